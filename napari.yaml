@@ -1,0 +1,33 @@
+name: napari-gausstex
+display_name: Gaussian textures
+categories: ["Image Processing"]
+contributions:
+  commands:
+    - id: napari-gausstex.inpaint
+      title: Inpaint texture
+      python_name: napari_gausstex.widgets:InpaintWidget
+    - id: napari-gausstex.sample_table
+      title: Open the scratched table
+      python_name: napari_gausstex._samples:table
+    - id: napari-gausstex.sample_lawn
+      title: Open the lawn
+      python_name: napari_gausstex._samples:lawn
+    - id: napari-gausstex.sample_wood
+      title: Open the generated wood
+      python_name: napari_gausstex._samples:wood
+  widgets:
+    - command: napari-gausstex.inpaint
+      display_name: Inpaint texture
+  menus:
+    napari/layers/filter:
+      - command: napari-gausstex.inpaint
+  sample_data:
+    - key: table
+      display_name: Scratched table (photograph)
+      command: napari-gausstex.sample_table
+    - key: lawn
+      display_name: Lawn (photograph)
+      command: napari-gausstex.sample_lawn
+    - key: wood
+      display_name: Wood with a knot (generated)
+      command: napari-gausstex.sample_wood
