@@ -1,0 +1,1 @@
+"""The public functions: check the input, plan windows, run them, assemble the result."""

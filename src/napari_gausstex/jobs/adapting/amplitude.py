@@ -1,0 +1,51 @@
+"""How the roughness changes across a window."""
+
+import numpy as np
+
+from napari_gausstex._types import Array
+from napari_gausstex.models.correlogram import curvature, interior
+from napari_gausstex.tiling.box import Box
+
+_BLOCK = 4
+P = dict(scales=(12, 6, 3), k=6.0)
+
+
+def amplitude(texture: Array, weights: Array, context: Box, box: Box) -> Array | None:
+    """The roughness on `box` over its weighted mean on `context`; None if it doesn't change."""
+    dims = weights.ndim
+    usable = interior(weights > 0, dims)
+    energy = curvature(texture, dims) ** 2 * usable
+    mean = (energy * weights).sum() / max((usable * weights).sum(), 1e-300)
+    if not mean > 0:
+        return None
+    excess, counts = _block_sums(energy / mean - usable), _block_sums(usable * 1.0)
+    # Blocks that are two apart share no pixel, so only a true change makes them vary together.
+    damped = np.log1p(excess / counts.clip(1) * 0.8) * counts
+    damped -= damped.sum() / counts.sum() * counts
+    agreement = pairs = 0.0
+    for axis in range(dims):
+        x, n = np.moveaxis(damped, axis, 0), np.moveaxis(counts, axis, 0)
+        agreement, pairs = agreement + (x[2:] * x[:-2]).sum(), pairs + (n[2:] * n[:-2]).sum()
+    if agreement <= 0.01 * pairs:
+        return None
+    trust = P["k"] * pairs / agreement  # the pixels that it takes to outweigh the wider average
+    level: Array = np.ones(box.shape)
+    for scale in P["scales"]:
+        total, count = (_smoothed(x, context, box, scale) for x in (excess + counts, counts))
+        level = (total + trust * level) / (count + trust)
+    return np.sqrt(level.clip(0))
+
+
+def _block_sums(values: Array) -> Array:
+    for axis in range(values.ndim):
+        values = np.add.reduceat(values, np.arange(0, values.shape[axis], _BLOCK), axis)
+    return values
+
+
+def _smoothed(blocks: Array, context: Box, box: Box, scale: float) -> Array:
+    """Gaussian-weighted sums of the blocks, at each pixel of `box`."""
+    for first, start, stop in zip(context.start, box.start, box.stop, strict=True):
+        centres = first + _BLOCK * np.arange(len(blocks)) + (_BLOCK - 1) / 2
+        nearness = np.exp(-0.5 * ((centres[:, None] - np.arange(start, stop)) / scale) ** 2)
+        blocks = np.tensordot(blocks, nearness, (0, 0))
+    return blocks

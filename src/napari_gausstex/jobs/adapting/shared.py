@@ -1,0 +1,57 @@
+"""The model that a whole plane shares, and from which each window's starts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_gausstex._types import Array
+from napari_gausstex.jobs.adapting.objects import separate
+from napari_gausstex.jobs.adapting.trend import Trend, thinned
+from napari_gausstex.jobs.examples import Sample
+from napari_gausstex.jobs.learning import learn
+from napari_gausstex.models.estimators import Windowed
+from napari_gausstex.models.example import Example
+from napari_gausstex.models.marginal import NormalScores
+from napari_gausstex.tiling.box import Box
+
+
+@dataclass(frozen=True, eq=False)
+class Shared:
+    """A texture as learnt from a plane's sample, or from an example."""
+
+    estimate: Windowed
+    trend: Trend | None
+    """None if the texture lies on the constant `level`."""
+    level: Array
+    scores: NormalScores | None
+    doubts: tuple[str, ...]
+
+    @classmethod
+    def learn(cls, sample: Sample, *, detrend: bool, in_place: bool, histogram: bool) -> "Shared":
+        """Learn it; `in_place` says that the sample's trend holds for the image to be filled."""
+        example, boxes = sample
+        scores = NormalScores(example.quantiles) if histogram else None
+        if scores:
+            example = Example(scores.forward(example.values), example.weights)
+        if not detrend:
+            estimate = learn(example)
+            return cls(estimate, None, np.zeros_like(example.mean), scores, ())
+        residuals, weights, points = [], [], []
+        for values, known, box in zip(
+            example.values.swapaxes(0, 1), example.weights, boxes, strict=True
+        ):
+            trend, kept, _ = separate(values, known, box)
+            residuals.append(values - trend(box))
+            weights.append(kept)
+            points.append(thinned(values, kept, box))
+        where, values, kept = (np.concatenate(part, -1) for part in zip(*points, strict=True))
+        texture = Example(np.stack(residuals, 1), np.stack(weights))
+        level = Example(example.values, texture.weights).mean - texture.mean
+        overall = Trend.fit(where, values, kept) if in_place else None
+        return cls(learn(texture), overall, level, scores, ())
+
+    def base(self, box: Box) -> Array:
+        """What lies under the texture in a box without known pixels, ``(channels, *box)``."""
+        if self.trend is not None:
+            return self.trend(box)
+        return np.multiply.outer(self.level, np.ones(box.shape))

@@ -1,0 +1,68 @@
+"""What a job says about itself."""
+
+import warnings
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from napari_gausstex.kriging.system import TOLERANCE, Convergence
+
+
+class GausstexWarning(UserWarning):
+    """An answer came, but there is a reason to doubt it."""
+
+
+@dataclass(frozen=True)
+class Report:
+    """How an answer was reached.
+
+    Attributes
+    ----------
+    residual : float
+        The worst relative residual of any window's solve.
+    iterations : int
+        The most steps that any window's solve took; 0 for a direct solve.
+    solver : str
+        The solvers used, joined by ``"+"``.
+    warnings : tuple of str
+        Reasons to doubt the answer, in plain sentences.
+    models : dict
+        How many windows used each kind of model, such as ``{"blend": 12, "local": 3}``.
+    """
+
+    residual: float = 0.0
+    iterations: int = 0
+    solver: str = "none"
+    warnings: tuple[str, ...] = ()
+    models: dict[str, int] = field(default_factory=dict)
+
+
+def of_window(convergence: Convergence, model: str, doubts: tuple[str, ...]) -> Report:
+    """One window's report."""
+    if not convergence.residual <= TOLERANCE:
+        doubts += (
+            f"The solver stopped short of its tolerance of {TOLERANCE:g}, so the answer is only "
+            "approximate. The default variant and model, or a narrower border, converge better.",
+        )
+    return Report(
+        convergence.residual, convergence.iterations, convergence.solver, doubts, {model: 1}
+    )
+
+
+def merged(reports: Iterable[Report]) -> Report:
+    """The report of a whole made of these parts."""
+    reports = list(reports)
+    solvers = {name for report in reports for name in report.solver.split("+")} - {"none"}
+    return Report(
+        max((report.residual for report in reports), default=0.0),
+        max((report.iterations for report in reports), default=0),
+        "+".join(sorted(solvers)) or "none",
+        tuple(dict.fromkeys(text for report in reports for text in report.warnings)),
+        dict(sum((Counter(report.models) for report in reports), Counter())),
+    )
+
+
+def warn(doubts: Iterable[str], stacklevel: int = 1) -> None:
+    """Issue doubts as Python warnings, blamed on a caller `stacklevel` frames up."""
+    for text in doubts:
+        warnings.warn(text, GausstexWarning, stacklevel=stacklevel + 2)

@@ -1,0 +1,166 @@
+"""The answer of a job that conditions on data."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from napari_gausstex._progress import Progress, advance, expect, tracking
+from napari_gausstex._types import Shape
+from napari_gausstex.jobs.inputs import read_seed, whole
+from napari_gausstex.jobs.report import Report, merged, warn
+from napari_gausstex.jobs.sheet import Part, Sheet, dtype_of
+
+
+class Answer(Protocol):
+    """One draw of a whole image."""
+
+    def part(self, part: Part) -> Any:
+        """One part, laid out like the user's image."""
+        ...
+
+    def redraw(self, seed: int) -> "Answer":
+        """Another draw."""
+        ...
+
+    def report(self) -> Report:
+        """How it was reached."""
+        ...
+
+    def variance_error(self) -> float:
+        """The worst relative error of the variance."""
+        ...
+
+
+class InMemory:
+    """An `Answer` with one solved sheet for each plane."""
+
+    def __init__(self, sheets: Sequence[Sheet], stack: Shape) -> None:
+        self.sheets, self.stack = sheets, stack
+
+    def part(self, part: Part) -> Any:
+        """See `Answer`."""
+        first = self.sheets[0]
+        inner = np.broadcast_to(0, (*self.stack, first.channels, *first.area.shape))
+        out = np.empty(first.layout.outward(inner).shape, dtype_of(part, first.layout))
+        for index, sheet in zip(np.ndindex(self.stack), self.sheets, strict=True):
+            sheet.part(part, first.layout.inward(out)[index])
+        return out
+
+    def redraw(self, seed: int) -> "InMemory":
+        """See `Answer`."""
+        return InMemory([sheet.redraw(seed) for sheet in self.sheets], self.stack)
+
+    def report(self) -> Report:
+        """See `Answer`."""
+        return merged(sheet.report() for sheet in self.sheets)
+
+    def variance_error(self) -> float:
+        """See `Answer`."""
+        return max(sheet.variance_error() for sheet in self.sheets)
+
+
+class Result:
+    """A draw, with its best guess, its random part and its uncertainty.
+
+    All four arrays have the same shape. The constructor is private.
+
+    Attributes
+    ----------
+    result : array
+        The draw, in the input's dtype. Integers are rounded and clipped.
+    seed : int
+        The seed used, also when none was given.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_gausstex as gt
+    >>> image = np.random.default_rng(0).normal(size=(64, 64))
+    >>> image[30:34, 30:34] = np.nan
+    >>> fill = gt.inpaint(image, seed=1)
+    >>> np.allclose(fill.result, fill.kriging + fill.innovation)
+    True
+    >>> fill.draws(5).shape
+    (5, 64, 64)
+    """
+
+    def __init__(self, answer: Answer, seed: int) -> None:
+        self._answer = answer
+        self.seed = seed
+        self.result = answer.part("result")
+        if isinstance(answer, InMemory):
+            warn(self.report.warnings, stacklevel=2)
+
+    def __repr__(self) -> str:
+        return f"Result(shape={self.result.shape}, dtype={self.result.dtype}, seed={self.seed})"
+
+    @cached_property
+    def kriging(self) -> Any:
+        """The conditional mean, which is the best guess, as floats."""
+        return self._answer.part("kriging")
+
+    @cached_property
+    def innovation(self) -> Any:
+        """The result less the kriging, before rounding; 0 on known pixels."""
+        return self._answer.part("innovation")
+
+    @cached_property
+    def variance(self) -> Any:
+        """The conditional variance in the data's units squared, computed when first asked for."""
+        return self._answer.part("variance")
+
+    @cached_property
+    def variance_error(self) -> float:
+        """0 if the variance is exact; else the share by which local solves overstate it."""
+        return self._answer.variance_error()
+
+    @cached_property
+    def report(self) -> Report:
+        """The residual, the solver, the models chosen and any warnings."""
+        return self._answer.report()
+
+    def compute_variance(self, *, progress: Progress | None = None) -> Any:
+        """`variance`, computed under a ``progress(done, total)`` that can cancel."""
+        with tracking(progress):
+            return self.variance
+
+    def resample(self, seed: int | None = None, *, progress: Progress | None = None) -> "Result":
+        """Another draw, reusing the model and the factorisation.
+
+        Parameters
+        ----------
+        seed : int, optional
+            The same seed gives the same draw as a new call would.
+        progress : callable, optional
+            Called with ``(done, total)``; an exception raised in it cancels.
+
+        Returns
+        -------
+        Result
+        """
+        seed = read_seed(seed)
+        with tracking(progress):
+            return Result(self._answer.redraw(seed), seed)
+
+    def draws(self, count: int, *, progress: Progress | None = None) -> Any:
+        """Independent draws as one stack, to carry the uncertainty through a later analysis.
+
+        Parameters
+        ----------
+        count : int
+            How many. They have the seeds ``seed, seed + 1, ...``, so the first is `result`.
+        progress : callable, optional
+            Called with ``(done, total)``; an exception raised in it cancels.
+
+        Returns
+        -------
+        array of shape (count, *result.shape)
+        """
+        draws = [self.result]
+        with tracking(progress):
+            expect(whole("count", count, 1) - 1)
+            for step in range(1, count):
+                draws.append(self._answer.redraw(self.seed + step).part("result"))
+                advance()
+        return np.stack(draws)

@@ -1,0 +1,1 @@
+"""Gaussian conditioning on one window: observations, solvers and variance."""

@@ -1,0 +1,111 @@
+"""The solvers, and the choice between them."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from math import prod
+
+import numpy as np
+from scipy import linalg
+
+from napari_gausstex._progress import checkpoint
+from napari_gausstex._types import Array
+from napari_gausstex.kriging.system import TOLERANCE, Convergence, Solver, System, relative
+
+Operator = Callable[[Array], Array]
+
+
+def factorise(matrix: Array) -> Array:
+    """The lower Cholesky factor; a singular matrix is jittered, in place, until it has one."""
+    for jitter in (0, 1e-12, 1e-9, 1e-6):
+        matrix.flat[:: len(matrix) + 1] += jitter * matrix.diagonal().max()
+        with suppress(np.linalg.LinAlgError):
+            return np.linalg.cholesky(matrix)
+    raise ValueError("The model's covariance is not positive. Estimate the model again.")
+
+
+class Cholesky:
+    """A dense factorisation: the quickest for a small ring, and it gives the exact variance."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.lower = factorise(system.covariance.matrix(system.points, system.points))
+
+    def solve(self, targets: Array) -> tuple[Array, Convergence]:
+        """See `Solver`."""
+        weights = linalg.cho_solve((self.lower.T, False), targets.T, check_finite=False).T
+        residual = relative(targets - self.system.multiply(weights), targets).max()
+        return weights, Convergence("cholesky", 0, float(residual))
+
+
+class ConjugateGradient:
+    """Conjugate gradient with FFT products, preconditioned by a sparse inverse Cholesky factor."""
+
+    def __init__(self, system: System, max_iterations: int = 400) -> None:
+        # Deferred: it loads the compiler, which small holes never need.
+        from napari_gausstex.kriging.vecchia import preconditioner  # noqa: PLC0415
+
+        self.system = system
+        self.max_iterations = max_iterations
+        self.precondition = preconditioner(system)
+
+    def solve(self, targets: Array) -> tuple[Array, Convergence]:
+        """See `Solver`."""
+        goal = TOLERANCE * np.linalg.norm(targets, axis=1)
+        weights, residuals, steps = _descend(
+            self.system.multiply, self.precondition, targets, goal, self.max_iterations
+        )
+        residual = float(relative(residuals, targets).max())
+        return weights, Convergence("conjugate_gradient", steps, residual)
+
+
+class NormalEquations:
+    """Galerne and Leclaire's conjugate gradient on the normal equations, with their stop rule."""
+
+    def __init__(self, system: System, max_iterations: int = 1000, goal: float = 1e-3) -> None:
+        self.system = system
+        self.max_iterations = max_iterations
+        self.goal = goal
+
+    def solve(self, targets: Array) -> tuple[Array, Convergence]:
+        """See `Solver`."""
+        multiply = self.system.multiply
+        normal = multiply(targets)
+        # Their goal is absolute and meant for 8-bit values; small units must not stop it early.
+        goal = np.minimum(self.goal, 1e-10 * np.linalg.norm(normal, axis=1))
+        weights, _, steps = _descend(
+            lambda x: multiply(multiply(x)), lambda x: x, normal, goal, self.max_iterations
+        )
+        residual = float(relative(targets - multiply(weights), targets).max())
+        return weights, Convergence("normal_equations", steps, residual)
+
+
+def _descend(
+    multiply: Operator, precondition: Operator, targets: Array, goal: Array, max_iterations: int
+) -> tuple[Array, Array, int]:
+    """Preconditioned conjugate gradient on each row at once: weights, residuals and steps."""
+    weights, direction, residuals = np.zeros_like(targets), np.zeros_like(targets), targets.copy()
+    energy = np.ones((len(targets), 1))
+    for step in range(max_iterations):
+        active = np.linalg.norm(residuals, axis=1) > goal
+        if not active.any():
+            return weights, residuals, step
+        checkpoint()
+        descent = precondition(residuals[active])
+        current = np.vecdot(descent, residuals[active])[:, None]
+        heading = descent + current / energy[active] * direction[active]
+        product = multiply(heading)
+        bend = np.vecdot(heading, product)[:, None]
+        if not (bend > 0).all():  # a singular system has no direction left
+            return weights, residuals, step
+        weights[active] += current / bend * heading
+        residuals[active] -= current / bend * product
+        direction[active], energy[active] = heading, current
+    return weights, residuals, max_iterations
+
+
+def quickest(system: System) -> Solver:
+    """The exact solver that should finish first, by rough costs in nanoseconds."""
+    size = system.size
+    dense = size**3 / 60 + 8 * size**2
+    iterative = 2e6 + 1e4 * size + 700 * system.components * prod(system.covariance.torus)
+    return Cholesky(system) if dense <= iterative and size <= 4000 else ConjugateGradient(system)

@@ -1,0 +1,92 @@
+"""Real Fourier transforms on a torus. The spatial axes are always the last ones."""
+
+from collections.abc import Iterable, Sequence
+from functools import reduce
+
+import numpy as np
+from scipy import fft
+
+from napari_gausstex._types import Array, Shape
+
+
+def fast_shape(sizes: Iterable[int], multiple: int = 1) -> Shape:
+    """The smallest torus of at least `sizes` that transforms quickly and `multiple` divides."""
+    return tuple(multiple * fft.next_fast_len(-(-n // multiple), real=True) for n in sizes)
+
+
+def forward(values: Array, torus: Shape) -> Array:
+    """The half spectrum of `values`, laid on the torus from its origin."""
+    # Axis by axis, so that rows of padding are never transformed.
+    spectrum = fft.rfft(fold(values, torus), torus[-1])
+    for axis in range(-2, -len(torus) - 1, -1):
+        spectrum = fft.fft(spectrum, torus[axis], axis=axis, overwrite_x=True)
+    return spectrum
+
+
+def backward(
+    spectrum: Array, torus: Shape, extent: Shape | None = None, start: Shape | None = None
+) -> Array:
+    """The values of a half spectrum on `extent` pixels from `start`, wrapping if need be."""
+    extent, start = extent or torus, start or (0,) * len(torus)
+    for axis in range(-len(torus), -1):
+        spectrum = _run(fft.ifft(spectrum, axis=axis), start[axis], extent[axis], axis)
+    return _run(fft.irfft(spectrum, torus[-1]), start[-1], extent[-1], -1)
+
+
+def _run(values: Array, start: int, length: int, axis: int) -> Array:
+    if 0 <= start <= values.shape[axis] - length:
+        return values[(..., slice(start, start + length), *[slice(None)] * (-axis - 1))]
+    return values.take(np.arange(start, start + length), axis, mode="wrap")
+
+
+def fold(values: Array, torus: Shape) -> Array:
+    """Wrap whatever overhangs the torus back onto it."""
+    for axis, size in enumerate(torus, values.ndim - len(torus)):
+        if values.shape[axis] > size:
+            padding = [(0, 0)] * values.ndim
+            padding[axis] = (0, -values.shape[axis] % size)
+            turns = (*values.shape[:axis], -1, size, *values.shape[axis + 1 :])
+            values = np.pad(values, padding).reshape(turns).sum(axis)
+    return values
+
+
+def window(values: Array, start: Shape, extent: Shape) -> Array:
+    """A window on values that repeat."""
+    for axis in range(-len(extent), 0):
+        values = _run(values, start[axis], extent[axis], axis)
+    return values
+
+
+def centred(table: Array, radius: Shape) -> Array:
+    """The lags from `-radius` to `radius` of a table on a torus."""
+    return window(table, tuple(-r for r in radius), tuple(2 * r + 1 for r in radius))
+
+
+def forward_centred(values: Array, torus: Shape) -> Array:
+    """The half spectrum of `values` whose middle pixel is the origin."""
+    sizes = values.shape[-len(torus) :]
+    turns = (f * (n // 2) for f, n in zip(frequencies(torus), sizes, strict=True))
+    return forward(values, torus) * reduce(np.multiply, (np.exp(2j * np.pi * t) for t in turns))
+
+
+def frequencies(torus: Shape) -> tuple[Array, ...]:
+    """The half spectrum's frequencies in cycles per pixel, as an open grid."""
+    return np.ix_(*(fft.fftfreq(n) for n in torus[:-1]), fft.rfftfreq(torus[-1]))
+
+
+def laplacian_gain(torus: Shape) -> Array:
+    """The transfer function of minus the discrete Laplacian."""
+    return reduce(np.add, (2 - 2 * np.cos(2 * np.pi * f) for f in frequencies(torus)))
+
+
+def spectral_mean(half: Array, torus: Shape) -> Array:
+    """The mean over all frequencies of a real, even function given on the half spectrum."""
+    counts = np.full(half.shape[-1], 2.0)
+    counts[0] = 1
+    counts[-1] -= torus[-1] % 2 == 0
+    return (half * counts).sum(tuple(range(-len(torus), 0))) / np.prod(torus)
+
+
+def outer(profiles: Sequence[Array]) -> Array:
+    """The separable array with one profile along each axis."""
+    return reduce(np.multiply.outer, profiles)

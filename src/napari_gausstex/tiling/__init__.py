@@ -1,0 +1,1 @@
+"""Windows, position-keyed noise and dask graphs."""

@@ -1,0 +1,114 @@
+"""Cut a job into windows that are fixed in image coordinates.
+
+A group of holes that fits in one window is solved whole. Anything larger is cut along a fixed
+grid into overlapping windows. These filter the same white noise, so their draws nearly agree
+where they overlap, and a cross-fade joins them without a seam or a loss of contrast.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from napari_gausstex._types import Array
+from napari_gausstex.models.fourier import outer
+from napari_gausstex.tiling.box import Box
+
+
+class Window(NamedTuple):
+    """A part of the answer: a box, and the weight that its own values get there."""
+
+    box: Box
+    share: Array
+    """Of the box's shape: 0 outside the holes, 1 inside, and between the two in a cross-fade."""
+    context: Box
+    """The box that it is conditioned in."""
+    holes: Array
+    """Of the context's shape: the holes whose rings it is conditioned on."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The sizes of windows, in pixels."""
+
+    cell: int
+    fade: int
+    margin: int
+    """How far beyond its share a window on the grid looks."""
+    link: int = 0
+    """Holes up to twice this far apart form one group."""
+
+    @property
+    def largest(self) -> int:
+        """The side of the largest window."""
+        return self.cell + self.fade + 2 * self.margin
+
+    @property
+    def halo(self) -> int:
+        """How much of the mask round an area decides that area's windows."""
+        return 2 * self.largest + self.link
+
+    def tiles(self, area: Box, image: Box) -> Iterator[tuple[Box, Array]]:
+        """The boxes that cover `area`, with weights that sum to 1 all over the image."""
+        half = self.fade // 2
+        ramp = np.sin(np.pi / 2 * (np.arange(self.fade) + 0.5) / self.fade) ** 2
+        # The last cell along an axis takes in a remainder too short for a window of its own.
+        counts = [1 if n <= self.largest else -(-(n - self.fade) // self.cell) for n in image.shape]
+        ends = tuple(n * self.cell for n in counts)
+        reached = area.grown(half) & Box.whole(ends)
+        start = tuple(min(a, end - 1) for a, end in zip(reached.start, ends, strict=True))
+        for index, cell in Box(start, reached.stop).cells(self.cell):
+            stop = [
+                size if i == count - 1 else b + half
+                for i, count, b, size in zip(index, counts, cell.stop, image.stop, strict=True)
+            ]
+            box = Box(cell.grown(half).start, tuple(stop)) & image
+            profiles = [np.ones(n) for n in box.shape]
+            for profile, i, count in zip(profiles, index, counts, strict=True):
+                if i > 0:
+                    profile[: self.fade] = ramp
+                if i < count - 1:
+                    profile[-self.fade :] = ramp[::-1]
+            yield box, outer(profiles)
+
+
+def dilate(pixels: Array, distance: int) -> Array:
+    """The pixels within a Chebyshev `distance` of the true ones."""
+    grown = pixels.copy()
+    for axis in range(grown.ndim):
+        view, covered = np.moveaxis(grown, axis, 0), 0
+        # Doubling shifts of whole rows are many times quicker than a sliding maximum.
+        while covered < min(distance, len(view)):
+            step = min(covered + 1, distance - covered)
+            before = view.copy(order="K")
+            view[step:] |= before[:-step]
+            view[:-step] |= before[step:]
+            covered += step
+    return grown
+
+
+def hole_windows(holes: Array, held: Box, area: Box, image: Box, grid: Grid) -> list[Window]:
+    """The windows that fill `area`, from the `holes` of a box `held` that includes its halo."""
+    labels, _ = ndimage.label(dilate(holes, grid.link), np.ones((3,) * holes.ndim))
+    windows, large = [], []
+    for label, slices in enumerate(ndimage.find_objects(labels), 1):
+        shape = [s.stop - s.start for s in slices]
+        if max(shape) > grid.largest:
+            large.append(label)
+            continue
+        group = Box.at([a + s.start for a, s in zip(held.start, slices, strict=True)], shape)
+        if not (group & area).is_empty:
+            own = holes[slices] & (labels[slices] == label)
+            box = Box.around(own, group.start)
+            windows.append(Window(box, own[box.within(group)], group, own))
+    for tile, share in grid.tiles(area, image) if large else ():
+        context = tile.grown(grid.margin) & image
+        own = holes[context.within(held)] & np.isin(labels[context.within(held)], large)
+        if (inside := own[tile.within(context)]).any():
+            box = Box.around(inside, tile.start)
+            near = box.grown(grid.margin) & image
+            share = (share * inside)[box.within(tile)]  # noqa: PLW2901
+            windows.append(Window(box, share, near, own[near.within(context)]))
+    return windows
