@@ -1,0 +1,58 @@
+"""Sample images with their masks, as napari's layer tuples. They need no network and no napari."""
+
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+from skimage import data, draw
+
+LayerData = tuple[np.ndarray, dict[str, Any], str]
+
+
+def table() -> list[LayerData]:
+    """A scratched table top: scikit-image's ``coffee``, CC0 by Rachel Michetti."""
+    image = data.coffee()
+    mask = _ellipse(image, centre=(354, 484), radii=(38, 27), turn=-0.6)
+    region = _ellipse(image, centre=(345, 522), radii=(105, 66), turn=-0.6)
+    return _sample("table", image, mask=mask, region=region)
+
+
+def lawn() -> list[LayerData]:
+    """Mown grass: a corner of scikit-image's ``camera``, CC0 by Lav Varshney."""
+    image = data.camera()[320:470, 392:].copy()
+    return _sample("lawn", image, mask=_ellipse(image, centre=(75, 62), radii=(26, 30)))
+
+
+def wood() -> list[LayerData]:
+    """Generated wood: streaks of filtered noise between two browns, with a dark knot."""
+    shape, centre = (256, 256), (120, 136)
+    noise = np.random.default_rng(0).standard_normal((3, *shape))
+    grain = 0.16 * _streaks(noise[0], (0.8, 12)) + 0.1 * _streaks(noise[1], (3, 24))
+    grain += 0.05 * _streaks(noise[2], (0.5, 1))
+    rows, columns = np.indices(shape)
+    radius = np.hypot((rows - centre[0]) / 20, (columns - centre[1]) / 28)
+    knot = np.exp(-(radius**6)) * (1 + 0.2 * np.cos(18 * radius))
+    colour = np.array([186, 134, 84]) + (grain - knot)[..., None] * np.array([85, 75, 55])
+    image = colour.round().clip(0, 255).astype(np.uint8)
+    return _sample("wood", image, mask=_ellipse(image, centre=centre, radii=(29, 40)))
+
+
+def _streaks(noise: np.ndarray, sigma: tuple[float, float]) -> np.ndarray:
+    smooth = ndimage.gaussian_filter(noise, sigma, mode="wrap")
+    return smooth / smooth.std()
+
+
+def _ellipse(
+    image: np.ndarray, centre: tuple[int, int], radii: tuple[int, int], turn: float = 0.0
+) -> np.ndarray:
+    labels = np.zeros(image.shape[:2], np.uint8)
+    labels[draw.ellipse(*centre, *radii, shape=labels.shape, rotation=turn)] = 1
+    return labels
+
+
+def _sample(name: str, image: np.ndarray, **masks: np.ndarray) -> list[LayerData]:
+    """Name the masks so that the widgets pick them; only the hole shows at first."""
+    return [(image, {"name": name}, "image")] + [
+        (labels, {"name": f"{name} {role}", "visible": role == "mask"}, "labels")
+        for role, labels in reversed(masks.items())
+    ]

@@ -1,0 +1,63 @@
+"""Put a run's layers in a viewer, in place of those of the run before."""
+
+import re
+from collections.abc import Iterable
+
+from napari.components import ViewerModel
+from napari.layers import Image, Layer
+
+from ._grid import placement
+
+METADATA_KEY = "gausstex"
+
+
+def is_output(layer: Layer) -> bool:
+    """Whether one of the jobs made this layer."""
+    return METADATA_KEY in layer.metadata
+
+
+def publish(viewer: ViewerModel, layers: Iterable[Image]) -> None:
+    """Put layers on top in a viewer, updating earlier outputs of the same name.
+
+    The user's own layers, and outputs that were renamed, are never touched.
+
+    Parameters
+    ----------
+    viewer : napari.Viewer or napari.components.ViewerModel
+        Call from its thread.
+    layers : iterable of napari.layers.Image
+        What a job returned. The first becomes the selected layer.
+
+    Examples
+    --------
+    >>> from napari_gausstex import layers
+    >>> from skimage import data
+    >>> viewer = ViewerModel()
+    >>> image = viewer.add_image(data.camera()[320:470, 392:])
+    >>> mask = viewer.add_layer(layers.new_mask(image))
+    >>> mask.paint((70, 60), 1)
+    >>> for seed in (1, 2):
+    ...     publish(viewer, layers.inpaint(image, mask, seed=seed))
+    >>> len(viewer.layers)
+    6
+    """
+    placed = [_place(viewer, layer) for layer in layers]
+    viewer.layers.selection.active = placed[0]
+
+
+def _place(viewer: ViewerModel, new: Image) -> Image:
+    # napari numbers a name that one of the user's layers has taken.
+    name = re.compile(re.escape(new.name) + r"( \[\d+\])?")
+    old = next((x for x in viewer.layers if is_output(x) and name.fullmatch(x.name)), None)
+    if old is None:
+        return viewer.add_layer(new)
+    if (old.ndim, old.rgb) != (new.ndim, new.rgb) or old.multiscale or new.multiscale:
+        viewer.layers.remove(old)
+        return viewer.add_layer(new)
+    old.data = new.data
+    for key in (*placement(new), "contrast_limits_range", "contrast_limits", "colormap", "gamma"):
+        setattr(old, key, getattr(new, key))
+    old.metadata.update(new.metadata)
+    old.visible |= new.visible
+    viewer.layers.move(viewer.layers.index(old), len(viewer.layers))
+    return old

@@ -1,0 +1,5 @@
+"""The dock widgets: each lists its controls and names one function of `layers` to call."""
+
+from ._inpaint import InpaintWidget
+
+__all__ = ["InpaintWidget"]

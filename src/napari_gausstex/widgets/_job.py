@@ -1,0 +1,154 @@
+"""The frame of every widget: controls, Run, progress, a status line, and publishing."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+from magicgui.widgets import CheckBox, Container, Label, ProgressBar, PushButton, Widget
+from napari.components import ViewerModel
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QLabel, QSizePolicy
+
+from napari_gausstex import layers
+
+from ._controls import button
+from ._runner import Runner
+
+_PROGRESS_STEPS = 1000
+_LABEL_PADDING = 12  # room for napari's style sheet, which comes after docking
+
+
+class JobWidget(Container):
+    """Calls one function of `layers`, with the values of its controls as keywords.
+
+    Attributes
+    ----------
+    last_call : functools.partial or None
+        The call, seed included, that reproduces the layers on show.
+    """
+
+    def __init__(
+        self,
+        viewer: ViewerModel,
+        function: Callable[..., layers.ResultLayers],
+        *,
+        controls: Sequence[Widget],
+        advanced: Sequence[Widget],
+        hint: str,
+    ) -> None:
+        self._viewer, self._function = viewer, function
+        self._keywords = [c for c in (*controls, *advanced) if not isinstance(c, PushButton)]
+        self._running: partial[layers.ResultLayers] | None = None
+        self._output: layers.ResultLayers | None = None
+        self.last_call: partial[layers.ResultLayers] | None = None
+
+        self.run_button = button("Run", "Compute, and add or update the layers.", self.run)
+        self.redraw_button = button(
+            "Another draw", "Repeat the last run with a new seed, reusing its solve.", self.redraw
+        )
+        self.cancel_button = button(
+            "Cancel", "Stop, and leave the layers as they are.", self.cancel
+        )
+        self.progress_bar = ProgressBar(max=_PROGRESS_STEPS)
+        self.status = _status_line(hint)
+        self._advanced = Container(widgets=advanced, visible=False)
+        self.advanced_toggle = CheckBox(text="Advanced", tooltip="Show the rarer settings.")
+        self.advanced_toggle.changed.connect(self._advanced.native.setVisible)
+        sections = [
+            Container(widgets=controls),
+            _row(self.advanced_toggle),
+            self._advanced,
+            _row(self.run_button, self.redraw_button),
+            _row(self.progress_bar, self.cancel_button),
+            self.status,
+        ]
+        super().__init__(widgets=sections, labels=False)
+        for section in sections[:-1]:
+            section.margins = (0, 0, 0, 0)
+        _align_labels(self._keywords)
+
+        self.runner = Runner(self.native)
+        self.runner.busy_changed.connect(self._show_busy)
+        self.runner.progressed.connect(self._show_progress)
+        self.runner.stopped.connect(self._say)
+        self.runner.succeeded.connect(self._publish)
+        viewer.layers.events.removed.connect(self._cancel_if_input)
+        self._show_busy(False)
+
+    def run(self) -> None:
+        """Start the job that the controls describe."""
+        if objection := self._objection():
+            self._say(objection)
+            return
+        call = partial(self._function, **{c.name: c.value for c in self._keywords})
+        self._start(call, call)
+
+    def redraw(self) -> None:
+        """Start another draw of the last run."""
+        if self.last_call and self._output:
+            self._start(self.last_call, self._output.resample)
+
+    def cancel(self) -> None:
+        """Stop the running job."""
+        self.runner.cancel()
+
+    def _objection(self) -> str | None:
+        """What the user must do before a run makes sense, if anything."""
+        return None
+
+    def _start(self, call: partial[layers.ResultLayers], job: Callable[..., Any]) -> None:
+        if not self.runner.busy:
+            self._running = call
+            self._say("Working…")
+            self.runner.start(job)
+
+    def _cancel_if_input(self, event: Any) -> None:
+        if self._running and any(event.value is x for x in self._running.keywords.values()):
+            self.cancel()
+
+    def _publish(self, output: layers.ResultLayers) -> None:
+        assert self._running
+        layers.publish(self._viewer, output)
+        self._output = output
+        self.last_call = partial(self._running, seed=output.fill.seed)
+        self.redraw_button.enabled = True
+        self._say(
+            "\n\n".join([f"Done, with seed {output.fill.seed}.", *output.fill.report.warnings])
+        )
+
+    def _say(self, text: str) -> None:
+        self.status.value = text
+
+    def _show_busy(self, busy: bool) -> None:
+        self.run_button.enabled = not busy
+        self.redraw_button.enabled = not busy and self._output is not None
+        self.progress_bar.visible = self.cancel_button.visible = busy
+        self._show_progress(0.0)
+
+    def _show_progress(self, fraction: float) -> None:
+        self.progress_bar.native.setValue(round(fraction * _PROGRESS_STEPS))
+
+
+def unwrapped(viewer: ViewerModel) -> ViewerModel:
+    """The viewer behind napari's proxy, whose layers keep their identity and suit threads."""
+    return getattr(viewer, "__wrapped__", viewer)
+
+
+def _row(*widgets: Widget) -> Container:
+    return Container(widgets=widgets, layout="horizontal", labels=False)
+
+
+def _align_labels(controls: Sequence[Widget]) -> None:
+    labels = [control.native.parent().findChild(QLabel) for control in controls]
+    width = max(label.sizeHint().width() for label in labels)
+    for label in labels:
+        label.setMinimumWidth(width + _LABEL_PADDING)
+
+
+def _status_line(text: str) -> Label:
+    label = Label(value=text)
+    label.native.setTextFormat(Qt.TextFormat.PlainText)  # it quotes layer names
+    label.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    label.native.setWordWrap(True)
+    label.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
+    return label

@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+from napari.components import ViewerModel
+from napari.layers import Image, Labels
+from numpy.testing import assert_array_equal
+
+from napari_gausstex import layers
+
+
+@pytest.fixture
+def viewer():
+    return ViewerModel()
+
+
+@pytest.fixture
+def run(viewer, grain, painted):
+    def run(data=grain, **placement):
+        image = Image(data, name="a (1)", **placement)
+        output = layers.inpaint(image, Labels(painted, **placement))
+        layers.publish(viewer, output)
+        return output
+
+    return run
+
+
+def test_a_rerun_updates_the_same_layers_and_shows_the_result(viewer, run, grain):
+    first = run()
+    cover = viewer.add_image(grain)
+    first[0].visible = False
+    second = run(1000 * grain, scale=(2, 3), translate=(1, 1), rotate=10)
+    assert list(viewer.layers) == [cover, *first]
+    assert first[0].visible
+    assert viewer.layers.selection.active is first[0]
+    for old, new in zip(first, second, strict=True):
+        assert_array_equal(old.data, new.data)
+        assert (old.contrast_limits, old.metadata) == (new.contrast_limits, new.metadata)
+        assert old.data_to_world((3, 4)) == pytest.approx(new.data_to_world((3, 4)))
+
+
+def test_a_renamed_output_is_kept(viewer, run):
+    kept = run()[0]
+    kept.name, data = "good one", kept.data
+    run()
+    assert kept.data is data
+    assert len(viewer.layers) == 5
+
+
+def test_the_users_layer_of_the_same_name_is_left_alone(viewer, run, grain):
+    own = viewer.add_image(grain, name="a (1) result")
+    run()
+    run()
+    assert own.data is grain
+    assert len(viewer.layers) == 5
+
+
+def test_layers_of_another_form_are_replaced(viewer, run, grain):
+    run()
+    second = run(np.stack([grain] * 2))
+    assert list(viewer.layers) == second
