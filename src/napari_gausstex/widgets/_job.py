@@ -15,7 +15,7 @@ from ._controls import button
 from ._runner import Runner
 
 _PROGRESS_STEPS = 1000
-_LABEL_PADDING = 12  # room for napari's style sheet, which comes after docking
+_LABEL_PADDING = 16  # room for napari's style sheet, which comes after docking
 
 
 class JobWidget(Container):
@@ -53,7 +53,7 @@ class JobWidget(Container):
         self.status = _status_line(hint)
         self._advanced = Container(widgets=advanced, visible=False)
         self.advanced_toggle = CheckBox(text="Advanced", tooltip="Show the rarer settings.")
-        self.advanced_toggle.changed.connect(self._advanced.native.setVisible)
+        self.advanced_toggle.changed.connect(self._show_advanced)
         sections = [
             Container(widgets=controls),
             _row(self.advanced_toggle),
@@ -118,6 +118,9 @@ class JobWidget(Container):
 
     def _say(self, text: str) -> None:
         self.status.value = text
+
+    def _show_advanced(self, shown: bool) -> None:
+        self._advanced.visible = shown
 
     def _show_busy(self, busy: bool) -> None:
         self.run_button.enabled = not busy
