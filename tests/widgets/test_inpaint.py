@@ -1,10 +1,11 @@
 import dataclasses
+import time
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QComboBox, QLineEdit, QPushButton
+from qtpy.QtWidgets import QAbstractSpinBox, QComboBox, QLineEdit, QPushButton
 
 import napari_gausstex as gt
 from napari_gausstex.widgets import InpaintWidget
@@ -78,7 +79,8 @@ def test_advanced_controls_set_keywords(viewer, widget, finish):
 def test_every_control_has_a_tooltip(widget):
     controls = widget.native.findChildren((QComboBox, QLineEdit, QPushButton))
     assert len(controls) >= 10
-    assert all(control.toolTip() for control in controls)
+    owners = [x.parent() if isinstance(x.parent(), QAbstractSpinBox) else x for x in controls]
+    assert all(owner.toolTip() for owner in owners)
 
 
 def test_cancelling_adds_nothing_and_run_works_again(
@@ -125,3 +127,89 @@ def test_the_solvers_warnings_are_shown(widget, finish, grain, painted, monkeypa
     widget.run()
     finish(widget)
     assert "The solve stopped early." in widget.status.value
+
+
+def test_the_status_names_the_model_and_an_inexact_variance(widget, finish, monkeypatch):
+    widget.adapt.value = "local"
+    for error, said in [(0.0, False), (0.034, True)]:
+        monkeypatch.setattr(gt.Result, "variance_error", error)
+        widget.run()
+        finish(widget)
+        assert "local to each hole" in widget.status.value
+        assert ("3.4%" in widget.status.value) == said
+
+
+def test_this_slice_is_the_one_on_show(viewer, widget, finish, grain, painted):
+    assert not widget.scope.visible
+    stack = np.stack([grain, grain[::-1], grain + 9])
+    viewer.add_image(stack, name="film", scale=(5, 1, 1), translate=(10, 0, 0))
+    assert widget.scope.visible
+    viewer.dims.set_point(0, 20)
+    widget.scope.value, widget.seed.value = "slice", 1
+    widget.run()
+    finish(widget)
+    result = viewer.layers["film result"]
+    assert_allclose(result.data, gt.inpaint(stack, painted, seed=1).result[2:], rtol=1e-12)
+    assert result.get_value((20, 22, 25), world=True) == result.data[0, 22, 25]
+    assert viewer.dims.point[0] == 20
+    viewer.dims.roll()
+    widget.run()
+    assert "last two axes" in widget.status.value
+
+
+def test_a_margin_an_example_and_draws_need_no_mask(viewer, widget, finish, grain):
+    widget.region.value = viewer.add_image(grain.T, name="other")
+    widget.image.value = viewer.layers["grain"]
+    widget.region.value, widget.mask.value = viewer.layers["other"], None
+    widget.margin.value, widget.draws.value, widget.seed.value = 3, 2, 1
+    for _ in range(2):
+        widget.run()
+        finish(widget)
+    assert len(viewer.layers) == 8
+    expected = gt.extend(grain, 3, example=grain.T, seed=1).draws(2)
+    assert_allclose(viewer.layers["grain draws"].data, expected, rtol=1e-12)
+
+
+def test_a_no_data_value_needs_no_mask(viewer, widget, finish, grain):
+    grain[5:9, 5:9] = -9999
+    widget.mask.value = None
+    widget.nodata.native.setText("-")
+    widget.run()
+    assert "no number" in widget.status.value
+    widget.nodata.value = -9999
+    widget.run()
+    finish(widget)
+    assert viewer.layers["grain result"].data.min() > 0
+
+
+def test_an_all_nan_layer_gets_a_message(viewer, widget, finish, grain):
+    grain[:] = np.nan
+    with pytest.raises(ValueError, match=r"\w") as refusal:
+        gt.inpaint(grain)
+    widget.run()
+    finish(widget)
+    assert (widget.status.value, len(viewer.layers)) == (str(refusal.value), 2)
+
+
+@pytest.mark.parametrize("ending", ["cancel", "close", "error"])
+def test_the_preview_precedes_the_variance_and_leaves_no_trace(
+    qtbot, viewer, widget, finish, monkeypatch, ending
+):
+    widget.run()
+    finish(widget)
+    before, data = list(viewer.layers), viewer.layers["grain result"].data
+    failed = []
+
+    def slow_variance(fill, progress):
+        while not failed:
+            progress(0, 1)
+            time.sleep(0.01)
+        raise MemoryError
+
+    monkeypatch.setattr(gt.Result, "compute_variance", slow_variance)
+    widget.run()
+    qtbot.waitUntil(lambda: "grain preview" in viewer.layers, timeout=60_000)
+    {"cancel": widget.cancel, "close": widget.close, "error": lambda: failed.append(1)}[ending]()
+    finish(widget)
+    assert list(viewer.layers) == before
+    assert viewer.layers.selection.active.data is data

@@ -1,8 +1,8 @@
 """The jobs with napari layers in and out. Each widget calls one of these; none needs Qt."""
 
-from ._inpaint import inpaint
+from ._inpaint import extend, inpaint
 from ._masks import new_mask
 from ._publish import publish
 from ._results import ResultLayers
 
-__all__ = ["ResultLayers", "inpaint", "new_mask", "publish"]
+__all__ = ["ResultLayers", "extend", "inpaint", "new_mask", "publish"]

@@ -1,9 +1,11 @@
 """Where a layer's pixels lie in the world."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from napari.layers import Image, Layer
+from scipy.linalg import block_diag
 
 
 def pixels(layer: Layer) -> Any:
@@ -16,15 +18,33 @@ def grid_shape(image: Image) -> tuple[int, ...]:
     return tuple(pixels(image).shape[: image.ndim])
 
 
-def placement(layer: Layer) -> dict[str, Any]:
-    """The keywords, or attributes, that put another layer on this layer's grid."""
+def placement(layer: Layer, origin: Sequence[int] | None = None) -> dict[str, Any]:
+    """The keywords that put another layer on this one's grid, starting at the index `origin`."""
     arrays = {
         key: np.array(getattr(layer, key)) for key in ("scale", "translate", "rotate", "shear")
     }
+    if origin is not None and any(origin):
+        shift = data_to_world(layer)[:-1, :-1] @ origin
+        # The layer's affine acts after its translation.
+        arrays["translate"] = layer.translate + np.linalg.solve(layer.affine.linear_matrix, shift)
     return arrays | {
         "affine": layer.affine.affine_matrix.copy(),
         "units": layer.units,
         "axis_labels": layer.axis_labels,
+    }
+
+
+def stacked(place: dict[str, Any], label: str) -> dict[str, Any]:
+    """A `placement` with one more axis in front, which the transform leaves alone."""
+    shear = place["shear"]  # the rows of an upper triangle, or else a whole matrix
+    return {
+        "scale": np.r_[1, place["scale"]],
+        "translate": np.r_[0, place["translate"]],
+        "rotate": block_diag(1, place["rotate"]),
+        "shear": block_diag(1, shear) if shear.ndim == 2 else np.r_[0 * place["scale"], shear],
+        "affine": block_diag(1, place["affine"]),
+        "units": ("pixel", *place["units"]),
+        "axis_labels": (label, *place["axis_labels"]),
     }
 
 
@@ -35,12 +55,12 @@ def index_map(source: Layer, target: Layer) -> np.ndarray:
         (1.0 * ours).m_as(theirs) if ours.is_compatible_with(theirs) else 1.0
         for ours, theirs in zip(source.units[-target.ndim :], target.units, strict=True)
     ]
-    to_world = np.diag([*conversion, 1.0]) @ _data_to_world(source)[axes, axes]
-    return np.linalg.solve(_data_to_world(target), to_world)
+    to_world = np.diag([*conversion, 1.0]) @ data_to_world(source)[axes, axes]
+    return np.linalg.solve(data_to_world(target), to_world)
 
 
-def _data_to_world(layer: Layer) -> np.ndarray:
-    # napari offers the whole transform only as a function of points.
+def data_to_world(layer: Layer) -> np.ndarray:
+    """The layer's whole transform as a matrix; napari offers it only as a function of points."""
     origin = np.array(layer.data_to_world(np.zeros(layer.ndim)))
     matrix = np.eye(layer.ndim + 1)
     matrix[:-1, :-1] = np.transpose(

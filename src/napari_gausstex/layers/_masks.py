@@ -1,12 +1,16 @@
 """Masks as people draw them, brought onto an image's grid."""
 
-from collections.abc import Callable
-
 import numpy as np
-from napari.layers import Image, Labels, Layer
+from napari.layers import Image, Labels, Layer, Points, Shapes
 from scipy import ndimage
 
-from ._grid import grid_shape, index_map, pixels, placement
+from ._canvas import Canvas
+from ._grid import data_to_world, grid_shape, index_map, pixels, placement
+
+REGION_KINDS = (Labels, Shapes)
+MASK_KINDS = (*REGION_KINDS, Points)
+
+_ELLIPSE_SIDES = 64
 
 
 def new_mask(image: Image) -> Labels:
@@ -34,24 +38,51 @@ def new_mask(image: Image) -> Labels:
     return mask
 
 
-def rasterize(mask: Layer | None, image: Image) -> np.ndarray | None:
-    """A new array of the mask's labels on the image's last ``mask.ndim`` axes."""
+def rasterize(
+    mask: Layer | None,
+    image: Image,
+    spatial_dims: int = 2,
+    kinds: tuple[type[Layer], ...] = MASK_KINDS,
+) -> np.ndarray | None:
+    """A new array of the mask's labels on the image's last axes. Shapes and points are label 1."""
     if mask is None:
         return None
-    rasterizer = next((f for kind, f in _RASTERIZERS.items() if isinstance(mask, kind)), None)
-    if rasterizer is None:
-        kinds = " or ".join(kind.__name__ for kind in MASK_KINDS)
-        raise TypeError(f"A mask or region must be a {kinds} layer, not {type(mask).__name__}.")
+    if not isinstance(mask, kinds):
+        names = " or ".join(kind.__name__ for kind in kinds)
+        raise TypeError(f"Mark pixels with a {names} layer, not {type(mask).__name__}.")
     if mask.ndim > image.ndim:
         raise ValueError(
             f"{mask.name!r} has {mask.ndim} dimensions and {image.name!r} only {image.ndim}. "
             "Paint a mask on the image's own grid."
         )
-    return rasterizer(mask, grid_shape(image)[-mask.ndim :], index_map(image, mask))
+    shape, to_mask = grid_shape(image)[-mask.ndim :], index_map(image, mask)
+    if isinstance(mask, Labels):
+        # A copy, for the user may paint on during the run.
+        marks = _from_labels(np.array(pixels(mask)), shape, to_mask)
+    else:
+        marks = np.zeros(shape, np.uint8)
+        if isinstance(mask, Shapes):
+            _draw_shapes(mask, Canvas(marks, to_mask))
+        else:
+            _draw_points(mask, Canvas(marks, to_mask), spatial_dims)
+    if not marks.any() and not is_blank(mask):
+        raise ValueError(
+            f"Everything marked in {mask.name!r} lies outside the image. "
+            "Check the scale and translation of both layers."
+        )
+    if mask.ndim < spatial_dims:  # a flat mask goes right through a volume
+        return np.broadcast_to(marks, grid_shape(image)[-spatial_dims:])
+    return marks
 
 
-def _from_labels(mask: Labels, shape: tuple[int, ...], to_mask: np.ndarray) -> np.ndarray:
-    labels = np.array(pixels(mask))  # a copy, for the user may paint on during the run
+def is_blank(mask: Layer) -> bool:
+    """Whether nothing is marked in a mask layer."""
+    if isinstance(mask, Labels):
+        return not np.any(pixels(mask))
+    return not (mask.shown.any() if isinstance(mask, Points) else mask.nshapes)
+
+
+def _from_labels(labels: np.ndarray, shape: tuple[int, ...], to_mask: np.ndarray) -> np.ndarray:
     if labels.shape == shape and np.allclose(to_mask, np.eye(len(to_mask))):
         return labels
     sampled = ndimage.affine_transform(
@@ -59,21 +90,37 @@ def _from_labels(mask: Labels, shape: tuple[int, ...], to_mask: np.ndarray) -> n
     )
     if np.linalg.norm(to_mask[:-1, :-1], 2) > 1.001:
         # On a finer grid, a thin stroke could pass between the image's pixel centres.
-        painted = np.nonzero(labels)
-        to_image = np.linalg.inv(to_mask)[:-1]
-        hit = np.rint(to_image[:, :-1] @ painted + to_image[:, -1:]).astype(int)
-        inside = np.all((hit.T >= 0) & (shape > hit.T), axis=1)
-        sampled[tuple(hit[:, inside])] = labels[painted][inside]
-    if labels.any() and not sampled.any():
-        raise ValueError(
-            f"Everything painted in {mask.name!r} lies outside the image. "
-            "Check the scale and translation of both layers."
-        )
+        Canvas(sampled, to_mask).touch(np.argwhere(labels), labels[labels != 0])
     return sampled
 
 
-# Each takes the layer, the image's shape and the map from the image's indices to the layer's.
-_RASTERIZERS: dict[type, Callable[[Layer, tuple[int, ...], np.ndarray], np.ndarray]] = {
-    Labels: _from_labels,
-}
-MASK_KINDS = tuple(_RASTERIZERS)
+def _draw_points(points: Points, canvas: Canvas, spatial_dims: int) -> None:
+    """As napari shows them: round in the world, with a diameter in steps of the last axis."""
+    axes = list(range(points.ndim))[-spatial_dims:]
+    steps = data_to_world(points)[:-1, axes]
+    unit_ball = np.linalg.inv(np.linalg.qr(steps, mode="r")) * abs(points.scale[-1])
+    for centre, size in zip(points.data[points.shown], points.size[points.shown], strict=True):
+        canvas.ellipsoid(centre, unit_ball * size / 2, axes)
+
+
+def _draw_shapes(shapes: Shapes, canvas: Canvas) -> None:
+    for data, kind, width in zip(shapes.data, shapes.shape_type, shapes.edge_width, strict=True):
+        path = np.array(data, float)
+        spans = np.ptp(path, axis=0) > 0
+        # A shape may be drawn across any two axes; a straight line leaves the last ones to guess.
+        axes = sorted(np.argsort(spans, kind="stable")[-max(2, spans.sum()) :])
+        if kind in ("line", "path"):
+            canvas.trace(path)
+        elif len(axes) > 2:
+            raise ValueError(
+                f"A shape in {shapes.name!r} is tilted across slices. Draw each in one slice."
+            )
+        elif kind == "ellipse":  # given by the corners of its box
+            centre, radii = path.mean(axis=0), (path[[1, 3]] - path[0]).T / 2
+            canvas.ellipsoid(centre, radii[axes], axes)
+            turn = np.linspace(0, 2 * np.pi, _ELLIPSE_SIDES + 1)
+            path = centre + (radii @ [np.cos(turn), np.sin(turn)]).T
+        else:
+            canvas.polygon(path, axes)
+            path = np.vstack([path, path[0]])
+        canvas.stroke(path, width, axes)

@@ -1,48 +1,77 @@
 """A conditional draw as four layers."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from napari.layers import Image
+from napari.layers import Image, Layer
 
 from napari_gausstex import Result
 from napari_gausstex._progress import Progress
 
-from ._grid import placement
+from ._grid import placement, stacked
 from ._publish import METADATA_KEY
 
 _LOOK = ("contrast_limits", "colormap", "gamma", "interpolation2d", "blending")
 
+Preview = Callable[[Image], object]
+
 
 @dataclass(frozen=True)
 class Source:
-    """What outputs inherit from an image layer, as it was when the job began."""
+    """What outputs inherit from an image layer."""
 
     name: str
     rgb: bool
     placement: dict[str, Any]
     look: dict[str, Any]
+    cut: int
+    """How many leading axes were cut down to one slice, which outputs get back."""
 
     @classmethod
-    def of(cls, image: Image) -> Self:
-        """Take note of an image layer."""
-        if not isinstance(image, Image):
-            raise TypeError(f"The image must be an Image layer, not {type(image).__name__}.")
+    def of(cls, image: Image, origin: Sequence[int] | None = None, cut: int = 0) -> Self:
+        """Take note of an image layer, for outputs that start at its index `origin`."""
         look = {key: getattr(image, key) for key in _LOOK}
-        return cls(image.name, image.rgb, placement(image), look)
+        return cls(image.name, image.rgb, placement(image, origin), look, cut)
 
     def layer(self, role: str, data: Any, record: dict[str, Any], **look: Any) -> Image:
         """A layer named ``<image> <role>``, with the record of its making as metadata."""
-        metadata = {METADATA_KEY: {"role": role, **record}}
-        name = f"{self.name} {role}"
-        return Image(data, name=name, rgb=self.rgb, metadata=metadata, **self.placement, **look)
+        first = int(role == "draws")
+        return Image(
+            data[(slice(None),) * first + (None,) * self.cut],
+            name=f"{self.name} {role}",
+            rgb=self.rgb,
+            metadata={METADATA_KEY: _plain({"role": role, **record})},
+            **(stacked(self.placement, "draw") if first else self.placement),
+            **look,
+        )
+
+
+def require_image(layer: Any, name: str) -> None:
+    """Refuse anything but an Image layer."""
+    if not isinstance(layer, Image):
+        raise TypeError(f"The {name} must be an Image layer, not {type(layer).__name__}.")
+
+
+def _plain(value: Any) -> Any:
+    """A setting as JSON can hold it, so that metadata keeps no layer or model alive."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if value is None or isinstance(value, str | int | float):
+        return value
+    return value.name if isinstance(value, Layer) else type(value).__name__
 
 
 class ResultLayers(list[Image]):
     """The layers ``<image> result``, ``kriging``, ``innovation`` and ``variance``, in that order.
 
-    Only the result is visible. Each has its seed and settings in ``metadata["gausstex"]``.
+    ``<image> draws`` follows if several were asked for. The kriging, innovation and variance are
+    hidden. Each layer has its seed and settings in ``metadata["gausstex"]``.
 
     Attributes
     ----------
@@ -51,29 +80,43 @@ class ResultLayers(list[Image]):
     """
 
     def __init__(
-        self, fill: Result, source: Source, settings: dict[str, Any], progress: Progress | None
+        self,
+        fill: Result,
+        source: Source,
+        settings: dict[str, Any],
+        progress: Progress | None,
+        preview: Preview | None = None,
     ) -> None:
-        self.fill, self._source, self._settings = fill, source, settings
+        self.fill, self._source, self._settings = fill, source, _plain(settings)
+        record = self._settings | {
+            "seed": fill.seed,
+            "models": fill.report.models,
+            "warnings": fill.report.warnings,
+        }
+        if preview:
+            preview(source.layer("preview", fill.result, record, **source.look))
         fill.compute_variance(progress=progress)
+        record["variance_error"] = fill.variance_error
         innovation, variance = fill.innovation, fill.variance
         if source.rgb:  # as alpha, their zeros would make these two transparent
             innovation, variance = innovation[..., :3], variance[..., :3]
-        swing = float(np.abs(innovation).max()) or 1.0
-        peak = float(variance.max()) or 1.0
+        swing = float(np.nanmax(np.abs(innovation))) or 1.0
+        peak = float(np.nanmax(variance)) or 1.0
         views = {
             "result": (fill.result, source.look),
             "kriging": (fill.kriging, source.look),
             "innovation": (innovation, {"contrast_limits": (-swing, swing), "colormap": "PiYG"}),
             "variance": (variance, {"contrast_limits": (0, peak), "colormap": "magma"}),
         }
-        record = {**settings, "seed": fill.seed, "warnings": fill.report.warnings}
+        if (count := settings.get("draws", 1)) > 1:
+            views["draws"] = (fill.draws(count, progress=progress), source.look)
         super().__init__(
-            source.layer(role, data, record, visible=role == "result", **look)
+            source.layer(role, data, record, visible=role in ("result", "draws"), **look)
             for role, (data, look) in views.items()
         )
 
     def resample(self, seed: int | None = None, *, progress: Progress | None = None) -> Self:
-        """Make four new layers from another draw, reusing the model and the solve.
+        """Make new layers from another draw, reusing the model and the solve.
 
         Parameters
         ----------

@@ -1,10 +1,11 @@
 """Controls that the widgets share. A control's ``name`` is the keyword that it sets."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
-from magicgui.widgets import ComboBox, LineEdit, PushButton
-from napari.components import LayerList
+from magicgui.widgets import ComboBox, LineEdit, PushButton, SpinBox
+from napari.components import LayerList, ViewerModel
 from napari.layers import Image, Layer
 from qtpy.QtCore import QRegularExpression
 from qtpy.QtGui import QRegularExpressionValidator
@@ -63,23 +64,69 @@ class LayerChoice(ComboBox):
                 self.value = chosen
 
 
-class OptionalInteger(LineEdit):
-    """A field for a whole number, whose value is None while it is empty."""
+class OptionalNumber(LineEdit):
+    """A field for a number, whose value is None while it is empty."""
 
-    def __init__(self, value: int | None = None, *, nothing: str, **options: Any) -> None:
+    _TYPABLE = r"[-+]?[0-9]{0,40}\.?[0-9]*([eE][-+]?[0-9]*)?"
+
+    def __init__(self, value: float | None = None, *, nothing: str, **options: Any) -> None:
         super().__init__(**options)
         self.native.setPlaceholderText(nothing)
-        self.native.setValidator(QRegularExpressionValidator(QRegularExpression("[0-9]{0,40}")))
+        self.native.setValidator(QRegularExpressionValidator(QRegularExpression(self._TYPABLE)))
         self.value = value
 
     @property
-    def value(self) -> int | None:
-        """The number typed."""
-        return int(text) if (text := self.native.text()) else None
+    def value(self) -> float | None:
+        """The number typed; a ValueError if it is only half typed."""
+        if not (text := self.native.text()):
+            return None
+        for kind in (int, float):
+            with suppress(ValueError):
+                return kind(text)
+        raise ValueError(f"{self.label} is {text!r}, which is no number. Complete it, or clear it.")
 
     @value.setter
-    def value(self, value: int | None) -> None:
+    def value(self, value: float | None) -> None:
         self.native.setText("" if value is None else str(value))
+
+
+class OptionalInteger(OptionalNumber):
+    """A field for a whole number, whose value is None while it is empty."""
+
+    _TYPABLE = "[0-9]{0,40}"
+
+
+class ScopeChoice(ComboBox):
+    """One slice, every slice or the volume. It shows only while the image is a stack."""
+
+    def __init__(self, viewer: ViewerModel, image: LayerChoice) -> None:
+        self._viewer, self._image = viewer, image
+        super().__init__(
+            choices=[("This slice", "slice"), ("Every slice", "stack"), ("The volume", "volume")],
+            value="stack",
+            name="scope",
+            label="Work on",
+            tooltip="Slices are independent images. The volume is one texture in three dimensions.",
+        )
+        image.changed.connect(self.follow_image)
+
+    def follow_image(self) -> None:
+        """Show or hide, to suit the chosen image."""
+        self.visible = self._image.value is not None and self._image.value.ndim > 2
+
+    def keywords(self) -> dict[str, Any]:
+        """The choice as keywords of a function of `layers`."""
+        image, dims = self._image.value, self._viewer.dims
+        if image is None or image.ndim == 2:
+            return {}
+        if self.value != "slice":
+            return {"spatial_dims": 3 if self.value == "volume" else 2}
+        if set(dims.displayed) != {dims.ndim - 2, dims.ndim - 1}:
+            raise ValueError(
+                "A slice spans the image's last two axes. Show those in 2-D, or work on the volume."
+            )
+        index = image.world_to_data(dims.point)[:-2]
+        return {"plane": tuple(round(float(position)) for position in index)}
 
 
 def button(text: str, tooltip: str, action: Callable[[], None]) -> PushButton:
@@ -110,6 +157,18 @@ def seed_field() -> OptionalInteger:
         name="seed",
         label="Seed",
         tooltip="The same seed and settings give the same pixels.",
+    )
+
+
+def draws_field() -> SpinBox:
+    """How many draws to stack."""
+    return SpinBox(
+        value=1,
+        min=1,
+        max=1000,
+        name="draws",
+        label="Draws",
+        tooltip="More than 1 adds a stack of equally likely results, to repeat an analysis on.",
     )
 
 

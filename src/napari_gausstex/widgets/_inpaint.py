@@ -1,23 +1,31 @@
 """The widget "Inpaint texture"."""
 
 import re
+from functools import partial
+from typing import Any
 
 import numpy as np
+from magicgui.widgets import CheckBox, ComboBox, SpinBox
 from napari.components import ViewerModel
-from napari.layers import Labels, Layer
+from napari.layers import Image, Labels, Layer
 
 from napari_gausstex import layers
-from napari_gausstex.layers._masks import MASK_KINDS
+from napari_gausstex.jobs.inpaint import MAX_BORDER
+from napari_gausstex.layers._masks import MASK_KINDS, REGION_KINDS, is_blank
 
 from ._controls import (
     LayerChoice,
     OptionalInteger,
+    OptionalNumber,
+    ScopeChoice,
     button,
+    draws_field,
     image_choice,
     seed_field,
     variant_choice,
 )
 from ._job import JobWidget, unwrapped
+from ._summary import MODELS
 
 _HINT = "Open an image, press New mask, paint over what should go, then press Run."
 
@@ -35,20 +43,63 @@ class InpaintWidget(JobWidget):
             nothing="(NaN pixels only)",
             name="mask",
             label="Mask",
-            tooltip="Painted pixels are filled, whatever their label. So are NaN pixels.",
+            tooltip="Labels, shapes or points over what should go. NaN pixels are filled too.",
         )
         self.region = LayerChoice(
             viewer.layers,
-            MASK_KINDS,
+            (*REGION_KINDS, Image),
             self._guess_region,
             nothing="(automatic)",
             name="region",
             label="Learn from",
-            tooltip="Optional: a layer painted over a clean patch of the texture to imitate.",
+            tooltip="Optional: labels or shapes over a clean patch to imitate, or another image.",
         )
         self.new_mask_button = button(
             "New mask", "Add an empty mask on the image's grid, ready to paint.", self.new_mask
         )
+        self.scope = ScopeChoice(viewer, self.image)
+        self.grow = SpinBox(
+            max=MAX_BORDER,
+            name="grow",
+            label="Grow mask",
+            tooltip="Widen every hole by this many pixels, to take in a halo or a shadow.",
+        )
+        self.margin = SpinBox(
+            max=100_000,
+            name="margin",
+            label="Grow canvas",
+            tooltip="Continue the texture this many pixels beyond each edge.",
+        )
+        self.nodata = OptionalNumber(
+            nothing="none",
+            name="nodata",
+            label="No-data value",
+            tooltip="A value that marks missing pixels, as NaN does, such as -32768.",
+        )
+        self.missing = ComboBox(
+            choices=[("Fill all", "fill"), ("Keep the frame", "inner"), ("Keep all", "keep")],
+            name="missing",
+            label="Missing pixels",
+            tooltip="For NaN and no-data pixels outside the mask. The frame is those that are "
+            "joined to the image's edge.",
+        )
+        self.adapt = ComboBox(
+            choices=[("Automatic", "auto"), *((text, key) for key, text in MODELS.items())],
+            name="adapt",
+            label="Model",
+            tooltip="How the model follows changes across the image.",
+        )
+        self.by_label = CheckBox(
+            name="by_label",
+            text="Match labels",
+            tooltip="Fill each hole from the pixels with the same label in Learn from.",
+        )
+        self.histogram = CheckBox(
+            name="histogram",
+            text="Keep the histogram",
+            tooltip="For skewed values, such as sparse bright specks on a dark ground.",
+        )
+        self.draws = draws_field()
         self.border = OptionalInteger(
             3,
             nothing="all known pixels",
@@ -61,10 +112,15 @@ class InpaintWidget(JobWidget):
         super().__init__(
             viewer,
             layers.inpaint,
-            controls=[self.image, self.mask, self.new_mask_button, self.region],
-            advanced=[self.border, self.variant, self.seed],
+            controls=[self.image, self.mask, self.new_mask_button, self.region, self.scope],
+            advanced=[
+                *(self.grow, self.margin, self.nodata, self.missing),
+                *(self.adapt, self.by_label, self.histogram, self.border, self.variant),
+                *(self.draws, self.seed),
+            ],
             hint=_HINT,
         )
+        self.scope.follow_image()
         self.image.changed.connect(self.mask.pick)
         self.image.changed.connect(self.region.pick)
 
@@ -76,17 +132,19 @@ class InpaintWidget(JobWidget):
         self.mask.value = self._viewer.add_layer(layers.new_mask(self.image.value))
         self._say("Paint over what should go, then press Run.")
 
-    def _objection(self) -> str | None:
-        image, mask = self.image.value, self.mask.value
+    def _call(self, values: dict[str, Any]) -> partial[layers.ResultLayers]:
+        image, mask, margin = values["image"], values["mask"], values.pop("margin")
         if image is None:
-            return "There is no image to fill. Open one, or try File > Open Sample."
-        unpainted = mask is None or (
-            isinstance(mask, Labels) and type(mask.data) is np.ndarray and not mask.data.any()
-        )
-        # Lazy data is not searched: that would freeze the viewer.
-        if unpainted and type(image.data) is np.ndarray and np.isfinite(image.data).all():
-            return "There is nothing to fill. Paint over what should go, in a mask layer."
-        return None
+            raise ValueError("There is no image to fill. Open one, or try File > Open Sample.")
+        if not margin and values["nodata"] is None and _plainly_whole(image, mask):
+            raise ValueError(
+                "There is nothing to fill. Paint over what should go, in a mask layer."
+            )
+        del values["scope"]
+        values |= self.scope.keywords()
+        if isinstance(values["region"], Image):
+            values["example"] = values.pop("region")
+        return partial(layers.extend, margin=margin, **values) if margin else super()._call(values)
 
     def _guess_mask(self, masks: list[Layer]) -> Layer | None:
         """The image's own mask, or else the topmost that is no region and no other image's."""
@@ -96,6 +154,15 @@ class InpaintWidget(JobWidget):
 
     def _guess_region(self, masks: list[Layer]) -> Layer | None:
         return next(iter(_named(masks, self.image.value, "region")), None)
+
+
+def _plainly_whole(image: Image, mask: Layer | None) -> bool:
+    """Whether there is no hole. Lazy data is not searched: that would freeze the viewer."""
+    if type(image.data) is not np.ndarray or (
+        isinstance(mask, Labels) and type(mask.data) is not np.ndarray
+    ):
+        return False
+    return (mask is None or is_blank(mask)) and bool(np.isfinite(image.data).all())
 
 
 def _named(masks: list[Layer], image: Layer | None, role: str) -> list[Layer]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, Container, Label, ProgressBar, PushButton, Widget
 from napari.components import ViewerModel
+from napari.layers import Image
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QSizePolicy
 
@@ -13,6 +14,7 @@ from napari_gausstex import layers
 
 from ._controls import button
 from ._runner import Runner
+from ._summary import summary
 
 _PROGRESS_STEPS = 1000
 _LABEL_PADDING = 16  # room for napari's style sheet, which comes after docking
@@ -20,6 +22,8 @@ _LABEL_PADDING = 16  # room for napari's style sheet, which comes after docking
 
 class JobWidget(Container):
     """Calls one function of `layers`, with the values of its controls as keywords.
+
+    The function also takes ``progress`` and ``preview``, as `layers.inpaint` does.
 
     Attributes
     ----------
@@ -40,6 +44,7 @@ class JobWidget(Container):
         self._keywords = [c for c in (*controls, *advanced) if not isinstance(c, PushButton)]
         self._running: partial[layers.ResultLayers] | None = None
         self._output: layers.ResultLayers | None = None
+        self._preview: Image | None = None
         self.last_call: partial[layers.ResultLayers] | None = None
 
         self.run_button = button("Run", "Compute, and add or update the layers.", self.run)
@@ -70,6 +75,7 @@ class JobWidget(Container):
         self.runner = Runner(self.native)
         self.runner.busy_changed.connect(self._show_busy)
         self.runner.progressed.connect(self._show_progress)
+        self.runner.previewed.connect(self._show_preview)
         self.runner.stopped.connect(self._say)
         self.runner.succeeded.connect(self._publish)
         viewer.layers.events.removed.connect(self._cancel_if_input)
@@ -77,11 +83,12 @@ class JobWidget(Container):
 
     def run(self) -> None:
         """Start the job that the controls describe."""
-        if objection := self._objection():
-            self._say(objection)
-            return
-        call = partial(self._function, **{c.name: c.value for c in self._keywords})
-        self._start(call, call)
+        try:
+            call = self._call({control.name: control.value for control in self._keywords})
+        except ValueError as objection:
+            self._say(str(objection))
+        else:
+            self._start(call, partial(call, preview=self.runner.preview))
 
     def redraw(self) -> None:
         """Start another draw of the last run."""
@@ -92,9 +99,9 @@ class JobWidget(Container):
         """Stop the running job."""
         self.runner.cancel()
 
-    def _objection(self) -> str | None:
-        """What the user must do before a run makes sense, if anything."""
-        return None
+    def _call(self, values: dict[str, Any]) -> partial[layers.ResultLayers]:
+        """The call for the controls' values. A ValueError says what the user must do first."""
+        return partial(self._function, **values)
 
     def _start(self, call: partial[layers.ResultLayers], job: Callable[..., Any]) -> None:
         if not self.runner.busy:
@@ -112,9 +119,19 @@ class JobWidget(Container):
         self._output = output
         self.last_call = partial(self._running, seed=output.fill.seed)
         self.redraw_button.enabled = True
-        self._say(
-            "\n\n".join([f"Done, with seed {output.fill.seed}.", *output.fill.report.warnings])
-        )
+        self._say(summary(output.fill))
+
+    def _show_preview(self, layer: Image | None) -> None:
+        """A layer of its own, so that the last run's are intact if this one does not finish."""
+        shown = self._viewer.layers
+        selected = [x for x in shown.selection if x is not self._preview]
+        if self._preview is not None and self._preview in shown:
+            shown.remove(self._preview)
+        self._preview = layer
+        if layer is not None:
+            shown.append(layer)
+            self._say("Showing a preview. Working on the other layers…")
+        shown.selection = selected
 
     def _say(self, text: str) -> None:
         self.status.value = text
@@ -142,7 +159,8 @@ def _row(*widgets: Widget) -> Container:
 
 
 def _align_labels(controls: Sequence[Widget]) -> None:
-    labels = [control.native.parent().findChild(QLabel) for control in controls]
+    labelled = [control for control in controls if not isinstance(control, CheckBox)]
+    labels = [control.native.parent().findChild(QLabel) for control in labelled]
     width = max(label.sizeHint().width() for label in labels)
     for label in labels:
         label.setMinimumWidth(width + _LABEL_PADDING)

@@ -22,6 +22,7 @@ class Runner(QObject):
 
     busy_changed = Signal(bool)
     progressed = Signal(float)
+    previewed = Signal(object)  # what the job has to show so far; None takes it back
     succeeded = Signal(object)
     stopped = Signal(str)  # a sentence for the user
 
@@ -29,6 +30,7 @@ class Runner(QObject):
         super().__init__(owner)
         self._future: Future[Any] | None = None
         self._fraction = 0.0
+        self._offered = self._shown = None
         self._cancelled = threading.Event()
         self._timer = QTimer(self, interval=_POLL_MILLISECONDS)
         self._timer.timeout.connect(self._poll)
@@ -45,7 +47,7 @@ class Runner(QObject):
         if self.busy:
             return
         self._cancelled.clear()
-        self._fraction = 0.0
+        self._fraction, self._offered = 0.0, None
         executor = ThreadPoolExecutor(1, thread_name_prefix="gausstex-runner")
         self._future = executor.submit(job, progress=self._progress)
         executor.shutdown(wait=False)
@@ -58,11 +60,16 @@ class Runner(QObject):
         """Stop the job at its next step, and drop whatever it returns."""
         self._cancelled.set()
 
+    def preview(self, value: Any) -> None:
+        """For the job to call: have `value` shown until the job ends, however it ends."""
+        self._offered = value
+
     def eventFilter(self, owner: QObject, event: QEvent) -> bool:  # noqa: N802
         """Cancel on closing. napari closes a dock by taking the widget out of it."""
         undocked = event.type() == QEvent.Type.ParentChange and owner.parent() is None
         if undocked or event.type() == QEvent.Type.Close:
             self.cancel()
+            self._show(None)  # there may be no next poll
         return False
 
     def _progress(self, done: int, total: int) -> None:
@@ -70,13 +77,21 @@ class Runner(QObject):
             raise CancelledError
         self._fraction = done / max(total, 1)
 
+    def _show(self, value: Any) -> None:
+        if value is not self._shown:
+            self._shown = value
+            self.previewed.emit(value)
+
     def _poll(self) -> None:
         if self._future is None or not self._future.done():
             self.progressed.emit(self._fraction)
+            self._show(None if self._cancelled.is_set() else self._offered)
             return
         future, self._future = self._future, None
         self._timer.stop()
         self.destroyed.disconnect(self._on_deletion)
+        self._offered = None
+        self._show(None)
         self.busy_changed.emit(False)
         if self._cancelled.is_set():
             self.stopped.emit("Cancelled.")

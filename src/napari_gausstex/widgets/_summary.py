@@ -1,0 +1,26 @@
+"""What the status line says of a finished run."""
+
+from napari_gausstex import Result
+
+MODELS = {
+    "local": "Local to each hole",
+    "blend": "Shared, adjusted locally",
+    "shared": "Shared, on a local trend",
+    "none": "One for the whole image",
+}
+
+
+def summary(fill: Result) -> str:
+    """The seed, the models chosen, the variance's accuracy and any warnings."""
+    models = fill.report.models
+    if not models:
+        return "Done, but there was nothing to fill here. Check the mask and the slice."
+    kinds = [
+        MODELS.get(kind, kind).lower()
+        + (f" ({count} of {sum(models.values())} windows)" if len(models) > 1 else "")
+        for kind, count in sorted(models.items(), key=lambda item: -item[1])
+    ]
+    text = f"Done, with seed {fill.seed}. Model: {'; '.join(kinds)}."
+    if error := fill.variance_error:
+        text += f" The variance is approximate: about {max(error, 0.001):.1%} too high at worst."
+    return "\n\n".join([text, *fill.report.warnings])
