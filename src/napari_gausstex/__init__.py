@@ -4,9 +4,28 @@ The names here and in `napari_gausstex.layers` are public; all else is private.
 """
 
 from napari_gausstex.jobs.estimate import estimate
+from napari_gausstex.jobs.extend import extend
 from napari_gausstex.jobs.inpaint import inpaint
 from napari_gausstex.jobs.report import GausstexWarning, Report
 from napari_gausstex.jobs.result import Result
+from napari_gausstex.jobs.synthesize import synthesize, synthesize_at
+from napari_gausstex.jobs.texton import texton
+from napari_gausstex.jobs.transport import distance, mix
 from napari_gausstex.models.model import TextureModel
+from napari_gausstex.models.texton import Texton
 
-__all__ = ["GausstexWarning", "Report", "Result", "TextureModel", "estimate", "inpaint"]
+__all__ = [
+    "GausstexWarning",
+    "Report",
+    "Result",
+    "Texton",
+    "TextureModel",
+    "distance",
+    "estimate",
+    "extend",
+    "inpaint",
+    "mix",
+    "synthesize",
+    "synthesize_at",
+    "texton",
+]

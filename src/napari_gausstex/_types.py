@@ -1,8 +1,13 @@
-"""Type aliases shared by every layer."""
+"""The words that every layer uses for arrays."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
-from numpy.typing import NDArray
+import numpy as np
 
-Array = NDArray[Any]
+Array: TypeAlias = np.ndarray[Any, Any]
 Shape = tuple[int, ...]
+
+
+def trailing(*index: Any) -> tuple[Any, ...]:
+    """An index into the last axes of an array."""
+    return (..., *index)

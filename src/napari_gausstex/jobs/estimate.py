@@ -1,7 +1,7 @@
 """`estimate`: a model from an example."""
 
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from napari_gausstex.models import estimators
 from napari_gausstex.models.example import Example
 from napari_gausstex.models.model import TextureModel
 from napari_gausstex.tiling.schedule import serial_blas
+
+Model = TypeVar("Model", bound=TextureModel)
 
 
 def estimate(
@@ -100,6 +102,6 @@ def whole_example(scene: Scene, index: tuple[int, ...] = ()) -> Example:
     return Example((values * known)[:, None], known[None] * 1.0)
 
 
-def remembering(model: TextureModel, example: Example, image: inputs.Image) -> TextureModel:
+def remembering(model: Model, example: Example, image: inputs.Image) -> Model:
     """The model with its example's layout and histogram, for synthesis."""
     return replace(model, _layout=image.layout, _quantiles=example.quantiles)

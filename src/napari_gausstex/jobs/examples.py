@@ -67,7 +67,7 @@ def sample(
             "No known pixel is left to learn from: all are holes, NaN or outside the region. "
             "Mask less, or give an example or a model."
         )
-    used = weights.reshape(len(weights), -1).any(1)
+    used = np.array([patch.any() for patch in weights])
     boxes = [box for (_, box), use in zip(places, used, strict=True) if use]
     return Sample(Example(values[:, used] * weights[used], weights[used] * 1.0), boxes)
 

@@ -192,7 +192,7 @@ def _plan(
         if prod(shape) > MAX_ONE_WINDOW:
             raise ValueError(
                 f'border=None and variant="paper" solve a whole plane at once, up to '
-                f"{MAX_ONE_WINDOW:,} pixels; this one has {prod(shape):,}. Use the defaults, or crop."
+                f"{MAX_ONE_WINDOW:,} pixels, not {prod(shape):,}. Use the defaults, or crop."
             )
         return width, Grid(max(shape), 2, 0, link=max(shape))
     if len(shape) == 3:
@@ -215,7 +215,7 @@ def _labels(scene: Scene) -> list[float | None]:
     )
     if orphans := sorted(holes - regions):
         raise ValueError(
-            f"The mask has label {', '.join(f'{label:g}' for label in orphans)}, but the region does "
-            "not. Paint an example of each hole's texture in the region, with the hole's label."
+            f"The mask has label {', '.join(f'{label:g}' for label in orphans)}, but the "
+            "region does not. Paint an example of each hole's texture with the hole's label."
         )
     return sorted(regions)

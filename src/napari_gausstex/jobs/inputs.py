@@ -1,13 +1,15 @@
 """The door: check what the user gave, and bring it to the inner form."""
 
 import secrets
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from math import prod
 from numbers import Integral, Real
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+import psutil
 
-from napari_gausstex._types import Shape
+from napari_gausstex._types import Array, Shape
 from napari_gausstex.models.layout import Layout
 from napari_gausstex.models.model import TextureModel
 
@@ -124,6 +126,39 @@ def read_model(model: Any, image: Image) -> TextureModel:
     return model
 
 
+def read_models(models: Any) -> list[TextureModel]:
+    """Check that models suit each other."""
+    models = list(models) if isinstance(models, list | tuple) else []
+    if not models or not all(isinstance(model, TextureModel) for model in models):
+        raise TypeError("Give one or more TextureModels. Get them from images with estimate().")
+    if len({(len(model.mean), model.spatial_dims) for model in models}) > 1:
+        raise ValueError(
+            "The models differ in channels or dimensions. Learn them from like images."
+        )
+    return models
+
+
+def read_weights(weights: Any, count: int) -> Array:
+    """Weights ``(count, ...)``, scaled to sum to 1 along their first axis."""
+    weights = np.asarray(_numeric(weights, "weights"), float)
+    if weights.shape[:1] != (count,) or not weights.size:
+        raise ValueError(f"Give one weight for each of the {count} models, not {weights.shape}.")
+    if not (np.isfinite(weights).all() and (weights >= 0).all() and weights.sum(0).all()):
+        raise ValueError("Weights must be finite and not negative, and nowhere all 0.")
+    return weights / weights.sum(0)
+
+
+def read_source(
+    source: Any, region: Any, channel_axis: ChannelAxis, spatial_dims: int
+) -> Image | TextureModel:
+    """An example image, or a model, which takes no region."""
+    if not isinstance(source, TextureModel):
+        return read_image(source, channel_axis, spatial_dims, "example")
+    if region is not None:
+        raise ValueError("A region says where to learn, but a model is learnt already. Give one.")
+    return source
+
+
 def read_like(array: Any, image: Image, name: str) -> Image:
     """Check a second image, which must have the first one's channels."""
     axis, dims = image.layout.channel_axis, image.layout.spatial_dims
@@ -184,3 +219,13 @@ def choice(name: str, value: Any, options: Collection[Any]) -> None:
     """Check that `value` is one of `options`."""
     if not isinstance(value, str | Integral) or value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}.")
+
+
+def fits_in_memory(shape: Sequence[int], remedy: str, bytes_each: int = 32) -> None:
+    """Refuse work on an array that needs more memory than the machine has."""
+    needed, present = prod(map(int, shape)) * bytes_each, psutil.virtual_memory().total
+    if needed > present:
+        raise ValueError(
+            f"{prod(map(int, shape)):,} values need about {needed / 1e9:,.0f} GB of memory, and "
+            f"this machine has {present / 1e9:.0f}. {remedy}"
+        )

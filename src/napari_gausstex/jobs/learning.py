@@ -3,38 +3,72 @@
 import numpy as np
 
 from napari_gausstex._progress import advance, expect
+from napari_gausstex._types import Array
 from napari_gausstex.kriging.conditioning import Conditioning
 from napari_gausstex.kriging.observation import Observation
-from napari_gausstex.models.correlogram import is_sparse
-from napari_gausstex.models.estimators import Windowed
+from napari_gausstex.kriging.solvers import ConjugateGradient
+from napari_gausstex.kriging.system import Solver, System
+from napari_gausstex.models import bands, matrices
+from napari_gausstex.models.correlogram import Correlogram, is_sparse
+from napari_gausstex.models.estimators import Windowed, from_gain
 from napari_gausstex.models.example import Example
+from napari_gausstex.models.model import TextureModel
 from napari_gausstex.tiling.box import Box
 from napari_gausstex.tiling.noise import WhiteNoise
 from napari_gausstex.tiling.windows import dilate
 
-_ROUNDS = 4
+_REACHES = (16, 32, 64, 128)  # one for each round: detail is worth learning only later
 _SIDE = {2: 320, 3: 48}
 
 
 def learn(example: Example) -> Windowed:
-    """Estimate; if the known pixels are scattered, refine by drawing the rest and trying again."""
+    """Estimate; if the known pixels are scattered, refine by stochastic EM."""
     estimate = Windowed(example)
     dims = len(example.shape)
     if not (estimate.basis.size and is_sparse(example.weights > 0, dims)) or estimate.is_guessed:
         return estimate
-    patch = int(example.weights.reshape(len(example.weights), -1).sum(1).argmax())
-    whole = Box.whole(example.shape)
-    middle = np.argwhere(example.weights[patch]).mean(0).astype(int) - _SIDE[dims] // 2
-    place = (Box.at(middle.clip(0).tolist(), [_SIDE[dims]] * dims) & whole).within(whole)
-    values, known = example.values[:, patch][place], example.weights[patch][place] > 0
-    if not known.any():
-        return estimate
+    values, known = _busiest_part(example)
     near = dilate(known, 4)[None] * 1.0  # farther pixels would only echo the model
-    expect(_ROUNDS)
-    for round_ in range(_ROUNDS):
-        conditioning = Conditioning(estimate.model(), Observation(known), (0,) * dims)
-        kriging, innovation, _ = conditioning.simulate(WhiteNoise(round_), values)
-        filled = np.where(known, values, kriging + innovation)
-        estimate = Windowed(Example(filled[:, None], near))
+    expect(len(_REACHES))
+    model = estimate.model(_REACHES[0])
+    for reach in _REACHES:
+        conditioning = Conditioning(model, Observation(known), (0,) * dims, _rough_solver)
+        free, seen = conditioning.draw_free(WhiteNoise(reach))
+        (kriged, echo), _ = conditioning.krige(np.stack([model._components(values), seen]))
+        estimate = Windowed(Example(model._values(kriged + free - echo)[:, None], near), reach)
+        if reach != _REACHES[-1]:
+            model = _hastened(estimate, model._deviations(kriged), model._deviations(echo), near)
         advance()
     return estimate
+
+
+def _busiest_part(example: Example) -> tuple[Array, Array]:
+    """The values and the known pixels of a bounded box round the middle one of those."""
+    patch = int(example.weights.reshape(len(example.weights), -1).sum(1).argmax())
+    points, side = np.argwhere(example.weights[patch]), _SIDE[len(example.shape)]
+    last = np.subtract(example.shape, side).clip(0)
+    whole = Box.whole(example.shape)
+    start = (points[len(points) // 2] - side // 2).clip(0, last)
+    place = (Box.at(start, [side] * len(start)) & whole).within(whole)
+    return example.values[:, patch][place], example.weights[patch][place] > 0
+
+
+def _rough_solver(system: System) -> Solver:
+    return ConjugateGradient(system, tolerance=3e-3)
+
+
+def _hastened(estimate: Windowed, kriged: Array, echo: Array, weights: Array) -> TextureModel:
+    """The estimate, moved on to where EM is heading.
+
+    EM crawls in the bands that scattered pixels say little about. At its end the kriging of the
+    data has the same spectrum as that of a free draw, so their ratio is the step still to take.
+    """
+    unmixing = estimate.model()._unmixing
+    expected, seen = (
+        Correlogram(np.tensordot(unmixing, field, 1)[:, None], weights, 16)
+        for field in (echo, kriged)
+    )
+    spectrum, torus = expected.spectrum(16)
+    bend = bands.fit(matrices.cholesky(spectrum), seen.spectrum(16)[0], torus, seen.count / 5)
+    gain, torus = estimate.gain(estimate.reach)
+    return from_gain(estimate.mean, estimate.basis, bend(gain, torus), torus)

@@ -33,7 +33,7 @@ class Allowance:
 
 @dataclass(frozen=True, eq=False)
 class Adjustment:
-    """From the stationary model to the image: ``scores(trend + kriging + amplitude innovation)``."""
+    """From the model to the image: ``scores(trend + kriging + amplitude innovation)``."""
 
     kind: str
     """What the report calls the model."""

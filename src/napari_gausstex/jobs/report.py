@@ -7,6 +7,11 @@ from dataclasses import dataclass, field
 
 from napari_gausstex.kriging.system import TOLERANCE, Convergence
 
+_UNCONVERGED = (
+    f"The solver stopped short of its tolerance of {TOLERANCE:g}, so the answer is only "
+    "approximate. The default variant and model converge best."
+)
+
 
 class GausstexWarning(UserWarning):
     """An answer came, but there is a reason to doubt it."""
@@ -40,10 +45,7 @@ class Report:
 def of_window(convergence: Convergence, model: str, doubts: tuple[str, ...]) -> Report:
     """One window's report."""
     if not convergence.residual <= TOLERANCE:
-        doubts += (
-            f"The solver stopped short of its tolerance of {TOLERANCE:g}, so the answer is only "
-            "approximate. The default variant and model, or a narrower border, converge better.",
-        )
+        doubts += (_UNCONVERGED,)
     return Report(
         convergence.residual, convergence.iterations, convergence.solver, doubts, {model: 1}
     )

@@ -87,7 +87,7 @@ class Conditioning:
         return free, seen
 
     def simulate(self, noise: Noise, data: Array | None = None) -> Simulation:
-        """An innovation and, given `data` ``(channels, *grid)``, their kriging in the same solve."""
+        """An innovation and, given `data` ``(channels, *grid)``, their kriging, in one solve."""
         model = self.model
         free, seen = self.draw_free(noise)
         both = [seen] if data is None else [seen, model._components(data)]

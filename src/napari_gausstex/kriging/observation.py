@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from napari_gausstex._types import Array, Shape
+from napari_gausstex._types import Array, Shape, trailing
 from napari_gausstex.models import fourier
 from napari_gausstex.models.circulant import Circulant
 
@@ -44,7 +44,7 @@ class Observation:
         blurred = fourier.forward(field, self._torus)
         blurred *= fourier.forward(self.blur, self._torus).conj()
         coarse = self._subsample(blurred, self._torus)
-        return coarse[(..., *map(slice, self.where.shape))]
+        return coarse[trailing(*map(slice, self.where.shape))]
 
     def spread(self, weights: Array) -> Array:
         """The adjoint of `measure`."""
@@ -71,7 +71,7 @@ class Observation:
             return covariance
         power = 1 if self.blur is None else abs(fourier.forward(self.blur, covariance.torus)) ** 2
         table = self._subsample(covariance.spectrum * power, covariance.torus).copy()
-        table[(..., *[0] * self.where.ndim)] += self.noise**2 * unmixing @ unmixing.T
+        table[trailing(*[0] * self.where.ndim)] += self.noise**2 * unmixing @ unmixing.T
         return Circulant.from_table(table)
 
     def _subsample(self, spectrum: Array, torus: Shape) -> Array:

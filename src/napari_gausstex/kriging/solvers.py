@@ -40,17 +40,20 @@ class Cholesky:
 class ConjugateGradient:
     """Conjugate gradient with FFT products, preconditioned by a sparse inverse Cholesky factor."""
 
-    def __init__(self, system: System, max_iterations: int = 400) -> None:
+    def __init__(
+        self, system: System, tolerance: float = TOLERANCE, max_iterations: int = 400
+    ) -> None:
         # Deferred: it loads the compiler, which small holes never need.
-        from napari_gausstex.kriging.vecchia import preconditioner  # noqa: PLC0415
+        from napari_gausstex.kriging.vecchia import preconditioner
 
         self.system = system
         self.max_iterations = max_iterations
+        self.tolerance = tolerance
         self.precondition = preconditioner(system)
 
     def solve(self, targets: Array) -> tuple[Array, Convergence]:
         """See `Solver`."""
-        goal = TOLERANCE * np.linalg.norm(targets, axis=1)
+        goal = self.tolerance * np.linalg.norm(targets, axis=1)
         weights, residuals, steps = _descend(
             self.system.multiply, self.precondition, targets, goal, self.max_iterations
         )

@@ -24,7 +24,7 @@ class System:
 
     @cached_property
     def points(self) -> Array:
-        """(pixels, dims)"""
+        """The pixels' coordinates ``(pixels, dims)``."""
         return np.argwhere(self.where)
 
     @property

@@ -8,7 +8,7 @@ from scipy import linalg
 from scipy.spatial import KDTree
 
 from napari_gausstex._progress import checkpoint
-from napari_gausstex._types import Array
+from napari_gausstex._types import Array, trailing
 from napari_gausstex.kriging.conditioning import Conditioning
 from napari_gausstex.kriging.solvers import Cholesky, factorise
 from napari_gausstex.models.circulant import Circulant
@@ -50,7 +50,7 @@ def conditional_variance(conditioning: Conditioning, wanted: Array, noise: Noise
     missed = np.zeros_like(values)
     for block, near in _neighbourhoods(targets, conditioning):
         lower = factorise(system.covariance.matrix(near, near))
-        explained, guess = regression.explain(block, near, lower, seen[(..., *near.T)].T.ravel())
+        explained, guess = regression.explain(block, near, lower, seen[trailing(*near.T)].T.ravel())
         pixels = (..., *block.T)
         values[pixels], missed[pixels] = (prior - explained).clip(0), (guess - exact[pixels]) ** 2
     shares = missed[:, wanted].sum(1) / values[:, wanted].sum(1).clip(1e-300)

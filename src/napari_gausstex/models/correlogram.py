@@ -5,20 +5,20 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from napari_gausstex._types import Array, Shape
+from napari_gausstex._types import Array, Shape, trailing
 from napari_gausstex.models import fourier, matrices
 
 REACHES = (4, 8, 12, 16, 24, 32, 48, 64, 96, 128)
 # Undoing the mask's damping may take a spectrum down to this share of the damped one, no lower:
 # an empty band would let kriging amplify without bound.
 _FLOOR = 0.1
-_FLOOR_INTERPOLATED = 1e-3
+_WEAVE = 0.04  # a pattern that lasts so well must stay in phase across a hole, noise or not
+_CAUTION = 1.2  # 1 would do for Gaussian data; real textures make noisier estimates
 
 
-def bohman(reach: int, radius: int | None = None) -> Array:
-    """Bohman's positive-definite lag window, on lags up to `radius`; 0 from `reach` on."""
-    radius = reach - 1 if radius is None else radius
-    x = (abs(np.arange(-radius, radius + 1)) / reach).clip(max=1)
+def bohman(reach: int) -> Array:
+    """Bohman's positive-definite lag window, on the lags shorter than `reach`."""
+    x = abs(np.arange(1 - reach, reach)) / reach
     return (1 - x) * np.cos(np.pi * x) + np.sin(np.pi * x) / np.pi
 
 
@@ -34,8 +34,11 @@ def interior(known: Array, dims: int) -> Array:
 
 
 def is_sparse(known: Array, dims: int) -> bool:
-    """Whether the known pixels are mostly without known neighbours."""
-    return bool(np.count_nonzero(interior(known, dims)) < 0.3 * np.count_nonzero(known))
+    """Whether too few known pixels have known neighbours for differences to be of use."""
+    inside = interior(known, dims)
+    views = (np.moveaxis(inside, axis, 0) for axis in range(-dims, 0))
+    pairs = min(np.count_nonzero(view[1:] & view[:-1]) for view in views)
+    return bool(pairs < 0.15 * np.count_nonzero(known))
 
 
 def curvature(values: Array, dims: int) -> Array:
@@ -85,64 +88,77 @@ class Correlogram:
         start, extent = zip(*((1 - n, 2 * n - 1) for n in self.limit), strict=True)
         return fourier.backward(power, torus, extent, start)
 
-    def reach(self, longest: int) -> Shape:
-        """`longest` along each axis, or as much of it as the example spans."""
-        return tuple(min(longest, limit) for limit in self.limit)
+    @cached_property
+    def _enough(self) -> float:
+        """The least number of pairs that makes a lag count as seen."""
+        runner_up, most = np.partition(np.append(self.pairs, 0), -2)[-2:]
+        return max(0.05 * runner_up, 1e-6 * most)
 
     @cached_property
-    def _unbiased(self) -> tuple[Array, float]:
-        """The mean product at each lag, and how far it may be trusted below the damped one."""
-        origin = tuple(n - 1 for n in self.limit)
-        total = self.pairs[origin]
-        others = self.pairs.copy()
-        others[origin] = 0
-        enough = max(0.05 * others.max(), 1e-6 * total)
-        seen = self.pairs > enough
-        means = self.products / np.maximum(self.pairs, enough)
-        if seen[tuple(slice(max(n - 2, 0), n + 3) for n in origin)].all():
-            return means, _FLOOR
-        # Missing scan lines leave whole families of lags unseen: take them from their neighbours.
+    def is_guessed(self) -> bool:
+        """Whether some short lags were never seen, as when every other line is missing."""
+        short = tuple(slice(max(n - 3, 0), n + 2) for n in self.limit)
+        return bool((self.pairs[short] <= self._enough).any())
+
+    def _completed(self, table: Array, seen: Array) -> Array:
+        """A table of lags with the unseen ones interpolated from their neighbours."""
+        table, origin = table.copy(), [n // 2 for n in seen.shape]
+        lines = [seen[(*origin[:k], slice(None), *origin[k + 1 :])] for k in range(self.dims)]
+        axes = [k - self.dims for k, line in enumerate(lines) if not line.all()]
         for width in (2, 3, 4, 6, 8):
             tent = 1 - abs(np.arange(1 - width, width)) / width
-            sums, counts = means * seen, seen * 1.0
-            for axis in range(-self.dims, 0):
-                if not seen[(*origin[:axis], slice(None), *origin[axis:][1:])].all():
-                    sums, counts = (ndimage.convolve1d(x, tent, axis) for x in (sums, counts))
+            sums, counts = table * seen, seen * 1.0
+            for axis in axes:
+                sums, counts = (ndimage.convolve1d(x, tent, axis) for x in (sums, counts))
             reached = ~seen & (counts > 0.99)
-            means[..., reached] = sums[..., reached] / counts[reached]
+            table[..., reached] = sums[..., reached] / counts[reached]
             seen = seen | reached
-        return means, _FLOOR_INTERPOLATED
-
-    @property
-    def is_guessed(self) -> bool:
-        """Whether some short lags were never seen."""
-        return self._unbiased[1] == _FLOOR_INTERPOLATED
+        return table
 
     def best_reach(self, shortest: int) -> int:
-        """The reach with the least estimated squared error: long for weaves, short for sand."""
-        candidates = [reach for reach in REACHES if shortest <= reach <= max(self.limit)]
-        if not candidates:
-            return max(self.limit)
-        lags = matrices.diagonal(self._unbiased[0])[0]
-        share = (self.pairs / self.pairs.max()).clip(1e-3)
-        windows = [
-            fourier.outer([bohman(min(reach, n), n - 1) for n in self.limit])
-            for reach in candidates
-        ]
-        noise = ((windows[0] * lags) ** 2).sum() / (self.count * share)  # Bartlett's formula
-        risks = [((1 - w) ** 2 * (lags**2 - noise) + w**2 * noise).sum() for w in windows]
-        return candidates[int(np.argmin(risks))]
+        """The reach that should predict new pixels best: long for weaves, short for sand."""
+        best, least = max(self.limit), np.inf
+        for longest in (n for n in REACHES if shortest <= n <= max(self.limit)):
+            window, inner, torus = self._window(longest)
+            damped = self.products[0, 0][inner] * window
+            power = fourier.forward_centred(damped, torus).real
+            # The log of the prediction error, plus a charge for the noise that the window admits.
+            noise = (window**2 * self.pairs.max() / self.pairs[inner].clip(1)).sum() / self.count
+            cost = fourier.spectral_mean(np.log(power.clip(1e-300)), torus) + _CAUTION * noise
+            if cost > least and self._lasting(best) < _WEAVE:
+                break
+            best, least = longest, cost
+        return best
+
+    def _lasting(self, longest: int) -> float:
+        """The root mean square correlation, beyond chance, at the lags that a window damps most."""
+        window, inner, _ = self._window(longest)
+        pairs = self.pairs[inner].clip(self._enough)
+        means = self.products[0, 0][inner] / pairs
+        squares = (means / means.max()) ** 2
+        chance = (squares * window**2).sum() / self.count * pairs.max() / pairs  # Bartlett
+        return float(np.sqrt(max((squares - 2 * chance)[window < 0.5].mean(), 0)))
+
+    def _window(self, longest: int) -> tuple[Array, tuple[slice, ...], Shape]:
+        """The lag window, the lags that it covers, and a torus that holds them."""
+        reach = tuple(min(longest, limit) for limit in self.limit)
+        inner = tuple(slice(m - n, m + n - 1) for m, n in zip(self.limit, reach, strict=True))
+        window = fourier.outer([bohman(n) for n in reach])
+        return window, inner, fourier.fast_shape(2 * n for n in reach)
 
     def spectrum(self, longest: int, torus: Shape | None = None) -> tuple[Array, Shape]:
         """A positive spectrum ``(components, components, *half torus)``, and its torus."""
-        reach = self.reach(longest)
-        torus = torus or fourier.fast_shape(2 * n for n in reach)
-        window = fourier.outer([bohman(n) for n in reach])
-        inner = tuple(slice(m - n, m + n - 1) for m, n in zip(self.limit, reach, strict=True))
-        unbiased, floor = self._unbiased
-        spectrum = fourier.forward_centred(unbiased[(..., *inner)] * window, torus)
-        damped = self.products[(..., *inner)] * (floor * window / self.pairs.max())
-        spectrum = _at_least(spectrum, fourier.forward_centred(damped, torus))
+        window, inner, least = self._window(longest)
+        torus = torus or least
+        products, pairs = self.products[trailing(*inner)], self.pairs[inner]
+        unbiased, damped = products / pairs.clip(self._enough), _FLOOR * products / pairs.max()
+        floor = fourier.forward_centred(damped * window, torus)
+        if self.is_guessed:
+            unbiased, damped = (
+                self._completed(x, pairs > self._enough) for x in (unbiased, damped)
+            )
+            floor = _at_least(fourier.forward_centred(damped * window, torus), floor / 100)
+        spectrum = _at_least(fourier.forward_centred(unbiased * window, torus), floor)
         blur = 1 / (1 + np.multiply.outer(self.sharpness, fourier.laplacian_gain(torus)))
         return spectrum * (blur * blur[:, None]), torus
 

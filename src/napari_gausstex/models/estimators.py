@@ -96,3 +96,25 @@ def spot(example: Example, *, periodic: bool, window: bool = False) -> TextureMo
     root = deviations[:, None] / np.sqrt((weights**2).sum())
     period = example.shape if periodic else None
     return TextureModel(example.mean, np.eye(channels), root, np.zeros(channels), period)
+
+
+def periodic_component(values: Array, dims: int) -> Array:
+    """Moisan's decomposition: the image less the smooth part that its wrapped edges imply."""
+    jumps, torus = np.zeros(values.shape), values.shape[-dims:]
+    for axis in range(-dims, 0):
+        source, target = np.moveaxis(values, axis, 0), np.moveaxis(jumps, axis, 0)
+        target[0] += source[-1] - source[0]
+        target[-1] -= source[-1] - source[0]
+    gain = fourier.laplacian_gain(torus)
+    gain.flat[0] = np.inf
+    return values + fourier.backward(fourier.forward(jumps, torus) / gain, torus)
+
+
+def periodic_spot(example: Example, period: Shape) -> TextureModel:
+    """The papers' model on a torus of any size, from the example's periodic component."""
+    values, weights = example.values[:, :1], example.weights[:1]
+    if weights.all():
+        values = periodic_component(values, len(period))
+    # At another size the example's edges would show as a cross in the spectrum.
+    resized = period != example.shape
+    return spot(Example(values, weights), periodic=False, window=resized)._wrapped(period)

@@ -6,10 +6,27 @@ from functools import cached_property
 import numpy as np
 
 from napari_gausstex._types import Array, Shape
+from napari_gausstex.models import gaussianity
 
 # A mix of channels with less variance than this, in the channels' own units, is rounding error.
 _DEPENDENT = 1e-10
 _LEVELS = 1024
+
+
+def principal_axes(covariance: Array, mean: Array) -> tuple[Array, Array]:
+    """A basis ``(channels, components)`` that whitens the channels, and its inverse.
+
+    Constant and linearly dependent channels add no component, so they stay as they are.
+    """
+    spread = np.sqrt(covariance.diagonal())
+    spread[spread <= 1e-15 * abs(mean)] = 0
+    scale = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 0)
+    variances, axes = np.linalg.eigh(covariance * np.outer(scale, scale))
+    kept = np.flatnonzero(variances > _DEPENDENT)[::-1]
+    axes, lengths = axes[:, kept], np.sqrt(variances[kept])
+    # A fixed sign makes the same seed give the same draw after a change of units.
+    axes *= np.where(np.sqrt(np.arange(len(axes)) + 2) @ axes < 0, -1, 1)
+    return spread[:, None] * axes * lengths, (axes / lengths).T * scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,18 +55,8 @@ class Example:
         flat, weights = self.values.reshape(len(self.values), -1), self.weights.ravel()
         deviations = (flat - self.mean[:, None]) * (weights > 0)
         covariance = (deviations * weights) @ deviations.T / weights.sum()
-        spread = np.sqrt(covariance.diagonal())
-        spread[spread <= 1e-15 * abs(self.mean)] = 0
-        scale = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 0)
-        variances, axes = np.linalg.eigh(covariance * np.outer(scale, scale))
-        kept = np.flatnonzero(variances > _DEPENDENT)[::-1]
-        # A fixed sign makes the same seed give the same draw after a change of units.
-        axes = axes[:, kept] * np.where(
-            np.sqrt(np.arange(len(axes)) + 2) @ axes[:, kept] < 0, -1, 1
-        )
-        lengths = np.sqrt(variances[kept])
-        components = (axes / lengths).T * scale @ deviations
-        return spread[:, None] * axes * lengths, components.reshape(-1, *self.weights.shape)
+        basis, unmixing = principal_axes(covariance, self.mean)
+        return basis, (unmixing @ deviations).reshape(-1, *self.weights.shape)
 
     @property
     def basis(self) -> Array:
@@ -66,3 +73,10 @@ class Example:
         """(channels, levels): each channel's values at evenly spaced ranks."""
         ranked = np.sort(self.values[:, self.weights > 0])
         return ranked[:, ((np.arange(_LEVELS) + 0.5) * ranked.shape[1] / _LEVELS).astype(int)]
+
+    def doubts(self) -> tuple[str, ...]:
+        """Warnings about taking this example for Gaussian."""
+        if not self.basis.size:
+            return ()
+        patch = self.weights.reshape(len(self.weights), -1).sum(1).argmax()
+        return gaussianity.doubts(self.components[0, patch], self.weights[patch] > 0)

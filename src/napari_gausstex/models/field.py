@@ -48,13 +48,19 @@ class Field:
             first, shape = np.zeros_like(reach), model._period
         else:
             first, shape = origin + middle - reach, tuple(self.extent + reach)
-        white = noise("texture", noises, tuple(first), shape).astype(self.dtype, copy=False)
-        spectrum = matrices.times(self._gain, fourier.forward(white, self.torus))
-        draw = fourier.backward(spectrum, self.torus, self.extent, tuple(origin + middle - first))
+        white = noise("texture", noises, tuple(first), shape)
+        draw = self._filtered(white, tuple(origin + middle - first))
         if model._nugget.any():
             spread = np.sqrt(model._nugget, dtype=self.dtype).reshape(-1, *[1] * len(size))
             draw += spread * self._grain(noise, components, origin)
         return draw
+
+    def _filtered(self, white: Array, start: Shape) -> Array:
+        """The root's convolution with `white`, on the window from `start`."""
+        spectrum = fourier.forward(white.astype(self.dtype, copy=False), self.torus)
+        return fourier.backward(
+            matrices.times(self._gain, spectrum), self.torus, self.extent, start
+        )
 
     def _grain(self, noise: Noise, components: int, origin: Shape) -> Array:
         period = self.model._period

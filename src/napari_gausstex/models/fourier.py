@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 from scipy import fft
 
-from napari_gausstex._types import Array, Shape
+from napari_gausstex._types import Array, Shape, trailing
 
 
 def fast_shape(sizes: Iterable[int], multiple: int = 1) -> Shape:
@@ -35,7 +35,7 @@ def backward(
 
 def _run(values: Array, start: int, length: int, axis: int) -> Array:
     if 0 <= start <= values.shape[axis] - length:
-        return values[(..., slice(start, start + length), *[slice(None)] * (-axis - 1))]
+        return values[trailing(slice(start, start + length), *[slice(None)] * (-axis - 1))]
     return values.take(np.arange(start, start + length), axis, mode="wrap")
 
 

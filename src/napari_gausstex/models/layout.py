@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_gausstex._types import Array
+from napari_gausstex._types import Array, trailing
 
 
 @dataclass(frozen=True)
@@ -21,14 +21,14 @@ class Layout:
         """A view of the user's array in the inner order."""
         inner = -self.spatial_dims - 1
         if self.channel_axis is None:
-            return array[(..., None, *[slice(None)] * self.spatial_dims)]
+            return array[trailing(None, *[slice(None)] * self.spatial_dims)]
         return np.moveaxis(array, self.channel_axis, inner)
 
     def outward(self, array: Any) -> Any:
         """A view of an inner array in the user's order."""
         inner = -self.spatial_dims - 1
         if self.channel_axis is None:
-            return array[(..., 0, *[slice(None)] * self.spatial_dims)]
+            return array[trailing(0, *[slice(None)] * self.spatial_dims)]
         return np.moveaxis(array, inner, max(self.channel_axis, -array.ndim))
 
     @property

@@ -63,7 +63,9 @@ def will_bias(means: Array, spread: Array, layout: Layout) -> bool:
         return False
     means, spread = means[varying, :: 1 + means.shape[1] // 4096], spread[varying]
     bias = abs(_clipping_bias(means, spread[:, None], layout).mean(1))
-    return bool((bias > 0.03 * spread).any() or spread.max() < 0.4)
+    # Counts are measurements; a photograph's few clipped shadows are not worth the variance map.
+    tolerated = np.where(spread < 4, 0.02, 0.2) * spread
+    return bool((bias > tolerated).any() or spread.max() < 0.4)
 
 
 def unbiasing_shift(mean: Array, variance: Array, layout: Layout) -> Array:

@@ -67,3 +67,8 @@ def map_eigenvalues(stack: Array, function: Callable[[Array], Array]) -> Array:
 def square_root(stack: Array) -> Array:
     """The Hermitian roots of `stacked` positive semi-definite matrices."""
     return map_eigenvalues(stack, lambda values: np.sqrt(values.clip(0)))
+
+
+def congruent(change: Array, matrices: Array) -> Array:
+    """``change @ matrix @ change.T`` for each frequency."""
+    return np.tensordot(change, np.tensordot(change, matrices, (1, 1)), (1, 1))

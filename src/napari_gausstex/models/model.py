@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from math import prod
 from numbers import Integral
 from typing import Self
 
@@ -78,7 +79,7 @@ class TextureModel:
         radius = tuple(max_lag if self._period else min(max_lag, r) for r in self._reach)
         torus = self._torus(tuple(r + 1 for r in radius))
         table = fourier.centred(self._circulant(torus).table, radius)
-        table = np.einsum("ai,ij...,bj->...ab", self._basis, table, self._basis, optimize=True)
+        table = matrices.stacked(matrices.congruent(self._basis, table))
         return np.pad(table, [(max_lag - r,) * 2 for r in radius] + [(0, 0)] * (table.ndim - dims))
 
     @property
@@ -97,7 +98,8 @@ class TextureModel:
     def _pixel_covariance(self) -> Array:
         """(channels, channels): the covariance at lag 0."""
         root = fourier.fold(self._root, self._period) if self._period else self._root
-        inner = np.tensordot(root, root, [range(1, root.ndim)] * 2) + np.diag(self._nugget)
+        flat = root.reshape(len(root), prod(root.shape[1:]))
+        inner = flat @ flat.T + np.diag(self._nugget)
         return self._basis @ inner @ self._basis.T
 
     def _components(self, values: Array) -> Array:
@@ -106,7 +108,8 @@ class TextureModel:
 
     def _deviations(self, components: Array) -> Array:
         """The deviations from the mean that components ``(components, ...)`` stand for."""
-        return np.tensordot(self._basis.astype(components.dtype), components, 1)
+        basis = self._basis.astype(components.dtype)
+        return basis.item() * components if basis.size == 1 else np.tensordot(basis, components, 1)
 
     def _values(self, components: Array) -> Array:
         """The values that components ``(components, ...)`` stand for."""

@@ -16,7 +16,7 @@ class Box(NamedTuple):
     stop: Shape
 
     @classmethod
-    def at(cls, start: Sequence[int], shape: Sequence[int]) -> "Box":
+    def at(cls, start: Sequence[int] | Array, shape: Sequence[int] | Array) -> "Box":
         """The box of `shape` pixels from `start`."""
         return cls(
             tuple(map(int, start)), tuple(int(a + n) for a, n in zip(start, shape, strict=True))
@@ -62,8 +62,9 @@ class Box(NamedTuple):
         ends = zip(self.start, self.stop, outer.start, strict=True)
         return (..., *(slice(a - origin, b - origin) for a, b, origin in ends))
 
-    def cells(self, side: int) -> Iterator[tuple[Shape, "Box"]]:
+    def cells(self, side: int | Shape) -> Iterator[tuple[Shape, "Box"]]:
         """The cells that it touches, with their indices, on a grid fixed at the origin."""
-        spans = (range(a // side, -(-b // side)) for a, b in zip(*self, strict=True))
+        sides = side if isinstance(side, tuple) else (side,) * len(self.start)
+        spans = (range(a // n, -(-b // n)) for a, b, n in zip(*self, sides, strict=True))
         for index in product(*spans):
-            yield index, Box.at([i * side for i in index], [side] * len(index))
+            yield index, Box.at([i * n for i, n in zip(index, sides, strict=True)], sides)

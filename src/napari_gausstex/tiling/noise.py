@@ -1,15 +1,17 @@
 """Random numbers as a function of seed and position, so that no tiling can change them."""
 
 from dataclasses import dataclass
+from math import prod
 from zlib import crc32
 
 import numpy as np
 
-from napari_gausstex._types import Array, Shape
+from napari_gausstex._types import Array, Shape, trailing
+from napari_gausstex.models import fourier
 from napari_gausstex.tiling.box import Box
 
 # These sides and the key below define what a seed means: changing them changes every draw.
-_BLOCK = {2: 64, 3: 16}
+_BLOCK = {2: 128, 3: 32}
 
 
 @dataclass(frozen=True)
@@ -32,12 +34,58 @@ class WhiteNoise:
         box = Box.at(origin, shape)
         noise = np.empty((channels, *shape), np.float32)
         for index, block in box.cells(_BLOCK[len(shape)]):
-            numbers = self.generator(stream, index).standard_normal(
-                (channels, *block.shape), np.float32
-            )
+            numbers = self._draw(self.generator(stream, index), stream, (channels, *block.shape))
             shared = box & block
             noise[shared.within(box)] = numbers[shared.within(block)]
         return noise
+
+    def _draw(self, generator: np.random.Generator, stream: str, shape: Shape) -> Array:  # noqa: ARG002
+        return generator.standard_normal(shape, np.float32)
+
+
+@dataclass(frozen=True)
+class Impacts(WhiteNoise):
+    """In place of the texture's noise, the counts of a Poisson process on the pixels."""
+
+    intensity: float = 1.0
+
+    def _draw(self, generator: np.random.Generator, stream: str, shape: Shape) -> Array:
+        if stream != "texture":
+            return super()._draw(generator, stream, shape)
+        area = prod(shape[1:])
+        points = (
+            generator.integers(area, size=generator.poisson(self.intensity * area))
+            for _ in range(shape[0])
+        )
+        return np.reshape([np.bincount(hits, minlength=area) for hits in points], shape)
+
+
+class RandomPhases(WhiteNoise):
+    """White noise whose spectrum on the box asked for has modulus 1, and mean 0."""
+
+    def __call__(self, stream: str, channels: int, origin: Shape, shape: Shape) -> Array:
+        """See `WhiteNoise`."""
+        spectrum = fourier.forward(
+            super().__call__(stream, channels, origin, shape) * np.ones(1), shape
+        )
+        spectrum *= np.sqrt(prod(shape)) / abs(spectrum).clip(1e-300)
+        spectrum[trailing(*[0] * len(shape))] = 0
+        return fourier.backward(spectrum, shape)
+
+
+def tiled(
+    noise: WhiteNoise, period: Shape, stream: str, channels: int, origin: Shape, shape: Shape
+) -> Array:
+    """The `noise` of the first `period`, repeated for ever."""
+    box, first = Box.at(origin, shape), Box.whole(period)
+    if all(n >= p for n, p in zip(shape, period, strict=True)):
+        return fourier.window(noise(stream, channels, first.start, period), origin, shape)
+    out = np.empty((channels, *shape), np.float32)
+    for _, copy in box.cells(period):
+        part = copy & box
+        start = tuple(a - b for a, b in zip(part.start, copy.start, strict=True))
+        out[part.within(box)] = noise(stream, channels, start, part.shape)
+    return out
 
 
 def _words(seed: int) -> Array:

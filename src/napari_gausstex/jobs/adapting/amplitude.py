@@ -4,21 +4,25 @@ import numpy as np
 
 from napari_gausstex._types import Array
 from napari_gausstex.models.correlogram import curvature, interior
+from napari_gausstex.models.example import Example
+from napari_gausstex.models.gaussianity import block_sums
 from napari_gausstex.tiling.box import Box
 
 _BLOCK = 4
-P = dict(scales=(12, 6, 3), k=6.0)
+_SCALES = (12, 6, 3)
 
 
-def amplitude(texture: Array, weights: Array, context: Box, box: Box) -> Array | None:
+def amplitude(texture: Example, context: Box, box: Box) -> Array | None:
     """The roughness on `box` over its weighted mean on `context`; None if it doesn't change."""
-    dims = weights.ndim
+    if not texture.basis.size:
+        return None
+    weights, dims = texture.weights[0], len(box.shape)
     usable = interior(weights > 0, dims)
-    energy = curvature(texture, dims) ** 2 * usable
+    energy = curvature(texture.components[0, 0], dims) ** 2 * usable
     mean = (energy * weights).sum() / max((usable * weights).sum(), 1e-300)
     if not mean > 0:
         return None
-    excess, counts = _block_sums(energy / mean - usable), _block_sums(usable * 1.0)
+    excess, counts = (block_sums(x, _BLOCK) for x in (energy / mean - usable, usable * 1.0))
     # Blocks that are two apart share no pixel, so only a true change makes them vary together.
     damped = np.log1p(excess / counts.clip(1) * 0.8) * counts
     damped -= damped.sum() / counts.sum() * counts
@@ -28,18 +32,12 @@ def amplitude(texture: Array, weights: Array, context: Box, box: Box) -> Array |
         agreement, pairs = agreement + (x[2:] * x[:-2]).sum(), pairs + (n[2:] * n[:-2]).sum()
     if agreement <= 0.01 * pairs:
         return None
-    trust = P["k"] * pairs / agreement  # the pixels that it takes to outweigh the wider average
+    trust = 6 * pairs / agreement  # the pixels that it takes to outweigh the wider average
     level: Array = np.ones(box.shape)
-    for scale in P["scales"]:
+    for scale in _SCALES:
         total, count = (_smoothed(x, context, box, scale) for x in (excess + counts, counts))
         level = (total + trust * level) / (count + trust)
     return np.sqrt(level.clip(0))
-
-
-def _block_sums(values: Array) -> Array:
-    for axis in range(values.ndim):
-        values = np.add.reduceat(values, np.arange(0, values.shape[axis], _BLOCK), axis)
-    return values
 
 
 def _smoothed(blocks: Array, context: Box, box: Box, scale: float) -> Array:

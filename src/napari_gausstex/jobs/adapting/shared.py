@@ -1,6 +1,7 @@
 """The model that a whole plane shares, and from which each window's starts."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -24,7 +25,7 @@ class Shared:
     """None if the texture lies on the constant `level`."""
     level: Array
     scores: NormalScores | None
-    doubts: tuple[str, ...]
+    texture: Example
 
     @classmethod
     def learn(cls, sample: Sample, *, detrend: bool, in_place: bool, histogram: bool) -> "Shared":
@@ -34,8 +35,7 @@ class Shared:
         if scores:
             example = Example(scores.forward(example.values), example.weights)
         if not detrend:
-            estimate = learn(example)
-            return cls(estimate, None, np.zeros_like(example.mean), scores, ())
+            return cls(learn(example), None, np.zeros_like(example.mean), scores, example)
         residuals, weights, points = [], [], []
         for values, known, box in zip(
             example.values.swapaxes(0, 1), example.weights, boxes, strict=True
@@ -48,7 +48,12 @@ class Shared:
         texture = Example(np.stack(residuals, 1), np.stack(weights))
         level = Example(example.values, texture.weights).mean - texture.mean
         overall = Trend.fit(where, values, kept) if in_place else None
-        return cls(learn(texture), overall, level, scores, ())
+        return cls(learn(texture), overall, level, scores, texture)
+
+    @cached_property
+    def doubts(self) -> tuple[str, ...]:
+        """Warnings about the texture as a whole."""
+        return self.texture.doubts()
 
     def base(self, box: Box) -> Array:
         """What lies under the texture in a box without known pixels, ``(channels, *box)``."""

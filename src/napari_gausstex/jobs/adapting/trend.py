@@ -5,11 +5,12 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from napari_gausstex._types import Array
+from napari_gausstex._types import Array, trailing
 from napari_gausstex.tiling.box import Box
 
 _POINTS = 1500  # enough for ten coefficients
-P = dict(lin=0.1, quad=0.3)
+# The share of the remaining variance that a slope, and a curve, must explain to count half.
+_DOUBT = (0.1, 0.3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +42,7 @@ class Trend:
         shares = [float((loadings[d] ** 2 / spread).sum()) for d in (linear, quadratic)]
         rest = max(np.count_nonzero(spread > 1e-300) - sum(shares), 0) + 1e-12
         chance = 4 * len(terms) / len(weights)
-        for degree, share, doubt in zip(
-            (linear, quadratic), shares, (P["lin"], P["quad"]), strict=True
-        ):
+        for degree, share, doubt in zip((linear, quadratic), shares, _DOUBT, strict=True):
             loadings[degree] *= share**2 / (share**2 + ((doubt + chance) * rest) ** 2)
         return cls(level, centre, radius, inverse.T @ loadings)
 
@@ -69,13 +68,18 @@ def thinned(values: Array, weights: Array, box: Box) -> tuple[Array, Array, Arra
         # Steps of the golden ratio fall in with no weave and no row length.
         index = index[(np.arange(_POINTS) * 0.6180339887498949 % 1 * len(index)).astype(int)]
     where = np.unravel_index(index, box.shape)
-    return np.add(np.array(where).T, box.start).T, values[(..., *where)], weights[where]
+    return np.add(np.array(where).T, box.start).T, values[trailing(*where)], weights[where]
 
 
 def _terms(coordinates: list[Array]) -> list[Array]:
-    """Beyond the data a slope goes on for a while, and a curve not at all."""
+    """The monomials. Beyond the data they follow their tangents for a while, and level off."""
     inside = [x.clip(-1, 1) for x in coordinates]
-    slopes = [
-        near + 4 * np.tanh((x - near) / 4) for x, near in zip(coordinates, inside, strict=True)
+    axes = [
+        (near, 3 * np.tanh((x - near) / 3)) for x, near in zip(coordinates, inside, strict=True)
     ]
-    return [np.ones(1), *slopes, *(a * b for a, b in combinations_with_replacement(inside, 2))]
+    pairs = combinations_with_replacement(axes, 2)
+    return [
+        np.ones(1),
+        *(x + dx for x, dx in axes),
+        *(x * y + x * dy + y * dx for (x, dx), (y, dy) in pairs),
+    ]

@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_gausstex._types import Array, Shape
+from napari_gausstex._types import Array, Shape, trailing
 from napari_gausstex.models import fourier, matrices
 
 _OCTAVES = 5
 _DEPARTURES = np.array([0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.75, 1, 1.5, 2.5])
-P = dict(infl=2.0, ang=0.25, corr=0.6)
 
 
 class Bend(NamedTuple):
@@ -40,7 +39,7 @@ def _bands(torus: Shape) -> Array:
         diagonal = np.sin(2 * np.pi * grid[0]) * np.sin(2 * np.pi * grid[1]) / (4 * total)
         leanings += [0.5 + diagonal, 0.5 - diagonal]
     sectors = np.array(leanings) ** 4 + 1e-9
-    sectors[(..., *[0] * len(torus))] = 1
+    sectors[trailing(*[0] * len(torus))] = 1
     return np.array([ring * sector for ring in rings for sector in sectors / sectors.sum(0)])
 
 
@@ -51,12 +50,10 @@ def _prior(torus: Shape) -> tuple[Array, Array, Array]:
     area = fourier.spectral_mean(bands, torus).clip(1e-9)
     flat = bands.reshape(len(bands), -1)
     octave, sector = np.divmod(np.arange(len(bands)), len(bands) // _OCTAVES)
-    alike = P["corr"] ** abs(octave - octave[:, None]) * (
-        1 + P["ang"] * (sector == sector[:, None])
-    )
+    alike = 0.6 ** abs(octave - octave[:, None]) * (1 + 0.25 * (sector == sector[:, None]))
     return (
         flat / flat.sum(1, keepdims=True).clip(1e-9),
-        P["infl"] / area,
+        2 / area,
         alike + 0.1 * np.eye(len(bands)),
     )
 

@@ -1,0 +1,78 @@
+from functools import partial
+
+import numpy as np
+import pytest
+from helpers import dense_conditional, dense_covariance, disc, ring, texture
+
+import napari_gausstex as gt
+from napari_gausstex.kriging import solvers, variance
+from napari_gausstex.kriging.conditioning import Conditioning
+from napari_gausstex.kriging.observation import Observation
+from napari_gausstex.kriging.vecchia import preconditioner
+from napari_gausstex.tiling.noise import WhiteNoise
+
+SOLVERS = [
+    solvers.Cholesky,
+    solvers.ConjugateGradient,
+    partial(solvers.NormalEquations, max_iterations=20_000),
+]
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize(("shape", "channels"), [((14, 17), 1), ((12, 11), 2), ((7, 8, 9), 1)])
+def test_each_solver_meets_a_dense_solve(solver, shape, channels):
+    example = texture((48,) * len(shape), channels, sigma=0.7)
+    model = gt.estimate(example, channel_axis=-1, spatial_dims=len(shape))
+    image, mask = example[tuple(map(slice, shape))], disc(shape, 2.5)
+    seen = ring(mask, 2)
+    conditioning = Conditioning(model, Observation(seen), (0,) * len(shape), solver)
+    simulation = conditioning.simulate(WhiteNoise(0), np.moveaxis(image, -1, 0))
+    mean, _ = dense_conditional(model, image, mask, seen)
+    np.testing.assert_allclose(simulation.kriging[:, mask].T.ravel(), mean, atol=1e-4)
+    np.testing.assert_allclose(simulation.innovation[:, seen], 0, atol=1e-4)
+    assert simulation.convergence.residual <= 1e-6
+
+
+def test_the_sparse_factor_is_exact_when_it_sees_every_predecessor():
+    model = gt.estimate(texture((48, 48), 3))
+    where = np.zeros((9, 9), bool)
+    where.flat[::6] = True
+    system = Conditioning(model, Observation(where), (0, 0)).system
+    matrix = system.covariance.matrix(system.points, system.points)
+    np.testing.assert_allclose(preconditioner(system)(matrix), np.eye(len(matrix)), atol=1e-8)
+
+
+def test_the_preconditioner_takes_few_steps_on_a_large_smooth_ring():
+    image = texture((160, 160), 3, sigma=2)
+    report = gt.inpaint(image, disc((160, 160), 40), seed=0).report
+    assert report.solver == "conjugate_gradient"
+    assert report.iterations <= 25
+    assert report.residual <= 1e-6
+
+
+def test_local_variance_is_near_the_exact_one_and_knows_its_error(monkeypatch):
+    image, mask = texture((96, 96), sigma=2), disc((96, 96), 22)
+    model = gt.estimate(image)
+    exact = gt.inpaint(image, mask, model=model, seed=0)
+    assert exact.variance_error == 0
+    monkeypatch.setattr(variance, "_EXACT_FLOPS", 0)
+    local = gt.inpaint(image, mask, model=model, seed=0)
+    excess = local.variance[mask] / exact.variance[mask] - 1
+    assert -1e-6 < excess.min() <= excess.max() < 0.05
+    true_error = local.variance.sum() / exact.variance.sum() - 1
+    assert true_error / 4 < local.variance_error < 4 * true_error
+
+
+def test_a_periodic_model_conditions_across_the_wrap():
+    image = texture((12, 14), sigma=0.6)
+    model = gt.estimate(image, variant="paper", periodic=True)
+    mask = disc((12, 14), 3, (0, 0))
+    seen = ~mask
+    seen[6, 6] = False
+    conditioning = Conditioning(model, Observation(seen), (0, 0))
+    kriging = conditioning.simulate(WhiteNoise(0), image[None]).kriging
+    np.testing.assert_allclose(
+        kriging[0, mask], dense_conditional(model, image, mask, seen)[0], atol=1e-6
+    )
+    corners = np.array([[0, 0], [11, 0], [1, 0]])
+    assert np.ptp(dense_covariance(model, corners, corners)[0, 1:]) < 1e-12
