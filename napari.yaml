@@ -6,6 +6,9 @@ contributions:
     - id: napari-gausstex.inpaint
       title: Inpaint texture
       python_name: napari_gausstex.widgets:InpaintWidget
+    - id: napari-gausstex.synthesize
+      title: Synthesize texture
+      python_name: napari_gausstex.widgets:SynthesizeWidget
     - id: napari-gausstex.sample_table
       title: Open the scratched table
       python_name: napari_gausstex._samples:table
@@ -18,7 +21,11 @@ contributions:
   widgets:
     - command: napari-gausstex.inpaint
       display_name: Inpaint texture
+    - command: napari-gausstex.synthesize
+      display_name: Synthesize texture
   menus:
+    napari/file/new_layer:
+      - command: napari-gausstex.synthesize
     napari/layers/filter:
       - command: napari-gausstex.inpaint
   sample_data:

@@ -1,7 +1,12 @@
-"""Remake the pictures in docs/images. With no display: xvfb-run python docs/make_images.py."""
+"""Remake the pictures in docs/images: all, or those named.
 
+With no display: xvfb-run python docs/make_images.py [textons.jpg ...]
+"""
+
+import sys
 from pathlib import Path
 
+import napari
 import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
@@ -9,10 +14,14 @@ from qtpy.QtTest import QTest
 from skimage import data
 
 import napari_gausstex as gt
+from napari_gausstex import _samples
 from napari_gausstex.cli._picture import save_picture
+from napari_gausstex.jobs.synthesize import pyramid
 from napari_gausstex.widgets._demo import open_demo
 
 IMAGES = Path(__file__).parent / "images"
+LAWN, FUR = data.camera()[335:455, 392:], data.chelsea()[:90, 180:270]
+WOOD = _samples.wood()[0][0][:88, :176]
 
 
 def save_pairs(name, **images):
@@ -33,8 +42,95 @@ def save_pairs(name, **images):
     figure.savefig(IMAGES / name)
 
 
-def save_viewer(name):
-    viewer, widget = open_demo("table", 1)
+def save_grid(name, *rows):
+    """Rows of titled pictures. Grey ones of bytes share the lawn's contrast."""
+    figure = Figure(figsize=(12, 0.2 + 12.8 * len(rows) / len(rows[0])), layout="compressed")
+    grid = figure.subplots(len(rows), len(rows[0]), squeeze=False)
+    for panels, row in zip(grid, rows, strict=True):
+        for panel, (title, image) in zip(panels, row.items(), strict=True):
+            low, high = (LAWN.min(), LAWN.max()) if image.dtype == np.uint8 else (0, 1)
+            panel.imshow(image, cmap="gray", vmin=low, vmax=high, interpolation="nearest")
+            panel.set_title(title, fontsize=10)
+            panel.set_axis_off()
+    figure.savefig(IMAGES / name, dpi=100)
+
+
+def save_methods(name):
+    def row(example):
+        methods = ("gaussian", "spot_noise", "random_phase")
+        draws = {x: gt.synthesize(example, (256, 256), method=x, seed=1) for x in methods}
+        tile = gt.synthesize(example, (128, 128), tileable=True, seed=1)
+        repeated = np.tile(tile, (2, 2, 1)[: tile.ndim])
+        return {"example": framed(example, 256), **draws, "a tile, 2 x 2": repeated}
+
+    save_grid(name, row(LAWN), row(WOOD))
+
+
+def framed(image, side):
+    """The image on white, so that it shows at the scale of its neighbours."""
+    gaps = [((side - n) // 2, (side - n + 1) // 2) for n in image.shape[:2]]
+    return np.pad(image, [*gaps, (0, 0)][: image.ndim], constant_values=255)
+
+
+def save_textons(name):
+    def row(kind):
+        texton = gt.texton(WOOD, kind=kind, seed=1)
+        spot = 0.5 + texton.spot / (2 * abs(texton.spot).max())
+        return {
+            f"{kind}, error {texton.error:.2f}": spot,
+            **{
+                f"{n} impacts a pixel": gt.synthesize(
+                    texton, (160, 160), method="spot_noise", impacts=n, seed=1
+                )
+                for n in (3, 10, 30)
+            },
+            "the Gaussian limit": gt.synthesize(texton, (160, 160), seed=1),
+        }
+
+    save_grid(name, *map(row, ("synthesis", "luminance", "random_phase")))
+
+
+def save_mixes(name):
+    models, shape = [gt.estimate(WOOD), gt.estimate(FUR)], (200, 200)
+    mixes = {
+        f"mix {share}": gt.synthesize(gt.mix(models, [1 - share, share]), shape, seed=1)
+        for share in (0, 0.5, 1)
+    }
+    ramp = np.linspace(0, 1, 50)[None]
+    disc = (1.25 - np.hypot(*np.mgrid[-1:1:50j, -1:1:50j]) / 0.6).clip(0, 0.4) / 0.4
+    varied = {
+        f"varied by a {title}": gt.synthesize(models, shape, weights=weights, seed=1)
+        for title, weights in {"ramp": ramp, "disc": disc}.items()
+    }
+    save_grid(name, mixes | varied)
+
+
+def save_levels(name):
+    """Coarse levels under the full resolution averaged. Prints the figures that the docs quote."""
+    levels = pyramid(LAWN, (100_000, 100_000), seed=1)
+    fine, averaged, drawn = levels[0][:4096, :4096], {}, {}
+    for level in (1, 2, 3, 4):
+        side, block = 4096 >> level, 1 << level
+        pair = fine.reshape(side, block, side, block).mean((1, 3)), levels[level][:side, :side]
+        for row, title, image in zip((averaged, drawn), ("averaged", "drawn"), pair, strict=True):
+            row[f"1/{block}, {title}"] = (image[:160, :160] - fine.mean()) / (
+                6 * pair[0].std()
+            ) + 0.5
+            alike = np.corrcoef(image[:, 1:].ravel(), image[:, :-1].ravel())[0, 1]
+            print(f"1/{block} {title}: {image.mean():.1f} {image.std():.2f} {alike:.2f}")
+    save_grid(name, averaged, drawn)
+
+
+def open_synthesis():
+    viewer = napari.Viewer()
+    viewer.open_sample("napari-gausstex", "table")
+    _, widget = viewer.window.add_plugin_dock_widget("napari-gausstex", "Synthesize texture")
+    widget.seed.value = 1
+    widget.run()
+    return viewer, widget
+
+
+def save_viewer(name, viewer, widget):
     viewer.window.resize(1200, 760)
     while widget.runner.busy:
         QTest.qWait(50)
@@ -45,7 +141,19 @@ def save_viewer(name):
     viewer.close()
 
 
-save_picture("table", 1, IMAGES / "inpainting.jpg")
-save_pairs("suits.jpg", lawn=data.camera()[335:455, 392:], fur=data.chelsea()[:90, 180:270])
-save_pairs("does-not-suit.jpg", brick=data.brick()[:200, :200], gravel=data.gravel()[:200, :200])
-save_viewer("viewer.jpg")
+PICTURES = {
+    "inpainting.jpg": lambda name: save_picture("table", 1, IMAGES / name),
+    "suits.jpg": lambda name: save_pairs(name, lawn=LAWN, fur=FUR),
+    "does-not-suit.jpg": lambda name: save_pairs(
+        name, brick=data.brick()[:200, :200], gravel=data.gravel()[:200, :200]
+    ),
+    "viewer.jpg": lambda name: save_viewer(name, *open_demo("table", 1)),
+    "methods.jpg": save_methods,
+    "textons.jpg": save_textons,
+    "mixes.jpg": save_mixes,
+    "levels.jpg": save_levels,
+    "synthesis-viewer.jpg": lambda name: save_viewer(name, *open_synthesis()),
+}
+
+for picture in sys.argv[1:] or PICTURES:
+    PICTURES[picture](picture)

@@ -213,3 +213,26 @@ def test_the_preview_precedes_the_variance_and_leaves_no_trace(
     finish(widget)
     assert list(viewer.layers) == before
     assert viewer.layers.selection.active.data is data
+
+
+def test_a_run_without_draws_removes_the_earlier_ones(viewer, widget, finish):
+    for count in (2, 1):
+        widget.draws.value = count
+        widget.run()
+        finish(widget)
+        assert ("grain draws" in viewer.layers) == (count == 2)
+
+
+@pytest.mark.parametrize("option", [{"grow": 2}, {"histogram": True}, {"by_label": True}], ids=str)
+def test_an_option_changes_the_fill_as_in_a_script(viewer, widget, finish, grain, painted, option):
+    region = np.where(np.arange(56) < 36, 7, 2) * (painted == 0)
+    grain[:, 36:] *= 2
+    widget.region.value = viewer.add_labels(region, name="grain region")
+    widget.seed.value = 1
+    for name, value in option.items():
+        getattr(widget, name).value = value
+    widget.run()
+    finish(widget)
+    result = viewer.layers["grain result"].data
+    assert_allclose(result, gt.inpaint(grain, painted, region=region, seed=1, **option).result)
+    assert not np.allclose(result, gt.inpaint(grain, painted, region=region, seed=1).result)

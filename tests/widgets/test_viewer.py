@@ -81,6 +81,6 @@ def test_the_widget_is_in_the_plugins_and_layers_menus(qapp, finish):
                 if hasattr(item, "command")
             )
         }
-        assert {"napari/plugins", "napari/layers/filter"} <= menus
+        assert {"napari/plugins/napari-gausstex", "napari/layers/filter"} <= menus
     finally:
         viewer.close()

@@ -4,5 +4,14 @@ from ._inpaint import extend, inpaint
 from ._masks import new_mask
 from ._publish import publish
 from ._results import ResultLayers
+from ._synthesize import SynthesisLayers, synthesize
 
-__all__ = ["ResultLayers", "extend", "inpaint", "new_mask", "publish"]
+__all__ = [
+    "ResultLayers",
+    "SynthesisLayers",
+    "extend",
+    "inpaint",
+    "new_mask",
+    "publish",
+    "synthesize",
+]

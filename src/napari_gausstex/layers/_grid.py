@@ -1,6 +1,6 @@
 """Where a layer's pixels lie in the world."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,14 @@ def placement(layer: Layer, origin: Sequence[int] | None = None) -> dict[str, An
         "units": layer.units,
         "axis_labels": layer.axis_labels,
     }
+
+
+def upright(layer: Layer, dims: int) -> Callable[[Any], dict[str, Any]]:
+    """Placements by first index, on the layer's last axes, with no rotation or shear."""
+    matrix = data_to_world(layer)[-dims - 1 : -1, -dims - 1 :]
+    scale, corner = np.linalg.norm(matrix[:, :-1], axis=0), matrix[:, -1]
+    names = {"units": layer.units[-dims:], "axis_labels": layer.axis_labels[-dims:]}
+    return lambda origin: {"scale": scale, "translate": corner + scale * origin, **names}
 
 
 def stacked(place: dict[str, Any], label: str) -> dict[str, Any]:

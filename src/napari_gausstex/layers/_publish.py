@@ -2,13 +2,29 @@
 
 import re
 from collections.abc import Iterable
+from typing import Self
 
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
+from napari_gausstex._progress import Progress
+
 from ._grid import placement
 
 METADATA_KEY = "gausstex"
+
+
+class Output(list[Image]):
+    """The layers of one run. ``optional`` names the one that only some runs make."""
+
+    def __init__(self, layers: Iterable[Image], seed: int, optional: str) -> None:
+        super().__init__(layers)
+        self.seed = seed
+        self._omitted = {optional} - {layer.name for layer in self}
+
+    def resample(self, seed: int | None = None, *, progress: Progress | None = None) -> Self:
+        """Make new layers from another draw."""
+        raise NotImplementedError
 
 
 def is_output(layer: Layer) -> bool:
@@ -19,7 +35,8 @@ def is_output(layer: Layer) -> bool:
 def publish(viewer: ViewerModel, layers: Iterable[Image]) -> None:
     """Put layers on top in a viewer, updating earlier outputs of the same name.
 
-    The user's own layers, and outputs that were renamed, are never touched.
+    An earlier run's draws or texton go if this run has none. The user's own layers, and
+    outputs that were renamed, are never touched.
 
     Parameters
     ----------
@@ -41,14 +58,21 @@ def publish(viewer: ViewerModel, layers: Iterable[Image]) -> None:
     >>> len(viewer.layers)
     6
     """
+    for name in layers._omitted if isinstance(layers, Output) else ():
+        if (stale := _earlier(viewer, name)) is not None:
+            viewer.layers.remove(stale)
     placed = [_place(viewer, layer) for layer in layers]
     viewer.layers.selection.active = placed[0]
 
 
-def _place(viewer: ViewerModel, new: Image) -> Image:
+def _earlier(viewer: ViewerModel, name: str) -> Image | None:
     # napari numbers a name that one of the user's layers has taken.
-    name = re.compile(re.escape(new.name) + r"( \[\d+\])?")
-    old = next((x for x in viewer.layers if is_output(x) and name.fullmatch(x.name)), None)
+    pattern = re.compile(re.escape(name) + r"( \[\d+\])?")
+    return next((x for x in viewer.layers if is_output(x) and pattern.fullmatch(x.name)), None)
+
+
+def _place(viewer: ViewerModel, new: Image) -> Image:
+    old = _earlier(viewer, new.name)
     if old is None:
         return viewer.add_layer(new)
     if (old.ndim, old.rgb) != (new.ndim, new.rgb) or old.multiscale or new.multiscale:

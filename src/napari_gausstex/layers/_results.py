@@ -11,7 +11,7 @@ from napari_gausstex import Result
 from napari_gausstex._progress import Progress
 
 from ._grid import placement, stacked
-from ._publish import METADATA_KEY
+from ._publish import METADATA_KEY, Output
 
 _LOOK = ("contrast_limits", "colormap", "gamma", "interpolation2d", "blending")
 
@@ -39,13 +39,19 @@ class Source:
         """A layer named ``<image> <role>``, with the record of its making as metadata."""
         first = int(role == "draws")
         return Image(
-            data[(slice(None),) * first + (None,) * self.cut],
+            data[(slice(None),) * first + (None,) * self.cut] if self.cut else data,
             name=f"{self.name} {role}",
             rgb=self.rgb,
-            metadata={METADATA_KEY: _plain({"role": role, **record})},
+            metadata={METADATA_KEY: plain({"role": role, **record})},
             **(stacked(self.placement, "draw") if first else self.placement),
             **look,
         )
+
+
+def signed_look(values: np.ndarray) -> dict[str, Any]:
+    """Limits symmetric about zero, and a diverging colormap."""
+    swing = float(np.nanmax(np.abs(values))) or 1.0
+    return {"contrast_limits": (-swing, swing), "colormap": "PiYG"}
 
 
 def require_image(layer: Any, name: str) -> None:
@@ -54,20 +60,20 @@ def require_image(layer: Any, name: str) -> None:
         raise TypeError(f"The {name} must be an Image layer, not {type(layer).__name__}.")
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """A setting as JSON can hold it, so that metadata keeps no layer or model alive."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     if value is None or isinstance(value, str | int | float):
         return value
     return value.name if isinstance(value, Layer) else type(value).__name__
 
 
-class ResultLayers(list[Image]):
+class ResultLayers(Output):
     """The layers ``<image> result``, ``kriging``, ``innovation`` and ``variance``, in that order.
 
     ``<image> draws`` follows if several were asked for. The kriging, innovation and variance are
@@ -87,7 +93,7 @@ class ResultLayers(list[Image]):
         progress: Progress | None,
         preview: Preview | None = None,
     ) -> None:
-        self.fill, self._source, self._settings = fill, source, _plain(settings)
+        self.fill, self._source, self._settings = fill, source, plain(settings)
         record = self._settings | {
             "seed": fill.seed,
             "models": fill.report.models,
@@ -100,20 +106,20 @@ class ResultLayers(list[Image]):
         innovation, variance = fill.innovation, fill.variance
         if source.rgb:  # as alpha, their zeros would make these two transparent
             innovation, variance = innovation[..., :3], variance[..., :3]
-        swing = float(np.nanmax(np.abs(innovation))) or 1.0
         peak = float(np.nanmax(variance)) or 1.0
         views = {
             "result": (fill.result, source.look),
             "kriging": (fill.kriging, source.look),
-            "innovation": (innovation, {"contrast_limits": (-swing, swing), "colormap": "PiYG"}),
+            "innovation": (innovation, signed_look(innovation)),
             "variance": (variance, {"contrast_limits": (0, peak), "colormap": "magma"}),
         }
         if (count := settings.get("draws", 1)) > 1:
             views["draws"] = (fill.draws(count, progress=progress), source.look)
-        super().__init__(
+        made = (
             source.layer(role, data, record, visible=role in ("result", "draws"), **look)
             for role, (data, look) in views.items()
         )
+        super().__init__(made, fill.seed, optional=f"{source.name} draws")
 
     def resample(self, seed: int | None = None, *, progress: Progress | None = None) -> Self:
         """Make new layers from another draw, reusing the model and the solve.

@@ -1,5 +1,6 @@
 """The dock widgets: each lists its controls and names one function of `layers` to call."""
 
 from ._inpaint import InpaintWidget
+from ._synthesize import SynthesizeWidget
 
-__all__ = ["InpaintWidget"]
+__all__ = ["InpaintWidget", "SynthesizeWidget"]

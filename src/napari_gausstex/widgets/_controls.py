@@ -1,10 +1,11 @@
 """Controls that the widgets share. A control's ``name`` is the keyword that it sets."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from magicgui.widgets import ComboBox, LineEdit, PushButton, SpinBox
+from magicgui.widgets import CheckBox, ComboBox, LineEdit, PushButton, SpinBox
 from napari.components import LayerList, ViewerModel
 from napari.layers import Image, Layer
 from qtpy.QtCore import QRegularExpression
@@ -41,6 +42,7 @@ class LayerChoice(ComboBox):
             QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
         )
         self.native.setMinimumContentsLength(12)
+        self.native.currentIndexChanged.connect(self._announce_none)
         self.pick()
         for name in ("inserted", "removed", "renamed", "reordered"):
             getattr(layers.events, name).connect(self._follow)
@@ -49,6 +51,12 @@ class LayerChoice(ComboBox):
         """Choose the likeliest layer."""
         self.reset_choices()
         self.value = self._guess(self._on_offer())
+        self._announce_none()
+
+    def _announce_none(self) -> None:
+        """Emit ``changed`` for no layer, which magicgui leaves out."""
+        if self.value is None:
+            self.changed.emit(None)
 
     def _on_offer(self) -> list[Layer]:
         return [layer for layer in reversed(self._layers) if isinstance(layer, self._kinds)]
@@ -148,6 +156,24 @@ def image_choice(layers: LayerList, tooltip: str) -> LayerChoice:
     if isinstance(active := layers.selection.active, Image) and not is_output(active):
         choice.value = active
     return choice
+
+
+def named(masks: list[Layer], image: Layer | None, role: str) -> list[Layer]:
+    """The layers called ``<image> <role>``, whatever numbers napari has added to either name."""
+
+    def stem(layer: Layer) -> str:
+        return re.sub(r" \[\d+\]", "", layer.name)
+
+    return [mask for mask in masks if image and stem(mask) == f"{stem(image)} {role}"]
+
+
+def histogram_box() -> CheckBox:
+    """Whether to keep the example's histogram."""
+    return CheckBox(
+        name="histogram",
+        text="Keep the histogram",
+        tooltip="For skewed values, such as sparse bright specks on a dark ground.",
+    )
 
 
 def seed_field() -> OptionalInteger:

@@ -1,6 +1,5 @@
 """The widget "Inpaint texture"."""
 
-import re
 from functools import partial
 from typing import Any
 
@@ -20,12 +19,14 @@ from ._controls import (
     ScopeChoice,
     button,
     draws_field,
+    histogram_box,
     image_choice,
+    named,
     seed_field,
     variant_choice,
 )
 from ._job import JobWidget, unwrapped
-from ._summary import MODELS
+from ._summary import MODELS, fill_summary
 
 _HINT = "Open an image, press New mask, paint over what should go, then press Run."
 
@@ -94,11 +95,7 @@ class InpaintWidget(JobWidget):
             text="Match labels",
             tooltip="Fill each hole from the pixels with the same label in Learn from.",
         )
-        self.histogram = CheckBox(
-            name="histogram",
-            text="Keep the histogram",
-            tooltip="For skewed values, such as sparse bright specks on a dark ground.",
-        )
+        self.histogram = histogram_box()
         self.draws = draws_field()
         self.border = OptionalInteger(
             3,
@@ -112,6 +109,7 @@ class InpaintWidget(JobWidget):
         super().__init__(
             viewer,
             layers.inpaint,
+            fill_summary,
             controls=[self.image, self.mask, self.new_mask_button, self.region, self.scope],
             advanced=[
                 *(self.grow, self.margin, self.nodata, self.missing),
@@ -132,7 +130,7 @@ class InpaintWidget(JobWidget):
         self.mask.value = self._viewer.add_layer(layers.new_mask(self.image.value))
         self._say("Paint over what should go, then press Run.")
 
-    def _call(self, values: dict[str, Any]) -> partial[layers.ResultLayers]:
+    def _call(self, values: dict[str, Any]) -> partial[Any]:
         image, mask, margin = values["image"], values["mask"], values.pop("margin")
         if image is None:
             raise ValueError("There is no image to fill. Open one, or try File > Open Sample.")
@@ -148,12 +146,12 @@ class InpaintWidget(JobWidget):
 
     def _guess_mask(self, masks: list[Layer]) -> Layer | None:
         """The image's own mask, or else the topmost that is no region and no other image's."""
-        claimed = [x for image in self.image.choices for x in _named(masks, image, "mask")]
+        claimed = [x for image in self.image.choices for x in named(masks, image, "mask")]
         free = [x for x in masks if x not in claimed and "region" not in x.name.lower()]
-        return next(iter(_named(masks, self.image.value, "mask") + free), None)
+        return next(iter(named(masks, self.image.value, "mask") + free), None)
 
     def _guess_region(self, masks: list[Layer]) -> Layer | None:
-        return next(iter(_named(masks, self.image.value, "region")), None)
+        return next(iter(named(masks, self.image.value, "region")), None)
 
 
 def _plainly_whole(image: Image, mask: Layer | None) -> bool:
@@ -163,12 +161,3 @@ def _plainly_whole(image: Image, mask: Layer | None) -> bool:
     ):
         return False
     return (mask is None or is_blank(mask)) and bool(np.isfinite(image.data).all())
-
-
-def _named(masks: list[Layer], image: Layer | None, role: str) -> list[Layer]:
-    """The layers called ``<image> <role>``, whatever numbers napari has added to either name."""
-
-    def stem(layer: Layer) -> str:
-        return re.sub(r" \[\d+\]", "", layer.name)
-
-    return [mask for mask in masks if image and stem(mask) == f"{stem(image)} {role}"]

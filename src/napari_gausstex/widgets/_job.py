@@ -1,5 +1,6 @@
 """The frame of every widget: controls, Run, progress, a status line, and publishing."""
 
+import inspect
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -11,10 +12,10 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QSizePolicy
 
 from napari_gausstex import layers
+from napari_gausstex.layers._publish import Output
 
 from ._controls import button
 from ._runner import Runner
-from ._summary import summary
 
 _PROGRESS_STEPS = 1000
 _LABEL_PADDING = 16  # room for napari's style sheet, which comes after docking
@@ -23,7 +24,8 @@ _LABEL_PADDING = 16  # room for napari's style sheet, which comes after docking
 class JobWidget(Container):
     """Calls one function of `layers`, with the values of its controls as keywords.
 
-    The function also takes ``progress`` and ``preview``, as `layers.inpaint` does.
+    The function also takes ``progress``, and may take ``preview`` as `layers.inpaint` does.
+    ``summary`` puts what it returns into words.
 
     Attributes
     ----------
@@ -34,22 +36,23 @@ class JobWidget(Container):
     def __init__(
         self,
         viewer: ViewerModel,
-        function: Callable[..., layers.ResultLayers],
+        function: Callable[..., Output],
+        summary: Callable[[Any], str],
         *,
         controls: Sequence[Widget],
         advanced: Sequence[Widget],
         hint: str,
     ) -> None:
-        self._viewer, self._function = viewer, function
+        self._viewer, self._function, self._summary = viewer, function, summary
         self._keywords = [c for c in (*controls, *advanced) if not isinstance(c, PushButton)]
-        self._running: partial[layers.ResultLayers] | None = None
-        self._output: layers.ResultLayers | None = None
+        self._running: partial[Output] | None = None
+        self._output: Output | None = None
         self._preview: Image | None = None
-        self.last_call: partial[layers.ResultLayers] | None = None
+        self.last_call: partial[Output] | None = None
 
         self.run_button = button("Run", "Compute, and add or update the layers.", self.run)
         self.redraw_button = button(
-            "Another draw", "Repeat the last run with a new seed, reusing its solve.", self.redraw
+            "Another draw", "Repeat the last run with a new seed, reusing its work.", self.redraw
         )
         self.cancel_button = button(
             "Cancel", "Stop, and leave the layers as they are.", self.cancel
@@ -88,7 +91,8 @@ class JobWidget(Container):
         except ValueError as objection:
             self._say(str(objection))
         else:
-            self._start(call, partial(call, preview=self.runner.preview))
+            previews = "preview" in inspect.signature(self._function).parameters
+            self._start(call, partial(call, preview=self.runner.preview) if previews else call)
 
     def redraw(self) -> None:
         """Start another draw of the last run."""
@@ -99,11 +103,11 @@ class JobWidget(Container):
         """Stop the running job."""
         self.runner.cancel()
 
-    def _call(self, values: dict[str, Any]) -> partial[layers.ResultLayers]:
+    def _call(self, values: dict[str, Any]) -> partial[Output]:
         """The call for the controls' values. A ValueError says what the user must do first."""
         return partial(self._function, **values)
 
-    def _start(self, call: partial[layers.ResultLayers], job: Callable[..., Any]) -> None:
+    def _start(self, call: partial[Output], job: Callable[..., Any]) -> None:
         if not self.runner.busy:
             self._running = call
             self._say("Working…")
@@ -113,13 +117,13 @@ class JobWidget(Container):
         if self._running and any(event.value is x for x in self._running.keywords.values()):
             self.cancel()
 
-    def _publish(self, output: layers.ResultLayers) -> None:
+    def _publish(self, output: Output) -> None:
         assert self._running
         layers.publish(self._viewer, output)
         self._output = output
-        self.last_call = partial(self._running, seed=output.fill.seed)
+        self.last_call = partial(self._running, seed=output.seed)
         self.redraw_button.enabled = True
-        self._say(summary(output.fill))
+        self._say(self._summary(output))
 
     def _show_preview(self, layer: Image | None) -> None:
         """A layer of its own, so that the last run's are intact if this one does not finish."""

@@ -1,6 +1,6 @@
 """What the status line says of a finished run."""
 
-from napari_gausstex import Result
+from napari_gausstex.layers import ResultLayers, SynthesisLayers
 
 MODELS = {
     "local": "Local to each hole",
@@ -10,8 +10,9 @@ MODELS = {
 }
 
 
-def summary(fill: Result) -> str:
+def fill_summary(output: ResultLayers) -> str:
     """The seed, the models chosen, the variance's accuracy and any warnings."""
+    fill = output.fill
     models = fill.report.models
     if not models:
         return "Done, but there was nothing to fill here. Check the mask and the slice."
@@ -24,3 +25,14 @@ def summary(fill: Result) -> str:
     if error := fill.variance_error:
         text += f" The variance is approximate: about {max(error, 0.001):.1%} too high at worst."
     return "\n\n".join([text, *fill.report.warnings])
+
+
+def synthesis_summary(output: SynthesisLayers) -> str:
+    """The seed, and what to expect of a lazy layer."""
+    text = f"Done, with seed {output.seed}."
+    if output[0].multiscale:
+        text += (
+            " Pixels are computed as you pan. Zoomed out, you see the same texture averaged, "
+            "but from another draw."
+        )
+    return text

@@ -1,0 +1,97 @@
+"""Example layers as models, and a layer as a map between two of them."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, Self
+from uuid import uuid4
+
+import numpy as np
+from dask.tokenize import tokenize
+from napari.layers import Image, Labels, Layer
+from scipy import ndimage
+
+import napari_gausstex as gt
+from napari_gausstex._types import Shape
+
+from ._grid import pixels
+from ._masks import REGION_KINDS, rasterize
+from ._results import require_image
+
+_MAP_PIXELS = 2**20
+_MODELS_KEPT = 4
+_models: dict[str, gt.TextureModel] = {}  # by token, so that no image is kept alive
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """What is learnt from. Examples with the same content have the same token."""
+
+    token: str
+    dims: int
+    data: Any
+    keywords: dict[str, Any]
+
+    @classmethod
+    def of(cls, image: Image, region: Layer | None, dims: int) -> Self:
+        """Take note of an image layer, and of where to learn in it."""
+        require_image(image, "example")
+        if image.ndim < dims:
+            raise ValueError(f"{image.name!r} is flat. A volume needs a volume as its example.")
+        data = pixels(image)
+        keywords = {
+            "region": rasterize(region, image, dims, REGION_KINDS),
+            "channel_axis": -1 if image.rgb else None,
+        }
+        # Whether data on disk has changed cannot be told without reading it all.
+        token = tokenize(data, dims, keywords) if type(data) is np.ndarray else uuid4().hex
+        return cls(token, dims, data, keywords)
+
+    def model(self) -> gt.TextureModel:
+        """The example's model, which the next run need not learn again."""
+        model = _models.pop(self.token, None) or gt.estimate(
+            self.data, spatial_dims=self.dims, **self.keywords
+        )
+        _models[self.token] = model
+        for token in list(_models)[:-_MODELS_KEPT]:
+            _models.pop(token, None)
+        return model
+
+    def texton(self, size: int, seed: int) -> gt.Texton:
+        """The example's texton."""
+        return gt.texton(self.data, size, seed=seed, spatial_dims=self.dims, **self.keywords)
+
+
+@lru_cache(maxsize=1)
+def mixture(first: gt.TextureModel, second: gt.TextureModel, share: float) -> gt.TextureModel:
+    """The model that lies `share` of the way from the first to the second."""
+    return gt.mix([first, second], [1 - share, share])
+
+
+def share_map(layer: Layer, shape: Shape, softness: float) -> np.ndarray:
+    """The second example's share, from 0 to 1, on a grid to be stretched over `shape`."""
+    if not isinstance(layer, Labels | Image):
+        raise TypeError(f"Vary by a Labels or Image layer, not {type(layer).__name__}.")
+    if layer.ndim != len(shape):
+        raise ValueError(
+            f"{layer.name!r} has {layer.ndim} dimensions and the texture {len(shape)}. "
+            "Vary by a layer with as many."
+        )
+    shrink = min(1.0, (_MAP_PIXELS / np.prod(shape, dtype=float)) ** (1 / len(shape)))
+    grid = np.ceil(np.multiply(shape, shrink)).astype(int)
+    values = _resampled(layer.data[-1] if layer.multiscale else layer.data, grid)
+    if isinstance(layer, Labels):
+        return ndimage.gaussian_filter((values != 0) * 1.0, softness * shrink).clip(0, 1)
+    low, high = layer.contrast_limits
+    grey = values[..., :3].mean(-1) if layer.rgb else values.astype(float)
+    return np.nan_to_num((grey - low) / (high - low)).clip(0, 1)
+
+
+def _resampled(data: Any, grid: np.ndarray) -> np.ndarray:
+    """The nearest values on `grid`, without loading all of a large array."""
+    steps = np.maximum(data.shape[: len(grid)] // grid, 1)
+    thinned = np.asarray(data[tuple(slice(step // 2, None, step) for step in steps)])
+    nearest = (
+        (2 * np.arange(n) + 1) * have // (2 * n)
+        for n, have in zip(grid, thinned.shape, strict=False)
+    )
+    return thinned[np.ix_(*nearest)]

@@ -1,0 +1,197 @@
+"""Synthesis, from layers to layers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from math import prod
+from typing import Any, Self
+
+import numpy as np
+from napari.layers import Image, Layer
+
+import napari_gausstex as gt
+from napari_gausstex._progress import Progress, tracking
+from napari_gausstex._types import Shape
+from napari_gausstex.jobs import inputs
+from napari_gausstex.jobs.synthesize import pyramid
+
+from ._examples import Example, mixture, share_map
+from ._grid import upright
+from ._publish import Output
+from ._results import Source, plain, signed_look
+from ._viewing import for_viewing
+
+_MAX_EAGER_PIXELS = 4096**2
+_MAX_EAGER_SIDE = 16_384  # the largest texture that graphics cards commonly take
+_TEXTON_GAP = 4
+
+
+def synthesize(
+    image: Image,
+    shape: Shape,
+    *,
+    region: Layer | None = None,
+    second: Image | None = None,
+    mix: float = 0.5,
+    variation: Layer | None = None,
+    softness: float = 8,
+    texton: bool = False,
+    texton_size: int = 31,
+    seed: int | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> "SynthesisLayers":
+    """Draw a texture of any size from an example layer.
+
+    Parameters
+    ----------
+    image : napari.layers.Image
+        The example, grey or RGB. The slices of a stack are pooled.
+    shape : tuple of int
+        Two numbers, or three for a volume. An image of over 4096 x 4096 pixels is lazy and
+        multiscale, except with ``method="random_phase"``.
+    region : napari.layers.Labels or Shapes, optional
+        Marks where `image` is to be learnt from.
+    second : napari.layers.Image, optional
+        Another example with the same channels, which is learnt from whole.
+    mix : float
+        The share of `second`, from 0 to 1.
+    variation : napari.layers.Labels or Image, optional
+        The share of `second` at each place, instead of `mix`: 1 on any label, or from 0 to 1
+        between an image's contrast limits. The layer is stretched over the output.
+    softness : float
+        The standard deviation, in output pixels, of the blur on the edges of labels.
+    texton : bool
+        Add a layer ``<image> texton``. With `variation`, it is the first example's.
+    texton_size : int
+        The side of that texton, and of the one that spot noise sums.
+    seed : int, optional
+        Selects the draw.
+    progress : callable, optional
+        Called as ``progress(done, total)``; an exception raised in it cancels.
+    **options
+        Passed on to `napari_gausstex.synthesize`, such as ``method``, ``tileable`` and ``origin``.
+
+    Returns
+    -------
+    SynthesisLayers
+        A list of layers with the example's scale and units, not yet in any viewer.
+
+    Examples
+    --------
+    >>> from skimage import data
+    >>> lawn = Image(data.camera()[400:464, 420:484], name="lawn")
+    >>> [(x.name, x.data.shape) for x in synthesize(lawn, (80, 200), texton=True, seed=1)]
+    [('lawn synthesis', (80, 200)), ('lawn texton', (31, 31))]
+    """
+    if np.shape(shape) not in ((2,), (3,)):
+        raise ValueError(f"shape must be 2 or 3 numbers, without the channels, not {shape!r}.")
+    shape = tuple(inputs.whole("shape", side, 1) for side in shape)
+    if inputs.amount("mix", mix, zero=True) > 1:
+        raise ValueError(f"mix must be from 0 to 1, not {mix}.")
+    inputs.amount("softness", softness, zero=True)
+    if variation is not None and second is None:
+        raise ValueError("Local variation moves between two textures. Choose a second example.")
+    with tracking(progress):
+        examples = [Example.of(image, region, len(shape))]
+        source = Source.of(image)
+        if second is not None:
+            examples.append(Example.of(second, None, len(shape)))
+            source = _with_second(source, second)
+        shares = None if variation is None else share_map(variation, shape, softness)
+        recipe = _Recipe(examples, mix, shares, texton_size)
+    settings = {"image": image, "shape": shape, "region": region, "second": second, "mix": mix}
+    settings |= {"variation": variation, "softness": softness, "texton_size": texton_size}
+    settings = plain(settings | options)
+    place = upright(image, len(shape))
+
+    def draw(seed: int) -> list[Image]:
+        record = settings | {"seed": seed}
+        data = recipe.draw(shape, seed, options)
+        origin = np.zeros(len(shape)) if options.get("origin") is None else options["origin"]
+        made = [
+            replace(source, placement=place(origin)).layer("synthesis", data, record, **source.look)
+        ]
+        if texton:
+            spot = recipe.textons(seed)[0].spot
+            spot = spot[..., :3] if source.rgb else spot
+            beside = np.r_[origin[:-1], origin[-1] - texton_size - _TEXTON_GAP]
+            made.append(
+                replace(source, placement=place(beside)).layer(
+                    "texton", spot, record, **signed_look(spot)
+                )
+            )
+        return made
+
+    return SynthesisLayers(draw, source.name, seed, progress)
+
+
+class SynthesisLayers(Output):
+    """The layer ``<image> synthesis``, then ``<image> texton`` if it was asked for.
+
+    Attributes
+    ----------
+    seed : int
+        The seed used, also when none was given.
+    """
+
+    def __init__(
+        self,
+        draw: Callable[[int], list[Image]],
+        name: str,
+        seed: int | None,
+        progress: Progress | None,
+    ) -> None:
+        self._draw, self._name, seed = draw, name, inputs.read_seed(seed)
+        with tracking(progress):
+            super().__init__(draw(seed), seed, optional=f"{name} texton")
+
+    def resample(self, seed: int | None = None, *, progress: Progress | None = None) -> Self:
+        """Make new layers from another draw, by default with a new seed."""
+        return type(self)(self._draw, self._name, seed, progress)
+
+
+@dataclass(frozen=True)
+class _Recipe:
+    """One example, an even mix of two, or two with a map of the second's share."""
+
+    examples: list[Example]
+    mix: float
+    shares: np.ndarray | None
+    texton_size: int
+
+    @property
+    def _even_mix(self) -> bool:
+        return len(self.examples) == 2 and self.shares is None
+
+    def models(self) -> list[gt.TextureModel]:
+        models = [example.model() for example in self.examples]
+        return [mixture(models[0], models[1], self.mix)] if self._even_mix else models
+
+    def textons(self, seed: int) -> list[gt.Texton]:
+        if self._even_mix:
+            return [gt.texton(self.models()[0], self.texton_size, seed=seed)]
+        return [example.texton(self.texton_size, seed) for example in self.examples]
+
+    def draw(self, shape: Shape, seed: int, options: dict[str, Any]) -> Any:
+        """The pixels, or lazy levels of them."""
+        method, options = options.get("method"), options | {"seed": seed, "weights": self.shares}
+        if method == "random_phase" and len(self.examples) == 1:  # it keeps the raw spectrum
+            return gt.synthesize(
+                self.examples[0].data, shape, **self.examples[0].keywords, **options
+            )
+        models = self.textons(seed) if method == "spot_noise" else self.models()
+        large = prod(shape) > _MAX_EAGER_PIXELS or max(shape) > _MAX_EAGER_SIDE
+        if large and len(shape) == 2 and method != "random_phase":
+            return for_viewing(pyramid(models, shape, **options))
+        return gt.synthesize(models, shape, **options)
+
+
+def _with_second(source: Source, second: Image) -> Source:
+    """The source, with contrast limits that take in the second example's."""
+    if second.rgb != source.rgb:
+        raise ValueError(
+            f"Of {source.name!r} and {second.name!r}, one is grey and one in colour. "
+            "Choose two examples of the same kind."
+        )
+    limits = [*source.look["contrast_limits"], *second.contrast_limits]
+    return replace(source, look=source.look | {"contrast_limits": (min(limits), max(limits))})
