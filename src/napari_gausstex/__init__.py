@@ -5,17 +5,21 @@ The names here and in `napari_gausstex.layers` are public; all else is private.
 
 from napari_gausstex.jobs.estimate import estimate
 from napari_gausstex.jobs.extend import extend
+from napari_gausstex.jobs.fit_kernel import fit_kernel
 from napari_gausstex.jobs.inpaint import inpaint
 from napari_gausstex.jobs.report import GausstexWarning, Report
 from napari_gausstex.jobs.result import Result
 from napari_gausstex.jobs.synthesize import synthesize, synthesize_at
 from napari_gausstex.jobs.texton import texton
 from napari_gausstex.jobs.transport import distance, mix
+from napari_gausstex.jobs.upscale import upscale
+from napari_gausstex.models.kernels.model import KernelModel
 from napari_gausstex.models.model import TextureModel
 from napari_gausstex.models.texton import Texton
 
 __all__ = [
     "GausstexWarning",
+    "KernelModel",
     "Report",
     "Result",
     "Texton",
@@ -23,9 +27,11 @@ __all__ = [
     "distance",
     "estimate",
     "extend",
+    "fit_kernel",
     "inpaint",
     "mix",
     "synthesize",
     "synthesize_at",
     "texton",
+    "upscale",
 ]

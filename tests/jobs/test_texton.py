@@ -19,7 +19,7 @@ def test_the_error_is_the_papers_formula_before_the_colour_correction():
     np.testing.assert_allclose(corrected.covariance(0)[0, 0], expected, rtol=1e-6)
 
 
-@pytest.mark.parametrize("example", [FUR, data.grass()[:128, :128]])
+@pytest.mark.parametrize("example", [FUR, data.coffee()[250:378, :128], data.brick()[:128, :128]])
 def test_the_synthesis_oriented_texton_beats_the_cropped_ones(example):
     kinds = ("synthesis", "luminance", "random_phase")
     errors = [gt.texton(example, 21, kind=kind, seed=0).error for kind in kinds]

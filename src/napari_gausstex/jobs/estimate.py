@@ -1,13 +1,12 @@
 """`estimate`: a model from an example."""
 
 from dataclasses import replace
+from math import prod
 from typing import Any, Literal, TypeVar
-
-import numpy as np
 
 from napari_gausstex._progress import Progress, tracking
 from napari_gausstex.jobs import inputs
-from napari_gausstex.jobs.examples import sample
+from napari_gausstex.jobs.examples import gather, sample
 from napari_gausstex.jobs.learning import learn
 from napari_gausstex.jobs.plane import Scene
 from napari_gausstex.models import estimators
@@ -73,13 +72,10 @@ def estimate(
         raise ValueError('periodic and window belong to variant="paper". Pass that too.')
     checked = inputs.read_image(image, channel_axis, spatial_dims)
     with tracking(progress), serial_blas:
-        example = read_example(checked, region)
         if variant == "auto":
+            example = read_example(checked, region)
             return remembering(learn(example).model(), example, checked)
-        if region is None or periodic:
-            example = whole_example(
-                Scene(checked, region=inputs.read_marks(region, checked, "region"))
-            )
+        example = whole_example(Scene(checked, region=inputs.read_marks(region, checked, "region")))
         return remembering(
             estimators.spot(example, periodic=periodic, window=window), example, checked
         )
@@ -87,19 +83,15 @@ def estimate(
 
 def read_example(image: inputs.Image, region: Any) -> Example:
     """The patches of an example image that a model is learnt from."""
-    scene = Scene(image, region=inputs.read_marks(region, image, "region"))
-    return sample(scene, list(np.ndindex(image.stack)), scale=2).example
+    return sample(Scene(image, region=inputs.read_marks(region, image, "region")), scale=2).example
 
 
-def whole_example(scene: Scene, index: tuple[int, ...] = ()) -> Example:
-    """One whole plane as an example, as the papers' estimators take it."""
-    plane = scene.plane(index or (0,) * len(scene.image.stack))
-    values, known = plane.read(plane.held)
-    if plane.region is not None:
-        known = known & (plane.region != 0)
-    if not known.any():
-        raise ValueError("No known pixel is left to learn from. Mask less, or give a model.")
-    return Example((values * known)[:, None], known[None] * 1.0)
+def whole_example(scene: Scene) -> Example:
+    """One whole image as an example, as the papers' estimators take it."""
+    if prod(scene.image.stack) > 1:
+        raise ValueError("The papers' estimators take one image, not a stack. Pass one plane.")
+    inputs.fits_in_memory(scene.image.values.shape, "Crop the example.", 200)
+    return gather([(scene.plane((0,) * len(scene.image.stack)), scene.box)]).example
 
 
 def remembering(model: Model, example: Example, image: inputs.Image) -> Model:

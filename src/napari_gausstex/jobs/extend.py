@@ -7,6 +7,7 @@ import numpy as np
 from napari_gausstex.jobs import inputs
 from napari_gausstex.jobs.inpaint import inpaint
 from napari_gausstex.jobs.result import Result
+from napari_gausstex.tiling.graphs import is_lazy
 
 
 def extend(
@@ -56,7 +57,8 @@ def extend(
         ) from None
     pairs = [(inputs.whole("margin", a, 0), inputs.whole("margin", b, 0)) for a, b in widths]
     grown = [n + sum(pair) for n, pair in zip(checked.shape, pairs, strict=True)]
-    inputs.fits_in_memory((*checked.stack, checked.channels, *grown), "Use a smaller margin.")
+    if not is_lazy(checked.values):
+        inputs.fits_in_memory((*checked.stack, checked.channels, *grown), "Use a smaller margin.")
 
     def padded(array: Any, **how: Any) -> Any:
         return np.pad(array, [(0, 0)] * (array.ndim - spatial_dims) + pairs, **how)
@@ -68,7 +70,11 @@ def extend(
         hidden = checked.layout.outward(np.repeat(hidden, checked.channels, len(checked.stack)))
         canvas = np.ma.masked_array(canvas, hidden)
     holes = inputs.read_marks(
-        np.zeros(checked.shape, bool) if mask is None else mask, checked, "mask"
+        np.zeros_like(checked.values[..., 0, *[slice(None)] * spatial_dims], bool)
+        if mask is None
+        else mask,
+        checked,
+        "mask",
     )
     return inpaint(
         canvas,

@@ -10,6 +10,7 @@ from napari_gausstex._types import Array
 from napari_gausstex.jobs.adapting import local
 from napari_gausstex.jobs.adapting.composite import label_holes, own_pixels
 from napari_gausstex.jobs.adapting.shared import Shared
+from napari_gausstex.jobs.answers import Parts
 from napari_gausstex.jobs.piece import Adjustment, Allowance, Draw, Piece
 from napari_gausstex.jobs.plane import Plane
 from napari_gausstex.jobs.sheet import Sheet
@@ -29,17 +30,35 @@ Textures = Mapping[float | None, Shared | TextureModel]
 
 @dataclass(frozen=True)
 class Filling:
-    """The settings of an inpainting."""
+    """Inpainting, as a `Job`."""
 
     layout: Layout
     grid: Grid
     border: int
     adapt: local.Adapt
-    seed: int
+    learn: Callable[[Parts], Textures]
     make_solver: Callable[[System], Solver] = quickest
+    factor: int = 1
 
-    def sheet(self, plane: Plane, area: Box, textures: Textures, allowance: Allowance) -> Sheet:
-        """Fill the holes in `area`."""
+    @property
+    def halo(self) -> int:
+        """See `Job`."""
+        return self.grid.halo + local.WIDEST_MARGIN
+
+    @property
+    def block(self) -> int:
+        """See `Job`."""
+        return max(self.grid.cell, 2048 if self.layout.spatial_dims == 2 else 192)
+
+    def needs_model(self, plane: Plane) -> bool:
+        """See `Job`."""
+        return bool(plane.holes.any())
+
+    def sheet(
+        self, plane: Plane, area: Box, textures: Textures | None, seed: int, allowance: Allowance
+    ) -> Sheet:
+        """See `Job`."""
+        textures = textures or {}
         windows = [
             (label, window)
             for label, holes in label_holes(plane, list(textures)).items()
@@ -47,7 +66,7 @@ class Filling:
         ]
         # The largest first, so that no thread is left alone with one at the end.
         windows.sort(key=lambda entry: -entry[1].holes.size)
-        solved = run(partial(self._solve, plane, textures, allowance), windows)
+        solved = run(partial(self._solve, plane, textures, seed, allowance), windows)
         place = area.within(plane.held)
         return Sheet(
             area,
@@ -63,6 +82,7 @@ class Filling:
         self,
         plane: Plane,
         textures: Textures,
+        seed: int,
         allowance: Allowance,
         job: tuple[float | None, Window],
     ) -> tuple[Piece, Draw]:
@@ -79,7 +99,7 @@ class Filling:
         piece = Piece(
             window.box, window.share, conditioning, setting.adjustment, self.layout, plane.index
         )
-        return piece, piece.solve(setting.data, self.seed, allowance)
+        return piece, piece.solve(setting.data, seed, allowance)
 
     def _neighbourhood(
         self, plane: Plane, window: Window, textures: Textures, label: float | None

@@ -1,7 +1,7 @@
 """`inpaint`: fill holes."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
 from math import prod
 from typing import Any, Literal, get_args
 
@@ -12,17 +12,17 @@ from napari_gausstex._types import Shape
 from napari_gausstex.jobs import inputs
 from napari_gausstex.jobs.adapting.local import Adapt
 from napari_gausstex.jobs.adapting.shared import Shared
+from napari_gausstex.jobs.answers import Parts, Sites, answer
 from napari_gausstex.jobs.estimate import whole_example
-from napari_gausstex.jobs.examples import sample
+from napari_gausstex.jobs.examples import Sample, gather, sample, sites
 from napari_gausstex.jobs.filling import Filling, Textures
-from napari_gausstex.jobs.piece import Allowance
-from napari_gausstex.jobs.plane import Missing, Scene
-from napari_gausstex.jobs.result import InMemory, Result
-from napari_gausstex.jobs.sheet import Sheet
+from napari_gausstex.jobs.plane import Missing, Rules, Scene
+from napari_gausstex.jobs.result import Result
 from napari_gausstex.kriging.solvers import NormalEquations, quickest
 from napari_gausstex.models import estimators
+from napari_gausstex.models.example import Example
 from napari_gausstex.models.model import TextureModel
-from napari_gausstex.tiling.schedule import run, serial_blas
+from napari_gausstex.tiling.schedule import serial_blas
 from napari_gausstex.tiling.windows import Grid
 
 MAX_ONE_WINDOW = 2048**2
@@ -57,7 +57,8 @@ def inpaint(
     Parameters
     ----------
     image : array of shape ([planes, ...,] rows, columns[, channels])
-        NaN, infinite and masked pixels are holes. Leading axes are independent planes.
+        NaN, infinite and masked pixels are holes. Leading axes are independent planes. A dask or
+        zarr array gives a lazy result.
     mask : array of shape ([planes, ...,] rows, columns), optional
         Non-zero in the holes. Without leading axes it applies to every plane.
     region : array like `mask`, optional
@@ -125,9 +126,10 @@ def inpaint(
         checked,
         inputs.read_marks(mask, checked, "mask"),
         inputs.read_marks(region, checked, "region"),
-        inputs.read_nodata(nodata, checked),
-        missing,
-        inputs.whole("grow", grow, 0, MAX_BORDER),
+        Rules(
+            inputs.read_nodata(nodata, checked), missing, inputs.whole("grow", grow, 0, MAX_BORDER)
+        ),
+        inputs.read_plane(plane),
     )
     sources = {"region": region, "model": model, "example": example}
     if len(given := [name for name, source in sources.items() if source is not None]) > 1:
@@ -143,44 +145,42 @@ def inpaint(
     if adapt == "auto" and given:
         adapt = "shared" if other is None else "none"
     border, grid = _plan(border, checked.shape, model, variant)
-    solver = NormalEquations if variant == "paper" else quickest
-    filling = Filling(checked.layout, grid, border, adapt, inputs.read_seed(seed), solver)
     labels = _labels(scene) if by_label else [None]
-    offset = inputs.read_plane(plane)
+    seed = inputs.read_seed(seed)
+    shared = partial(Shared.learn, detrend=adapt != "none", in_place=not given, histogram=histogram)
 
-    def textures(index: Shape) -> Textures:
-        if model is not None:
-            return {None: model}
+    def where(index: Shape) -> Sites:
+        if model is not None or other is not None:
+            return {}
         if variant == "paper":
-            whole = whole_example(other) if other else whole_example(scene, index)
-            return {None: estimators.spot(whole, periodic=False)}
-        planes = list(np.ndindex(other.image.stack)) if other else [index]
-        return {
-            label: Shared.learn(
-                sample(other or scene, planes, label=label),
-                detrend=adapt != "none",
-                in_place=not given,
-                histogram=histogram,
-            )
-            for label in labels
-        }
+            return {None: [(index, scene.box)]}
+        # A region that is painted on a few planes serves the others too.
+        own = region is None or (scene.region[index] != 0).any()
+        planes = [index] if own else list(np.ndindex(checked.stack))
+        return {label: sites(scene, planes, label) for label in labels}
 
     with tracking(progress), serial_blas:
-        return Result(_in_memory(scene, filling, textures, offset), filling.seed)
+        fixed: Shared | TextureModel | None = model
+        if other is not None:
+            fixed = _paper(whole_example(other)) if variant == "paper" else shared(sample(other))
+        learn = partial(_textures, fixed, None if variant == "paper" else shared)
+        solver = NormalEquations if variant == "paper" else quickest
+        job = Filling(checked.layout, grid, border, adapt, learn, solver)
+        return Result(answer(scene, job, where, seed), seed)
 
 
-def _in_memory(
-    scene: Scene, filling: Filling, textures: Callable[[Shape], Textures], offset: Shape
-) -> InMemory:
-    allowance = Allowance()
+def _textures(
+    fixed: Shared | TextureModel | None, shared: Callable[[Sample], Shared] | None, parts: Parts
+) -> Textures:
+    if fixed is not None:
+        return {None: fixed}
+    if shared is None:
+        return {None: _paper(gather(parts[None]).example)}
+    return {label: shared(gather(boxes, label)) for label, boxes in parts.items()}
 
-    def sheet(index: Shape) -> Sheet:
-        plane = replace(scene.plane(index), index=offset + index)
-        return filling.sheet(
-            plane, scene.box, textures(index) if plane.holes.any() else {}, allowance
-        )
 
-    return InMemory(run(sheet, np.ndindex(scene.image.stack)), scene.image.stack)
+def _paper(example: Example) -> TextureModel:
+    return estimators.spot(example, periodic=False)
 
 
 def _plan(

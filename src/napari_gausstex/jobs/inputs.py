@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Collection, Sequence
+from functools import partial
 from math import prod
 from numbers import Integral, Real
 from typing import Any, Literal, NamedTuple
@@ -12,6 +13,7 @@ import psutil
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.models.layout import Layout
 from napari_gausstex.models.model import TextureModel
+from napari_gausstex.tiling import graphs
 
 ChannelAxis = int | Literal["auto"] | None
 MAX_CHANNELS = 64
@@ -45,7 +47,7 @@ class Image(NamedTuple):
 def _numeric(array: Any, name: str) -> Any:
     if isinstance(array, str | bytes) or array is None:
         raise TypeError(f"The {name} must be an array, not {type(array).__name__}. Read it first.")
-    array = np.asanyarray(array)
+    array = graphs.as_dask(array) if graphs.is_lazy(array) else np.asanyarray(array)
     if array.dtype.kind == "c":
         raise TypeError(f"The {name} is complex. Pass its real part, or its modulus.")
     if array.dtype.kind not in "biuf":
@@ -59,8 +61,8 @@ def read_image(
     """Check an image and find its axes."""
     choice("spatial_dims", spatial_dims, (2, 3))
     array = _numeric(array, name)
-    if 0 in array.shape:
-        raise ValueError(f"The {name} is empty: its shape is {array.shape}.")
+    if not all(n > 0 for n in array.shape):
+        raise ValueError(f"The {name} is empty, or of unknown size: its shape is {array.shape}.")
     axis = _channel_axis(array.shape, channel_axis, spatial_dims)
     if array.ndim - (axis is not None) < spatial_dims:
         raise ValueError(
@@ -69,9 +71,9 @@ def read_image(
         )
     layout = Layout(array.dtype, axis, spatial_dims)
     masked = None
-    if isinstance(array, np.ma.MaskedArray):
-        masked = layout.inward(np.ma.getmaskarray(array)).any(-spatial_dims - 1)
-    image = Image(layout.inward(np.asarray(array)), masked, layout)
+    if isinstance(getattr(array, "_meta", array), np.ma.MaskedArray):
+        masked = layout.inward(graphs.each_block(np.ma.getmaskarray, array)).any(-spatial_dims - 1)
+    image = Image(layout.inward(graphs.each_block(np.asarray, array)), masked, layout)
     if image.channels > MAX_CHANNELS:
         raise ValueError(
             f"The {name} has {image.channels} channels and the limit is {MAX_CHANNELS}. "
@@ -96,7 +98,7 @@ def read_marks(array: Any, image: Image, name: str) -> Any:
     """A mask or a region as ``(*stack, *spatial)``, values kept; None stays None."""
     if array is None:
         return None
-    array = np.ma.filled(_numeric(array, name), 0)
+    array = graphs.each_block(partial(np.ma.filled, fill_value=0), _numeric(array, name))
     full = image.stack + image.shape
     dims = len(image.shape)
     if array.shape[-dims:] == image.shape and array.ndim <= len(full):

@@ -77,7 +77,9 @@ class Piece:
         spread = np.sqrt(self.conditioning.model._pixel_covariance.diagonal())
         if scores := self.adjustment.scores:
             self.kriging, _ = scores.moments(self._centre, self._gaussian_variance().values)
-        elif will_bias(self.kriging[:, self.share > 0], spread, self.layout):
+        elif self.layout.dtype.kind != "f" and will_bias(
+            self.kriging[:, self.share > 0], spread, self.layout
+        ):
             self._shift = unbiasing_shift(self.kriging, self.variance().values, self.layout)
         return self._finish(simulation)
 

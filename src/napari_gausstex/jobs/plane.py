@@ -1,6 +1,9 @@
 """One plane of an image, or the part of it that is in memory."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from math import prod
 from typing import Any, Literal
 
 import numpy as np
@@ -9,9 +12,11 @@ from scipy import ndimage
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.jobs.inputs import Image
 from napari_gausstex.tiling.box import Box
+from napari_gausstex.tiling.graphs import each_block, is_lazy
 from napari_gausstex.tiling.windows import dilate
 
 Missing = Literal["fill", "inner", "keep"]
+MAX_FRAMED = 16_384**2
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,54 +41,88 @@ class Plane:
         return np.where(known, self.values[box.within(self.held)], 0).astype(float), known
 
 
+@dataclass(frozen=True)
+class Rules:
+    """What makes a pixel a hole."""
+
+    nodata: float | None = None
+    missing: Missing = "fill"
+    grow: int = 0
+
+    def plane(self, held: Box, image: Box, index: Shape, values: Array, *marks: Any) -> Plane:
+        """Sort the pixels of a box, given its part of each of a `Scene`'s arrays."""
+        mask, region, masked, frame = marks
+        bad = _unusable(values, self.nodata)
+        absent = bad.any(0) if masked is None else bad.any(0) | masked
+        painted = np.zeros(held.shape, bool) if mask is None else mask != 0
+        holes = dilate(painted | absent, self.grow)
+        known = ~holes
+        if self.missing != "fill":
+            kept = (absent if frame is None else frame) & ~painted
+            holes = dilate(painted | absent & ~kept, self.grow) & ~kept
+            known = ~(holes | kept)
+        spared = None
+        if len(values) > 1 and not self.grow and (lacking := bad.any(0) & ~painted).any():
+            spared = lacking & ~bad
+        return Plane(values, holes, known, mask, region, spared, held, image, index)
+
+
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """An image with all that says which of its pixels count."""
+    """An image with all that says which of its pixels count. Any array may be lazy."""
 
     image: Image
     mask: Any = None
     region: Any = None
-    nodata: float | None = None
-    missing: Missing = "fill"
-    grow: int = 0
+    rules: Rules = field(default_factory=Rules)
+    offset: Shape = ()
+    """The image's index in a stack that it was cut from."""
 
     @property
     def box(self) -> Box:
         """All of a plane."""
         return Box.whole(self.image.shape)
 
-    def plane(self, index: Shape, box: Box | None = None) -> Plane:
-        """One plane, on `box` and the pixels round it that a growing mask needs."""
-        held = (box or self.box).grown(self.grow) & self.box
-        place = (*index, *held.within(self.box))
-        values = self.image.values[place]
-        mask, region, masked = (
-            None if marks is None else marks[place]
-            for marks in (self.mask, self.region, self.image.masked)
-        )
-        bad = _unusable(values, self.nodata)
-        absent = bad.any(0) if masked is None else bad.any(0) | masked
-        painted = np.zeros(held.shape, bool) if mask is None else mask != 0
-        kept = np.zeros(held.shape, bool)
-        if self.missing == "keep":
-            kept = absent & ~painted
-        elif self.missing == "inner":
-            kept = self._frame(index)[held.within(self.box)] & ~painted
-        holes = dilate(painted | absent & ~kept, self.grow) & ~kept
-        spared = None
-        if len(values) > 1 and not self.grow and (partial := bad.any(0) & ~painted).any():
-            spared = partial & ~bad
-        return Plane(values, holes, ~(holes | kept), mask, region, spared, held, self.box, index)
+    @cached_property
+    def arrays(self) -> tuple[Any, ...]:
+        """The values, mask, region, masked pixels and frame; all but the first may be None."""
+        frame = self._frame() if self.rules.missing == "inner" else None
+        return self.image.values, self.mask, self.region, self.image.masked, frame
 
-    def _frame(self, index: Shape) -> Array:
-        """The absent pixels of a plane that are joined to its edge."""
-        absent = _unusable(self.image.values[index], self.nodata).any(0)
-        if self.image.masked is not None:
-            absent |= self.image.masked[index]
-        labels, _ = ndimage.label(np.pad(absent, 1, constant_values=True))
-        return labels[(slice(1, -1),) * absent.ndim] == 1
+    def reader(self, index: Shape, box: Box) -> tuple[Callable[..., Plane], tuple[Any, ...]]:
+        """A function that makes a `Plane` on `box`, and the index of its arguments in `arrays`."""
+        held = box.grown(self.rules.grow) & self.box
+        make = partial(self.rules.plane, held, self.box, self.offset + index)
+        return make, (*index, *held.within(self.box))
+
+    def plane(self, index: Shape, box: Box | None = None) -> Plane:
+        """Read one plane, or a box of it."""
+        make, place = self.reader(index, box or self.box)
+        return make(*(None if array is None else np.asarray(array[place]) for array in self.arrays))
+
+    def _frame(self) -> Any:
+        """The absent pixels that are joined to their plane's edge."""
+        image = self.image
+        if prod(image.shape) > MAX_FRAMED:
+            raise ValueError(
+                f'missing="inner" looks at a whole plane at once, up to {MAX_FRAMED:,} pixels. '
+                'Give a mask of the holes, and missing="keep".'
+            )
+        absent: Any = _unusable(image.values, self.rules.nodata).any(len(image.stack))
+        absent = absent if image.masked is None else absent | image.masked
+        if is_lazy(absent):
+            absent = absent.rechunk((1,) * len(image.stack) + image.shape)
+        return each_block(partial(_joined_to_edge, dims=len(image.shape)), absent)
+
+
+def _joined_to_edge(absent: Array, dims: int) -> Array:
+    joined = np.zeros_like(absent)
+    for index in np.ndindex(absent.shape[:-dims]):
+        labels, _ = ndimage.label(np.pad(absent[index], 1, constant_values=True))
+        joined[index] = labels[(slice(1, -1),) * dims] == 1
+    return joined
 
 
 def _unusable(values: Array, nodata: float | None) -> Array:
-    bad = ~np.isfinite(values) if values.dtype.kind == "f" else np.zeros(values.shape, bool)
+    bad = ~np.isfinite(values) if values.dtype.kind == "f" else np.zeros_like(values, bool)
     return bad if nodata is None else bad | (values == nodata)

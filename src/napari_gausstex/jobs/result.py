@@ -1,70 +1,21 @@
 """The answer of a job that conditions on data."""
 
-from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from napari_gausstex._progress import Progress, advance, expect, tracking
-from napari_gausstex._types import Shape
+from napari_gausstex.jobs.answers import Answer, InMemory
 from napari_gausstex.jobs.inputs import read_seed, whole
-from napari_gausstex.jobs.report import Report, merged, warn
-from napari_gausstex.jobs.sheet import Part, Sheet, dtype_of
-
-
-class Answer(Protocol):
-    """One draw of a whole image."""
-
-    def part(self, part: Part) -> Any:
-        """One part, laid out like the user's image."""
-        ...
-
-    def redraw(self, seed: int) -> "Answer":
-        """Another draw."""
-        ...
-
-    def report(self) -> Report:
-        """How it was reached."""
-        ...
-
-    def variance_error(self) -> float:
-        """The worst relative error of the variance."""
-        ...
-
-
-class InMemory:
-    """An `Answer` with one solved sheet for each plane."""
-
-    def __init__(self, sheets: Sequence[Sheet], stack: Shape) -> None:
-        self.sheets, self.stack = sheets, stack
-
-    def part(self, part: Part) -> Any:
-        """See `Answer`."""
-        first = self.sheets[0]
-        inner = np.broadcast_to(0, (*self.stack, first.channels, *first.area.shape))
-        out = np.empty(first.layout.outward(inner).shape, dtype_of(part, first.layout))
-        for index, sheet in zip(np.ndindex(self.stack), self.sheets, strict=True):
-            sheet.part(part, first.layout.inward(out)[index])
-        return out
-
-    def redraw(self, seed: int) -> "InMemory":
-        """See `Answer`."""
-        return InMemory([sheet.redraw(seed) for sheet in self.sheets], self.stack)
-
-    def report(self) -> Report:
-        """See `Answer`."""
-        return merged(sheet.report() for sheet in self.sheets)
-
-    def variance_error(self) -> float:
-        """See `Answer`."""
-        return max(sheet.variance_error() for sheet in self.sheets)
+from napari_gausstex.jobs.report import Report, warn
 
 
 class Result:
     """A draw, with its best guess, its random part and its uncertainty.
 
-    All four arrays have the same shape. The constructor is private.
+    All four arrays have the same shape. If the input was lazy they are dask arrays, and reading
+    `report` or `variance_error` runs the whole job. The constructor is private.
 
     Attributes
     ----------

@@ -90,7 +90,7 @@ def synthesize(
     >>> model = gt.estimate(np.random.default_rng(0).integers(0, 256, (64, 64), np.uint8))
     >>> huge = gt.synthesize(model, (100_000, 100_000), chunks=2048, seed=1)
     >>> window = gt.synthesize(model, (8, 8), origin=(50_000, 0), seed=1)
-    >>> np.array_equal(huge[50_000:50_008, :8], window)
+    >>> np.array_equal(huge[50_000:50_008, :8].compute(), window)
     True
     """
     with tracking(progress):

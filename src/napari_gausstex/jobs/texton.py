@@ -25,7 +25,7 @@ def texton(
     region: Any = None,
     support: Any = "square",
     kind: Kind = "synthesis",
-    iterations: int = 50,
+    iterations: int = 120,
     colour_correction: bool = True,
     seed: int | None = None,
     channel_axis: inputs.ChannelAxis = "auto",

@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.kriging.observation import Observation
-from napari_gausstex.kriging.solvers import Cholesky, quickest
+from napari_gausstex.kriging.solvers import quickest
 from napari_gausstex.kriging.system import Convergence, Solver, System
 from napari_gausstex.models.field import Field, Noise
 from napari_gausstex.models.model import TextureModel
@@ -62,10 +62,7 @@ class Conditioning:
     def nbytes(self) -> int:
         """Roughly the memory that the spectra and the factorisation take."""
         spectra = 32 * len(self.model._root) ** 2 * prod(self.field.torus)
-        if self.is_trivial:
-            return spectra
-        size = self.system.size
-        return spectra + (8 * size**2 if isinstance(self.solver, Cholesky) else 800 * size)
+        return spectra + (0 if self.is_trivial else self.solver.nbytes)
 
     def krige(self, seen: Array) -> tuple[Array, Convergence]:
         """The conditional means ``(k, components, *extent)`` of components seen on the grid."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from math import prod
 
 import numpy as np
@@ -10,6 +11,8 @@ from scipy import linalg
 from napari_gausstex._progress import checkpoint
 from napari_gausstex._types import Array
 from napari_gausstex.kriging.system import TOLERANCE, Convergence, Solver, System, relative
+
+_LARGEST_DENSE = 6000  # unknowns; their matrix takes 300 MB
 
 Operator = Callable[[Array], Array]
 
@@ -29,6 +32,7 @@ class Cholesky:
     def __init__(self, system: System) -> None:
         self.system = system
         self.lower = factorise(system.covariance.matrix(system.points, system.points))
+        self.nbytes = self.lower.nbytes
 
     def solve(self, targets: Array) -> tuple[Array, Convergence]:
         """See `Solver`."""
@@ -40,16 +44,22 @@ class Cholesky:
 class ConjugateGradient:
     """Conjugate gradient with FFT products, preconditioned by a sparse inverse Cholesky factor."""
 
-    def __init__(
-        self, system: System, tolerance: float = TOLERANCE, max_iterations: int = 400
-    ) -> None:
-        # Deferred: it loads the compiler, which small holes never need.
-        from napari_gausstex.kriging.vecchia import preconditioner
+    name = "conjugate_gradient"
 
+    def __init__(
+        self, system: System, tolerance: float = TOLERANCE, max_iterations: int = 2000
+    ) -> None:
         self.system = system
         self.max_iterations = max_iterations
         self.tolerance = tolerance
-        self.precondition = preconditioner(system)
+        self.precondition = self._preconditioner()
+        self.nbytes = 800 * system.size
+
+    def _preconditioner(self) -> Operator:
+        # Deferred: it loads the compiler, which small holes never need.
+        from napari_gausstex.kriging.vecchia import preconditioner
+
+        return preconditioner(self.system)
 
     def solve(self, targets: Array) -> tuple[Array, Convergence]:
         """See `Solver`."""
@@ -58,7 +68,16 @@ class ConjugateGradient:
             self.system.multiply, self.precondition, targets, goal, self.max_iterations
         )
         residual = float(relative(residuals, targets).max())
-        return weights, Convergence("conjugate_gradient", steps, residual)
+        return weights, Convergence(self.name, steps, residual)
+
+
+class Spectral(ConjugateGradient):
+    """Preconditioned by the closed form for a whole periodic grid, where one step is exact."""
+
+    name = "spectral"
+
+    def _preconditioner(self) -> Operator:
+        return partial(self.system.multiply, operator=self.system.covariance.inverse())
 
 
 class NormalEquations:
@@ -68,6 +87,7 @@ class NormalEquations:
         self.system = system
         self.max_iterations = max_iterations
         self.goal = goal
+        self.nbytes = 0
 
     def solve(self, targets: Array) -> tuple[Array, Convergence]:
         """See `Solver`."""
@@ -106,9 +126,37 @@ def _descend(
     return weights, residuals, max_iterations
 
 
+class Patient:
+    """Conjugate gradient, until it has cost as much as the dense factorisation that replaces it.
+
+    A nearly periodic covariance defeats any local preconditioner.
+    """
+
+    def __init__(self, system: System, steps: int) -> None:
+        self.system = system
+        self.solver: Solver = ConjugateGradient(system, max_iterations=steps)
+
+    @property
+    def nbytes(self) -> int:
+        """See `Solver`."""
+        return self.solver.nbytes
+
+    def solve(self, targets: Array) -> tuple[Array, Convergence]:
+        """See `Solver`."""
+        weights, convergence = self.solver.solve(targets)
+        if convergence.residual <= TOLERANCE or isinstance(self.solver, Cholesky):
+            return weights, convergence
+        self.solver = Cholesky(self.system)
+        return self.solver.solve(targets)
+
+
 def quickest(system: System) -> Solver:
     """The exact solver that should finish first, by rough costs in nanoseconds."""
     size = system.size
     dense = size**3 / 60 + 8 * size**2
-    iterative = 2e6 + 1e4 * size + 700 * system.components * prod(system.covariance.torus)
-    return Cholesky(system) if dense <= iterative and size <= 4000 else ConjugateGradient(system)
+    step = 60 * system.components * prod(system.covariance.torus)
+    if size > _LARGEST_DENSE:
+        return ConjugateGradient(system)
+    if dense <= 2e6 + 1e4 * size + 12 * step:
+        return Cholesky(system)
+    return Patient(system, max(int(dense / step), 40))

@@ -68,6 +68,11 @@ class Convergence(NamedTuple):
 class Solver(Protocol):
     """Solves one `System`, for any right-hand sides."""
 
+    @property
+    def nbytes(self) -> int:
+        """Roughly the memory that its factorisation takes."""
+        ...
+
     def solve(self, targets: Array) -> tuple[Array, Convergence]:
         """The weights ``(k, unknowns)`` whose product with the covariance is `targets`."""
         ...

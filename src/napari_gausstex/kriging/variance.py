@@ -4,18 +4,20 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, ndimage
 from scipy.spatial import KDTree
 
 from napari_gausstex._progress import checkpoint
 from napari_gausstex._types import Array, trailing
 from napari_gausstex.kriging.conditioning import Conditioning
 from napari_gausstex.kriging.solvers import Cholesky, factorise
+from napari_gausstex.models import fourier, matrices
 from napari_gausstex.models.circulant import Circulant
 from napari_gausstex.models.field import Noise
 
 _EXACT_FLOPS = 6e9
 _LOCAL_UNKNOWNS = 384
+_DEPTH = 8  # observed pixels
 _BATCH = 1 << 21  # matrix entries at a time
 
 
@@ -34,10 +36,17 @@ def conditional_variance(conditioning: Conditioning, wanted: Array, noise: Noise
     if conditioning.is_trivial:
         values[:, wanted] = prior
         return Variance(values, 0.0)
-    system, targets = conditioning.system, np.argwhere(wanted)
-    regression = _Regression(conditioning)
-    flops = system.size**2 * (len(targets) * len(prior) + system.size / 3)
-    if flops <= _EXACT_FLOPS or system.size <= _LOCAL_UNKNOWNS:
+    system, channels = conditioning.system, len(prior)
+    if not _affordable(system.size, int(wanted.sum()) * channels):
+        settled = wanted & _settled(conditioning)
+        if settled.any():
+            pattern = (prior.reshape(-1, *[1] * wanted.ndim) - _lattice(conditioning)).clip(0)
+            values = fourier.window(pattern, (0,) * wanted.ndim, wanted.shape) * settled
+            wanted = wanted & ~settled
+    if not wanted.any():
+        return Variance(values, 0.0)
+    targets, regression = np.argwhere(wanted), _Regression(conditioning)
+    if _affordable(system.size, len(targets) * channels):
         solver = conditioning.solver
         lower = (solver if isinstance(solver, Cholesky) else Cholesky(system)).lower
         explained, _ = regression.explain(targets, system.points, lower)
@@ -47,14 +56,63 @@ def conditional_variance(conditioning: Conditioning, wanted: Array, noise: Noise
     # The local and the exact kriging of one free draw differ by just what the local solves miss.
     _, seen = conditioning.draw_free(noise)
     exact = model._deviations(conditioning.krige(seen[None])[0][0])
-    missed = np.zeros_like(values)
+    missed, total = np.zeros(channels), np.zeros(channels)
+    solved: dict[bytes, Array] = {}
     for block, near in _neighbourhoods(targets, conditioning):
-        lower = factorise(system.covariance.matrix(near, near))
-        explained, guess = regression.explain(block, near, lower, seen[trailing(*near.T)].T.ravel())
-        pixels = (..., *block.T)
-        values[pixels], missed[pixels] = (prior - explained).clip(0), (guess - exact[pixels]) ** 2
-    shares = missed[:, wanted].sum(1) / values[:, wanted].sum(1).clip(1e-300)
-    return Variance(values, float(shares.max()))
+        pixels = trailing(*block.T)
+        # Along a straight edge, block after block has the same neighbourhood.
+        layout = np.concatenate([block, near * regression.factor]) - block[0]
+        if (key := layout.astype(np.int32).tobytes()) not in solved:
+            lower = factorise(system.covariance.matrix(near, near))
+            explained, guess = regression.explain(
+                block, near, lower, seen[trailing(*near.T)].T.ravel()
+            )
+            solved[key] = (prior - explained).clip(0)
+            missed += ((guess - exact[pixels]) ** 2).sum(1)
+            total += solved[key].sum(1)
+        values[pixels] = solved[key]
+    return Variance(values, float((missed / total.clip(1e-300)).max()))
+
+
+def _affordable(unknowns: int, targets: int) -> bool:
+    return unknowns <= _LOCAL_UNKNOWNS or unknowns**2 * (targets + unknowns / 3) <= _EXACT_FLOPS
+
+
+def _settled(conditioning: Conditioning) -> Array:
+    """The pixels of a blurred observation that are so deep inside it that no edge matters."""
+    observation = conditioning.observation
+    if observation.blur is None:
+        return np.zeros(observation.extent, bool)
+    mode = "wrap" if conditioning.model._period else "constant"
+    depth = max(_DEPTH, min(max(conditioning.model._reach) // 8, 24) // observation.factor)
+    deep = ndimage.minimum_filter(observation.where, 2 * depth + 1, mode=mode)
+    for axis, (length, taps) in enumerate(
+        zip(observation.extent, observation.blur.shape, strict=True)
+    ):
+        nearest = (np.arange(length) - (taps - observation.factor) // 2) // observation.factor
+        deep = deep.take(nearest, axis, mode="clip")
+    return deep
+
+
+def _lattice(conditioning: Conditioning) -> Array:
+    """What a whole grid of observations explains ``(channels, factor, ...)``: it repeats."""
+    model, observation = conditioning.model, conditioning.observation
+    factor, dims = observation.factor, observation.where.ndim
+    covariance = conditioning.field.covariance
+    if not model._period:
+        sizes = (max(3 * reach // 2, 40 * factor) for reach in model._reach)
+        covariance = model._circulant(fourier.fast_shape(sizes, factor))
+    inverse = observation.covariance(covariance, model._unmixing).inverse()
+    cross = model._deviations(observation.cross_covariance(covariance).table)
+    explained = np.zeros((len(cross), *[factor] * dims))
+    for phase in np.ndindex(explained.shape[1:]):
+        checkpoint()
+        rows = fourier.forward(
+            cross[trailing(*(slice(p, None, factor) for p in phase))], inverse.torus
+        )
+        power = (rows * matrices.times(inverse.spectrum, rows.conj())).real.sum(1)
+        explained[trailing(*phase)] = fourier.spectral_mean(power, inverse.torus)
+    return explained
 
 
 class _Regression:
@@ -90,8 +148,7 @@ def _whiten(lower: Array, columns: Array) -> Array:
 def _neighbourhoods(targets: Array, conditioning: Conditioning) -> Iterator[tuple[Array, Array]]:
     """Compact blocks of targets, each with the observed pixels that tell most about it."""
     system, observation = conditioning.system, conditioning.observation
-    count = min(len(system.points), max(_LOCAL_UNKNOWNS // system.components, 24))
-    count = min(count, 200)
+    count = min(len(system.points), max(_LOCAL_UNKNOWNS // system.components, 24), 200)
     middle = 0 if observation.blur is None else (np.array(observation.blur.shape) - 1) / 2
     places = system.points * observation.factor + middle
     tree = KDTree(places)
@@ -100,6 +157,7 @@ def _neighbourhoods(targets: Array, conditioning: Conditioning) -> Iterator[tupl
         block = pending.pop()
         low, high = block.min(0), block.max(0)
         _, near = tree.query((low + high) / 2, range(1, min(8 * count, len(places)) + 1))
+        near = np.sort(near)  # so that ties fall the same way in like blocks
         gaps = np.linalg.norm(np.maximum(low - places[near], places[near] - high).clip(0), axis=1)
         crowded = np.count_nonzero(gaps <= gaps.min() + 2 * observation.factor) > 0.6 * count
         if len(block) > 1 and (

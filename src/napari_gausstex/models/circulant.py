@@ -32,6 +32,14 @@ class Circulant:
         product = matrices.times(self.spectrum, fourier.forward(values, self.torus))
         return fourier.backward(product, self.torus, values.shape[-len(self.torus) :])
 
+    def inverse(self) -> "Circulant":
+        """The pseudo-inverse, made positive: cropping can leave eigenvalues just below 0."""
+        tiny = 1e-15 * abs(matrices.diagonal(self.spectrum)).max()
+        inverse = matrices.map_eigenvalues(
+            matrices.stacked(self.spectrum), lambda x: (abs(x) > tiny) / abs(x).clip(tiny)
+        )
+        return Circulant(matrices.unstacked(inverse), self.torus)
+
     def cropped(self, extent: Shape, multiple: int = 1) -> "Circulant":
         """The same operator between pixels of `extent`, on a smaller torus if one will do."""
         enough = fourier.fast_shape((2 * n - 1 for n in extent), multiple)

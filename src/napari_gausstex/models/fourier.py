@@ -43,10 +43,10 @@ def fold(values: Array, torus: Shape) -> Array:
     """Wrap whatever overhangs the torus back onto it."""
     for axis, size in enumerate(torus, values.ndim - len(torus)):
         if values.shape[axis] > size:
-            padding = [(0, 0)] * values.ndim
-            padding[axis] = (0, -values.shape[axis] % size)
-            turns = (*values.shape[:axis], -1, size, *values.shape[axis + 1 :])
-            values = np.pad(values, padding).reshape(turns).sum(axis)
+            turns = np.split(values, range(size, values.shape[axis], size), axis)
+            values = turns[0].copy()
+            for turn in turns[1:]:
+                values[tuple(map(slice, turn.shape))] += turn
     return values
 
 

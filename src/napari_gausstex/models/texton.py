@@ -16,7 +16,7 @@ Kind = Literal["synthesis", "luminance", "random_phase"]
 
 # One spot ties all channels to one noise, which no real border obeys. A little independent noise
 # in the weaker colour axes keeps kriging from amplifying the difference.
-_COLOUR_NUGGET = 0.1
+_COLOUR_NUGGET = 0.15
 _MOMENTUM = 0.99
 
 
@@ -49,7 +49,9 @@ class Target:
     def nearest(self, spectrum: Array) -> Array:
         """The spot's spectrum with the target's modulus imposed."""
         phases = matrices.times(self._adjoint, spectrum)
-        return matrices.times(self.gain, phases / np.linalg.norm(phases, axis=0).clip(1e-300))
+        return matrices.times(
+            self.gain, phases / np.linalg.norm(phases, axis=0).clip(np.finfo(phases.dtype).tiny)
+        )
 
     def error(self, spot: Array) -> float:
         """The transport distance from the spot's model, over the target's standard deviation."""
@@ -77,13 +79,16 @@ def find_spot(target: Target, support: Array, kind: Kind, iterations: int, noise
     spot = support * fourier.backward(target.nearest(spectrum), torus, support.shape, start)
     if kind == "synthesis":
         expect(iterations)
-        previous = spot
+        unit = abs(target.gain).max() or 1  # single precision has no room for extreme units
+        quick = Target((target.gain / unit).astype(np.complex64), torus)
+        previous = spot = (spot / unit).astype(np.float32)
         for _ in range(iterations):
             # With momentum, tens of projections get further than hundreds of plain ones.
             ahead = spot + _MOMENTUM * (spot - previous)
-            nearest = target.nearest(fourier.forward(ahead, torus))
+            nearest = quick.nearest(fourier.forward(ahead, torus))
             previous, spot = spot, support * fourier.backward(nearest, torus, support.shape)
             advance()
+        spot = unit * spot.astype(float)
     return spot
 
 

@@ -70,7 +70,7 @@ class Grid:
                 if i > 0:
                     profile[: self.fade] = ramp
                 if i < count - 1:
-                    profile[-self.fade :] = ramp[::-1]
+                    profile[len(profile) - self.fade :] = ramp[::-1]
             yield box, outer(profiles)
 
 

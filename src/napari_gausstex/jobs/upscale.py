@@ -1,0 +1,230 @@
+"""`upscale`: enlarge or deblur."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, get_args
+
+import numpy as np
+
+from napari_gausstex._progress import Progress, tracking
+from napari_gausstex._types import Array, Shape
+from napari_gausstex.jobs import inputs
+from napari_gausstex.jobs.adapting import coarse
+from napari_gausstex.jobs.answers import Parts, Sites, answer
+from napari_gausstex.jobs.enlarging import Denoiser, Enlarging, Variant
+from napari_gausstex.jobs.estimate import read_example
+from napari_gausstex.jobs.examples import gather, sites
+from napari_gausstex.jobs.learning import learn
+from napari_gausstex.jobs.plane import Rules, Scene
+from napari_gausstex.jobs.result import Result
+from napari_gausstex.kriging import blurs
+from napari_gausstex.kriging.blurs import Camera
+from napari_gausstex.models import fourier
+from napari_gausstex.models.circulant import Circulant
+from napari_gausstex.models.estimators import periodic_spot
+from napari_gausstex.models.model import TextureModel
+from napari_gausstex.tiling.graphs import is_lazy
+from napari_gausstex.tiling.schedule import serial_blas
+from napari_gausstex.tiling.windows import Grid
+
+MAX_FACTOR = 16
+MAX_KERNEL = 513
+_TILE = 768  # fine pixels
+
+
+def upscale(
+    image: Any,
+    factor: int,
+    *,
+    reference: Any = None,
+    region: Any = None,
+    model: TextureModel | None = None,
+    blur: Any = "bicubic",
+    width: float | None = None,
+    noise: float = 0.0,
+    denoiser: Denoiser | None = None,
+    periodic: bool = False,
+    nodata: float | None = None,
+    seed: int | None = None,
+    plane: int | Shape = (),
+    variant: Variant = "auto",
+    channel_axis: inputs.ChannelAxis = "auto",
+    progress: Progress | None = None,
+) -> Result:
+    """Draw a sharp image that shrinks back to the input.
+
+    The added detail is a plausible draw, not recovered information.
+
+    Parameters
+    ----------
+    image : array of shape ([planes, ...,] rows, columns[, channels])
+        The coarse image. NaNs are not observed. A dask or zarr array gives a lazy result.
+    factor : int
+        From 2 to 16; or 1, with a blur, to deblur.
+    reference : array of shape (rows, columns[, channels]), optional
+        A sharp patch of the same material, of any size and brightness. With neither this nor
+        `model`, the grain is extrapolated from the input's own spectrum.
+    region : array like `reference`, optional
+        Non-zero where the reference is learnt from.
+    model : TextureModel, optional
+        Use exactly this model of the sharp image, its mean included.
+    blur : {"bicubic", "gaussian", "box"} or array
+        What made the input from the sharp image. An array is a point spread function on the fine
+        grid; it is scaled to sum to 1, and centred on each coarse pixel.
+    width : float, optional
+        The standard deviation of ``"gaussian"`` in fine pixels; half the factor by default.
+    noise : float
+        The standard deviation of the input's noise, in its units.
+    denoiser : callable, optional
+        Takes a noisy float image and returns a clean one, in place of the Wiener filter that
+        `noise` implies. The variance stays the Wiener filter's.
+    periodic : bool
+        The input wraps round, and so will the result.
+    nodata : float, optional
+        A value that marks pixels that were not observed.
+    variant : {"auto", "paper", "paper_iterative"}
+        ``"paper"`` is the closed form of [1]_, channel by channel, and ``"paper_iterative"`` its
+        reference solution. Both take the input as periodic.
+    seed, plane, channel_axis, progress
+        As for `inpaint`.
+
+    Returns
+    -------
+    Result
+        With `factor` times the rows and columns.
+
+    References
+    ----------
+    .. [1] E. Pierret and B. Galerne, "Stochastic super-resolution for Gaussian microtextures",
+       SIAM Journal on Imaging Sciences 18(2), doi:10.1137/24M1657407.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_gausstex as gt
+    >>> sharp = np.random.default_rng(0).normal(size=(2, 96, 96))
+    >>> small = sharp[0].reshape(24, 4, 24, 4).mean((1, 3))
+    >>> big = gt.upscale(small, 4, reference=sharp[1], blur="box", seed=0)
+    >>> np.allclose(big.result.reshape(24, 4, 24, 4).mean((1, 3)), small, atol=1e-4)
+    True
+    """
+    inputs.choice("variant", variant, get_args(Variant))
+    checked = inputs.read_image(image, channel_axis, 2)
+    camera = _read_camera(factor, blur, width, noise, checked)
+    if denoiser is not None and not (callable(denoiser) and noise):
+        raise ValueError("denoiser must be a function of an image, and goes with a noise above 0.")
+    if reference is not None and model is not None:
+        raise ValueError("reference and model each say what the texture is. Give only one.")
+    if reference is None and (region is not None or (variant != "auto" and model is None)):
+        raise ValueError("A region, and the paper's variants, need a reference. Give one.")
+    model = None if model is None else inputs.read_model(model, checked)
+    sharp = None if reference is None else inputs.read_like(reference, checked, "reference")
+    fine = tuple(camera.factor * n for n in checked.shape)
+    period = fine if periodic or variant != "auto" else None
+    if period:
+        inputs.fits_in_memory(
+            (checked.channels**2 + 2, *fine),
+            "A periodic image cannot be tiled: leave out periodic and variant.",
+            64,
+        )
+    if not is_lazy(checked.values):
+        inputs.fits_in_memory(
+            (*checked.stack, checked.channels, *fine), "Pass a dask array to get a lazy result."
+        )
+    scene = Scene(
+        checked, rules=Rules(inputs.read_nodata(nodata, checked)), offset=inputs.read_plane(plane)
+    )
+    seed = inputs.read_seed(seed)
+    kind = "given" if model else "reference" if sharp else "extrapolated"
+
+    def where(index: Shape) -> Sites:
+        return {None: [(index, scene.box)] if period else sites(scene, [index])}
+
+    with tracking(progress), serial_blas:
+        if sharp is not None:
+            example = read_example(sharp, region)
+            model = learn(example).model() if variant == "auto" else periodic_spot(example, fine)
+        detrend = kind != "given" and not period
+        fit = partial(
+            _fit, model, "paper" if sharp and variant != "auto" else kind, camera, period, detrend
+        )
+        grid = Grid(max(checked.shape), 0, 0) if period else _grid(camera, model)
+        job = Enlarging(checked.layout, camera, grid, fit, kind, detrend, variant, denoiser)
+        return Result(answer(scene, job, where, seed), seed)
+
+
+def _fit(
+    model: TextureModel | None,
+    kind: str,
+    camera: Camera,
+    period: Shape | None,
+    detrend: bool,
+    parts: Parts,
+) -> coarse.Fitted:
+    """The model of one plane's sharp image."""
+    if kind == "given" and model and not any(plane.known.any() for plane, _ in parts[None]):
+        return coarse.Fitted(model._wrapped(period) if period else model, ())
+    sample = gather(parts[None])
+    texture, mean = coarse.texture_of(sample, detrend=detrend), sample.example.mean
+    if model is None:
+        model, doubts = coarse.extrapolated(texture, camera)
+    elif kind == "paper":
+        doubts = ()
+    elif kind == "given":
+        (model, doubts), mean = coarse.checked(texture, camera, model), model.mean
+    else:
+        model, doubts = coarse.matched(texture, camera, model, mean)
+    return coarse.Fitted(replace(model, mean=mean, _period=period or model._period), doubts)
+
+
+def _grid(camera: Camera, model: TextureModel | None) -> Grid:
+    """Tiles whose margin outlasts both the blur and the model's correlations."""
+    reach = min(max(model._reach) // 2, 256) if model else 0
+    margin = max(16, (reach + 2 * max(camera.weights.shape)) // camera.factor)
+    return Grid(max(_TILE // camera.factor, 2 * margin), 0, margin)
+
+
+def _read_camera(factor: Any, blur: Any, width: Any, noise: Any, image: inputs.Image) -> Camera:
+    factor = inputs.whole("factor", factor, 1, MAX_FACTOR)
+    noise = inputs.amount("noise", noise, zero=True)
+    is_gaussian = isinstance(blur, str) and blur == "gaussian"
+    if width is not None and not is_gaussian:
+        raise ValueError('width belongs to blur="gaussian". Pass that too.')
+    if isinstance(blur, str):
+        inputs.choice("blur", blur, get_args(blurs.Name))
+        if factor == 1 and not is_gaussian and not noise:
+            raise ValueError(
+                'Factor 1 deblurs: give blur="gaussian" or a kernel, or a larger factor.'
+            )
+        width = factor / 2 if width is None else inputs.amount("width", width)
+        if 8 * width > MAX_KERNEL:
+            raise ValueError(f"width must be at most {MAX_KERNEL // 8} fine pixels, not {width}.")
+        weights = blurs.named(blur, factor, width, 2)  # type: ignore[arg-type]
+    else:
+        weights = _read_kernel(blur, factor)
+    camera = Camera(weights, factor, noise)
+    if not noise and image.layout.dtype.kind != "f" and _erases_detail(camera):
+        return camera._replace(noise=12**-0.5)  # else the rounding would be deblurred too
+    return camera
+
+
+def _read_kernel(blur: Any, factor: int) -> Array:
+    kernel = np.asarray(blur, float)
+    if kernel.ndim != 2 or not kernel.size or max(kernel.shape) > MAX_KERNEL:
+        raise ValueError(
+            f"A blur kernel must have 2 axes of at most {MAX_KERNEL}, not shape {kernel.shape}."
+        )
+    if not (np.isfinite(kernel).all() and kernel.sum() > 0):
+        raise ValueError("A blur kernel must be finite, with a sum above 0.")
+    # It must cover at least its own coarse pixel.
+    padding = [(-(-max(factor - n, 0) // 2),) * 2 for n in kernel.shape]
+    return np.pad(kernel[::-1, ::-1], padding) / kernel.sum()
+
+
+def _erases_detail(camera: Camera) -> bool:
+    """Whether some frequency of the coarse image keeps almost nothing of a sharp one."""
+    torus = fourier.fast_shape(
+        (max(2 * n, 16 * camera.factor) for n in camera.weights.shape), camera.factor
+    )
+    white = Circulant(np.ones((1, 1, *fourier.laplacian_gain(torus).shape)), torus)
+    passed = camera.observing(np.ones((1, 1), bool)).covariance(white, np.eye(1)).spectrum.real
+    return bool(passed.min() < 1e-3 * passed.max())

@@ -1,0 +1,1 @@
+"""Parametric covariances, and their fit by marginal likelihood."""

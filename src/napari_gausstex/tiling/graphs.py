@@ -1,0 +1,115 @@
+"""Dask graphs whose tasks read arbitrary boxes of dask arrays, however these are chunked."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
+from itertools import accumulate, product
+from typing import Any
+from uuid import uuid4
+
+import numpy as np
+
+from napari_gausstex._types import Array, Shape
+from napari_gausstex.tiling.box import Box
+from napari_gausstex.tiling.schedule import inside_task
+
+
+def is_lazy(array: Any) -> bool:
+    """Whether an array lives elsewhere than in memory, as dask's and zarr's do."""
+    return getattr(array, "chunks", None) is not None and hasattr(array, "shape")
+
+
+def as_dask(array: Any) -> Any:
+    """Any array as a dask array."""
+    import dask.array as da  # slow to import, and most calls need none
+
+    if isinstance(array, da.Array) or isinstance(array := _unlabelled(array), da.Array):
+        return array
+    if isinstance(array, np.ndarray) and array.ndim and array.strides[0] == 0 and len(array) > 1:
+        return da.broadcast_to(as_dask(array[0]), array.shape, chunks=None)
+    return da.from_array(
+        array, name=f"source-{uuid4().hex}", chunks=getattr(array, "chunks", "auto")
+    )
+
+
+def _unlabelled(array: Any) -> Any:
+    return array.data if hasattr(array, "dims") else array
+
+
+def each_block(function: Callable[[Array], Array], array: Any) -> Any:
+    """Apply `function` now to an array in memory, or later to each block of a dask array."""
+    if not is_lazy(array):
+        return function(array)
+    return array.map_blocks(function, meta=function(array._meta))
+
+
+class Graph:
+    """A graph under construction."""
+
+    def __init__(self) -> None:
+        self.name = f"gausstex-{uuid4().hex}"
+        self._tasks: dict[Any, Any] = {}
+        self._sources: dict[str, Any] = {}
+        self._edges: dict[str, list[list[int]]] = {}
+
+    def add(self, kind: str, function: Callable[..., Any], *inputs: Any) -> Hashable:
+        """Add a task on the results of others, given by their keys, and return its key."""
+        key = (f"{kind}-{self.name}", len(self._tasks))
+        self._tasks[key] = (partial(_serially, function), *inputs)
+        return key
+
+    def read(self, array: Any, place: tuple[Any, ...]) -> Hashable:
+        """Add a task for ``array[place]``; `place` is integers, an ellipsis, then slices."""
+        at = place.index(...)
+        index, slices = place[:at], place[at + 1 :]
+        between = array.shape[len(index) : array.ndim - len(slices)]
+        box = Box(
+            (*index, *[0] * len(between), *(s.start for s in slices)),
+            (*(i + 1 for i in index), *between, *(s.stop for s in slices)),
+        )
+        if array.name not in self._sources:
+            self._sources[array.name] = array
+            self._edges[array.name] = [[0, *accumulate(sizes)] for sizes in array.chunks]
+        edges = self._edges[array.name]
+        spans = (
+            range(bisect_right(e, a) - 1, bisect_left(e, b))
+            for e, a, b in zip(edges, *box, strict=True)
+        )
+        chunks = list(product(*spans))
+        boxes = [
+            Box(*(tuple(e[i + end] for e, i in zip(edges, chunk, strict=True)) for end in (0, 1)))
+            for chunk in chunks
+        ]
+        assemble = partial(_assemble, box, boxes, array.dtype, len(index))
+        return self.add("read", assemble, *((array.name, *chunk) for chunk in chunks))
+
+    def array(
+        self, function: Callable[[Any], Array], keys: dict[Shape, Hashable], chunks: Any, dtype: Any
+    ) -> Any:
+        """The dask array whose block at each index is `function` of that key's result."""
+        import dask.array as da
+        from dask.highlevelgraph import HighLevelGraph
+
+        name = f"part-{uuid4().hex}"
+        shared = HighLevelGraph.from_collections(
+            self.name, self._tasks, list(self._sources.values())
+        )
+        blocks: Any = {
+            (name, *index): (partial(_serially, function), key) for index, key in keys.items()
+        }
+        graph = HighLevelGraph(
+            {**shared.layers, name: blocks}, {**shared.dependencies, name: {self.name}}
+        )
+        return da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
+
+
+def _serially(function: Callable[..., Any], *inputs: Any) -> Any:
+    with inside_task():
+        return function(*inputs)
+
+
+def _assemble(box: Box, boxes: Sequence[Box], dtype: Any, dropped: int, *chunks: Array) -> Array:
+    out = np.empty(box.shape, dtype)
+    for place, chunk in zip(boxes, chunks, strict=True):
+        out[(place & box).within(box)] = chunk[(place & box).within(place)]
+    return out[(0,) * dropped]
