@@ -13,6 +13,7 @@ from napari_gausstex.jobs.synthesize import synthesize, synthesize_at
 from napari_gausstex.jobs.texton import texton
 from napari_gausstex.jobs.transport import distance, mix
 from napari_gausstex.jobs.upscale import upscale
+from napari_gausstex.models.file import ModelFileError, load_model
 from napari_gausstex.models.kernels.model import KernelModel
 from napari_gausstex.models.model import TextureModel
 from napari_gausstex.models.texton import Texton
@@ -20,6 +21,7 @@ from napari_gausstex.models.texton import Texton
 __all__ = [
     "GausstexWarning",
     "KernelModel",
+    "ModelFileError",
     "Report",
     "Result",
     "Texton",
@@ -29,6 +31,7 @@ __all__ = [
     "extend",
     "fit_kernel",
     "inpaint",
+    "load_model",
     "mix",
     "synthesize",
     "synthesize_at",

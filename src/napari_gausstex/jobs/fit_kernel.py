@@ -65,7 +65,8 @@ def fit_kernel(
 
     References
     ----------
-    .. [1] D. I. Dimitrov, "Image Inpainting with Gaussian Processes", University of Edinburgh, 2016.
+    .. [1] D. I. Dimitrov, "Image Inpainting with Gaussian Processes", University of Edinburgh,
+       2016.
 
     Examples
     --------

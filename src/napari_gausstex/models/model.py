@@ -1,5 +1,6 @@
 """The one model type."""
 
+import os
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from math import prod
@@ -81,6 +82,20 @@ class TextureModel:
         table = fourier.centred(self._circulant(torus).table, radius)
         table = matrices.stacked(matrices.congruent(self._basis, table))
         return np.pad(table, [(max_lag - r,) * 2 for r in radius] + [(0, 0)] * (table.ndim - dims))
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the model to a file that `load_model` reads, in this release and every later one.
+
+        Parameters
+        ----------
+        path : str or path
+            Used as it is; ``.gausstex`` is the usual ending.
+        overwrite : bool
+            Replace an existing file; without it that raises `FileExistsError`.
+        """
+        from napari_gausstex.models.file import save_model  # it knows every kind of model
+
+        save_model(self, path, overwrite=overwrite)
 
     @property
     def _reach(self) -> Shape:

@@ -1,7 +1,7 @@
 """The kernels. Each gives its table of lags, and pulls a gradient on that table back."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +37,7 @@ class Component(NamedTuple):
     """The principal axis of colour that it belongs to, strongest first."""
 
 
-def _component(weight: float, frequency: Sequence[float], length: Sequence[float]) -> Component:
+def _component(weight: float, frequency: Array, length: Array) -> Component:
     rows, columns = (np.asarray(frequency) + 0.5) % 1 - 0.5
     size = float(np.hypot(rows, columns))
     direction = float(np.degrees(np.arctan2(rows, columns)) % 180)
@@ -119,7 +119,7 @@ class SpectralMixture(Family):
 
 
 class Product(Family):
-    """A profile down the rows times one across the columns, so its matrix is a Kronecker product."""
+    """A profile down the rows times one across the columns: a Kronecker product."""
 
     @abstractmethod
     def profile(self, terms: Array, axis: int, lags: Array) -> tuple[Array, Pullback]:
@@ -188,7 +188,7 @@ class _Single(Family):
 
     def components(self, terms: Array) -> list[Component]:
         """See `Family`."""
-        return [_component(np.exp(terms[0, 0]), (0, 0), np.exp(terms[0, 1:3]))]
+        return [_component(np.exp(terms[0, 0]), np.zeros(2), np.exp(terms[0, 1:3]))]
 
 
 class SquaredExponential(_Single, Product):

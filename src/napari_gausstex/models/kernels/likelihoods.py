@@ -32,10 +32,10 @@ class Likelihood(Protocol):
 
 
 class Whittle:
-    """The debiased Whittle likelihood: the periodogram against its own expectation, mask and all."""
+    """The debiased Whittle likelihood: the periodogram against its expectation under the mask."""
 
     def __init__(self, values: Array, known: Array) -> None:
-        """Take centred patches ``(patches, rows, columns)`` that are 0 where they are not `known`."""
+        """Take centred patches ``(patches, rows, columns)`` that are 0 where not `known`."""
         shape = known.shape[1:]
         self.count = float(known.sum())
         self.reach = tuple(min(n, _LONGEST_LAG) for n in shape)
@@ -127,7 +127,11 @@ class Kronecker:
         spectrum = share * np.outer(first.clip(0), second.clip(0)) + noise
         largest = np.zeros(spectrum.shape, bool)
         largest.flat[np.argsort(spectrum, None)[-count:]] = True
-        value = np.vdot(self.values, weights) + np.log(2 * np.pi * spectrum[largest]).sum()
+        # In this form an error in the weights changes the misfit only to second order.
+        echo = down @ weights @ across + np.where(self.known, noise, _UNSEEN_NOISE) * weights
+        value = (
+            np.vdot(2 * self.values - echo, weights) + np.log(2 * np.pi * spectrum[largest]).sum()
+        )
         inverse = largest / spectrum
         slopes = (
             (down_axes * (share * inverse @ second)) @ down_axes.T - weights @ across @ weights.T,

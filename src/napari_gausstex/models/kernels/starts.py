@@ -33,7 +33,7 @@ def at_peaks(whittle: Whittle, expected: Array, count: int) -> Waves:
 
 
 def at_random(whittle: Whittle, count: int, generator: np.random.Generator) -> Waves:
-    """The thesis's first way: equal weights, any frequency up to Nyquist, lengths like the image's."""
+    """The thesis's first way: equal weights, any frequency up to Nyquist, and long lengths."""
     frequencies = generator.uniform([-0.5, 0], 0.5, (count, 2))
     lengths = abs(generator.standard_normal((count, 2))) * whittle.reach / 4
     return Waves(np.full(count, 1 / count), frequencies, lengths.clip(SHORTEST, LONGEST))

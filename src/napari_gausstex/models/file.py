@@ -1,0 +1,213 @@
+"""The model file: a zip of a JSON header and raw arrays. docs/model-file.md specifies it."""
+
+import json
+import os
+import re
+import zipfile
+import zlib
+from math import isfinite, prod
+from typing import Any
+
+import numpy as np
+
+from napari_gausstex._atomic import replacing
+from napari_gausstex._types import Array
+from napari_gausstex.models.kernels.families import Component
+from napari_gausstex.models.kernels.model import KernelModel
+from napari_gausstex.models.layout import Layout
+from napari_gausstex.models.model import TextureModel
+from napari_gausstex.models.texton import Texton
+
+VERSION = 1
+MAX_NUMBERS = 1 << 27  # in one array: 1 GiB
+_FORMAT = "napari-gausstex model"
+_HEADER = "model.json"
+_MAX_HEADER = 1 << 22
+_KINDS = {"field": TextureModel, "texton": Texton, "kernel": KernelModel}
+# All that a damaged or foreign file can make zipfile, json or the checks below raise.
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    ArithmeticError,
+    EOFError,
+    LookupError,
+    OSError,
+    RuntimeError,
+    TypeError,
+    ValueError,
+)
+
+
+class ModelFileError(ValueError):
+    """A file is not a model that this release can read."""
+
+
+def save_model(model: TextureModel, path: str | os.PathLike[str], *, overwrite: bool) -> None:
+    """See `TextureModel.save`."""
+    arrays = {
+        "mean": model.mean,
+        "basis": model._basis,
+        "root": model._root,
+        "nugget": model._nugget,
+    }
+    if model._quantiles is not None:
+        arrays["quantiles"] = model._quantiles
+    if model._root.size > MAX_NUMBERS:
+        raise ValueError("This model is too large for a file. Learn it from a smaller example.")
+    layout = model._layout or Layout(np.dtype(float), -1, model.spatial_dims)
+    header: dict[str, Any] = {
+        "format": _FORMAT,
+        "version": VERSION,
+        "kind": next(name for name, kind in _KINDS.items() if type(model) is kind),
+        "dtype": layout.dtype.str,
+        "channel_axis": layout.channel_axis,
+        "period": model._period,
+    }
+    if isinstance(model, Texton):
+        header["error"] = model.error
+    if isinstance(model, KernelModel):
+        header |= {"kernel": model.kernel, "log_likelihood": model.log_likelihood}
+        rows = [
+            (c.weight, c.period, c.direction, *c.length, c.colour_axis) for c in model.components
+        ]
+        arrays |= {"noise": model.noise, "components": np.reshape(rows, (-1, 6))}
+    header["shapes"] = {name: array.shape for name, array in arrays.items()}
+    members = {_HEADER: json.dumps(header, indent=1).encode()}
+    members |= {f"{name}.f8": array.astype("<f8").tobytes() for name, array in arrays.items()}
+    with replacing(path, overwrite=overwrite) as draft, zipfile.ZipFile(draft, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED, 1)
+
+
+def load_model(path: str | os.PathLike[str]) -> TextureModel:
+    """Read a model that `TextureModel.save` wrote. Nothing in the file is ever run.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+
+    Returns
+    -------
+    TextureModel
+        Of the kind that was saved; it gives the same draws.
+
+    Raises
+    ------
+    ModelFileError
+        If the file is damaged, foreign, or from a newer release.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_gausstex as gt, tempfile
+    >>> model = gt.estimate(np.random.default_rng(0).random((32, 32)))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     model.save(f"{folder}/sand.gausstex")
+    ...     gt.distance(model, gt.load_model(f"{folder}/sand.gausstex")) < 1e-9
+    True
+    """
+    with open(path, "rb") as stream:  # noqa: PTH123 - a missing file raises its usual error
+        try:
+            with zipfile.ZipFile(stream) as archive:
+                header = json.loads(_member(archive, _HEADER, _MAX_HEADER))
+                _require(header["format"] == _FORMAT, "it has another format")
+                version = header["version"]
+                _require(type(version) is int and version >= 1, "its version is not valid")
+                if version <= VERSION:
+                    return _model(archive, header)
+        except _DAMAGE as error:
+            cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+            raise ModelFileError(
+                f"{path} is not a model file, or is damaged ({cause}). Save the model again."
+            ) from None
+    raise ModelFileError(
+        f"{path} is a model file of version {version}, and this release reads up to version "
+        f"{VERSION}. Upgrade napari-gausstex."
+    )
+
+
+def _require(condition: Any, otherwise: str) -> None:
+    if not condition:
+        raise ValueError(otherwise)
+
+
+def _member(archive: zipfile.ZipFile, name: str, most: int) -> bytes:
+    info = archive.getinfo(name)
+    _require(
+        info.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED), "unknown compression"
+    )
+    _require(info.file_size <= most, f"{name} is too large")
+    with archive.open(info) as member:
+        return member.read(most + 1)
+
+
+def _whole_numbers(values: Any, least: int) -> bool:
+    return isinstance(values, list) and all(type(n) is int and n >= least for n in values)
+
+
+def _model(archive: zipfile.ZipFile, header: dict[str, Any]) -> TextureModel:
+    def array(name: str, *pattern: int | None, finite: bool = True) -> Array:
+        shape = header["shapes"][name]
+        _require(
+            _whole_numbers(shape, 0) and prod(shape) <= MAX_NUMBERS, f"{name} has an absurd shape"
+        )
+        fits = len(shape) == len(pattern) and all(
+            p in (None, n) for p, n in zip(pattern, shape, strict=True)
+        )
+        _require(fits, f"{name} has the wrong shape")
+        values = np.frombuffer(_member(archive, f"{name}.f8", 8 * prod(shape)), "<f8").reshape(
+            shape
+        )
+        _require(np.isfinite(values).all() or not finite, f"{name} is not finite")
+        return values.astype(float)
+
+    mean = array("mean", None)
+    basis = array("basis", len(mean), None)
+    dims = len(header["shapes"]["root"]) - 2
+    _require(dims in (2, 3) and 0 < len(mean) >= basis.shape[1], "its sizes disagree")
+    root, nugget = (
+        array("root", basis.shape[1], *[None] * (dims + 1)),
+        array("nugget", basis.shape[1]),
+    )
+    _require(all(root.shape[1:]) and (nugget >= 0).all(), "its covariance is not valid")
+    quantiles = array("quantiles", len(mean), None) if "quantiles" in header["shapes"] else None
+    _require(quantiles is None or quantiles.size, "its histogram is empty")
+    period = header["period"]
+    if period is not None:
+        _require(
+            _whole_numbers(period, 1) and len(period) == dims and prod(period) <= MAX_NUMBERS,
+            "its period is not valid",
+        )
+    common = (
+        mean,
+        basis,
+        root,
+        nugget,
+        period and tuple(period),
+        _layout(header, len(mean), dims),
+        quantiles,
+    )
+    kind = _KINDS[header["kind"]]
+    if kind is Texton:
+        _require(root.shape[1] == 1 and isfinite(header["error"]), "its texton is not valid")
+        return Texton(*common, error=float(header["error"]))
+    if kind is KernelModel:
+        rows = array("components", None, 6, finite=False).tolist()
+        return KernelModel(
+            *common,
+            kernel=str(header["kernel"]),
+            components=tuple(Component(w, p, d, (y, x), int(axis)) for w, p, d, y, x, axis in rows),
+            noise=array("noise", len(mean)),
+            log_likelihood=float(header["log_likelihood"]),
+        )
+    return TextureModel(*common)
+
+
+def _layout(header: dict[str, Any], channels: int, dims: int) -> Layout:
+    name, axis = header["dtype"], header["channel_axis"]
+    _require(re.fullmatch(r"[<>|][biuf]\d+", name), "its dtype is not a number's")
+    _require(
+        channels == 1 if axis is None else type(axis) is int and axis < 0,
+        "its channel axis is not valid",
+    )
+    return Layout(np.dtype(name), axis, dims)
