@@ -6,6 +6,9 @@ contributions:
     - id: napari-gausstex.inpaint
       title: Inpaint texture
       python_name: napari_gausstex.widgets:InpaintWidget
+    - id: napari-gausstex.upscale
+      title: Upscale texture
+      python_name: napari_gausstex.widgets:UpscaleWidget
     - id: napari-gausstex.synthesize
       title: Synthesize texture
       python_name: napari_gausstex.widgets:SynthesizeWidget
@@ -18,9 +21,14 @@ contributions:
     - id: napari-gausstex.sample_wood
       title: Open the generated wood
       python_name: napari_gausstex._samples:wood
+    - id: napari-gausstex.sample_coarse
+      title: Open the coarse grass and its reference
+      python_name: napari_gausstex._samples:coarse
   widgets:
     - command: napari-gausstex.inpaint
       display_name: Inpaint texture
+    - command: napari-gausstex.upscale
+      display_name: Upscale texture
     - command: napari-gausstex.synthesize
       display_name: Synthesize texture
   menus:
@@ -28,6 +36,8 @@ contributions:
       - command: napari-gausstex.synthesize
     napari/layers/filter:
       - command: napari-gausstex.inpaint
+    napari/layers/transform:
+      - command: napari-gausstex.upscale
   sample_data:
     - key: table
       display_name: Scratched table (photograph)
@@ -38,3 +48,6 @@ contributions:
     - key: wood
       display_name: Wood with a knot (generated)
       command: napari-gausstex.sample_wood
+    - key: coarse
+      display_name: Coarse grass and a sharp reference (photograph)
+      command: napari-gausstex.sample_coarse

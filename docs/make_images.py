@@ -121,10 +121,28 @@ def save_levels(name):
     save_grid(name, averaged, drawn)
 
 
-def open_synthesis():
+def save_upscaling(name):
+    (reference, *_), (small, *_) = _samples.coarse()
+    big = gt.upscale(small, 4, reference=reference, seed=1)
+    inputs = {
+        "the input, 64 x 64": small,
+        "the reference": framed(reference, 256),
+        "bicubic": np.array(Image.fromarray(small).resize((256, 256), Image.Resampling.BICUBIC)),
+        "the true sharp image": data.grass()[:256, :256],
+    }
+    outputs = {
+        "kriging: the best guess": big.kriging,
+        "result": big.result,
+        "another draw": big.resample(2).result,
+        "result with no reference": gt.upscale(small, 4, seed=1).result,
+    }
+    save_grid(name, *({title: x / 255 for title, x in row.items()} for row in (inputs, outputs)))
+
+
+def open_widget(title, sample):
     viewer = napari.Viewer()
-    viewer.open_sample("napari-gausstex", "table")
-    _, widget = viewer.window.add_plugin_dock_widget("napari-gausstex", "Synthesize texture")
+    viewer.open_sample("napari-gausstex", sample)
+    _, widget = viewer.window.add_plugin_dock_widget("napari-gausstex", f"{title} texture")
     widget.seed.value = 1
     widget.run()
     return viewer, widget
@@ -152,7 +170,9 @@ PICTURES = {
     "textons.jpg": save_textons,
     "mixes.jpg": save_mixes,
     "levels.jpg": save_levels,
-    "synthesis-viewer.jpg": lambda name: save_viewer(name, *open_synthesis()),
+    "synthesis-viewer.jpg": lambda name: save_viewer(name, *open_widget("Synthesize", "table")),
+    "upscaling.jpg": save_upscaling,
+    "upscaling-viewer.jpg": lambda name: save_viewer(name, *open_widget("Upscale", "coarse")),
 }
 
 for picture in sys.argv[1:] or PICTURES:

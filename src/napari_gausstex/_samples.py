@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from PIL import Image
 from scipy import ndimage
 from skimage import data, draw
 
@@ -35,6 +36,16 @@ def wood() -> list[LayerData]:
     colour = np.array([186, 134, 84]) + (grain - knot)[..., None] * np.array([85, 75, 55])
     image = colour.round().clip(0, 255).astype(np.uint8)
     return _sample("wood", image, mask=_ellipse(image, centre=centre, radii=(29, 40)))
+
+
+def coarse() -> list[LayerData]:
+    """Grass shrunk 4 times, beside a sharp patch from elsewhere in scikit-image's CC0 ``grass``."""
+    grass = data.grass()
+    small = np.array(Image.fromarray(grass[:256, :256]).resize((64, 64), Image.Resampling.BICUBIC))
+    look = {"contrast_limits": (0, 255)}
+    beside = {"name": "grass reference", "translate": (0, 272), **look}
+    coarsely = {"name": "grass", "scale": (4, 4), "translate": (1.5, 1.5), **look}
+    return [(grass[256:, 320:].copy(), beside, "image"), (small, coarsely, "image")]
 
 
 def _streaks(noise: np.ndarray, sigma: tuple[float, float]) -> np.ndarray:

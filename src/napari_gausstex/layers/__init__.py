@@ -5,6 +5,7 @@ from ._masks import new_mask
 from ._publish import publish
 from ._results import ResultLayers
 from ._synthesize import SynthesisLayers, synthesize
+from ._upscale import upscale
 
 __all__ = [
     "ResultLayers",
@@ -14,4 +15,5 @@ __all__ = [
     "new_mask",
     "publish",
     "synthesize",
+    "upscale",
 ]

@@ -1,6 +1,6 @@
 """Where a layer's pixels lie in the world."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -18,12 +18,13 @@ def grid_shape(image: Image) -> tuple[int, ...]:
     return tuple(pixels(image).shape[: image.ndim])
 
 
-def placement(layer: Layer, origin: Sequence[int] | None = None) -> dict[str, Any]:
-    """The keywords that put another layer on this one's grid, starting at the index `origin`."""
+def placement(layer: Layer, origin: Any = 0, step: Any = 1) -> dict[str, Any]:
+    """The keywords that put another layer's index ``n`` at this one's ``origin + step * n``."""
     arrays = {
         key: np.array(getattr(layer, key)) for key in ("scale", "translate", "rotate", "shear")
     }
-    if origin is not None and any(origin):
+    arrays["scale"] = arrays["scale"] * step
+    if np.any(origin):
         shift = data_to_world(layer)[:-1, :-1] @ origin
         # The layer's affine acts after its translation.
         arrays["translate"] = layer.translate + np.linalg.solve(layer.affine.linear_matrix, shift)

@@ -1,6 +1,5 @@
 """Inpainting and growing the canvas, from layers to layers."""
 
-import inspect
 from typing import Any
 
 import numpy as np
@@ -9,17 +8,13 @@ from napari.layers import Image, Layer
 import napari_gausstex as gt
 from napari_gausstex._progress import Progress, tracking
 from napari_gausstex._types import Shape
-from napari_gausstex.jobs import inputs
 
-from ._grid import grid_shape, pixels
+from ._grid import pixels
 from ._masks import REGION_KINDS, rasterize
-from ._results import Preview, ResultLayers, Source, require_image
+from ._results import Preview, ResultLayers, defaults, require_image
+from ._selection import Selection
 
-_DEFAULTS = {
-    name: parameter.default
-    for name, parameter in inspect.signature(gt.inpaint).parameters.items()
-    if name != "progress"
-}
+_DEFAULTS = defaults(gt.inpaint)
 
 
 def inpaint(
@@ -127,69 +122,24 @@ def _fill(
     preview: Preview | None = None,
     **options: Any,
 ) -> ResultLayers:
-    require_image(image, "image")
+    selection = Selection.of(image, plane, options)
     if example is not None:
         require_image(example, "example")
     if example is image or (region is not None and region is mask):
         raise ValueError(
             "The texture cannot be learnt from what is to be filled. Learn from another layer."
         )
-    options = {"channel_axis": -1 if image.rgb else None, "spatial_dims": 2} | options
-    inputs.whole("draws", draws, 1)
-    inputs.choice("spatial_dims", dims := options["spatial_dims"], (2, 3))
-    axes = _pixel_axes(image, options["channel_axis"])
-    options["plane"] = index = _read_plane(plane, image, axes[:-dims])
-    if draws > 1:
-        inputs.fits_in_memory(
-            (draws, *pixels(image).shape[len(index) :]),
-            "Ask for fewer draws.",
-            2 * image.dtype.itemsize,
-        )
-
+    options |= selection.keywords | {"spatial_dims": (dims := len(selection.axes))}
     if margin is not None:
         options["margin"] = margin.tolist()
     given = {"image": image, "mask": mask, "region": region, "example": example}
-    names = {key: getattr(layer, "name", None) for key, layer in given.items()}
+    settings = _DEFAULTS | options | given | {"draws": draws}
 
     with tracking(progress):
-        holes = rasterize(mask, image, dims)
-        patch = rasterize(region, image, dims, REGION_KINDS)
-    fill = (gt.inpaint if margin is None else gt.extend)(
-        pixels(image)[index] if index else pixels(image),
-        mask=_slice_of(holes, image, index),
-        region=_slice_of(patch, image, index),
-        example=None if example is None else pixels(example),
-        progress=progress,
-        **options,
-    )
-    origin = np.array([*index, *[0] * (image.ndim - len(index))])
-    if margin is not None:
-        origin[axes[-dims:]] = -np.broadcast_to(margin.astype(int), (dims, 2))[:, 0]
-    source = Source.of(image, origin.tolist(), len(index))
-    settings = _DEFAULTS | options | names | {"draws": draws}
-    return ResultLayers(fill, source, settings, progress, preview)
-
-
-def _pixel_axes(image: Image, channel_axis: Any) -> list[int]:
-    """The layer's axes, less one that the caller takes as channels."""
-    axes = list(range(image.ndim))
-    if image.rgb or not isinstance(channel_axis, int):
-        return axes
-    return [axis for axis in axes if axis != channel_axis % image.ndim]
-
-
-def _read_plane(plane: Any, image: Image, stack_axes: list[int]) -> Shape:
-    index = tuple(np.atleast_1d(plane).tolist())
-    shape = grid_shape(image)
-    if stack_axes[: len(index)] != list(range(len(index))) or not all(
-        n in range(size) for n, size in zip(index, shape, strict=False)
-    ):
-        raise ValueError(
-            f"{image.name!r} has shape {shape}, and no slice {index}. Choose one inside the stack."
-        )
-    return inputs.read_plane(index)
-
-
-def _slice_of(marks: np.ndarray | None, image: Image, index: Shape) -> np.ndarray | None:
-    """Marks lie on the image's last axes, and so may lack some of those in `index`."""
-    return None if marks is None else marks[index[image.ndim - marks.ndim :]]
+        data = selection.load(draws)
+        options["mask"] = selection.cut(rasterize(mask, image, dims))
+        options["region"] = selection.cut(rasterize(region, image, dims, REGION_KINDS))
+        options["example"] = None if example is None else pixels(example)
+    fill = (gt.inpaint if margin is None else gt.extend)(data, progress=progress, **options)
+    before = 0 if margin is None else np.broadcast_to(margin.astype(int), (dims, 2))[:, 0]
+    return ResultLayers(fill, selection.source(-before), settings, progress, preview)

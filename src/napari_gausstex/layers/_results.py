@@ -1,6 +1,7 @@
 """A conditional draw as four layers."""
 
-from collections.abc import Callable, Sequence
+import inspect
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -30,10 +31,10 @@ class Source:
     """How many leading axes were cut down to one slice, which outputs get back."""
 
     @classmethod
-    def of(cls, image: Image, origin: Sequence[int] | None = None, cut: int = 0) -> Self:
-        """Take note of an image layer, for outputs that start at its index `origin`."""
+    def of(cls, image: Image, place: dict[str, Any] | None = None, cut: int = 0) -> Self:
+        """Take note of an image layer, for outputs on its grid or at another `place`."""
         look = {key: getattr(image, key) for key in _LOOK}
-        return cls(image.name, image.rgb, placement(image, origin), look, cut)
+        return cls(image.name, image.rgb, place or placement(image), look, cut)
 
     def layer(self, role: str, data: Any, record: dict[str, Any], **look: Any) -> Image:
         """A layer named ``<image> <role>``, with the record of its making as metadata."""
@@ -58,6 +59,12 @@ def require_image(layer: Any, name: str) -> None:
     """Refuse anything but an Image layer."""
     if not isinstance(layer, Image):
         raise TypeError(f"The {name} must be an Image layer, not {type(layer).__name__}.")
+
+
+def defaults(job: Callable[..., Any]) -> dict[str, Any]:
+    """A job's settings when none is given, for the record of a run."""
+    parameters = inspect.signature(job).parameters
+    return {name: value.default for name, value in parameters.items() if name != "progress"}
 
 
 def plain(value: Any) -> Any:

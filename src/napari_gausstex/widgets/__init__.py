@@ -2,5 +2,6 @@
 
 from ._inpaint import InpaintWidget
 from ._synthesize import SynthesizeWidget
+from ._upscale import UpscaleWidget
 
-__all__ = ["InpaintWidget", "SynthesizeWidget"]
+__all__ = ["InpaintWidget", "SynthesizeWidget", "UpscaleWidget"]

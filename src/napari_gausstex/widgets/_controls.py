@@ -14,6 +14,8 @@ from qtpy.QtWidgets import QComboBox
 
 from napari_gausstex.layers._publish import is_output
 
+_AIDS = re.compile(r". (reference|psf)( \[\d+\])?$")  # images that serve another
+
 
 class LayerChoice(ComboBox):
     """A dropdown that follows a viewer's layers of some kinds, and picks one by itself.
@@ -107,14 +109,15 @@ class OptionalInteger(OptionalNumber):
 class ScopeChoice(ComboBox):
     """One slice, every slice or the volume. It shows only while the image is a stack."""
 
-    def __init__(self, viewer: ViewerModel, image: LayerChoice) -> None:
+    def __init__(self, viewer: ViewerModel, image: LayerChoice, *, volume: bool = True) -> None:
         self._viewer, self._image = viewer, image
+        choices = [("This slice", "slice"), ("Every slice", "stack")]
+        tooltip = "Slices are independent images."
+        if volume:
+            choices.append(("The volume", "volume"))
+            tooltip += " The volume is one texture in three dimensions."
         super().__init__(
-            choices=[("This slice", "slice"), ("Every slice", "stack"), ("The volume", "volume")],
-            value="stack",
-            name="scope",
-            label="Work on",
-            tooltip="Slices are independent images. The volume is one texture in three dimensions.",
+            choices=choices, value="stack", name="scope", label="Work on", tooltip=tooltip
         )
         image.changed.connect(self.follow_image)
 
@@ -128,10 +131,10 @@ class ScopeChoice(ComboBox):
         if image is None or image.ndim == 2:
             return {}
         if self.value != "slice":
-            return {"spatial_dims": 3 if self.value == "volume" else 2}
+            return {"spatial_dims": 3} if self.value == "volume" else {}
         if set(dims.displayed) != {dims.ndim - 2, dims.ndim - 1}:
             raise ValueError(
-                "A slice spans the image's last two axes. Show those in 2-D, or work on the volume."
+                "A slice spans the image's last two axes. Show those in 2-D, or work on them all."
             )
         index = image.world_to_data(dims.point)[:-2]
         return {"plane": tuple(round(float(position)) for position in index)}
@@ -147,14 +150,30 @@ def button(text: str, tooltip: str, action: Callable[[], None]) -> PushButton:
 def image_choice(layers: LayerList, tooltip: str) -> LayerChoice:
     """The job's image: at first the selected one, later the newest, never an output unasked."""
 
+    def suits(layer: Layer | None) -> bool:
+        return isinstance(layer, Image) and not (is_output(layer) or _AIDS.search(layer.name))
+
     def guess(images: list[Layer]) -> Layer | None:
-        return next((image for image in images if not is_output(image)), None)
+        return next(filter(suits, images), None)
 
     choice = LayerChoice(
         layers, (Image,), guess, nothing="(none)", name="image", label="Image", tooltip=tooltip
     )
-    if isinstance(active := layers.selection.active, Image) and not is_output(active):
+    if suits(active := layers.selection.active):
         choice.value = active
+    return choice
+
+
+def companion_choice(
+    layers: LayerList, kinds: tuple[type, ...], owner: LayerChoice, role: str, **options: Any
+) -> LayerChoice:
+    """The keyword `role`: an optional layer, picked if it is called ``<owner's layer> <role>``."""
+
+    def guess(offered: list[Layer]) -> Layer | None:
+        return next(iter(named(offered, owner.value, role)), None)
+
+    choice = LayerChoice(layers, kinds, guess, name=role, **options)
+    owner.changed.connect(choice.pick)
     return choice
 
 
@@ -173,6 +192,16 @@ def histogram_box() -> CheckBox:
         name="histogram",
         text="Keep the histogram",
         tooltip="For skewed values, such as sparse bright specks on a dark ground.",
+    )
+
+
+def nodata_field() -> OptionalNumber:
+    """The value that stands for a missing pixel."""
+    return OptionalNumber(
+        nothing="none",
+        name="nodata",
+        label="No-data value",
+        tooltip="A value that marks missing pixels, as NaN does, such as -32768.",
     )
 
 
@@ -198,11 +227,11 @@ def draws_field() -> SpinBox:
     )
 
 
-def variant_choice() -> ComboBox:
+def variant_choice(drawback: str) -> ComboBox:
     """The default method, or the published one."""
     return ComboBox(
         choices=[("Default", "auto"), ("As published", "paper")],
         name="variant",
         label="Method",
-        tooltip="The paper's own estimator and solver are much slower, and are for comparison.",
+        tooltip=f"{drawback} It is there for comparison.",
     )

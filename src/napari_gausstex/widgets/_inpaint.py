@@ -15,13 +15,14 @@ from napari_gausstex.layers._masks import MASK_KINDS, REGION_KINDS, is_blank
 from ._controls import (
     LayerChoice,
     OptionalInteger,
-    OptionalNumber,
     ScopeChoice,
     button,
+    companion_choice,
     draws_field,
     histogram_box,
     image_choice,
     named,
+    nodata_field,
     seed_field,
     variant_choice,
 )
@@ -46,12 +47,12 @@ class InpaintWidget(JobWidget):
             label="Mask",
             tooltip="Labels, shapes or points over what should go. NaN pixels are filled too.",
         )
-        self.region = LayerChoice(
+        self.region = companion_choice(
             viewer.layers,
             (*REGION_KINDS, Image),
-            self._guess_region,
+            self.image,
+            "region",
             nothing="(automatic)",
-            name="region",
             label="Learn from",
             tooltip="Optional: labels or shapes over a clean patch to imitate, or another image.",
         )
@@ -71,12 +72,7 @@ class InpaintWidget(JobWidget):
             label="Grow canvas",
             tooltip="Continue the texture this many pixels beyond each edge.",
         )
-        self.nodata = OptionalNumber(
-            nothing="none",
-            name="nodata",
-            label="No-data value",
-            tooltip="A value that marks missing pixels, as NaN does, such as -32768.",
-        )
+        self.nodata = nodata_field()
         self.missing = ComboBox(
             choices=[("Fill all", "fill"), ("Keep the frame", "inner"), ("Keep all", "keep")],
             name="missing",
@@ -104,7 +100,7 @@ class InpaintWidget(JobWidget):
             label="Border",
             tooltip="The width, in pixels, of the ring round a hole that the fill must continue.",
         )
-        self.variant = variant_choice()
+        self.variant = variant_choice("The paper's method is much slower.")
         self.seed = seed_field()
         super().__init__(
             viewer,
@@ -120,7 +116,6 @@ class InpaintWidget(JobWidget):
         )
         self.scope.follow_image()
         self.image.changed.connect(self.mask.pick)
-        self.image.changed.connect(self.region.pick)
 
     def new_mask(self) -> None:
         """Add a mask for the chosen image, and choose it."""
@@ -149,9 +144,6 @@ class InpaintWidget(JobWidget):
         claimed = [x for image in self.image.choices for x in named(masks, image, "mask")]
         free = [x for x in masks if x not in claimed and "region" not in x.name.lower()]
         return next(iter(named(masks, self.image.value, "mask") + free), None)
-
-    def _guess_region(self, masks: list[Layer]) -> Layer | None:
-        return next(iter(named(masks, self.image.value, "region")), None)
 
 
 def _plainly_whole(image: Image, mask: Layer | None) -> bool:

@@ -1,5 +1,6 @@
 """What the status line says of a finished run."""
 
+from napari_gausstex import Result
 from napari_gausstex.layers import ResultLayers, SynthesisLayers
 
 MODELS = {
@@ -21,7 +22,16 @@ def fill_summary(output: ResultLayers) -> str:
         + (f" ({count} of {sum(models.values())} windows)" if len(models) > 1 else "")
         for kind, count in sorted(models.items(), key=lambda item: -item[1])
     ]
-    text = f"Done, with seed {fill.seed}. Model: {'; '.join(kinds)}."
+    return _done(fill, f"Model: {'; '.join(kinds)}.")
+
+
+def upscale_summary(output: ResultLayers) -> str:
+    """The seed, what the detail is worth, the variance's accuracy and any warnings."""
+    return _done(output.fill, "The added detail is a plausible draw, not recovered information.")
+
+
+def _done(fill: Result, remark: str) -> str:
+    text = f"Done, with seed {fill.seed}. {remark}"
     if error := fill.variance_error:
         text += f" The variance is approximate: about {max(error, 0.001):.1%} too high at worst."
     return "\n\n".join([text, *fill.report.warnings])

@@ -12,7 +12,7 @@ from napari_gausstex.jobs.synthesize import MAX_IMPACTS
 from napari_gausstex.jobs.texton import MAX_SIZE
 from napari_gausstex.layers._masks import REGION_KINDS
 
-from ._controls import LayerChoice, histogram_box, image_choice, named, seed_field
+from ._controls import LayerChoice, companion_choice, histogram_box, image_choice, seed_field
 from ._job import JobWidget, unwrapped
 from ._summary import synthesis_summary
 
@@ -32,12 +32,12 @@ class SynthesizeWidget(JobWidget):
         viewer = unwrapped(napari_viewer)
         self.image = image_choice(viewer.layers, "The texture to imitate. It is never changed.")
         self.image.label = "Example"
-        self.region = LayerChoice(
+        self.region = companion_choice(
             viewer.layers,
             REGION_KINDS,
-            lambda masks: next(iter(named(masks, self.image.value, "region")), None),
+            self.image,
+            "region",
             nothing="(whole example)",
-            name="region",
             label="Learn from",
             tooltip="Optional: labels or shapes over a clean patch of the example.",
         )
@@ -118,7 +118,6 @@ class SynthesizeWidget(JobWidget):
             ],
             hint=_HINT,
         )
-        self.image.changed.connect(self.region.pick)
         for control in (self.method, self.second, self.variation):
             control.changed.connect(self._show_what_applies)
         self._show_what_applies()

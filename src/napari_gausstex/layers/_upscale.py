@@ -1,0 +1,113 @@
+"""Upscaling, from layers to layers."""
+
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Layer
+
+import napari_gausstex as gt
+from napari_gausstex._progress import Progress, tracking
+from napari_gausstex._types import Shape
+from napari_gausstex.jobs import inputs
+from napari_gausstex.jobs.upscale import MAX_FACTOR, MAX_KERNEL
+
+from ._grid import pixels
+from ._masks import REGION_KINDS, rasterize
+from ._results import Preview, ResultLayers, defaults, require_image
+from ._selection import Selection
+
+_DEFAULTS = defaults(gt.upscale)
+
+
+def upscale(
+    image: Image,
+    factor: int,
+    *,
+    reference: Image | None = None,
+    region: Layer | None = None,
+    blur: Any = "bicubic",
+    plane: int | Shape = (),
+    draws: int = 1,
+    progress: Progress | None = None,
+    preview: Preview | None = None,
+    **options: Any,
+) -> ResultLayers:
+    """Draw a sharp image that shrinks back to an image layer.
+
+    The added detail is a plausible draw, not recovered information.
+
+    Parameters
+    ----------
+    image : napari.layers.Image
+        The coarse image, grey or RGB. Its NaN pixels are not observed.
+    factor : int
+        From 2 to 16; or 1, with a blur, to deblur.
+    reference : napari.layers.Image, optional
+        A sharp patch of the same material. Its pixels are taken to be the size of the result's,
+        whatever its scale. Without it the grain is extrapolated from `image`.
+    region : napari.layers.Labels or Shapes, optional
+        Marks where `reference` is to be learnt from, in world coordinates.
+    blur : {"bicubic", "gaussian", "box"}, array or napari.layers.Image
+        What made the image coarse. An array or a layer is a point spread function, in the
+        result's pixels.
+    plane, draws, progress, preview
+        As for `inpaint`.
+    **options
+        Passed on to `napari_gausstex.upscale`, such as ``seed``, ``noise`` and ``periodic``.
+
+    Returns
+    -------
+    ResultLayers
+        Layers with `factor` times the rows and columns, which cover the image exactly in the world.
+
+    Examples
+    --------
+    >>> from skimage import data
+    >>> grass = data.grass()
+    >>> small = Image(grass[:128, :128].reshape(32, 4, 32, 4).mean((1, 3)))
+    >>> result = upscale(small, 4, reference=Image(grass[:128, 128:256]), blur="box", seed=1)[0]
+    >>> result.data.shape, result.scale.tolist(), result.translate.tolist()
+    ((128, 128), [0.25, 0.25], [-0.375, -0.375])
+    """
+    selection = Selection.of(image, plane, options)
+    factor = inputs.whole("factor", factor, 1, MAX_FACTOR)
+    _check_reference(image, reference, region)
+    options |= selection.keywords
+    settings = {"image": image, "factor": factor, "reference": reference, "region": region}
+    settings = _DEFAULTS | options | settings | {"blur": blur, "draws": draws}
+    if isinstance(blur, Layer):
+        blur = _point_spread(blur)
+
+    with tracking(progress):
+        data = selection.load(draws, factor)
+        if reference is not None:
+            options["reference"] = pixels(reference)
+            options["region"] = rasterize(region, reference, 2, REGION_KINDS)
+    fill = gt.upscale(data, factor, blur=blur, progress=progress, **options)
+    # An index names a pixel's centre, and it is the two grids' edges that must meet.
+    source = selection.source(start=(1 / factor - 1) / 2, step=1 / factor)
+    return ResultLayers(fill, source, settings, progress, preview)
+
+
+def _check_reference(image: Image, reference: Image | None, region: Layer | None) -> None:
+    if reference is None:
+        if region is not None:
+            raise ValueError("A region marks a part of the reference. Choose a reference too.")
+        return
+    require_image(reference, "reference")
+    if reference is image:
+        raise ValueError(
+            "The image cannot be its own reference. Choose a sharper image of the same "
+            "material, or none."
+        )
+
+
+def _point_spread(layer: Layer) -> np.ndarray:
+    require_image(layer, "point spread function")
+    data = pixels(layer)
+    if data.ndim != 2 or max(data.shape) > MAX_KERNEL:
+        raise ValueError(
+            f"{layer.name!r} has shape {data.shape}. A point spread function must be one grey "
+            f"plane, at most {MAX_KERNEL} pixels a side."
+        )
+    return np.asarray(data)

@@ -1,0 +1,138 @@
+"""The widget "Upscale texture"."""
+
+from functools import partial
+from typing import Any
+
+from magicgui.widgets import CheckBox, ComboBox, SpinBox
+from napari.components import ViewerModel
+from napari.layers import Image
+
+from napari_gausstex import layers
+from napari_gausstex.jobs.upscale import MAX_FACTOR
+from napari_gausstex.layers._masks import REGION_KINDS
+
+from ._controls import (
+    OptionalNumber,
+    ScopeChoice,
+    companion_choice,
+    draws_field,
+    image_choice,
+    nodata_field,
+    seed_field,
+    variant_choice,
+)
+from ._job import JobWidget, unwrapped
+from ._summary import upscale_summary
+
+_HINT = "Open a coarse image and, if you have one, a sharp patch of the same material. Press Run."
+_BLURS = [
+    ("Bicubic", "bicubic"),
+    ("Gaussian", "gaussian"),
+    ("Box (binning)", "box"),
+    ("From a layer", "psf"),
+]
+
+
+class UpscaleWidget(JobWidget):
+    """Enlarge an image, with the grain of a sharp reference or with its own continued."""
+
+    def __init__(self, napari_viewer: ViewerModel) -> None:
+        viewer = unwrapped(napari_viewer)
+        self.image = image_choice(viewer.layers, "The coarse image. It is never changed.")
+        self.factor = SpinBox(
+            value=4,
+            min=1,
+            max=MAX_FACTOR,
+            name="factor",
+            label="Factor",
+            tooltip="How many times more rows and columns. 1 only undoes the blur.",
+        )
+        self.reference = companion_choice(
+            viewer.layers,
+            (Image,),
+            self.image,
+            "reference",
+            nothing="(none: extrapolate)",
+            label="Reference",
+            tooltip="Optional: a sharp patch of the same material, with pixels the size of the "
+            "result's.",
+        )
+        self.region = companion_choice(
+            viewer.layers,
+            REGION_KINDS,
+            self.reference,
+            "region",
+            nothing="(whole reference)",
+            label="Learn from",
+            tooltip="Optional: labels or shapes over a clean patch of the reference.",
+        )
+        self.blur = ComboBox(
+            choices=_BLURS,
+            name="blur",
+            label="Blur",
+            tooltip="What made the image coarse: resizing, optics, or a camera's binning.",
+        )
+        self.blur_width = OptionalNumber(
+            nothing="half the factor",
+            name="blur_width",
+            label="Width",
+            tooltip="The Gaussian's standard deviation, in the result's pixels.",
+        )
+        self.psf = companion_choice(
+            viewer.layers,
+            (Image,),
+            self.image,
+            "psf",
+            nothing="(none)",
+            label="PSF",
+            tooltip="A centred point spread function, in the result's pixels.",
+        )
+        self.noise = OptionalNumber(
+            nothing="none",
+            name="noise",
+            label="Noise",
+            tooltip="The standard deviation of the image's noise, in its own units.",
+        )
+        self.scope = ScopeChoice(viewer, self.image, volume=False)
+        self.periodic = CheckBox(
+            name="periodic", text="Periodic", tooltip="The image is a tile, and so is the result."
+        )
+        self.nodata = nodata_field()
+        self.variant = variant_choice("The paper's method takes the image as periodic.")
+        self.draws = draws_field()
+        self.seed = seed_field()
+        super().__init__(
+            viewer,
+            layers.upscale,
+            upscale_summary,
+            controls=[
+                *(self.image, self.factor, self.reference, self.region),
+                *(self.blur, self.blur_width, self.psf, self.noise, self.scope),
+            ],
+            advanced=[self.periodic, self.nodata, self.variant, self.draws, self.seed],
+            hint=_HINT,
+        )
+        self.scope.follow_image()
+        for control in (self.reference, self.blur):
+            control.changed.connect(self._show_what_applies)
+        self._show_what_applies()
+
+    def _show_what_applies(self) -> None:
+        self.region.visible = self.reference.value is not None
+        self.blur_width.visible = self.blur.value == "gaussian"
+        self.psf.visible = self.blur.value == "psf"
+
+    def _call(self, values: dict[str, Any]) -> partial[Any]:
+        if values["image"] is None:
+            raise ValueError("There is no image to upscale. Open one, or try File > Open Sample.")
+        if values["reference"] is None:
+            del values["region"]
+        width, psf = values.pop("blur_width"), values.pop("psf")
+        if values["blur"] == "gaussian":
+            values["width"] = width
+        elif values["blur"] == "psf":
+            if psf is None:
+                raise ValueError("Choose the layer that holds the point spread function, in PSF.")
+            values["blur"] = psf
+        del values["scope"]
+        return super()._call(values | self.scope.keywords() | {"noise": values["noise"] or 0.0})
