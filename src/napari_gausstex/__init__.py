@@ -1,8 +1,9 @@
 """Fill, enlarge and synthesise textures by exact simulation of a Gaussian model.
 
-The names here and in `napari_gausstex.layers` are public; all else is private.
+The names here, in `diagnostics` and in `napari_gausstex.layers` are public; all else is private.
 """
 
+from napari_gausstex import diagnostics
 from napari_gausstex.jobs.estimate import estimate
 from napari_gausstex.jobs.extend import extend
 from napari_gausstex.jobs.fit_kernel import fit_kernel
@@ -26,6 +27,7 @@ __all__ = [
     "Result",
     "Texton",
     "TextureModel",
+    "diagnostics",
     "distance",
     "estimate",
     "extend",

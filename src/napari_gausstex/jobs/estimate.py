@@ -4,7 +4,7 @@ from dataclasses import replace
 from math import prod
 from typing import Any, Literal, TypeVar
 
-from napari_gausstex._progress import Progress, tracking
+from napari_gausstex._progress import Progress
 from napari_gausstex.jobs import inputs
 from napari_gausstex.jobs.examples import gather, sample
 from napari_gausstex.jobs.learning import learn
@@ -12,7 +12,7 @@ from napari_gausstex.jobs.plane import Scene
 from napari_gausstex.models import estimators
 from napari_gausstex.models.example import Example
 from napari_gausstex.models.model import TextureModel
-from napari_gausstex.tiling.schedule import serial_blas
+from napari_gausstex.tiling.schedule import running
 
 Model = TypeVar("Model", bound=TextureModel)
 
@@ -71,7 +71,7 @@ def estimate(
     if variant != "paper" and (periodic or window):
         raise ValueError('periodic and window belong to variant="paper". Pass that too.')
     checked = inputs.read_image(image, channel_axis, spatial_dims)
-    with tracking(progress), serial_blas:
+    with running(progress):
         if variant == "auto":
             example = read_example(checked, region)
             return remembering(learn(example).model(), example, checked)

@@ -2,7 +2,7 @@
 
 from typing import Any, Literal, get_args
 
-from napari_gausstex._progress import Progress, tracking
+from napari_gausstex._progress import Progress
 from napari_gausstex.jobs import inputs
 from napari_gausstex.jobs.estimate import read_example, remembering
 from napari_gausstex.models.kernels import fitting
@@ -10,7 +10,7 @@ from napari_gausstex.models.kernels.families import FAMILIES, Product
 from napari_gausstex.models.kernels.likelihoods import Kronecker, Whittle
 from napari_gausstex.models.kernels.model import KernelModel, from_fits
 from napari_gausstex.tiling.noise import WhiteNoise
-from napari_gausstex.tiling.schedule import run
+from napari_gausstex.tiling.schedule import run, running
 
 MAX_COMPONENTS = 200
 MAX_KRONECKER_SIDE = 320
@@ -114,6 +114,6 @@ def fit_kernel(
             generator=generator,
         )
 
-    with tracking(progress):
+    with running(progress):
         fits = run(fit, range(len(example.components)))
         return remembering(from_fits(example, kernel, fits), example, checked)

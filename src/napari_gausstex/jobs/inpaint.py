@@ -7,7 +7,7 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from napari_gausstex._progress import Progress, tracking
+from napari_gausstex._progress import Progress
 from napari_gausstex._types import Shape
 from napari_gausstex.jobs import inputs
 from napari_gausstex.jobs.adapting.local import Adapt
@@ -22,7 +22,7 @@ from napari_gausstex.kriging.solvers import NormalEquations, quickest
 from napari_gausstex.models import estimators
 from napari_gausstex.models.example import Example
 from napari_gausstex.models.model import TextureModel
-from napari_gausstex.tiling.schedule import serial_blas
+from napari_gausstex.tiling.schedule import running
 from napari_gausstex.tiling.windows import Grid
 
 MAX_ONE_WINDOW = 2048**2
@@ -159,7 +159,7 @@ def inpaint(
         planes = [index] if own else list(np.ndindex(checked.stack))
         return {label: sites(scene, planes, label) for label in labels}
 
-    with tracking(progress), serial_blas:
+    with running(progress):
         fixed: Shared | TextureModel | None = model
         if other is not None:
             fixed = _paper(whole_example(other)) if variant == "paper" else shared(sample(other))

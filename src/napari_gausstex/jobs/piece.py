@@ -96,8 +96,8 @@ class Piece:
 
     def _gaussian_variance(self) -> Variance:
         if self._spread is None:
-            wanted = np.zeros(self._window.shape, bool)
-            wanted[self.box.within(self._window)] = self.share > 0
+            wanted = np.zeros(self.window.shape, bool)
+            wanted[self.box.within(self.window)] = self.share > 0
             values, error = conditional_variance(self.conditioning, wanted, WhiteNoise(0))
             self._spread = Variance(self._scaled(self._crop(values), 2), error)
             self._release()
@@ -114,11 +114,12 @@ class Piece:
         return Draw(innovation, report.of_window(simulation.convergence, kind, doubts))
 
     @property
-    def _window(self) -> Box:
+    def window(self) -> Box:
+        """The box that the conditioning covers."""
         return Box.at(self.conditioning.origin, self.conditioning.observation.extent)
 
     def _crop(self, values: Array) -> Array:
-        return values[self.box.within(self._window)].copy()
+        return values[self.box.within(self.window)].copy()
 
     def _scaled(self, values: Array, power: int) -> Array:
         amplitude = self.adjustment.amplitude

@@ -2,7 +2,9 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 
 from napari_gausstex.kriging.system import TOLERANCE, Convergence
@@ -11,6 +13,7 @@ _UNCONVERGED = (
     f"The solver stopped short of its tolerance of {TOLERANCE:g}, so the answer is only "
     "approximate. The default variant and model converge best."
 )
+_quiet = ContextVar("quiet", default=False)
 
 
 class GausstexWarning(UserWarning):
@@ -66,5 +69,15 @@ def merged(reports: Iterable[Report]) -> Report:
 
 def warn(doubts: Iterable[str], stacklevel: int = 1) -> None:
     """Issue doubts as Python warnings, blamed on a caller `stacklevel` frames up."""
-    for text in doubts:
+    for text in () if _quiet.get() else doubts:
         warnings.warn(text, GausstexWarning, stacklevel=stacklevel + 2)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Issue no doubts from the enclosed jobs. Unlike a warnings filter, it spares other threads."""
+    token = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)

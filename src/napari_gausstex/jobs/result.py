@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from napari_gausstex._progress import Progress, advance, expect, tracking
+from napari_gausstex._progress import Progress, advance, expect
 from napari_gausstex.jobs.answers import Answer, InMemory
 from napari_gausstex.jobs.inputs import read_seed, whole
 from napari_gausstex.jobs.report import Report, warn
+from napari_gausstex.tiling.schedule import running
 
 
 class Result:
@@ -73,7 +74,7 @@ class Result:
 
     def compute_variance(self, *, progress: Progress | None = None) -> Any:
         """`variance`, computed under a ``progress(done, total)`` that can cancel."""
-        with tracking(progress):
+        with running(progress):
             return self.variance
 
     def resample(self, seed: int | None = None, *, progress: Progress | None = None) -> "Result":
@@ -91,7 +92,7 @@ class Result:
         Result
         """
         seed = read_seed(seed)
-        with tracking(progress):
+        with running(progress):
             return Result(self._answer.redraw(seed), seed)
 
     def draws(self, count: int, *, progress: Progress | None = None) -> Any:
@@ -109,7 +110,7 @@ class Result:
         array of shape (count, *result.shape)
         """
         draws = [self.result]
-        with tracking(progress):
+        with running(progress):
             expect(whole("count", count, 1) - 1)
             for step in range(1, count):
                 draws.append(self._answer.redraw(self.seed + step).part("result"))

@@ -9,7 +9,7 @@ from typing import Any, get_args
 import numpy as np
 from dask.tokenize import tokenize
 
-from napari_gausstex._progress import Progress, tracking
+from napari_gausstex._progress import Progress
 from napari_gausstex._types import Array, Shape, trailing
 from napari_gausstex.jobs import inputs
 from napari_gausstex.jobs.canvas import Canvas, Method, WeightMap
@@ -20,7 +20,7 @@ from napari_gausstex.models.layout import Layout
 from napari_gausstex.models.model import TextureModel
 from napari_gausstex.tiling.box import Box
 from napari_gausstex.tiling.lazy import LazyImage
-from napari_gausstex.tiling.schedule import run
+from napari_gausstex.tiling.schedule import run, running
 
 MAX_COORDINATE = 2**40
 MAX_CHUNKS = 10**7
@@ -93,7 +93,7 @@ def synthesize(
     >>> np.array_equal(huge[50_000:50_008, :8].compute(), window)
     True
     """
-    with tracking(progress):
+    with running(progress):
         image = _lazy_image(
             image_or_model,
             shape,
@@ -120,7 +120,7 @@ def pyramid(
     image_or_model: Any, shape: Shape, *, progress: Progress | None = None, **options: Any
 ) -> list[LazyImage]:
     """`synthesize` as lazy levels, each half the last. The coarse ones agree with it in law."""
-    with tracking(progress):
+    with running(progress):
         levels = [_lazy_image(image_or_model, shape, lazy=True, **options)]
         canvas, box = levels[0].source, levels[0].box
         assert isinstance(canvas, Canvas)

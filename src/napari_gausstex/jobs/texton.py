@@ -5,7 +5,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from napari_gausstex._progress import Progress, tracking
+from napari_gausstex._progress import Progress
 from napari_gausstex._types import Array
 from napari_gausstex.jobs import inputs
 from napari_gausstex.jobs.estimate import read_example, remembering
@@ -14,6 +14,7 @@ from napari_gausstex.models.example import Example
 from napari_gausstex.models.model import TextureModel
 from napari_gausstex.models.texton import Kind, Target, Texton, find_spot, from_spot
 from napari_gausstex.tiling.noise import WhiteNoise
+from napari_gausstex.tiling.schedule import running
 
 MAX_SIZE = {2: 512, 3: 96}
 
@@ -84,7 +85,7 @@ def texton(
         spot = find_spot(target, where, kind, iterations, phases)
         return from_spot(spot, mean, target, colour_correction=colour_correction)
 
-    with tracking(progress):
+    with running(progress):
         if isinstance(source, TextureModel):
             torus = source._period or fourier.fast_shape(
                 np.add(source._reach, 2 * np.array(where.shape)).tolist()

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_gausstex._progress import Progress, tracking
+from napari_gausstex._progress import Progress
 from napari_gausstex.jobs import inputs
 from napari_gausstex.models import transport
 from napari_gausstex.models.model import TextureModel
+from napari_gausstex.tiling.schedule import running
 
 
 def distance(model_a: TextureModel, model_b: TextureModel) -> float:
@@ -75,5 +76,5 @@ def mix(
         return replace(models[0], _layout=layout)
     tables = [model._quantiles for model in models if model._quantiles is not None]
     quantiles = np.tensordot(shares, tables, 1) if len(tables) == len(models) else None
-    with tracking(progress):
+    with running(progress):
         return replace(transport.barycentre(models, shares), _layout=layout, _quantiles=quantiles)

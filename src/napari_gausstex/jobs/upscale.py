@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from napari_gausstex._progress import Progress, tracking
+from napari_gausstex._progress import Progress
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.jobs import inputs
 from napari_gausstex.jobs.adapting import coarse
@@ -24,7 +24,7 @@ from napari_gausstex.models.circulant import Circulant
 from napari_gausstex.models.estimators import periodic_spot
 from napari_gausstex.models.model import TextureModel
 from napari_gausstex.tiling.graphs import is_lazy
-from napari_gausstex.tiling.schedule import serial_blas
+from napari_gausstex.tiling.schedule import running
 from napari_gausstex.tiling.windows import Grid
 
 MAX_FACTOR = 16
@@ -139,7 +139,7 @@ def upscale(
     def where(index: Shape) -> Sites:
         return {None: [(index, scene.box)] if period else sites(scene, [index])}
 
-    with tracking(progress), serial_blas:
+    with running(progress):
         if sharp is not None:
             example = read_example(sharp, region)
             model = learn(example).model() if variant == "auto" else periodic_spot(example, fine)

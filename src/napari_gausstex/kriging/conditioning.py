@@ -64,13 +64,19 @@ class Conditioning:
         spectra = 32 * len(self.model._root) ** 2 * prod(self.field.torus)
         return spectra + (0 if self.is_trivial else self.solver.nbytes)
 
+    def weights(self, seen: Array) -> tuple[Array, Convergence]:
+        """The system's solution for components ``(k, components, *grid)``, as images like them."""
+        if self.is_trivial:
+            return np.zeros(seen.shape), Convergence("none", 0, 0.0)
+        weights, convergence = self.solver.solve(self.system.gather(seen))
+        return self.system.scatter(weights), convergence
+
     def krige(self, seen: Array) -> tuple[Array, Convergence]:
         """The conditional means ``(k, components, *extent)`` of components seen on the grid."""
+        weights, convergence = self.weights(seen)
         if self.is_trivial:
-            return np.zeros((*seen.shape[:2], *self.field.extent)), Convergence("none", 0, 0.0)
-        weights, convergence = self.solver.solve(self.system.gather(seen))
-        spread = self.observation.spread(self.system.scatter(weights))
-        return self.field.covariance(spread), convergence
+            return np.zeros((*seen.shape[:2], *self.field.extent)), convergence
+        return self.field.covariance(self.observation.spread(weights)), convergence
 
     def draw_free(self, noise: Noise) -> tuple[Array, Array]:
         """An unconditional draw of the components, and what would be seen of it."""

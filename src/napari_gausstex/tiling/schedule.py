@@ -13,7 +13,7 @@ import dask.local
 from dask.system import CPU_COUNT
 from threadpoolctl import ThreadpoolController
 
-from napari_gausstex._progress import abandon, advance, expect
+from napari_gausstex._progress import Progress, abandon, advance, expect, tracking
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -44,10 +44,19 @@ class _SerialBlas:
 
 @cache
 def _controller() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401 - its own BLAS must be loaded to be found
+
     return ThreadpoolController()
 
 
-serial_blas = _SerialBlas()
+_serial_blas = _SerialBlas()
+
+
+@contextmanager
+def running(progress: Progress | None) -> Iterator[None]:
+    """Enclose a public job: it reports to `progress`, and its only threads are its tasks'."""
+    with tracking(progress), _serial_blas:
+        yield
 
 
 @contextmanager
@@ -55,7 +64,7 @@ def inside_task() -> Iterator[None]:
     """Mark the enclosed work as one of many tasks, so that it starts no threads of its own."""
     token = _in_task.set(True)
     try:
-        with serial_blas:
+        with _serial_blas:
             yield
     finally:
         _in_task.reset(token)
@@ -76,7 +85,7 @@ def run(work: Callable[[Item], Answer], items: Iterable[Item]) -> list[Answer]:
             return step(item)
 
     workers = min(len(items), dask.config.get("num_workers", None) or CPU_COUNT)
-    with serial_blas:
+    with _serial_blas:
         if workers < 2 or _in_task.get():
             return [step(item) for item in items]
         graph = {
