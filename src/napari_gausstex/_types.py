@@ -11,3 +11,8 @@ Shape = tuple[int, ...]
 def trailing(*index: Any) -> tuple[Any, ...]:
     """An index into the last axes of an array."""
     return (..., *index)
+
+
+def per_channel(values: Array, like: Array) -> Array:
+    """One value for each channel, shaped to broadcast against an array ``(channels, ...)``."""
+    return values.reshape(-1, *[1] * (like.ndim - 1))

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from napari_gausstex._types import Array, Shape, trailing
+from napari_gausstex._types import Array, Shape, per_channel, trailing
 from napari_gausstex.jobs.inputs import fits_in_memory
 from napari_gausstex.kriging.observation import Observation
 from napari_gausstex.models import fourier
@@ -103,7 +103,11 @@ class Canvas:
         standard = mixed / np.sqrt(variance.clip(1e-300))
         spreads = np.sqrt(np.einsum("ckk->kc", self._overlaps))
         return reduce(
-            np.add, (weights[k] * self._shaped((standard.T * spreads[k]).T, k) for k in used)
+            np.add,
+            (
+                weights[k] * self._shaped(standard * per_channel(spreads[k], standard), k)
+                for k in used
+            ),
         )
 
     def _deviations(self, model: TextureModel, box: Box) -> Array:
@@ -127,12 +131,12 @@ class Canvas:
         if self.histogram:
             assert model._quantiles is not None
             return NormalScores(model._quantiles).backward(
-                (deviations.T / np.sqrt(variance).clip(1e-300)).T
+                deviations / per_channel(np.sqrt(variance).clip(1e-300), deviations)
             )
         level = model.mean
         if will_bias(level[:, None], np.sqrt(variance), self.layout):
             level = level + unbiasing_shift(level, variance, self.layout)
-        deviations += level.reshape(-1, *[1] * (deviations.ndim - 1)).astype(deviations.dtype)
+        deviations += per_channel(level, deviations).astype(deviations.dtype)
         return deviations
 
     @cached_property

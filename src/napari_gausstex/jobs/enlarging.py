@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from napari_gausstex._types import Array
+from napari_gausstex._types import Array, per_channel
 from napari_gausstex.jobs.adapting.coarse import Fitted
 from napari_gausstex.jobs.adapting.trend import Trend, thinned
 from napari_gausstex.jobs.answers import Parts
@@ -87,7 +87,7 @@ class Enlarging:
         if self.detrend and known.any():
             points, some, weights = thinned(values, known * 1.0, context)
             trend = Trend.fit(self.factor * (points + 0.5) - 0.5, some, weights)(window)
-            trend = (trend.T - fitted.model.mean).T
+            trend -= per_channel(fitted.model.mean, trend)
             trend, base = trend[box.within(window)].copy(), observation.measure(trend)
         kind = Uncoupled if self.variant == "paper" else Conditioning
         conditioning = kind(fitted.model, observation, window.start, self._solver)

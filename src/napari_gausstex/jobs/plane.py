@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 from math import prod
 from typing import Any, Literal
 
@@ -38,7 +38,9 @@ class Plane:
     def read(self, box: Box) -> tuple[Array, Array]:
         """The values in `box` as floats, 0 where they are not known, and where they are."""
         known = self.known[box.within(self.held)]
-        return np.where(known, self.values[box.within(self.held)], 0).astype(float), known
+        values = np.zeros((len(self.values), *known.shape))
+        np.copyto(values, self.values[box.within(self.held)], where=known)
+        return values, known
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,8 @@ class Rules:
         """Sort the pixels of a box, given its part of each of a `Scene`'s arrays."""
         mask, region, masked, frame = marks
         bad = _unusable(values, self.nodata)
-        absent = bad.any(0) if masked is None else bad.any(0) | masked
+        lacking = reduce(np.logical_or, bad)  # far quicker than `any` on interleaved channels
+        absent = lacking if masked is None else lacking | masked
         painted = np.zeros(held.shape, bool) if mask is None else mask != 0
         holes = dilate(painted | absent, self.grow)
         known = ~holes
@@ -62,8 +65,8 @@ class Rules:
             holes = dilate(painted | absent & ~kept, self.grow) & ~kept
             known = ~(holes | kept)
         spared = None
-        if len(values) > 1 and not self.grow and (lacking := bad.any(0) & ~painted).any():
-            spared = lacking & ~bad
+        if len(values) > 1 and not self.grow and (lacking & ~painted).any():
+            spared = lacking & ~painted & ~bad
         return Plane(values, holes, known, mask, region, spared, held, image, index)
 
 

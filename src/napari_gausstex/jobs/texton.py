@@ -99,7 +99,7 @@ def texton(
 
 def _raw_spectrum(example: Example, support: Array) -> Target:
     torus = tuple(map(max, example.shape, support.shape))
-    deviations = (example.values.T - example.mean).T * example.weights
+    deviations = example.deviations * example.weights
     return Target(fourier.forward(deviations / np.sqrt(example.weights.sum()), torus), torus)
 
 

@@ -1,11 +1,10 @@
 """The conditional variance: exact where that is affordable, else from local solves."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, ndimage
-from scipy.spatial import KDTree
 
 from napari_gausstex._progress import checkpoint
 from napari_gausstex._types import Array, trailing
@@ -18,7 +17,8 @@ from napari_gausstex.models.field import Noise
 _EXACT_FLOPS = 6e9
 _LOCAL_UNKNOWNS = 384
 _DEPTH = 8  # observed pixels
-_BATCH = 1 << 21  # matrix entries at a time
+_PANEL = 96
+_BATCH = 1 << 19  # matrix entries at a time
 
 
 class Variance(NamedTuple):
@@ -128,25 +128,38 @@ class _Regression:
     ) -> tuple[Array, Array]:
         """The variance that `points` explain at `targets`, and the kriging of `seen` there."""
         channels = len(self.cross.spectrum)
-        white = np.zeros(len(lower)) if seen is None else _whiten(lower, seen)
+        whiten = _whitening(lower)
+        white = np.zeros(len(lower)) if seen is None else whiten(seen)
         explained, guesses = [], []
         for batch in np.array_split(targets, 1 + len(targets) * channels * len(lower) // _BATCH):
             checkpoint()
-            loadings = _whiten(lower, self.cross.matrix(batch, points * self.factor).T)
-            explained.append(np.einsum("ij,ij->j", loadings, loadings))
-            guesses.append(white @ loadings)
+            loadings = whiten(self.cross.matrix(batch, points * self.factor))
+            explained.append(np.vecdot(loadings, loadings))
+            guesses.append(loadings @ white)
         return (
             np.concatenate(explained).reshape(-1, channels).T,
             np.concatenate(guesses).reshape(-1, channels).T,
         )
 
 
-def _whiten(lower: Array, columns: Array) -> Array:
-    return linalg.solve_triangular(lower, columns, lower=True, check_finite=False)
+def _whitening(lower: Array) -> Callable[[Array], Array]:
+    """Solves ``x @ lower.T = rows`` in place, by products alone: scipy's solver holds the GIL."""
+    steps = [slice(start, start + _PANEL) for start in range(0, len(lower), _PANEL)]
+    inverses = [linalg.lapack.dtrtri(lower[step, step], lower=True)[0] for step in steps]
+
+    def whiten(rows: Array) -> Array:
+        for step, inverse in zip(steps, inverses, strict=True):
+            done = slice(step.start)
+            rows[..., step] = (rows[..., step] - rows[..., done] @ lower[step, done].T) @ inverse.T
+        return rows
+
+    return whiten
 
 
 def _neighbourhoods(targets: Array, conditioning: Conditioning) -> Iterator[tuple[Array, Array]]:
     """Compact blocks of targets, each with the observed pixels that tell most about it."""
+    from scipy.spatial import KDTree  # slow to import
+
     system, observation = conditioning.system, conditioning.observation
     count = min(len(system.points), max(_LOCAL_UNKNOWNS // system.components, 24), 200)
     middle = 0 if observation.blur is None else (np.array(observation.blur.shape) - 1) / 2

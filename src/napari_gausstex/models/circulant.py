@@ -61,5 +61,5 @@ class Circulant:
         strides = np.append(np.cumprod(lags.shape[:2:-1])[::-1], 1)
         index = ((rows - low) @ strides)[:, None] - columns @ strides
         lags = np.moveaxis(lags.reshape(*lags.shape[:2], -1), 1, 2)
-        blocks = np.stack([row.take(index, 0) for row in lags], 1)
-        return blocks.reshape(len(rows) * len(lags), -1)
+        blocks = [row.take(index, 0).reshape(len(rows), -1) for row in lags]
+        return blocks[0] if len(lags) == 1 else np.hstack(blocks).reshape(len(rows) * len(lags), -1)

@@ -84,9 +84,15 @@ class Correlogram:
 
     def _lagged(self, values: Array, torus: Shape) -> Array:
         """The sums of lagged products ``(rows, rows, *lags)``, lag 0 in the middle."""
-        power = matrices.gram(fourier.forward(values, torus))
+        # Sharpening has left a range of power that single precision holds with ease.
+        spectra = fourier.forward(values.astype(np.float32), torus)
         start, extent = zip(*((1 - n, 2 * n - 1) for n in self.limit), strict=True)
-        return fourier.backward(power, torus, extent, start)
+        sums = np.empty((len(values), len(values), *extent))
+        for row, spectrum in enumerate(spectra):
+            power = (spectra[row:] * spectrum.conj()).sum(1)
+            sums[row:, row] = fourier.backward(power, torus, extent, start)
+            sums[row, row + 1 :] = np.flip(sums[row + 1 :, row], range(1, len(torus) + 1))
+        return sums
 
     @cached_property
     def _enough(self) -> float:

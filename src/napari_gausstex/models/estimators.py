@@ -91,7 +91,7 @@ def spot(example: Example, *, periodic: bool, window: bool = False) -> TextureMo
     weights = example.weights[0]
     if window:
         weights = weights * fourier.outer([taper(n, 0.2) for n in example.shape])
-    deviations = (example.values[:, 0].T - example.mean).T * weights
+    deviations = example.deviations[:, 0] * weights
     channels = len(deviations)
     root = deviations[:, None] / np.sqrt((weights**2).sum())
     period = example.shape if periodic else None

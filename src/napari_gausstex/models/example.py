@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from napari_gausstex._types import Array, Shape
+from napari_gausstex._types import Array, Shape, per_channel
 from napari_gausstex.models import gaussianity
 
 # A mix of channels with less variance than this, in the channels' own units, is rounding error.
@@ -50,10 +50,16 @@ class Example:
         first = flat[:, weights.argmax()]
         return first + (flat - first[:, None]) @ weights / weights.sum()
 
+    @property
+    def deviations(self) -> Array:
+        """The values less the mean, and 0 where they are hidden."""
+        deviations = self.values - per_channel(self.mean, self.values)
+        deviations *= self.weights > 0
+        return deviations
+
     @cached_property
     def _whitened(self) -> tuple[Array, Array]:
-        flat, weights = self.values.reshape(len(self.values), -1), self.weights.ravel()
-        deviations = (flat - self.mean[:, None]) * (weights > 0)
+        deviations, weights = self.deviations.reshape(len(self.values), -1), self.weights.ravel()
         covariance = (deviations * weights) @ deviations.T / weights.sum()
         basis, unmixing = principal_axes(covariance, self.mean)
         return basis, (unmixing @ deviations).reshape(-1, *self.weights.shape)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_gausstex._types import Array, Shape
+from napari_gausstex._types import Array, Shape, per_channel
 from napari_gausstex.models import fourier, matrices
 from napari_gausstex.models.circulant import Circulant
 from napari_gausstex.models.model import TextureModel
@@ -51,7 +51,7 @@ class Field:
         white = noise("texture", noises, tuple(first), shape)
         draw = self._filtered(white, tuple(origin + middle - first))
         if model._nugget.any():
-            spread = np.sqrt(model._nugget, dtype=self.dtype).reshape(-1, *[1] * len(size))
+            spread = per_channel(np.sqrt(model._nugget, dtype=self.dtype), draw)
             draw += spread * self._grain(noise, components, origin)
         return draw
 

@@ -65,8 +65,10 @@ def centred(table: Array, radius: Shape) -> Array:
 def forward_centred(values: Array, torus: Shape) -> Array:
     """The half spectrum of `values` whose middle pixel is the origin."""
     sizes = values.shape[-len(torus) :]
-    turns = (f * (n // 2) for f, n in zip(frequencies(torus), sizes, strict=True))
-    return forward(values, torus) * reduce(np.multiply, (np.exp(2j * np.pi * t) for t in turns))
+    spectrum = forward(values, torus)
+    for frequency, size in zip(frequencies(torus), sizes, strict=True):
+        spectrum *= np.exp(2j * np.pi * (size // 2) * frequency)
+    return spectrum
 
 
 def frequencies(torus: Shape) -> tuple[Array, ...]:

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from napari_gausstex._types import Array, Shape
+from napari_gausstex._types import Array, Shape, per_channel
 from napari_gausstex.models import fourier, matrices
 from napari_gausstex.models.circulant import Circulant
 from napari_gausstex.models.layout import Layout
@@ -119,7 +119,7 @@ class TextureModel:
 
     def _components(self, values: Array) -> Array:
         """The components of values ``(channels, ...)``."""
-        return np.tensordot(self._unmixing, (values.T - self.mean).T, 1)
+        return np.tensordot(self._unmixing, values - per_channel(self.mean, values), 1)
 
     def _deviations(self, components: Array) -> Array:
         """The deviations from the mean that components ``(components, ...)`` stand for."""
@@ -129,7 +129,7 @@ class TextureModel:
     def _values(self, components: Array) -> Array:
         """The values that components ``(components, ...)`` stand for."""
         values = self._deviations(components)
-        values += self.mean.reshape(-1, *[1] * (values.ndim - 1)).astype(values.dtype)
+        values += per_channel(self.mean, values).astype(values.dtype)
         return values
 
     def _torus(self, extent: Shape, multiple: int = 1) -> Shape:

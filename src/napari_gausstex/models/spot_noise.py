@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_gausstex._types import Array, Shape
+from napari_gausstex._types import Array, Shape, per_channel
 from napari_gausstex.models import fourier
 from napari_gausstex.models.compiled import compiled
 from napari_gausstex.models.field import Field
@@ -37,7 +37,7 @@ class SpotField(Field):
         if self.model._period:
             total = fourier.fold(total, self.model._period)
         mean = self.intensity * root.reshape(len(root), -1).sum(1)
-        centred = (fourier.window(total, start, self.extent).T - mean).T
+        centred = fourier.window(total, start, self.extent) - per_channel(mean, total)
         return (centred / np.sqrt(self.intensity)).astype(self.dtype)
 
 

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 import dask.config
 import dask.local
 from dask.system import CPU_COUNT
+from scipy import fft
 from threadpoolctl import ThreadpoolController
 
 from napari_gausstex._progress import Progress, abandon, advance, expect, tracking
@@ -54,9 +55,17 @@ _serial_blas = _SerialBlas()
 
 @contextmanager
 def running(progress: Progress | None) -> Iterator[None]:
-    """Enclose a public job: it reports to `progress`, and its only threads are its tasks'."""
-    with tracking(progress), _serial_blas:
+    """Enclose a public job: it reports to `progress`, and until it has tasks, FFTs use the cores."""
+    with (
+        tracking(progress),
+        _serial_blas,
+        fft.set_workers(1 if _in_task.get() else min(_cores(), 4)),
+    ):
         yield
+
+
+def _cores() -> int:
+    return dask.config.get("num_workers", None) or CPU_COUNT
 
 
 @contextmanager
@@ -84,7 +93,7 @@ def run(work: Callable[[Item], Answer], items: Iterable[Item]) -> list[Answer]:
         with inside_task():
             return step(item)
 
-    workers = min(len(items), dask.config.get("num_workers", None) or CPU_COUNT)
+    workers = min(len(items), _cores())
     with _serial_blas:
         if workers < 2 or _in_task.get():
             return [step(item) for item in items]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from napari_gausstex._types import Array
+from napari_gausstex._types import Array, per_channel
 from napari_gausstex.jobs.plane import Plane
 from napari_gausstex.tiling.box import Box
 
@@ -45,5 +45,6 @@ def own_pixels(
 def _misfit(deviations: Array, known: Array, estimate: Any) -> Array:
     """Minus the log-likelihood of each known pixel, averaged with its neighbours'."""
     spread = np.linalg.norm(estimate.basis, axis=1).clip(1e-12 * (1 + abs(deviations).max()))
-    costs = ((deviations.T / spread) ** 2 / 2 + np.log(spread)).T.mean(0) * known
+    spread = per_channel(spread, deviations)
+    costs = ((deviations / spread) ** 2 / 2 + np.log(spread)).mean(0) * known
     return ndimage.uniform_filter(costs, 5) / ndimage.uniform_filter(known * 1.0, 5).clip(1e-3)

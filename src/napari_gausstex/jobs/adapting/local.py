@@ -71,9 +71,8 @@ def adapt(near: Neighbourhood, shared: Shared, how: Adapt) -> Setting:
     else:
         weights = near.learnable * _nearness(context, box)
         # Where the pixels nearby say little, as in a huge hole, the plane's own trend prevails.
-        trend = shared.base(context)
-        smooth, weights, excess = objects.separate(values, weights, context, near.ring, trend)
-        trend += smooth(context)
+        base = shared.base(context)
+        trend, weights, excess = objects.separate(values, weights, context, near.ring, base)
         texture = Example((values - trend)[:, None], weights[None])
         trend = trend[inner]
         if excess is not None:

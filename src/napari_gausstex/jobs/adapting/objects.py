@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from scipy import ndimage
 
-from napari_gausstex._types import Array
+from napari_gausstex._types import Array, per_channel, trailing
 from napari_gausstex.jobs.adapting.trend import Trend, thinned
 from napari_gausstex.kriging.conditioning import Conditioning
 from napari_gausstex.kriging.observation import Observation
@@ -19,42 +19,43 @@ _RANKS = np.array([0.15, 0.5, 0.85])
 
 def separate(
     values: Array, weights: Array, box: Box, ring: Array | None = None, base: Array | float = 0
-) -> tuple[Trend, Array, Array | None]:
+) -> tuple[Array, Array, Array | None]:
     """Fit a trend on `base`, round the objects.
 
-    Returns it, the weights without the objects, and their excess over the usual range.
+    Returns their sum, the weights without the objects, and their excess over the usual range.
     What is common on the hole's own `ring` is no object: a hole in a cell is filled with cell.
     """
-    _, some, _ = thinned(values, weights, box)
+    points, some, shares = thinned(values, weights, box)
     # Sparse counts have no spread between their quantiles, yet a count is no star.
     gaps = np.diff(np.sort(some), append=np.inf)
     quantum = np.where(gaps > 0, gaps, np.inf).min(1)
+    samples = [trailing(*(points.T - box.start).T)]
+    samples += [] if ring is None or not ring.any() else [trailing(*np.nonzero(ring))]
     values = values - base
-    trend = Trend.fit_box(values, weights, box)
+    trend = Trend.fit(points, values[samples[0]], shares)(box)
     kept, excess = weights, None
     for _ in range(2):
-        residual = values - trend(box)
-        low, high = _usual_range(residual, weights, box, ring, quantum)
-        beyond = ((low > residual.T) | (high < residual.T)).T.any(0) & (weights > 0)
-        trimmed = weights * ~dilate(beyond, 2)
-        if not beyond.any() or trimmed.sum() < 0.3 * weights.sum():
+        residual = values - trend
+        low, high = (
+            per_channel(x, values) for x in _usual_range([residual[s] for s in samples], quantum)
+        )
+        beyond = ((residual < low) | (residual > high)).any(0) & (weights > 0)
+        if (
+            not beyond.any()
+            or (trimmed := weights * ~dilate(beyond, 2)).sum() < 0.3 * weights.sum()
+        ):
             break
-        kept, trend = trimmed, Trend.fit_box(values, trimmed, box)
-        excess = (residual.T - residual.T.clip(low, high)).T * beyond
-    return trend, kept, excess
+        kept, trend = trimmed, Trend.fit_box(values, trimmed, box)(box)
+        excess = (residual - residual.clip(low, high)) * beyond
+    return trend + base, kept, excess
 
 
-def _usual_range(
-    residual: Array, weights: Array, box: Box, ring: Array | None, quantum: Array
-) -> tuple[Array, Array]:
-    lows, highs = [], []
-    for where in [weights] if ring is None or not ring.any() else [weights, ring]:
-        ranked = np.sort(thinned(residual, where, box)[1])
-        low, middle, high = ranked[:, (_RANKS * ranked.shape[1]).astype(int)].T
-        spread = np.maximum(np.maximum(high - middle, middle - low), quantum)
-        lows.append(middle - _FAR * spread)
-        highs.append(middle + _FAR * spread)
-    return np.min(lows, 0), np.max(highs, 0)
+def _usual_range(samples: list[Array], quantum: Array) -> tuple[Array, Array]:
+    """The range that holds what is usual in any of the samples ``(channels, n)``."""
+    quantiles = [np.sort(x)[:, (_RANKS * x.shape[1]).astype(int)].T for x in samples]
+    low, middle, high = np.stack(quantiles, 1)
+    spread = np.maximum(np.maximum(high - middle, middle - low), quantum)
+    return (middle - _FAR * spread).min(0), (middle + _FAR * spread).max(0)
 
 
 def continued(excess: Array, ring: Array) -> Array:

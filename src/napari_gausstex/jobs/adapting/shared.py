@@ -41,7 +41,7 @@ class Shared:
             example.values.swapaxes(0, 1), example.weights, boxes, strict=True
         ):
             trend, kept, _ = separate(values, known, box)
-            residuals.append(values - trend(box))
+            residuals.append(values - trend)
             weights.append(kept)
             points.append(thinned(values, kept, box))
         where, values, kept = (np.concatenate(part, -1) for part in zip(*points, strict=True))

@@ -5,7 +5,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from napari_gausstex._types import Array, trailing
+from napari_gausstex._types import Array, per_channel, trailing
 from napari_gausstex.tiling.box import Box
 
 _POINTS = 1500  # enough for ten coefficients
@@ -57,13 +57,17 @@ class Trend:
         grid = np.meshgrid(
             *((np.arange(a, b) - c) / r for a, b, c, r in axes), indexing="ij", sparse=True
         )
-        terms = np.stack(np.broadcast_arrays(*_terms(list(grid))))
-        return (np.tensordot(self.coefficients, terms, (0, 0)).T + self.level).T
+        terms = np.empty((len(self.coefficients), *box.shape))
+        for term, values in zip(terms, _terms(list(grid)), strict=True):
+            term[...] = values
+        trend = np.tensordot(self.coefficients.T, terms, 1)
+        trend += per_channel(self.level, trend)
+        return trend
 
 
 def thinned(values: Array, weights: Array, box: Box) -> tuple[Array, Array, Array]:
     """Some of the weighted pixels of a box: their points, values and weights."""
-    index = np.flatnonzero(weights)
+    index = np.flatnonzero(weights > 0)
     if len(index) > _POINTS:
         # Steps of the golden ratio fall in with no weave and no row length.
         index = index[(np.arange(_POINTS) * 0.6180339887498949 % 1 * len(index)).astype(int)]
@@ -81,5 +85,5 @@ def _terms(coordinates: list[Array]) -> list[Array]:
     return [
         np.ones(1),
         *(x + dx for x, dx in axes),
-        *(x * y + x * dy + y * dx for (x, dx), (y, dy) in pairs),
+        *(x * (y + dy) + y * dx for (x, dx), (y, dy) in pairs),
     ]
