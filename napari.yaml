@@ -21,8 +21,11 @@ contributions:
     - id: napari-gausstex.sample_wood
       title: Open the generated wood
       python_name: napari_gausstex._samples:wood
+    - id: napari-gausstex.sample_cloth
+      title: Open the generated cloth
+      python_name: napari_gausstex._samples:cloth
     - id: napari-gausstex.sample_coarse
-      title: Open the coarse grass and its reference
+      title: Open the coarse plank and its reference
       python_name: napari_gausstex._samples:coarse
   widgets:
     - command: napari-gausstex.inpaint
@@ -48,6 +51,9 @@ contributions:
     - key: wood
       display_name: Wood with a knot (generated)
       command: napari-gausstex.sample_wood
+    - key: cloth
+      display_name: Woven cloth with a hole (generated)
+      command: napari-gausstex.sample_cloth
     - key: coarse
-      display_name: Coarse grass and a sharp reference (photograph)
+      display_name: Coarse plank and a sharp reference (generated)
       command: napari-gausstex.sample_coarse

@@ -14,7 +14,7 @@ from qtpy.QtTest import QTest
 from skimage import data
 
 import napari_gausstex as gt
-from napari_gausstex import _samples
+from napari_gausstex import _samples, layers
 from napari_gausstex.cli._picture import save_picture
 from napari_gausstex.jobs.synthesize import pyramid
 from napari_gausstex.widgets._demo import open_demo
@@ -128,7 +128,7 @@ def save_upscaling(name):
         "the input, 64 x 64": small,
         "the reference": framed(reference, 256),
         "bicubic": np.array(Image.fromarray(small).resize((256, 256), Image.Resampling.BICUBIC)),
-        "the true sharp image": data.grass()[:256, :256],
+        "the true sharp image": _samples.plank((256, 256), seed=1),
     }
     outputs = {
         "kriging: the best guess": big.kriging,
@@ -136,7 +136,22 @@ def save_upscaling(name):
         "another draw": big.resample(2).result,
         "result with no reference": gt.upscale(small, 4, seed=1).result,
     }
-    save_grid(name, *({title: x / 255 for title, x in row.items()} for row in (inputs, outputs)))
+    save_grid(
+        name,
+        *({title: x.clip(0, 255) / 255 for title, x in row.items()} for row in (inputs, outputs)),
+    )
+
+
+def save_models(name):
+    (cloth, *_), (mask, *_) = _samples.cloth()
+    given = napari.layers.Image(cloth), napari.layers.Labels(mask)
+    fills = {
+        kind: layers.inpaint(*given, model=kind, seed=1)
+        for kind in ("learnt", "texton", "spectral_mixture", "matern")
+    }
+    results = {kind: fill[0].data / 255 for kind, fill in fills.items()}
+    guesses = {f"{kind}: kriging": fill[1].data / 255 for kind, fill in fills.items()}
+    save_grid(name, {"the cloth": cloth / 255} | results, {"the mask": 1.0 * mask} | guesses)
 
 
 def open_widget(title, sample):
@@ -171,6 +186,7 @@ PICTURES = {
     "mixes.jpg": save_mixes,
     "levels.jpg": save_levels,
     "synthesis-viewer.jpg": lambda name: save_viewer(name, *open_widget("Synthesize", "table")),
+    "models.jpg": save_models,
     "upscaling.jpg": save_upscaling,
     "upscaling-viewer.jpg": lambda name: save_viewer(name, *open_widget("Upscale", "coarse")),
 }

@@ -27,25 +27,47 @@ def lawn() -> list[LayerData]:
 def wood() -> list[LayerData]:
     """Generated wood: streaks of filtered noise between two browns, with a dark knot."""
     shape, centre = (256, 256), (120, 136)
-    noise = np.random.default_rng(0).standard_normal((3, *shape))
-    grain = 0.16 * _streaks(noise[0], (0.8, 12)) + 0.1 * _streaks(noise[1], (3, 24))
-    grain += 0.05 * _streaks(noise[2], (0.5, 1))
     rows, columns = np.indices(shape)
     radius = np.hypot((rows - centre[0]) / 20, (columns - centre[1]) / 28)
     knot = np.exp(-(radius**6)) * (1 + 0.2 * np.cos(18 * radius))
-    colour = np.array([186, 134, 84]) + (grain - knot)[..., None] * np.array([85, 75, 55])
-    image = colour.round().clip(0, 255).astype(np.uint8)
+    image = plank(shape, seed=0, knot=knot, speckle=0)
     return _sample("wood", image, mask=_ellipse(image, centre=centre, radii=(29, 40)))
 
 
+def cloth() -> list[LayerData]:
+    """A generated plain weave, whose threads wander and vary a little, with a hole worn in it."""
+    shape, pitch = (144, 144), (6.3, 5.4)
+    noise = np.random.default_rng(0).standard_normal((5, *shape))
+    rows, columns = np.indices(shape) + 0.25 * np.array([_streaks(x, (14, 14)) for x in noise[:2]])
+    down, across = np.sin(np.pi * rows / pitch[0]), np.sin(np.pi * columns / pitch[1])
+    over = down * across  # which of two crossing threads is on top
+    weft = abs(down) ** 0.7 * (1 + 0.5 * over) * (1 + 0.06 * _streaks(noise[2], (1.5, 16)))
+    warp = abs(across) ** 0.7 * (1 - 0.5 * over) * (1 + 0.06 * _streaks(noise[3], (16, 1.5)))
+    grey = 30 + 125 * np.maximum(weft, 0.8 * warp) + 5 * noise[4]
+    grey[_ellipse(grey, centre=(72, 72), radii=(24, 30), turn=0.4) > 0] = 20
+    image = grey.round().clip(0, 255).astype(np.uint8)
+    return _sample("cloth", image, mask=_ellipse(image, centre=(72, 72), radii=(28, 34), turn=0.4))
+
+
 def coarse() -> list[LayerData]:
-    """Grass shrunk 4 times, beside a sharp patch from elsewhere in scikit-image's CC0 ``grass``."""
-    grass = data.grass()
-    small = np.array(Image.fromarray(grass[:256, :256]).resize((64, 64), Image.Resampling.BICUBIC))
-    look = {"contrast_limits": (0, 255)}
-    beside = {"name": "grass reference", "translate": (0, 272), **look}
-    coarsely = {"name": "grass", "scale": (4, 4), "translate": (1.5, 1.5), **look}
-    return [(grass[256:, 320:].copy(), beside, "image"), (small, coarsely, "image")]
+    """A generated plank shrunk 4 times, beside a sharp patch of another plank."""
+    small = Image.fromarray(plank((256, 256), seed=1)).resize((64, 64), Image.Resampling.BICUBIC)
+    beside = {"name": "plank reference", "translate": (0, 272)}
+    coarsely = {"name": "plank", "scale": (4, 4), "translate": (1.5, 1.5)}
+    return [(plank((256, 192), seed=2), beside, "image"), (np.array(small), coarsely, "image")]
+
+
+def plank(
+    shape: tuple[int, int], seed: int, knot: np.ndarray | float = 0, speckle: float = 3
+) -> np.ndarray:
+    """The pixels of generated wood, darkened by `knot`, with a sensor's noise of `speckle`."""
+    generator = np.random.default_rng(seed)
+    noise = generator.standard_normal((3, *shape))
+    grain = 0.16 * _streaks(noise[0], (0.8, 12)) + 0.1 * _streaks(noise[1], (3, 24))
+    grain += 0.05 * _streaks(noise[2], (0.5, 1))
+    colour = np.array([186, 134, 84]) + (grain - knot)[..., None] * np.array([85, 75, 55])
+    colour += speckle * generator.standard_normal(colour.shape)
+    return colour.round().clip(0, 255).astype(np.uint8)
 
 
 def _streaks(noise: np.ndarray, sigma: tuple[float, float]) -> np.ndarray:

@@ -30,7 +30,7 @@ def test_run_works_with_one_image(empty_viewer, widget, finish, grain):
 
 def test_the_samples_layers_are_picked(empty_viewer, widget):
     empty_viewer.open_sample("napari-gausstex", "coarse")
-    assert (widget.image.value.name, widget.reference.value.name) == ("grass", "grass reference")
+    assert (widget.image.value.name, widget.reference.value.name) == ("plank", "plank reference")
     assert widget.region.visible
 
 

@@ -12,14 +12,19 @@ from scipy import ndimage
 
 import napari_gausstex as gt
 from napari_gausstex._types import Shape
+from napari_gausstex.jobs import inputs
+from napari_gausstex.models.kernels.families import FAMILIES
 
 from ._grid import pixels
 from ._masks import REGION_KINDS, rasterize
 from ._results import require_image
 
+TEXTON_SIZE = 31
+
 _MAP_PIXELS = 2**20
-_MODELS_KEPT = 4
-_models: dict[str, gt.TextureModel] = {}  # by token, so that no image is kept alive
+_MODELS_KEPT = 8
+_FIT_SEED = 0  # not the draw's, or every run would need a fit of its own
+_models: dict[tuple[Any, ...], gt.TextureModel] = {}  # by token, so that no image is kept alive
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,28 +42,49 @@ class Example:
         require_image(image, "example")
         if image.ndim < dims:
             raise ValueError(f"{image.name!r} is flat. A volume needs a volume as its example.")
-        data = pixels(image)
-        keywords = {
-            "region": rasterize(region, image, dims, REGION_KINDS),
-            "channel_axis": -1 if image.rgb else None,
-        }
+        marks = rasterize(region, image, dims, REGION_KINDS)
+        return cls.of_array(pixels(image), marks, -1 if image.rgb else None, dims)
+
+    @classmethod
+    def of_array(cls, data: Any, region: Any, channel_axis: inputs.ChannelAxis, dims: int) -> Self:
+        """Take note of pixels, and of where to learn in them."""
+        keywords = {"region": region, "channel_axis": channel_axis}
         # Whether data on disk has changed cannot be told without reading it all.
-        token = tokenize(data, dims, keywords) if type(data) is np.ndarray else uuid4().hex
+        token = tokenize(data, dims, keywords) if isinstance(data, np.ndarray) else uuid4().hex
         return cls(token, dims, data, keywords)
 
-    def model(self) -> gt.TextureModel:
-        """The example's model, which the next run need not learn again."""
-        model = _models.pop(self.token, None) or gt.estimate(
-            self.data, spatial_dims=self.dims, **self.keywords
-        )
-        _models[self.token] = model
-        for token in list(_models)[:-_MODELS_KEPT]:
-            _models.pop(token, None)
+    def model(self, kind: str, texton_size: int = TEXTON_SIZE) -> gt.TextureModel:
+        """The example's model of one kind, which the next run need not fit again."""
+        key = (self.token, kind, texton_size if kind == "texton" else None)
+        kept = _models.pop(key, None)
+        model = _models[key] = kept or self._fit(kind, texton_size)
+        for old in list(_models)[:-_MODELS_KEPT]:
+            _models.pop(old, None)
         return model
+
+    def _fit(self, kind: str, texton_size: int) -> gt.TextureModel:
+        inputs.choice("model", kind, ("learnt", "texton", *FAMILIES))
+        if kind == "learnt":
+            return gt.estimate(self.data, spatial_dims=self.dims, **self.keywords)
+        if kind == "texton":
+            return self.texton(texton_size, _FIT_SEED)
+        if self.dims != 2:
+            raise ValueError("A kernel has two dimensions. For a volume, choose another model.")
+        return gt.fit_kernel(self.data, kernel=kind, seed=_FIT_SEED, **self.keywords)
 
     def texton(self, size: int, seed: int) -> gt.Texton:
         """The example's texton."""
         return gt.texton(self.data, size, seed=seed, spatial_dims=self.dims, **self.keywords)
+
+
+def needs_fit(model: Any) -> bool:
+    """Whether `model` names a kind that a conditioning job does not learn by itself."""
+    return isinstance(model, str) and model != "learnt"
+
+
+def given_model(model: Any) -> Any:
+    """A job's ``model`` keyword, for a choice that needs no fit."""
+    return None if isinstance(model, str) else model
 
 
 @lru_cache(maxsize=1)

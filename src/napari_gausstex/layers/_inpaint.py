@@ -8,11 +8,17 @@ from napari.layers import Image, Layer
 import napari_gausstex as gt
 from napari_gausstex._progress import Progress, tracking
 from napari_gausstex._types import Shape
+from napari_gausstex.jobs import inputs
+from napari_gausstex.jobs.inpaint import MAX_BORDER
+from napari_gausstex.jobs.plane import Rules, Scene
 
+from ._examples import Example, given_model, needs_fit
 from ._grid import pixels
 from ._masks import REGION_KINDS, rasterize
 from ._results import Preview, ResultLayers, defaults, require_image
 from ._selection import Selection
+
+ADJUSTMENTS = ("adapt", "by_label", "histogram")  # of the learnt model alone
 
 _DEFAULTS = defaults(gt.inpaint)
 
@@ -23,6 +29,7 @@ def inpaint(
     *,
     region: Layer | None = None,
     example: Image | None = None,
+    model: str | gt.TextureModel = "learnt",
     plane: int | Shape = (),
     draws: int = 1,
     progress: Progress | None = None,
@@ -42,8 +49,12 @@ def inpaint(
         Marks where the texture is to be learnt.
     example : napari.layers.Image, optional
         Learn from this other image, pixel for pixel.
+    model : str or napari_gausstex.TextureModel
+        ``"learnt"``, ``"texton"``, the name of a kernel of `napari_gausstex.fit_kernel`, or a model
+        to use as it is. A texton or a kernel is fitted to the known pixels of the example, the
+        region or else all that is being filled, slices pooled, and is kept for the next run.
     plane : int or tuple of int
-        Fill only this slice of a stack, with the pixels that it gets when all are filled.
+        Fill only this slice of a stack, with the noise that it gets when all are filled.
     draws : int
         More than 1 adds a layer ``<image> draws``, with that many results along a new first axis.
     progress : callable, optional
@@ -74,6 +85,7 @@ def inpaint(
         mask,
         region=region,
         example=example,
+        model=model,
         plane=plane,
         draws=draws,
         progress=progress,
@@ -116,6 +128,7 @@ def _fill(
     *,
     region: Layer | None = None,
     example: Image | None = None,
+    model: str | gt.TextureModel = "learnt",
     plane: int | Shape = (),
     draws: int = 1,
     progress: Progress | None = None,
@@ -129,17 +142,48 @@ def _fill(
         raise ValueError(
             "The texture cannot be learnt from what is to be filled. Learn from another layer."
         )
+    if example is not None and region is not None:
+        raise ValueError("region and example each say what the texture is. Give only one.")
+    if needs_fit(model) and any(options.get(x, _DEFAULTS[x]) != _DEFAULTS[x] for x in ADJUSTMENTS):
+        raise ValueError(
+            f"{', '.join(ADJUSTMENTS)} adjust the learnt model. Leave them out with {model!r}."
+        )
     options |= selection.keywords | {"spatial_dims": (dims := len(selection.axes))}
     if margin is not None:
         options["margin"] = margin.tolist()
     given = {"image": image, "mask": mask, "region": region, "example": example}
-    settings = _DEFAULTS | options | given | {"draws": draws}
+    settings = _DEFAULTS | options | given | {"model": model, "draws": draws}
 
     with tracking(progress):
         data = selection.load(draws)
         options["mask"] = selection.cut(rasterize(mask, image, dims))
-        options["region"] = selection.cut(rasterize(region, image, dims, REGION_KINDS))
-        options["example"] = None if example is None else pixels(example)
+        patch = selection.cut(rasterize(region, image, dims, REGION_KINDS))
+        if not needs_fit(model):
+            other = None if example is None else pixels(example)
+            options |= {"region": patch, "example": other, "model": given_model(model)}
+        elif example is not None:
+            options["model"] = Example.of(example, None, dims).model(str(model))
+        else:
+            options["model"] = _known_part(data, patch, options).model(str(model))
     fill = (gt.inpaint if margin is None else gt.extend)(data, progress=progress, **options)
     before = 0 if margin is None else np.broadcast_to(margin.astype(int), (dims, 2))[:, 0]
     return ResultLayers(fill, selection.source(-before), settings, progress, preview)
+
+
+def _known_part(data: np.ndarray, region: np.ndarray | None, options: dict[str, Any]) -> Example:
+    """The image as an example, less all that these options would have filled."""
+    options = _DEFAULTS | options
+    axis, dims = options["channel_axis"], options["spatial_dims"]
+    image = inputs.read_image(data, axis, dims)
+    grow = inputs.whole("grow", options["grow"], 0, MAX_BORDER)
+    rules = Rules(inputs.read_nodata(options["nodata"], image), options["missing"], grow)
+    scene = Scene(image, inputs.read_marks(options["mask"], image, "mask"), rules=rules)
+    known = np.array([scene.plane(index).known for index in np.ndindex(image.stack)])
+    known = known.reshape(image.stack + image.shape)
+    if region is not None:
+        known &= inputs.read_marks(region, image, "region") != 0
+    if not known.any():
+        raise ValueError(
+            "No known pixel is left to fit the model to. Mask less, or learn from somewhere else."
+        )
+    return Example.of_array(data, known, axis, dims)

@@ -14,7 +14,7 @@ from napari_gausstex._types import Shape
 from napari_gausstex.jobs import inputs
 from napari_gausstex.jobs.synthesize import pyramid
 
-from ._examples import Example, mixture, share_map
+from ._examples import TEXTON_SIZE, Example, mixture, share_map
 from ._grid import upright
 from ._publish import Output
 from ._results import Source, plain, signed_look
@@ -30,12 +30,13 @@ def synthesize(
     shape: Shape,
     *,
     region: Layer | None = None,
+    model: str = "learnt",
     second: Image | None = None,
     mix: float = 0.5,
     variation: Layer | None = None,
     softness: float = 8,
     texton: bool = False,
-    texton_size: int = 31,
+    texton_size: int = TEXTON_SIZE,
     seed: int | None = None,
     progress: Progress | None = None,
     **options: Any,
@@ -51,6 +52,9 @@ def synthesize(
         multiscale, except with ``method="random_phase"``.
     region : napari.layers.Labels or Shapes, optional
         Marks where `image` is to be learnt from.
+    model : str
+        ``"learnt"``, ``"texton"`` or the name of a kernel of `napari_gausstex.fit_kernel`. It is
+        fitted to each example, and kept for the next run.
     second : napari.layers.Image, optional
         Another example with the same channels, which is learnt from whole.
     mix : float
@@ -63,7 +67,7 @@ def synthesize(
     texton : bool
         Add a layer ``<image> texton``. With `variation`, it is the first example's.
     texton_size : int
-        The side of that texton, and of the one that spot noise sums.
+        The side of that texton, of the one that spot noise sums, and of ``model="texton"``.
     seed : int, optional
         Selects the draw.
     progress : callable, optional
@@ -98,10 +102,10 @@ def synthesize(
             examples.append(Example.of(second, None, len(shape)))
             source = _with_second(source, second)
         shares = None if variation is None else share_map(variation, shape, softness)
-        recipe = _Recipe(examples, mix, shares, texton_size)
+        recipe = _Recipe(examples, model, mix, shares, texton_size)
     settings = {"image": image, "shape": shape, "region": region, "second": second, "mix": mix}
     settings |= {"variation": variation, "softness": softness, "texton_size": texton_size}
-    settings = plain(settings | options)
+    settings = plain(settings | options | {"model": model})
     place = upright(image, len(shape))
 
     def draw(seed: int) -> list[Image]:
@@ -155,6 +159,7 @@ class _Recipe:
     """One example, an even mix of two, or two with a map of the second's share."""
 
     examples: list[Example]
+    kind: str
     mix: float
     shares: np.ndarray | None
     texton_size: int
@@ -164,18 +169,23 @@ class _Recipe:
         return len(self.examples) == 2 and self.shares is None
 
     def models(self) -> list[gt.TextureModel]:
-        models = [example.model() for example in self.examples]
+        models = [example.model(self.kind, self.texton_size) for example in self.examples]
         return [mixture(models[0], models[1], self.mix)] if self._even_mix else models
 
     def textons(self, seed: int) -> list[gt.Texton]:
-        if self._even_mix:
-            return [gt.texton(self.models()[0], self.texton_size, seed=seed)]
-        return [example.texton(self.texton_size, seed) for example in self.examples]
+        size = self.texton_size
+        if self.kind == "learnt" and not self._even_mix:
+            return [example.texton(size, seed) for example in self.examples]
+        return [
+            model if isinstance(model, gt.Texton) else gt.texton(model, size, seed=seed)
+            for model in self.models()
+        ]
 
     def draw(self, shape: Shape, seed: int, options: dict[str, Any]) -> Any:
         """The pixels, or lazy levels of them."""
         method, options = options.get("method"), options | {"seed": seed, "weights": self.shares}
-        if method == "random_phase" and len(self.examples) == 1:  # it keeps the raw spectrum
+        # Random phase keeps the raw spectrum.
+        if method == "random_phase" and self.kind == "learnt" and len(self.examples) == 1:
             return gt.synthesize(
                 self.examples[0].data, shape, **self.examples[0].keywords, **options
             )

@@ -11,6 +11,7 @@ from napari_gausstex._types import Shape
 from napari_gausstex.jobs import inputs
 from napari_gausstex.jobs.upscale import MAX_FACTOR, MAX_KERNEL
 
+from ._examples import Example, given_model, needs_fit
 from ._grid import pixels
 from ._masks import REGION_KINDS, rasterize
 from ._results import Preview, ResultLayers, defaults, require_image
@@ -25,6 +26,7 @@ def upscale(
     *,
     reference: Image | None = None,
     region: Layer | None = None,
+    model: str | gt.TextureModel = "learnt",
     blur: Any = "bicubic",
     plane: int | Shape = (),
     draws: int = 1,
@@ -47,6 +49,8 @@ def upscale(
         whatever its scale. Without it the grain is extrapolated from `image`.
     region : napari.layers.Labels or Shapes, optional
         Marks where `reference` is to be learnt from, in world coordinates.
+    model : str or napari_gausstex.TextureModel
+        As for `inpaint`. A texton or a kernel is fitted to `reference`, and keeps its brightness.
     blur : {"bicubic", "gaussian", "box"}, array or napari.layers.Image
         What made the image coarse. An array or a layer is a point spread function, in the
         result's pixels.
@@ -71,16 +75,19 @@ def upscale(
     """
     selection = Selection.of(image, plane, options)
     factor = inputs.whole("factor", factor, 1, MAX_FACTOR)
-    _check_reference(image, reference, region)
+    _check_reference(image, reference, region, model)
     options |= selection.keywords
     settings = {"image": image, "factor": factor, "reference": reference, "region": region}
-    settings = _DEFAULTS | options | settings | {"blur": blur, "draws": draws}
+    settings = _DEFAULTS | options | settings | {"model": model, "blur": blur, "draws": draws}
     if isinstance(blur, Layer):
         blur = _point_spread(blur)
 
     with tracking(progress):
         data = selection.load(draws, factor)
-        if reference is not None:
+        options["model"] = given_model(model)
+        if needs_fit(model):
+            options["model"] = Example.of(reference, region, 2).model(str(model))
+        elif reference is not None:
             options["reference"] = pixels(reference)
             options["region"] = rasterize(region, reference, 2, REGION_KINDS)
     fill = gt.upscale(data, factor, blur=blur, progress=progress, **options)
@@ -89,10 +96,17 @@ def upscale(
     return ResultLayers(fill, source, settings, progress, preview)
 
 
-def _check_reference(image: Image, reference: Image | None, region: Layer | None) -> None:
+def _check_reference(
+    image: Image, reference: Image | None, region: Layer | None, model: Any
+) -> None:
     if reference is None:
         if region is not None:
             raise ValueError("A region marks a part of the reference. Choose a reference too.")
+        if needs_fit(model):
+            raise ValueError(
+                "A texton or a kernel is fitted to a sharp reference. Choose one, or the learnt "
+                "model."
+            )
         return
     require_image(reference, "reference")
     if reference is image:

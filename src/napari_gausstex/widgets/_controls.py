@@ -14,6 +14,16 @@ from qtpy.QtWidgets import QComboBox
 
 from napari_gausstex.layers._publish import is_output
 
+MODEL_KINDS = {
+    "learnt": "Learnt from the example",
+    "texton": "Texton",
+    "spectral_mixture": "Spectral mixture kernel",
+    "spectral_mixture_product": "Mixture product kernel",
+    "squared_exponential": "Squared exponential kernel",
+    "matern": "Matérn kernel",
+    "rational_quadratic": "Rational quadratic kernel",
+}
+
 _AIDS = re.compile(r". (reference|psf)( \[\d+\])?$")  # images that serve another
 
 
@@ -184,6 +194,17 @@ def named(masks: list[Layer], image: Layer | None, role: str) -> list[Layer]:
         return re.sub(r" \[\d+\]", "", layer.name)
 
     return [mask for mask in masks if image and stem(mask) == f"{stem(image)} {role}"]
+
+
+def model_choice() -> ComboBox:
+    """The kind of model."""
+    return ComboBox(
+        choices=[(text, kind) for kind, text in MODEL_KINDS.items()],
+        name="model",
+        label="Model",
+        tooltip="Learnt suits irregular grain, and a spectral mixture suits weaves and lattices. "
+        "A kernel takes some seconds to fit, once for each example.",
+    )
 
 
 def histogram_box() -> CheckBox:

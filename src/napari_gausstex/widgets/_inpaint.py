@@ -10,6 +10,7 @@ from napari.layers import Image, Labels, Layer
 
 from napari_gausstex import layers
 from napari_gausstex.jobs.inpaint import MAX_BORDER
+from napari_gausstex.layers._inpaint import ADJUSTMENTS
 from napari_gausstex.layers._masks import MASK_KINDS, REGION_KINDS, is_blank
 
 from ._controls import (
@@ -21,13 +22,14 @@ from ._controls import (
     draws_field,
     histogram_box,
     image_choice,
+    model_choice,
     named,
     nodata_field,
     seed_field,
     variant_choice,
 )
 from ._job import JobWidget, unwrapped
-from ._summary import MODELS, fill_summary
+from ._summary import ADAPTATIONS, fill_summary
 
 _HINT = "Open an image, press New mask, paint over what should go, then press Run."
 
@@ -59,6 +61,7 @@ class InpaintWidget(JobWidget):
         self.new_mask_button = button(
             "New mask", "Add an empty mask on the image's grid, ready to paint.", self.new_mask
         )
+        self.model = model_choice()
         self.scope = ScopeChoice(viewer, self.image)
         self.grow = SpinBox(
             max=MAX_BORDER,
@@ -81,10 +84,10 @@ class InpaintWidget(JobWidget):
             "joined to the image's edge.",
         )
         self.adapt = ComboBox(
-            choices=[("Automatic", "auto"), *((text, key) for key, text in MODELS.items())],
+            choices=[("Automatic", "auto"), *((text, key) for key, text in ADAPTATIONS.items())],
             name="adapt",
-            label="Model",
-            tooltip="How the model follows changes across the image.",
+            label="Adaptation",
+            tooltip="How the learnt model follows changes across the image.",
         )
         self.by_label = CheckBox(
             name="by_label",
@@ -106,7 +109,10 @@ class InpaintWidget(JobWidget):
             viewer,
             layers.inpaint,
             fill_summary,
-            controls=[self.image, self.mask, self.new_mask_button, self.region, self.scope],
+            controls=[
+                *(self.image, self.mask, self.new_mask_button),
+                *(self.region, self.model, self.scope),
+            ],
             advanced=[
                 *(self.grow, self.margin, self.nodata, self.missing),
                 *(self.adapt, self.by_label, self.histogram, self.border, self.variant),
@@ -116,6 +122,7 @@ class InpaintWidget(JobWidget):
         )
         self.scope.follow_image()
         self.image.changed.connect(self.mask.pick)
+        self.model.changed.connect(self._show_what_applies)
 
     def new_mask(self) -> None:
         """Add a mask for the chosen image, and choose it."""
@@ -124,6 +131,10 @@ class InpaintWidget(JobWidget):
             return
         self.mask.value = self._viewer.add_layer(layers.new_mask(self.image.value))
         self._say("Paint over what should go, then press Run.")
+
+    def _show_what_applies(self) -> None:
+        for name in ADJUSTMENTS:
+            getattr(self, name).visible = self.model.value == "learnt"
 
     def _call(self, values: dict[str, Any]) -> partial[Any]:
         image, mask, margin = values["image"], values["mask"], values.pop("margin")
@@ -134,6 +145,8 @@ class InpaintWidget(JobWidget):
                 "There is nothing to fill. Paint over what should go, in a mask layer."
             )
         del values["scope"]
+        if values["model"] != "learnt":
+            values = {name: value for name, value in values.items() if name not in ADJUSTMENTS}
         values |= self.scope.keywords()
         if isinstance(values["region"], Image):
             values["example"] = values.pop("region")

@@ -2,8 +2,11 @@
 
 from napari_gausstex import Result
 from napari_gausstex.layers import ResultLayers, SynthesisLayers
+from napari_gausstex.layers._publish import METADATA_KEY
 
-MODELS = {
+from ._controls import MODEL_KINDS
+
+ADAPTATIONS = {
     "local": "Local to each hole",
     "blend": "Shared, adjusted locally",
     "shared": "Shared, on a local trend",
@@ -17,8 +20,9 @@ def fill_summary(output: ResultLayers) -> str:
     models = fill.report.models
     if not models:
         return "Done, but there was nothing to fill here. Check the mask and the slice."
+    names = ADAPTATIONS | {"given": MODEL_KINDS[output[0].metadata[METADATA_KEY]["model"]]}
     kinds = [
-        MODELS.get(kind, kind).lower()
+        names.get(kind, kind).lower()
         + (f" ({count} of {sum(models.values())} windows)" if len(models) > 1 else "")
         for kind, count in sorted(models.items(), key=lambda item: -item[1])
     ]

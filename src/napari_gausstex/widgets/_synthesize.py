@@ -12,7 +12,14 @@ from napari_gausstex.jobs.synthesize import MAX_IMPACTS
 from napari_gausstex.jobs.texton import MAX_SIZE
 from napari_gausstex.layers._masks import REGION_KINDS
 
-from ._controls import LayerChoice, companion_choice, histogram_box, image_choice, seed_field
+from ._controls import (
+    LayerChoice,
+    companion_choice,
+    histogram_box,
+    image_choice,
+    model_choice,
+    seed_field,
+)
 from ._job import JobWidget, unwrapped
 from ._summary import synthesis_summary
 
@@ -41,6 +48,7 @@ class SynthesizeWidget(JobWidget):
             label="Learn from",
             tooltip="Optional: labels or shapes over a clean patch of the example.",
         )
+        self.model = model_choice()
         lazy = "in pixels. Beyond 4096 x 4096, only what is on show is computed."
         self.rows = _number("rows", "Height", 1024, 1, _FARTHEST, f"The height {lazy}")
         self.columns = _number("columns", "Width", 1024, 1, _FARTHEST, f"The width {lazy}")
@@ -108,7 +116,7 @@ class SynthesizeWidget(JobWidget):
             layers.synthesize,
             synthesis_summary,
             controls=[
-                *(self.image, self.region, self.rows, self.columns),
+                *(self.image, self.region, self.model, self.rows, self.columns),
                 *(self.method, self.impacts, self.tileable),
                 *(self.second, self.mix, self.variation, self.softness, self.seed),
             ],

@@ -17,6 +17,7 @@ from ._controls import (
     companion_choice,
     draws_field,
     image_choice,
+    model_choice,
     nodata_field,
     seed_field,
     variant_choice,
@@ -66,6 +67,7 @@ class UpscaleWidget(JobWidget):
             label="Learn from",
             tooltip="Optional: labels or shapes over a clean patch of the reference.",
         )
+        self.model = model_choice()
         self.blur = ComboBox(
             choices=_BLURS,
             name="blur",
@@ -106,7 +108,7 @@ class UpscaleWidget(JobWidget):
             layers.upscale,
             upscale_summary,
             controls=[
-                *(self.image, self.factor, self.reference, self.region),
+                *(self.image, self.factor, self.reference, self.region, self.model),
                 *(self.blur, self.blur_width, self.psf, self.noise, self.scope),
             ],
             advanced=[self.periodic, self.nodata, self.variant, self.draws, self.seed],
