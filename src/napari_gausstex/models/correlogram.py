@@ -91,7 +91,7 @@ class Correlogram:
         for row, spectrum in enumerate(spectra):
             power = (spectra[row:] * spectrum.conj()).sum(1)
             sums[row:, row] = fourier.backward(power, torus, extent, start)
-            sums[row, row + 1 :] = np.flip(sums[row + 1 :, row], range(1, len(torus) + 1))
+            sums[row, row + 1 :] = np.flip(sums[row + 1 :, row], tuple(range(-len(torus), 0)))
         return sums
 
     @cached_property

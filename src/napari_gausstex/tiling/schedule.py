@@ -55,7 +55,7 @@ _serial_blas = _SerialBlas()
 
 @contextmanager
 def running(progress: Progress | None) -> Iterator[None]:
-    """Enclose a public job: it reports to `progress`, and until it has tasks, FFTs use the cores."""
+    """Enclose a public job: it reports to `progress`, and outside tasks FFTs use the cores."""
     with (
         tracking(progress),
         _serial_blas,
