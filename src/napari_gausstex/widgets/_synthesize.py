@@ -8,7 +8,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels
 
 from napari_gausstex import layers
-from napari_gausstex.jobs.synthesize import MAX_IMPACTS
+from napari_gausstex.jobs.canvas_inputs import MAX_IMPACTS
 from napari_gausstex.jobs.texton import MAX_SIZE
 from napari_gausstex.layers._masks import REGION_KINDS
 
