@@ -33,7 +33,6 @@ def lazy_jobs(planes):
     ]
 
 
-@pytest.mark.filterwarnings("ignore::napari_gausstex.GausstexWarning")
 def test_the_active_client_gives_the_pixels_of_a_run_in_memory(client):
     in_memory = [
         gt.inpaint(STACK[:2], MASK, model=MODEL, seed=0).result,

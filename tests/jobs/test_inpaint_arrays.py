@@ -157,3 +157,17 @@ def test_a_full_mask_gives_each_plane_its_own_holes():
 def test_thin_strips_are_filled(shape):
     image, mask = 10 + texture(shape), disc(shape, 6)
     assert 0.1 < rms(filled(image, mask)[mask] - 10) < 3
+
+
+@pytest.mark.parametrize("count", [6, 60])
+def test_a_handful_of_known_pixels_gives_their_own_spread(count):
+    mask = np.ones(SHAPE, bool)
+    mask.flat[np.random.default_rng(0).choice(mask.size, count, replace=False)] = False
+    fill = gt.inpaint(GREY, mask, seed=0)
+    assert np.sqrt(fill.variance[mask].mean()) == pytest.approx(GREY[~mask].std(), rel=0.35)
+
+
+def test_a_mask_may_have_a_channel_axis():
+    image = texture(SHAPE, 3)
+    for mask in (HOLE[..., None], HOLE[..., None] * [0, 255, 0]):
+        np.testing.assert_array_equal(filled(image, mask), filled(image))

@@ -9,7 +9,6 @@ from helpers import disc, texture
 
 import napari_gausstex as gt
 
-pytestmark = pytest.mark.filterwarnings("ignore::napari_gausstex.GausstexWarning")
 PARTS = ("result", "kriging", "innovation", "variance")
 
 

@@ -9,8 +9,6 @@ from skimage.restoration import denoise_tv_chambolle
 import napari_gausstex as gt
 from napari_gausstex.kriging import blurs, variance
 
-pytestmark = pytest.mark.filterwarnings("ignore::napari_gausstex.GausstexWarning")
-
 STREAK = np.array([[1.0, 2, 0, 0], [0, 1, 3, 0], [0, 0, 1, 1], [0, 0, 0, 0.5]])
 MODELS = {c: gt.estimate(5 + texture((48, 48), c, sigma=0.8)) for c in (None, 3)}
 
@@ -223,3 +221,19 @@ def test_tiny_inputs_shrink_back_too(shape, reference):
 def test_bad_input_is_refused_with_its_cause(options, cause):
     with pytest.raises((TypeError, ValueError), match=cause):
         gt.upscale(**{"image": texture((8, 8)), "factor": 2} | options)
+
+
+def test_the_rounding_of_an_almost_grey_input_is_not_implausible():
+    grey = 128 + 30 * texture((2, 200, 200), sigma=(0, 1.5, 1.5))
+    sharp, reference = np.rint(grey[..., None] * [1, 0.9, 0.7])
+    small = np.rint(binned(sharp, 4)).astype(np.uint8)
+    assert not gt.upscale(small, 4, reference=reference, blur="box", seed=0).report.warnings
+
+
+@pytest.mark.parametrize("factor", [1, 2])
+def test_a_blur_that_wipes_out_frequencies_is_still_solved(factor):
+    sharp = texture((64, 64), sigma=2)
+    small = binned(ndimage.gaussian_filter(sharp, 2 * factor), factor)
+    big = gt.upscale(small, factor, reference=sharp.T, blur="gaussian", width=2 * factor, seed=0)
+    assert big.report.residual <= 1e-6
+    assert big.result.std() == pytest.approx(1, rel=0.2)

@@ -2,15 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
 
 from napari_gausstex._types import Array, per_channel
-from napari_gausstex.jobs.adapting.coarse import Fitted
+from napari_gausstex.jobs.adapting.coarse import Fitted, Sharpener
 from napari_gausstex.jobs.adapting.trend import Trend, thinned
-from napari_gausstex.jobs.answers import Parts
 from napari_gausstex.jobs.piece import Adjustment, Allowance, Draw, Piece
 from napari_gausstex.jobs.plane import Plane
 from napari_gausstex.jobs.sheet import Sheet
@@ -37,18 +36,15 @@ class Enlarging:
     """
 
     layout: Layout
-    camera: Camera
     grid: Grid
-    learn: Callable[[Parts], Fitted]
-    kind: str
-    detrend: bool
+    learn: Sharpener
     variant: Variant
     denoiser: Denoiser | None
 
     @property
     def factor(self) -> int:
         """See `Job`."""
-        return self.camera.factor
+        return self.learn.camera.factor
 
     @property
     def halo(self) -> int:
@@ -79,12 +75,12 @@ class Enlarging:
     ) -> tuple[Piece, Draw]:
         context, box = tile.grown(self.grid.margin) & plane.image, tile.scaled(self.factor)
         values, known = plane.read(context)
-        observation = self.camera.observing(known.copy())
+        observation = self._camera(fitted).observing(known.copy())
         window = Box.at(
-            np.add(context.scaled(self.factor).start, self.camera.offset), observation.extent
+            np.add(context.scaled(self.factor).start, self.learn.camera.offset), observation.extent
         )
         trend, base = None, np.zeros_like(values)
-        if self.detrend and known.any():
+        if self.learn.detrends and known.any():
             points, some, weights = thinned(values, known * 1.0, context)
             trend = Trend.fit(self.factor * (points + 0.5) - 0.5, some, weights)(window)
             trend -= per_channel(fitted.model.mean, trend)
@@ -93,7 +89,7 @@ class Enlarging:
         conditioning = kind(fitted.model, observation, window.start, self._solver)
         if self.denoiser is not None:
             conditioning = Denoised.of(conditioning, partial(self._denoise, base))
-        adjustment = Adjustment(self.kind, trend, doubts=fitted.doubts)
+        adjustment = Adjustment(self.learn.kind, trend, doubts=fitted.doubts)
         piece = Piece(
             box,
             np.broadcast_to(True, box.shape),
@@ -104,12 +100,30 @@ class Enlarging:
         )
         return piece, piece.solve(values - base, seed, allowance)
 
+    @cached_property
+    def _is_singular(self) -> bool:
+        return self.variant == "auto" and self.learn.camera.weakest_gain() < 1e-6
+
+    def _camera(self, fitted: Fitted) -> Camera:
+        """The camera, with a trace of noise if its blur wipes out some frequencies."""
+        camera = self.learn.camera
+        if camera.noise or not self._is_singular:
+            return camera
+        return camera._replace(
+            noise=1e-3 * np.sqrt(fitted.model._pixel_covariance.diagonal().max())
+        )
+
     def _solver(self, system: System) -> Solver:
         if self.variant == "paper_iterative":
             return solvers.NormalEquations(system)
         whole = system.covariance.torus == system.where.shape and system.where.all()
         # The closed form knows nothing of edges and gaps, which a strong blur makes costly.
-        suits = self.factor > 1 and system.size > 500 and system.where.mean() > 0.9
+        suits = (
+            self.factor > 1
+            and not self._is_singular
+            and system.size > 500
+            and system.where.mean() > 0.9
+        )
         return solvers.Spectral(system) if whole or suits else solvers.quickest(system)
 
     def _denoise(self, base: Array, values: Array) -> Array:

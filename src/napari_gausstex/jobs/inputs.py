@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import psutil
 
-from napari_gausstex._types import Array, Shape
+from napari_gausstex._types import Array, Shape, trailing
 from napari_gausstex.models.layout import Layout
 from napari_gausstex.models.model import TextureModel
 from napari_gausstex.tiling import graphs
@@ -105,7 +105,8 @@ def read_marks(array: Any, image: Image, name: str) -> Any:
         pairs = zip(array.shape[::-1], full[::-1], strict=False)
         if all(n in (1, wanted) for n, wanted in pairs):
             return np.broadcast_to(array, full)
-    if array.shape == image.layout.outward(image.values).shape:
+    one_channel = image.values[trailing(slice(1), *[slice(None)] * dims)]
+    if array.shape in (image.layout.outward(x).shape for x in (image.values, one_channel)):
         return abs(image.layout.inward(array)).max(-dims - 1)
     raise ValueError(
         f"The {name} has shape {array.shape}, but the image's pixels have shape {full}. Give a "

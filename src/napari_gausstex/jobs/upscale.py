@@ -1,7 +1,5 @@
 """`upscale`: enlarge or deblur."""
 
-from dataclasses import replace
-from functools import partial
 from typing import Any, get_args
 
 import numpy as np
@@ -9,18 +7,16 @@ import numpy as np
 from napari_gausstex._progress import Progress
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.jobs import inputs
-from napari_gausstex.jobs.adapting import coarse
-from napari_gausstex.jobs.answers import Parts, Sites, answer
+from napari_gausstex.jobs.adapting.coarse import Sharpener
+from napari_gausstex.jobs.answers import Sites, answer
 from napari_gausstex.jobs.enlarging import Denoiser, Enlarging, Variant
 from napari_gausstex.jobs.estimate import read_example
-from napari_gausstex.jobs.examples import gather, sites
+from napari_gausstex.jobs.examples import sites
 from napari_gausstex.jobs.learning import learn
 from napari_gausstex.jobs.plane import Rules, Scene
 from napari_gausstex.jobs.result import Result
 from napari_gausstex.kriging import blurs
 from napari_gausstex.kriging.blurs import Camera
-from napari_gausstex.models import fourier
-from napari_gausstex.models.circulant import Circulant
 from napari_gausstex.models.estimators import periodic_spot
 from napari_gausstex.models.model import TextureModel
 from napari_gausstex.tiling.graphs import is_lazy
@@ -29,6 +25,7 @@ from napari_gausstex.tiling.windows import Grid
 
 MAX_FACTOR = 16
 MAX_KERNEL = 513
+_ROUNDING = 1 / 12  # the variance of rounding to whole numbers
 _TILE = 768  # fine pixels
 
 
@@ -74,7 +71,8 @@ def upscale(
     width : float, optional
         The standard deviation of ``"gaussian"`` in fine pixels; half the factor by default.
     noise : float
-        The standard deviation of the input's noise, in its units.
+        The standard deviation of the input's noise, in its units. Under a blur that wipes out some
+        frequencies, 0 stands for the rounding of integers, or a thousandth of a float's spread.
     denoiser : callable, optional
         Takes a noisy float image and returns a clean one, in place of the Wiener filter that
         `noise` implies. The variance stays the Wiener filter's.
@@ -134,46 +132,21 @@ def upscale(
         checked, rules=Rules(inputs.read_nodata(nodata, checked)), offset=inputs.read_plane(plane)
     )
     seed = inputs.read_seed(seed)
-    kind = "given" if model else "reference" if sharp else "extrapolated"
+    kind: Any = "given" if model else "extrapolated"
 
     def where(index: Shape) -> Sites:
         return {None: [(index, scene.box)] if period else sites(scene, [index])}
 
     with running(progress):
         if sharp is not None:
+            kind = "reference" if variant == "auto" else "paper"
             example = read_example(sharp, region)
             model = learn(example).model() if variant == "auto" else periodic_spot(example, fine)
-        detrend = kind != "given" and not period
-        fit = partial(
-            _fit, model, "paper" if sharp and variant != "auto" else kind, camera, period, detrend
-        )
+        rounding = 0 if checked.layout.dtype.kind == "f" else _ROUNDING
+        sharpener = Sharpener(kind, model, camera, period, rounding)
         grid = Grid(max(checked.shape), 0, 0) if period else _grid(camera, model)
-        job = Enlarging(checked.layout, camera, grid, fit, kind, detrend, variant, denoiser)
+        job = Enlarging(checked.layout, grid, sharpener, variant, denoiser)
         return Result(answer(scene, job, where, seed), seed)
-
-
-def _fit(
-    model: TextureModel | None,
-    kind: str,
-    camera: Camera,
-    period: Shape | None,
-    detrend: bool,
-    parts: Parts,
-) -> coarse.Fitted:
-    """The model of one plane's sharp image."""
-    if kind == "given" and model and not any(plane.known.any() for plane, _ in parts[None]):
-        return coarse.Fitted(model._wrapped(period) if period else model, ())
-    sample = gather(parts[None])
-    texture, mean = coarse.texture_of(sample, detrend=detrend), sample.example.mean
-    if model is None:
-        model, doubts = coarse.extrapolated(texture, camera)
-    elif kind == "paper":
-        doubts = ()
-    elif kind == "given":
-        (model, doubts), mean = coarse.checked(texture, camera, model), model.mean
-    else:
-        model, doubts = coarse.matched(texture, camera, model, mean)
-    return coarse.Fitted(replace(model, mean=mean, _period=period or model._period), doubts)
 
 
 def _grid(camera: Camera, model: TextureModel | None) -> Grid:
@@ -202,8 +175,8 @@ def _read_camera(factor: Any, blur: Any, width: Any, noise: Any, image: inputs.I
     else:
         weights = _read_kernel(blur, factor)
     camera = Camera(weights, factor, noise)
-    if not noise and image.layout.dtype.kind != "f" and _erases_detail(camera):
-        return camera._replace(noise=12**-0.5)  # else the rounding would be deblurred too
+    if not noise and image.layout.dtype.kind != "f" and camera.weakest_gain() < 1e-3:
+        return camera._replace(noise=_ROUNDING**0.5)  # else the rounding would be deblurred too
     return camera
 
 
@@ -218,13 +191,3 @@ def _read_kernel(blur: Any, factor: int) -> Array:
     # It must cover at least its own coarse pixel.
     padding = [(-(-max(factor - n, 0) // 2),) * 2 for n in kernel.shape]
     return np.pad(kernel[::-1, ::-1], padding) / kernel.sum()
-
-
-def _erases_detail(camera: Camera) -> bool:
-    """Whether some frequency of the coarse image keeps almost nothing of a sharp one."""
-    torus = fourier.fast_shape(
-        (max(2 * n, 16 * camera.factor) for n in camera.weights.shape), camera.factor
-    )
-    white = Circulant(np.ones((1, 1, *fourier.laplacian_gain(torus).shape)), torus)
-    passed = camera.observing(np.ones((1, 1), bool)).covariance(white, np.eye(1)).spectrum.real
-    return bool(passed.min() < 1e-3 * passed.max())

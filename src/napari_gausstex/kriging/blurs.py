@@ -6,7 +6,8 @@ import numpy as np
 
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.kriging.observation import Observation
-from napari_gausstex.models.fourier import outer
+from napari_gausstex.models.circulant import Circulant
+from napari_gausstex.models.fourier import fast_shape, laplacian_gain, outer
 
 Name = Literal["bicubic", "gaussian", "box"]
 
@@ -26,6 +27,15 @@ class Camera(NamedTuple):
     def observing(self, where: Array) -> Observation:
         """The observation of these coarse pixels."""
         return Observation(where, self.weights, self.factor, self.noise)
+
+    def weakest_gain(self) -> float:
+        """The share of white noise's power that reaches the worst-off coarse frequency."""
+        sizes = (max(2 * n, 16 * self.factor) for n in self.weights.shape)
+        torus = fast_shape(sizes, self.factor)
+        white = Circulant(np.ones((1, 1, *laplacian_gain(torus).shape)), torus)
+        lens = Observation(np.ones((1,) * len(torus), bool), self.weights, self.factor)
+        passed = lens.covariance(white, np.eye(1)).spectrum.real
+        return float(passed.min() / passed.max())
 
 
 def named(name: Name, factor: int, width: float, dims: int) -> Array:

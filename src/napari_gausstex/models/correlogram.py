@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from napari_gausstex._types import Array, Shape, trailing
+from napari_gausstex._types import Array, Shape, per_channel, trailing
 from napari_gausstex.models import fourier, matrices
 
 REACHES = (4, 8, 12, 16, 24, 32, 48, 64, 96, 128)
@@ -165,7 +165,11 @@ class Correlogram:
             )
             floor = _at_least(fourier.forward_centred(damped * window, torus), floor / 100)
         spectrum = _at_least(fourier.forward_centred(unbiased * window, torus), floor)
+        # Raising the troughs has added variance, and much of it if there were few pairs.
+        variances = np.diagonal(unbiased[trailing(*(n // 2 for n in window.shape))])
+        raised = fourier.spectral_mean(matrices.diagonal(spectrum), torus).clip(1e-300)
         blur = 1 / (1 + np.multiply.outer(self.sharpness, fourier.laplacian_gain(torus)))
+        blur *= per_channel(np.sqrt(variances.clip(0) / raised), blur)
         return spectrum * (blur * blur[:, None]), torus
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from napari_gausstex._types import Array
 from napari_gausstex.jobs.adapting import objects
 from napari_gausstex.jobs.adapting.amplitude import amplitude
-from napari_gausstex.jobs.adapting.shared import Shared
+from napari_gausstex.jobs.adapting.shared import FEWEST, Shared
 from napari_gausstex.jobs.piece import Adjustment
 from napari_gausstex.models import bands, estimators, fourier, matrices
 from napari_gausstex.models.correlogram import REACHES, Correlogram, is_sparse
@@ -19,7 +19,6 @@ Adapt = Literal["auto", "blend", "local", "shared", "none"]
 
 WIDEST_MARGIN = 64
 _COMPARED_REACH = {2: 16, 3: 8}
-_FEWEST = 100  # pixels; fewer tell nothing about a trend or a spectrum
 _UNLIKE = 1.5  # nepers between bands, from which the shared spectrum is of no help
 
 
@@ -66,7 +65,7 @@ def adapt(near: Neighbourhood, shared: Shared, how: Adapt) -> Setting:
     reach = next((reach for reach in REACHES if reach >= needed), REACHES[-1])
 
     texture = None
-    if how == "none" or np.count_nonzero(near.learnable) < max(_FEWEST, 0.02 * near.ring.size):
+    if how == "none" or np.count_nonzero(near.learnable) < max(FEWEST, 0.02 * near.ring.size):
         trend = shared.base(window)
     else:
         weights = near.learnable * _nearness(context, box)

@@ -15,6 +15,8 @@ from napari_gausstex.models.example import Example
 from napari_gausstex.models.marginal import NormalScores
 from napari_gausstex.tiling.box import Box
 
+FEWEST = 100  # pixels; fewer tell nothing about a trend or a local spectrum
+
 
 @dataclass(frozen=True, eq=False)
 class Shared:
@@ -34,7 +36,7 @@ class Shared:
         scores = NormalScores(example.quantiles) if histogram else None
         if scores:
             example = Example(scores.forward(example.values), example.weights)
-        if not detrend:
+        if not detrend or example.weights.sum() < FEWEST:
             return cls(learn(example), None, np.zeros_like(example.mean), scores, example)
         residuals, weights, points = [], [], []
         for values, known, box in zip(

@@ -1,0 +1,57 @@
+"""A disc of radius 40 in 256 x 256 colour, estimation included."""
+
+from functools import partial
+
+import numpy as np
+
+import napari_gausstex as gt
+from benchmarks import inputs, peers, scores
+from benchmarks.measuring import header, measure, row
+
+
+def fill(image, mask, part="result", **options):
+    return getattr(gt.inpaint(image, mask, seed=0, **options), part)
+
+
+def with_variance(image, mask):
+    found = gt.inpaint(image, mask, seed=0)
+    found.compute_variance()
+    return found.result
+
+
+def another_draw(image, mask):
+    first = gt.inpaint(image, mask, seed=0)
+    return lambda: first.resample(1).result
+
+
+METHODS = {
+    "**gausstex**": fill,
+    "its best guess": partial(fill, part="kriging"),
+    "with the variance map": with_variance,
+    "another draw": another_draw,
+    "the paper variant": partial(fill, variant="paper"),
+    "scikit-image biharmonic": peers.biharmonic,
+    "OpenCV Telea": peers.telea,
+    "OpenCV shift-map": peers.shift_map,
+    "white noise": peers.white_noise,
+    "GSTools conditioned field": peers.gstools_conditioned,
+}
+
+
+def run(arguments):
+    truths = [texture[:256, :256] for texture in inputs.textures(arguments.images).values()]
+    mask = inputs.discs((256, 256), [(128, 128)], 40)
+    cases = [(truth * ~mask[..., None], mask) for truth in truths]
+    header("Method", "Seconds", "Over ours", "Peak MB", "Spectrum error, dB", "Pixel error")
+    ours = None
+    for name, method in METHODS.items():
+        found = measure(method, cases, prepared=method is another_draw)
+        ours = ours or found.seconds
+        pairs = list(zip(found.outputs, truths, strict=True))
+        quality = (
+            np.mean([score(*pair, mask) for pair in pairs])
+            for score in (scores.spectrum_error, scores.relative_error)
+        )
+        row(name, found.seconds, found.seconds / ours, found.megabytes, *quality)
+    residual = max(gt.inpaint(*case, seed=0).report.residual for case in cases)
+    print(f"\nWorst relative residual of the default: {residual:.1e}")

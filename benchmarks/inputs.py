@@ -1,0 +1,46 @@
+"""The images and masks that the suites share."""
+
+import numpy as np
+from PIL import Image
+from scipy import ndimage
+from skimage import data, draw
+
+from napari_gausstex import _samples
+from napari_gausstex.files import formats
+
+
+def textures(folder, mode="RGB"):
+    """8-bit textures by name: those in `folder`, or the samples."""
+    if folder is None:
+        pictures = {
+            "plank": Image.fromarray(_samples.plank((512, 512), seed=0)),
+            "grass": Image.fromarray(data.grass()),
+            "gravel": Image.fromarray(data.gravel()),
+        }
+    else:
+        paths = (
+            p for p in sorted(folder.iterdir()) if p.suffix.lower() in Image.registered_extensions()
+        )
+        pictures = {path.stem: Image.open(path) for path in paths}
+    return {name: np.array(picture.convert(mode)) for name, picture in pictures.items()}
+
+
+def read(path):
+    return np.asarray(formats.read(path).pixels)
+
+
+def micrograph(side):
+    return ndimage.gaussian_filter(
+        np.random.default_rng(0).standard_normal((side, side), np.float32), 1
+    )
+
+
+def discs(shape, centres, radii):
+    mask = np.zeros(shape[:2], bool)
+    for centre, radius in zip(centres, np.broadcast_to(radii, len(centres)), strict=True):
+        mask[draw.disk(centre, radius, shape=mask.shape)] = True
+    return mask
+
+
+def beads(side, count, radii):
+    return discs((side, side), np.random.default_rng(0).integers(side, size=(count, 2)), radii)

@@ -1,0 +1,49 @@
+"""Many holes, and large ones."""
+
+import numpy as np
+
+from benchmarks import inputs, peers
+from benchmarks.inpainting import fill, with_variance
+from benchmarks.measuring import header, measure, row
+from napari_gausstex._samples import plank
+
+
+def cases(arguments):
+    """Each case's name, image and mask, and whether biharmonic inpainting can manage it."""
+    for side, count in ((1296, 20), (4096, 200)):
+        yield (
+            f"{count} beads of radius 30 in {side}²",
+            inputs.micrograph(side),
+            inputs.beads(side, count, 30),
+            True,
+        )
+    radii = np.random.default_rng(0).exponential(1.5, 2000).clip(0.5, 10)
+    yield "2,000 small holes in 512²", inputs.micrograph(512), inputs.beads(512, 2000, radii), True
+    yield (
+        "60 % of 1024² RGB",
+        plank((1024, 1024), seed=0),
+        inputs.discs((1024, 1024), [(512, 512)], 448),
+        False,
+    )
+    if arguments.holes:
+        image, mask = map(inputs.read, arguments.holes)
+        yield arguments.holes[0].name, image, mask != 0, True
+
+
+def run(arguments):
+    header(
+        "Case",
+        "Seconds",
+        "Peak MB",
+        "With variance, s",
+        "Biharmonic, s",
+        "Its peak MB",
+        "Ours over it",
+    )
+    for name, image, mask, compared in cases(arguments):
+        ours, whole = (measure(method, [(image, mask)]) for method in (fill, with_variance))
+        beside = ["", "", ""]
+        if compared:
+            peer = measure(peers.biharmonic, [(image, mask)])
+            beside = [peer.seconds, peer.megabytes, ours.seconds / peer.seconds]
+        row(name, ours.seconds, ours.megabytes, whole.seconds, *beside)
