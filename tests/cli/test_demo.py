@@ -1,14 +1,5 @@
 import pytest
 from matplotlib.image import imread
-from typer.testing import CliRunner
-
-from napari_gausstex.cli import app
-
-
-@pytest.fixture
-def gausstex(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    return lambda *arguments: CliRunner().invoke(app, arguments, catch_exceptions=False)
 
 
 @pytest.mark.parametrize("sample", ["table", "wood"])
@@ -23,9 +14,11 @@ def test_save_writes_a_picture_and_says_where(gausstex, tmp_path, sample):
 
 def test_with_no_display_it_writes_a_picture(gausstex, tmp_path, monkeypatch):
     monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
+    (tmp_path / "gausstex-demo.png").write_text("mine")
     run = gausstex("demo", "--sample", "lawn")
     assert "no display" in run.stderr
-    assert (tmp_path / "gausstex-demo.png").exists()
+    assert (tmp_path / "gausstex-demo-2.png").exists()
+    assert (tmp_path / "gausstex-demo.png").read_text() == "mine"
 
 
 def test_with_a_display_it_opens_the_viewer(gausstex, tmp_path, needs_display, monkeypatch):

@@ -6,14 +6,20 @@ from typing import Annotated
 import typer
 
 from ._demo import demo
+from ._fit import fit
+from ._inpaint import inpaint
+from ._synthesize import synthesize
+from ._upscale import upscale
 
 app = typer.Typer(
     no_args_is_help=True,
+    context_settings={"help_option_names": ["-h", "--help"]},
     add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-app.command()(demo)
+for _command in (inpaint, upscale, synthesize, fit, demo):
+    app.command()(_command)
 
 
 def _print_version(asked: bool) -> None:
@@ -28,4 +34,4 @@ def _main(
         bool, typer.Option("--version", callback=_print_version, help="Print the version and exit.")
     ] = False,
 ) -> None:
-    """Fill holes in textures by exact Gaussian simulation, with uncertainty."""
+    """Fill, enlarge and synthesise textures by exact Gaussian simulation, with uncertainty."""

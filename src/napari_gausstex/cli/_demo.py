@@ -1,11 +1,13 @@
 """``gausstex demo``."""
 
 from enum import StrEnum
+from itertools import chain, count
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from . import _options as options
 from ._display import why_no_viewer
 
 _SEED = 1
@@ -28,6 +30,7 @@ def demo(
         ),
     ] = None,
     sample: Annotated[Sample, typer.Option(help="The image to fill.")] = Sample.table,
+    overwrite: options.Overwrite = False,
 ) -> None:
     """Open napari on a filled sample. With no display, write a picture of it."""
     if save is None:
@@ -37,13 +40,18 @@ def demo(
             run_demo(sample.value, _SEED)
             return
         typer.echo(f"{reason}\nWriting a picture instead of opening napari.", err=True)
-        save = _DEFAULT_PICTURE
+        save = _DEFAULT_PICTURE if overwrite else _unused(_DEFAULT_PICTURE)
 
     from ._picture import save_picture
 
     try:
-        save_picture(sample.value, _SEED, save)
+        save_picture(sample.value, _SEED, save, overwrite=overwrite)
     except (OSError, ValueError) as error:
         typer.echo(f"Cannot write {save}: {getattr(error, 'strerror', None) or error}", err=True)
         raise typer.Exit(1) from None
     typer.echo(f"Wrote {save.resolve()}")
+
+
+def _unused(path: Path) -> Path:
+    numbered = (path.with_stem(f"{path.stem}-{n}") for n in count(2))
+    return next(name for name in chain([path], numbered) if not name.exists())

@@ -1,7 +1,6 @@
 """A sample's fill as a labelled picture, made without Qt."""
 
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 from matplotlib.backend_bases import FigureCanvasBase
@@ -10,21 +9,20 @@ from scipy import ndimage
 
 import napari_gausstex as gt
 from napari_gausstex import _samples
+from napari_gausstex._atomic import replacing
 
 _MARGIN = 56  # pixels shown round the holes
 
 
-def save_picture(sample: str, seed: int, path: Path) -> None:
+def save_picture(sample: str, seed: int, path: Path, *, overwrite: bool) -> None:
     """Fill a sample and write its picture, whole or not at all."""
     if path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
         raise ValueError("its ending names no picture format. Use .png, .jpg, .pdf or .svg.")
-    with TemporaryDirectory(dir=path.parent) as scratch:
+    with replacing(path, overwrite=overwrite) as draft:
         arrays = {keywords["name"]: data for data, keywords, _ in getattr(_samples, sample)()}
         image, mask = arrays[sample], arrays[f"{sample} mask"]
         fill = gt.inpaint(image, mask, region=arrays.get(f"{sample} region"), seed=seed)
-        draft = Path(scratch, path.name)
         _figure(image, mask, fill).savefig(draft)
-        draft.replace(path)
 
 
 def _figure(image: np.ndarray, mask: np.ndarray, fill: gt.Result) -> Figure:

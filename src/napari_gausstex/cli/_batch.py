@@ -1,0 +1,171 @@
+"""Pair each input with its outputs, and run a job on each, whatever befalls the others."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import dask.config
+import numpy as np
+import typer
+
+from napari_gausstex._progress import Progress
+from napari_gausstex.files import formats
+from napari_gausstex.files.picture import Picture
+from napari_gausstex.files.saving import drafting, save
+from napari_gausstex.jobs.inputs import read_seed
+from napari_gausstex.models.layout import Layout
+
+from ._schedulers import connected
+from ._terminal import FAULTS, complain, watching
+
+MOST_IN_MEMORY = 2**23
+"""A result of more pixels than this is streamed."""
+
+
+@dataclass(frozen=True)
+class Task:
+    """One input's share of a command."""
+
+    source: Path
+    targets: Mapping[str, Path]
+    """By the name of the part."""
+    seed: int
+    overwrite: bool
+    clustered: bool
+    progress: Progress
+
+    def streams(self, output: Picture) -> bool:
+        """Whether such an output is computed block by block."""
+        return self.clustered or output.area > MOST_IN_MEMORY
+
+    def write(self, output: Picture, compute: Callable[[], Callable[[str], Any]]) -> None:
+        """Check every target, and only then `compute` a function that gives each part."""
+        with ExitStack() as stack:
+            drafts = [
+                stack.enter_context(
+                    drafting(path, _part_like(output, part, path), overwrite=self.overwrite)
+                )
+                for part, path in self.targets.items()
+            ]
+            save(drafts, list(map(compute(), self.targets)))
+        for path in self.targets.values():
+            typer.echo(f"Wrote {path}")
+
+    def write_result(self, output: Picture, job: Callable[..., Any]) -> None:
+        """`write` for a job that takes a seed and a progress, and returns a `Result`."""
+
+        def part(result: Any, name: str) -> Any:
+            if name == "variance":
+                return result.compute_variance(progress=self.progress)
+            return getattr(result, name)
+
+        self.write(output, lambda: partial(part, job(seed=self.seed, progress=self.progress)))
+
+
+def _part_like(output: Picture, part: str, path: Path) -> Picture:
+    if part == "result":
+        return output
+    dtype = Layout(output.pixels.dtype, None, 2).float_dtype
+    if formats.by_ending(path) is formats.MRC:
+        dtype = np.dtype(np.float32)
+    return replace(
+        output.blank(output.pixels.shape, dtype),
+        nodata=output.nodata if part == "kriging" else None,
+        alpha=False,
+        squared=part == "variance",
+    )
+
+
+def is_folder(name: str | Path) -> bool:
+    """Whether a name stands for a folder of images, as a Zarr store does not."""
+    path = Path(name)
+    if formats.by_ending(path) is formats.ZARR or formats.is_store(path):
+        return False
+    return path.is_dir() or str(name).endswith(("/", os.sep))
+
+
+def images_in(folder: Path) -> list[Path]:
+    """The images in a folder, known by their endings."""
+    found = [p for p in folder.iterdir() if formats.by_ending(p) and not p.name.startswith(".")]
+    if not found:
+        raise ValueError(f"The folder {folder} holds no images.")
+    return sorted(found)
+
+
+def check_free(path: Path, overwrite: bool) -> None:
+    """Refuse to replace a file unasked, in the command line's words."""
+    if path.exists() and not overwrite:
+        raise FileExistsError(f"Cannot write {path}: it exists. Pass --overwrite to replace it.")
+
+
+def run(
+    job: Callable[[Task], None],
+    names: Sequence[Path],
+    outputs: Mapping[str, str | None],
+    *,
+    ending: str | None,
+    seed: int | None,
+    overwrite: bool,
+    scheduler: str | None,
+) -> None:
+    """Run `job` on every input, and exit with 1 if any failed."""
+    plan = _plan(names, {part: name for part, name in outputs.items() if name}, ending)
+    seed, failures = read_seed(seed), 0
+    with connected(scheduler) as get:
+        typer.echo(f"Seed {seed}")
+        for source, targets in plan:
+            try:
+                for path in targets.values():
+                    check_free(path, overwrite)
+                with (
+                    watching(source) as progress,
+                    dask.config.set(scheduler=partial(get, progress)),
+                ):
+                    job(Task(source, targets, seed, overwrite, scheduler is not None, progress))
+            except FAULTS as error:
+                complain(error, source)
+                failures += 1
+    if failures:
+        raise typer.Exit(1)
+
+
+def _plan(
+    names: Sequence[Path], outputs: Mapping[str, str], ending: str | None
+) -> list[tuple[Path, dict[str, Path]]]:
+    if "result" not in outputs:
+        raise ValueError("The output has no name. Give one after -o.")
+    sources = [path for name in names for path in (images_in(name) if is_folder(name) else [name])]
+    several = len(names) > 1 or is_folder(names[0])
+    folders = {Path(name) for name in outputs.values() if several or is_folder(name)}
+    for folder in folders:
+        if formats.by_ending(folder) and not is_folder(folder):
+            raise ValueError(f"Several inputs need a folder to go to, and {folder} names a file.")
+    if ending and not folders:
+        raise ValueError("--format is for a folder. A file's own ending picks its format.")
+
+    def target(source: Path, part: str) -> Path:
+        path = Path(outputs[part])
+        return path / _name(source, part, ending) if path in folders else path
+
+    plan = [(source, {part: target(source, part) for part in outputs}) for source in sources]
+    taken: set[Path] = set()
+    for path in (path for _, targets in plan for path in targets.values()):
+        if path.resolve() in taken:
+            raise ValueError(f"Two outputs would both be {path}. Give them different names.")
+        taken.add(path.resolve())
+    for folder in folders:
+        folder.mkdir(parents=True, exist_ok=True)
+    return plan
+
+
+def _name(source: Path, part: str, ending: str | None) -> str:
+    """A part's name in an output folder."""
+    stem, form = source.stem.removesuffix(".ome"), formats.by_ending(source)
+    if ending is None:
+        holds = form is not None and (part == "result" or form.module_name != "photo")
+        ending = source.name.removeprefix(stem) if holds else "tif"
+    return f"{stem}{'' if part == 'result' else f'_{part}'}.{ending.lstrip('.')}"

@@ -1,0 +1,92 @@
+"""``gausstex fit``."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, get_args
+
+import typer
+from typer import Argument, BadParameter, Option
+
+from . import _options as options
+from ._terminal import FAULTS, command, complain, watching
+
+Kernel = Literal[
+    "spectral_mixture",
+    "spectral_mixture_product",
+    "squared_exponential",
+    "matern",
+    "rational_quadratic",
+]
+
+
+def fit(
+    example: Annotated[Path, Argument(metavar="EXAMPLE", help="The image to learn from.")],
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="MODEL", help="The file, usually NAME.gausstex.")
+    ],
+    region: options.Region = None,
+    texton: Annotated[
+        int | None, Option(metavar="SIZE", help="Find a texton, a spot of this side, such as 31.")
+    ] = None,
+    kernel: Annotated[
+        Kernel | None,
+        Option(metavar="NAME", help=f"Fit a kernel: {', '.join(get_args(Kernel))}."),
+    ] = None,
+    components: Annotated[int, Option(metavar="N", help="The terms of a spectral mixture.")] = 40,
+    restarts: Annotated[int, Option(metavar="N", help="Fit a kernel N more times.")] = 0,
+    seed: options.Seed = None,
+    variant: options.Variant = "auto",
+    volume: options.Volume = False,
+    nodata: options.Nodata = None,
+    channel_axis: options.ChannelAxis = "auto",
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Learn a model and save it, for --model in the other commands.
+
+    \b
+    Examples:
+      gausstex fit lawn.png -o lawn.gausstex
+      gausstex fit lawn.png --texton 31 -o spot.gausstex
+      gausstex fit weave.tif --region clean.png --kernel spectral_mixture -o weave.gausstex
+    """  # noqa: D301
+    if kernel and (texton is not None or volume):
+        raise BadParameter("--kernel goes with neither --texton nor --volume.")
+    if texton is not None and variant != "auto":
+        raise BadParameter("--texton has no variants.")
+    with command():
+        import napari_gausstex as gt
+        from napari_gausstex._atomic import replacing
+        from napari_gausstex.files.picture import blaming
+        from napari_gausstex.jobs.inputs import read_seed
+
+        from . import _batch, _inputs
+
+        _batch.check_free(output, overwrite)
+        image = _inputs.image(example, channel_axis, nodata)
+        common: dict[str, Any] = {
+            "region": _inputs.marks(region),
+            "channel_axis": image.channel_axis,
+        }
+        if kernel or texton is not None:
+            common["seed"] = read_seed(seed)
+            typer.echo(f"Seed {common['seed']}")
+        if not kernel:
+            common["spatial_dims"] = 3 if volume else 2
+
+        def learn(**keywords: Any) -> gt.TextureModel:
+            pixels = _inputs.example(image)
+            if kernel:
+                keywords |= {"kernel": kernel, "components": components, "restarts": restarts}
+                return gt.fit_kernel(pixels, variant=variant, **keywords)
+            if texton is not None:
+                return gt.texton(pixels, texton, **keywords)
+            return gt.estimate(pixels, variant=variant, **keywords)
+
+        try:
+            with replacing(output, overwrite=overwrite) as draft, watching(example) as progress:
+                model = learn(progress=progress, **common)
+                with blaming("write", output):
+                    model.save(draft)
+        except FAULTS as error:
+            complain(error, example)
+            raise typer.Exit(1) from None
+        typer.echo(f"Wrote {output}")

@@ -1,0 +1,49 @@
+"""The options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Option
+
+# Text, and not a Path, which would drop the final slash that marks a folder.
+Output = Annotated[
+    str,
+    Option(
+        "--output",
+        "-o",
+        metavar="OUT",
+        help="The file to write; its ending picks the format. For several inputs, a folder.",
+    ),
+]
+Kriging = Annotated[str | None, Option(metavar="FILE", help="Also write the best guess.")]
+Innovation = Annotated[str | None, Option(metavar="FILE", help="Also write the random part.")]
+Variance = Annotated[str | None, Option(metavar="FILE", help="Also write the uncertainty.")]
+Ending = Annotated[
+    str | None,
+    Option("--format", metavar="ENDING", help="In a folder, write this format, such as tif."),
+]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace files that exist.")]
+Region = Annotated[
+    Path | None, Option(metavar="FILE", help="Learn the texture only where this is marked.")
+]
+Model = Annotated[
+    Path | None, Option(metavar="FILE", help="Use exactly this model, from gausstex fit.")
+]
+Seed = Annotated[
+    int | None, Option(metavar="N", min=0, help="Selects the draw. By default a new one.")
+]
+Nodata = Annotated[
+    float | None,
+    Option(metavar="VALUE", help="The value of missing pixels. By default the file's own."),
+]
+ChannelAxis = Annotated[
+    str,
+    Option(metavar="AXIS", help="The axis of channels: a number, none, or auto to ask the file."),
+]
+Volume = Annotated[bool, Option("--volume", help="Take a stack as one volume, not as planes.")]
+Histogram = Annotated[bool, Option("--histogram", help="Keep the texture's histogram.")]
+Variant = Annotated[Literal["auto", "paper"], Option(help="paper is the method as published.")]
+Scheduler = Annotated[
+    str | None,
+    Option(metavar="ADDRESS", help="Run on this dask cluster, whose workers share your files."),
+]

@@ -1,0 +1,133 @@
+"""``gausstex synthesize``."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from typer import Argument, BadParameter, Option
+
+from . import _options as options
+from ._terminal import command
+
+if TYPE_CHECKING:
+    from napari_gausstex.files.picture import Picture
+
+_CHUNKS = {2: 2048, 3: 128}
+
+
+def synthesize(
+    output: options.Output,
+    size: Annotated[
+        str, Option(metavar="WIDTHxHEIGHT", help="In pixels. Add xDEPTH for a volume.")
+    ],
+    examples: Annotated[
+        list[Path] | None, Argument(metavar="EXAMPLE...", help="Images, or a folder.")
+    ] = None,
+    region: options.Region = None,
+    model: options.Model = None,
+    seed: options.Seed = None,
+    method: Annotated[
+        Literal["gaussian", "spot_noise", "random_phase"], Option(help="How to draw.")
+    ] = "gaussian",
+    tileable: Annotated[bool, Option("--tileable", help="Wrap without a seam.")] = False,
+    histogram: options.Histogram = False,
+    impacts: Annotated[
+        float, Option(metavar="N", help="For spot noise, the spots that cover a pixel.")
+    ] = 50,
+    origin: Annotated[
+        str | None, Option(metavar="X,Y", help="Where to start in the endless texture.")
+    ] = None,
+    nodata: options.Nodata = None,
+    channel_axis: options.ChannelAxis = "auto",
+    ending: options.Ending = None,
+    overwrite: options.Overwrite = False,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Draw a texture of any size, from an example or a model.
+
+    \b
+    Examples:
+      gausstex synthesize lawn.png --size 1920x1080 --tileable -o tile.png
+      gausstex synthesize --model lawn.gausstex --size 20000x20000 -o lawn.ome.zarr
+    """  # noqa: D301
+    if not re.fullmatch(r"[1-9]\d*(x[1-9]\d*){0,2}", size.lower()):
+        raise BadParameter("give pixels, as in 1920x1080.", param_hint="--size")
+    if origin and not re.fullmatch(r"-?\d+(,-?\d+){1,2}", origin):
+        raise BadParameter("give pixels, as in 4096,0.", param_hint="--origin")
+    if bool(examples) == bool(model):
+        raise BadParameter("give an example or --model, and not both.")
+    sides = [int(side) for side in reversed(size.lower().split("x"))]
+    shape = tuple(sides * 2 if len(sides) == 1 else sides)
+    with command():
+        import napari_gausstex as gt
+
+        from . import _batch, _inputs
+
+        where = _inputs.marks(region)
+
+        def job(task: _batch.Task) -> None:
+            if model or task.source.suffix.lower() == ".gausstex":
+                source, image = _inputs.model(task.source), None
+            else:
+                image = _inputs.image(task.source, channel_axis, nodata)
+                source = _inputs.example(image)
+            texture = _planned(image or _stand_in(source), shape)
+            lazy = task.streams(texture) and method != "random_phase"
+
+            def draw(_part: str) -> Any:
+                return gt.synthesize(
+                    source,
+                    shape,
+                    region=where,
+                    method=method,
+                    tileable=tileable,
+                    impacts=impacts,
+                    histogram=histogram,
+                    origin=tuple(map(int, reversed(origin.split(",")))) if origin else None,
+                    chunks=_CHUNKS[len(shape)] if lazy else None,
+                    seed=task.seed,
+                    channel_axis=image.channel_axis if image else None,
+                    progress=task.progress,
+                )
+
+            task.write(texture, lambda: draw)
+
+        _batch.run(
+            job,
+            [model] if model else examples or [],
+            {"result": output},
+            ending=ending,
+            seed=seed,
+            overwrite=overwrite,
+            scheduler=scheduler,
+        )
+
+
+def _stand_in(model: Any) -> "Picture":
+    """A picture with the dtype and the channels that a model remembers."""
+    import napari_gausstex as gt
+    from napari_gausstex.files.picture import Picture, plain_axes
+
+    sides = (1,) * model.spatial_dims
+    pixel = gt.synthesize(model, sides, chunks=1, seed=0)
+    axis = getattr(model._layout, "channel_axis", -1)
+    axes = plain_axes(pixel.ndim, None if axis is None else max(axis, -pixel.ndim))
+    return Picture(pixel, axes, alpha=axis == -1 and len(model.mean) == 4)
+
+
+def _planned(example: "Picture", shape: tuple[int, ...]) -> "Picture":
+    """The example's dtype, channels and pixel size, but not its place in the world."""
+    from napari_gausstex.files.picture import Picture
+
+    axes, sides = list("ZYX"[-len(shape) :]), list(shape)
+    if (axis := example.channel_axis) is not None:
+        at = max(len(shape) + 1 + axis, 0)
+        axes.insert(at, example.axes[axis])
+        sides.insert(at, example.channels)
+    steps = {name: step for name, step in example.steps.items() if name in axes}
+    headers = {name: value for name, value in example.headers.items() if name == "icc"}
+    texture = Picture(None, "".join(axes), steps, headers=headers, alpha=example.alpha)
+    try:
+        return texture.blank(tuple(sides), example.pixels.dtype)
+    except ValueError as error:
+        raise ValueError(f"Cannot make such a texture: {error}") from None

@@ -1,0 +1,94 @@
+"""``gausstex upscale``."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Argument, Option
+
+from . import _options as options
+from ._terminal import command
+
+
+def upscale(
+    images: Annotated[list[Path], Argument(metavar="IMAGE...", help="Images, or a folder.")],
+    output: options.Output,
+    factor: Annotated[
+        int, Option(metavar="N", min=1, help="From 2 to 16; or 1, with a blur, to deblur.")
+    ],
+    reference: Annotated[
+        Path | None, Option(metavar="FILE", help="A sharp patch of the same material.")
+    ] = None,
+    region: options.Region = None,
+    model: options.Model = None,
+    seed: options.Seed = None,
+    kriging: options.Kriging = None,
+    innovation: options.Innovation = None,
+    variance: options.Variance = None,
+    blur: Annotated[
+        str,
+        Option(
+            metavar="NAME|FILE",
+            help="What made the input: bicubic, gaussian, box, or a point spread function.",
+        ),
+    ] = "bicubic",
+    width: Annotated[
+        float | None, Option(metavar="PIXELS", help="The gaussian's sigma, in fine pixels.")
+    ] = None,
+    noise: Annotated[
+        float, Option(metavar="SIGMA", help="The standard deviation of the input's noise.")
+    ] = 0.0,
+    periodic: Annotated[bool, Option("--periodic", help="The input wraps round.")] = False,
+    nodata: options.Nodata = None,
+    variant: Annotated[
+        Literal["auto", "paper", "paper_iterative"], Option(help="Or a method as published.")
+    ] = "auto",
+    channel_axis: options.ChannelAxis = "auto",
+    ending: options.Ending = None,
+    overwrite: options.Overwrite = False,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Enlarge, with plausible detail that shrinks back to the input.
+
+    \b
+    Examples:
+      gausstex upscale small.png --factor 4 --reference sharp.png -o big.png
+      gausstex upscale scans/ --factor 2 --blur box --noise 3 -o enlarged/
+    """  # noqa: D301
+    with command():
+        import napari_gausstex as gt
+
+        from . import _batch, _inputs
+
+        texture, where = _inputs.model(model), _inputs.marks(region)
+        kernel = _inputs.image(Path(blur)).loaded().pixels if Path(blur).suffix else blur
+
+        def job(task: _batch.Task) -> None:
+            image = _inputs.image(task.source, channel_axis, nodata)
+            enlarged = image.enlarged(factor)
+            enlarge = partial(
+                gt.upscale,
+                _inputs.array(image.pixels, lazy=task.streams(enlarged)),
+                factor,
+                reference=_inputs.example_for(reference, image),
+                region=where,
+                model=texture,
+                blur=kernel,
+                width=width,
+                noise=noise,
+                periodic=periodic,
+                nodata=image.nodata,
+                variant=variant,
+                channel_axis=image.channel_axis,
+            )
+            task.write_result(enlarged, enlarge)
+
+        _batch.run(
+            job,
+            images,
+            {"result": output, "kriging": kriging, "innovation": innovation, "variance": variance},
+            ending=ending,
+            seed=seed,
+            overwrite=overwrite,
+            scheduler=scheduler,
+        )

@@ -1,0 +1,1 @@
+"""Images on disk. Each format's library is imported only when such a file is met."""
