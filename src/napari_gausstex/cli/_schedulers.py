@@ -49,8 +49,8 @@ def _on_threads(progress: Progress, graph: Any, keys: Any, **_: Any) -> Any:
     # Leaving the pool waits for its tasks, so none writes after its file has been removed.
     with tracking(lambda *_: None), ThreadPoolExecutor(workers) as pool:
 
-        def submit(*call: Any) -> Future[Any]:
-            return pool.submit(copy_context().run, *call)
+        def submit(task: Callable[..., Any], *inputs: Any) -> Future[Any]:
+            return pool.submit(partial(copy_context().run, task, *inputs))
 
         try:
             callbacks = [(None, None, None, count, None)]

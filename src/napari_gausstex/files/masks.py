@@ -9,6 +9,7 @@ from napari_gausstex.files import formats
 from napari_gausstex.files.picture import Picture, blaming
 
 _REMEDY = "Save it as white marks on black."
+_LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 _FAINTEST = 16  # in a JPEG, anything darker is ringing
 
 
@@ -22,7 +23,7 @@ def read_marks(path: Path) -> Any:
 def _marks(picture: Picture) -> Any:
     axis = picture.channel_axis
     values = picture.pixels[..., None] if axis is None else np.moveaxis(picture.pixels, axis, -1)
-    if picture.alpha:
+    if picture.alpha or picture.length("S") == 4:
         values, alpha = values[..., :-1], values[..., -1]
         if alpha.min() != alpha.max():
             return _strokes(_labels(values), alpha)
@@ -63,7 +64,7 @@ def _strokes(labels: Any, alpha: Any) -> Any:
 
 def _without_ringing(values: Any) -> Any:
     """Cut at half the marks' brightness, which JPEG keeps sharper than their colour."""
-    light = values @ np.float32([0.299, 0.587, 0.114]) if values.shape[-1] == 3 else values[..., 0]
+    light = values @ _LUMA if values.shape[-1] == 3 else values[..., 0]
     bright = light > max(float(light.max()) / 2, _FAINTEST)
     if not bright.any():
         return bright

@@ -29,7 +29,7 @@ def read(path: Path) -> Picture:
         indexed = image.mode in ("P", "PA")
         if frames > 1:
             mode = "RGBA" if image.has_transparency_data else "RGB"
-            pixels = np.stack([frame.convert(mode) for frame in ImageSequence.Iterator(image)])
+            pixels = np.stack([np.asarray(f.convert(mode)) for f in ImageSequence.Iterator(image)])
         else:
             pixels = np.atleast_3d(_decode(image, path))
         if indexed and (pixels[..., :3] == pixels[..., :1]).all():

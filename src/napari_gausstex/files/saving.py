@@ -48,7 +48,8 @@ def drafting(path: Path, picture: Picture, *, overwrite: bool) -> Iterator[Draft
 
 def save(drafts: Sequence[Draft], arrays: Sequence[Any]) -> None:
     """Give each draft its pixels. Lazy arrays are computed together, so they share their tasks."""
-    pictures, sources, targets = [], [], []
+    pictures, sources = [], []
+    targets: list[Any] = []
     for draft, array in zip(drafts, arrays, strict=True):
         with blaming("write", draft.path):
             pixels = array.astype(draft.picture.pixels.dtype, copy=False)

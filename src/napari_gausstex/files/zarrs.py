@@ -163,7 +163,7 @@ def _halved(fine: Any, path: Path) -> Any:
     ]
     chunks = (*even.chunks[:-2], *(tuple(n // 2 for n in sizes) for sizes in even.chunks[-2:]))
     means = even.map_blocks(_means, chunks=chunks, meta=even._meta)
-    coarse = zarr.create_array(
+    coarse: Any = zarr.create_array(
         path,
         shape=means.shape,
         dtype=fine.dtype,
