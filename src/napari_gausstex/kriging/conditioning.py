@@ -76,7 +76,7 @@ class Conditioning:
         weights, convergence = self.weights(seen)
         if self.is_trivial:
             return np.zeros((*seen.shape[:2], *self.field.extent)), convergence
-        return self.field.covariance(self.observation.spread(weights)), convergence
+        return self.observation.spread(weights, self.field.covariance), convergence
 
     def draw_free(self, noise: Noise) -> tuple[Array, Array]:
         """An unconditional draw of the components, and what would be seen of it."""

@@ -1,12 +1,11 @@
 """What was seen of a field: some of its pixels, perhaps blurred, subsampled and noisy."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from napari_gausstex._types import Array, Shape, trailing
-from napari_gausstex.models import fourier
+from napari_gausstex.models import fourier, matrices
 from napari_gausstex.models.circulant import Circulant
 
 
@@ -21,11 +20,6 @@ class Observation:
     """A standard deviation in the data's units."""
 
     @property
-    def points(self) -> Array:
-        """(n, dims): the pixels seen, on the observation's grid."""
-        return np.argwhere(self.where)
-
-    @property
     def extent(self) -> Shape:
         """The extent of the field that the observation's grid covers."""
         if self.blur is None:
@@ -33,44 +27,48 @@ class Observation:
         sizes = zip(self.where.shape, self.blur.shape, strict=True)
         return tuple((n - 1) * self.factor + taps for n, taps in sizes)
 
-    @cached_property
-    def _torus(self) -> Shape:
-        return fourier.fast_shape(self.extent, self.factor)
+    def _transfer(self, torus: Shape) -> Array:
+        assert self.blur is not None
+        return fourier.forward(self.blur, torus)
 
     def measure(self, field: Array) -> Array:
         """Blur and subsample ``(..., *extent)``."""
         if self.blur is None:
             return field
-        blurred = fourier.forward(field, self._torus)
-        blurred *= fourier.forward(self.blur, self._torus).conj()
-        coarse = self._subsample(blurred, self._torus)
-        return coarse[trailing(*map(slice, self.where.shape))]
+        torus = fourier.fast_shape(self.extent, self.factor)
+        blurred = fourier.forward(field, torus)
+        blurred *= self._transfer(torus).conj()
+        return self._subsample(blurred, torus)[trailing(*map(slice, self.where.shape))]
 
-    def spread(self, weights: Array) -> Array:
-        """The adjoint of `measure`."""
+    def spread(self, weights: Array, covariance: Circulant) -> Array:
+        """The covariance of the field ``(..., *extent)`` with a weighted sum of what is seen."""
         if self.blur is None:
-            return weights
-        *rows, columns = self._torus
+            return covariance(weights)
+        *rows, columns = torus = covariance.torus
         stuffed = np.zeros((*weights.shape[:-1], weights.shape[-1] * self.factor))
         stuffed[..., :: self.factor] = weights
+        # Zeros between the rows only repeat the spectrum.
         spectrum = fourier.forward(stuffed, (*(n // self.factor for n in rows), columns))
         spectrum = np.tile(spectrum, (*[self.factor] * len(rows), 1))
-        spectrum *= fourier.forward(self.blur, self._torus)
-        return fourier.backward(spectrum, self._torus, self.extent)
+        spectrum *= self._transfer(torus)
+        return fourier.backward(
+            matrices.times(covariance.spectrum, spectrum), torus, self.extent, scratch=True
+        )
 
     def cross_covariance(self, covariance: Circulant) -> Circulant:
         """The covariance of the field with its blurred self."""
         if self.blur is None:
             return covariance
-        transfer = fourier.forward(self.blur, covariance.torus)
-        return Circulant(covariance.spectrum * transfer, covariance.torus)
+        return Circulant(covariance.spectrum * self._transfer(covariance.torus), covariance.torus)
 
     def covariance(self, covariance: Circulant, unmixing: Array) -> Circulant:
         """The covariance of what is seen, noise included, on the observation's grid."""
         if self.blur is None and not self.noise:
             return covariance
-        power = 1 if self.blur is None else abs(fourier.forward(self.blur, covariance.torus)) ** 2
-        table = self._subsample(covariance.spectrum * power, covariance.torus).copy()
+        power = 1 if self.blur is None else abs(self._transfer(covariance.torus)) ** 2
+        table = np.stack(
+            [self._subsample(row * power, covariance.torus) for row in covariance.spectrum]
+        )
         table[trailing(*[0] * self.where.ndim)] += self.noise**2 * unmixing @ unmixing.T
         return Circulant.from_table(table)
 

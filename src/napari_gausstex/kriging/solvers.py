@@ -53,7 +53,7 @@ class ConjugateGradient:
         self.max_iterations = max_iterations
         self.tolerance = tolerance
         self.precondition = self._preconditioner()
-        self.nbytes = 800 * system.size
+        self.nbytes = 500 * system.size
 
     def _preconditioner(self) -> Operator:
         # Deferred: it loads the compiler, which small holes never need.

@@ -5,10 +5,11 @@ The normalised regressions are the rows of a sparse U, and U'U is close to the i
 """
 
 from collections.abc import Callable
-from functools import cache
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
 
 import numpy as np
-from scipy import sparse
+from scipy import fft
 
 from napari_gausstex._progress import checkpoint
 from napari_gausstex._types import Array
@@ -28,18 +29,44 @@ def preconditioner(system: System) -> Callable[[Array], Array]:
     table = system.covariance.table
     lags = np.ascontiguousarray(table.reshape(components, components, -1).transpose(2, 0, 1))
     torus = np.array(system.covariance.torus)
-    blocks = np.zeros((*neighbours.shape, components, components))
-    for start in range(0, count, _BATCH):
-        checkpoint()
-        batch = slice(start, start + _BATCH)
-        _regress(system.points, neighbours[batch], lags, torus, blocks[batch])
-    rows = np.arange(0, neighbours.size + 1, neighbours.shape[1])
-    factor = sparse.bsr_array(
-        (blocks.reshape(-1, components, components), neighbours.clip(0).ravel(), rows),
-        shape=(system.size, system.size),
-    ).tocsr()
-    transposed = factor.T
-    return lambda vectors: np.stack([transposed @ (factor @ vector) for vector in vectors])
+    blocks = np.zeros((count, components, neighbours.shape[1], components))
+    workers = fft.get_workers()  # the cores that this solve has to itself
+    step = min(_BATCH, -(-count // workers))
+
+    def regress(start: int) -> None:
+        rows = slice(start, start + step)
+        _regress(system.points, neighbours[rows], lags, torus, blocks[rows])
+
+    with ThreadPoolExecutor(workers) as pool:
+        for first in range(0, count, step * workers):
+            checkpoint()
+            list(pool.map(regress, range(first, min(first + step * workers, count), step)))
+    columns = neighbours.clip(0)[..., None] * components + np.arange(components)
+    return partial(
+        _multiply,
+        columns.reshape(count, -1).astype(np.uint32),
+        blocks.reshape(count, components, -1),
+    )
+
+
+@compiled
+def _multiply(columns: Array, blocks: Array, vectors: Array) -> Array:
+    """U'U times each row of `vectors`, in one pass over U."""
+    products, width = np.zeros(vectors.shape), columns.shape[1]
+    near, change = np.empty(width), np.empty(width)
+    for pixel in range(len(columns)):
+        for k in range(len(vectors)):
+            for j in range(width):
+                near[j], change[j] = vectors[k, columns[pixel, j]], 0
+            for a in range(blocks.shape[1]):
+                surprise = 0.0
+                for j in range(width):
+                    surprise += blocks[pixel, a, j] * near[j]
+                for j in range(width):
+                    change[j] += blocks[pixel, a, j] * surprise
+            for j in range(width):
+                products[k, columns[pixel, j]] += change[j]
+    return products
 
 
 @cache
@@ -106,7 +133,7 @@ def _regress(points: Array, neighbours: Array, lags: Array, torus: Array, blocks
                 solution[i] = -upper[i, i] * _dot(upper[i], solution, i + 1, last + 1)
             for i in range(len(near)):
                 for b in range(components):
-                    blocks[row, skip + i, a, b] = solution[i * components + b]
+                    blocks[row, a, skip + i, b] = solution[i * components + b]
 
 
 @compiled

@@ -30,7 +30,7 @@ class Circulant:
     def __call__(self, values: Array) -> Array:
         """Convolve ``(..., columns, *extent)``, keeping the extent."""
         product = matrices.times(self.spectrum, fourier.forward(values, self.torus))
-        return fourier.backward(product, self.torus, values.shape[-len(self.torus) :])
+        return fourier.backward(product, self.torus, values.shape[-len(self.torus) :], scratch=True)
 
     def inverse(self) -> "Circulant":
         """The pseudo-inverse, made positive: cropping can leave eigenvalues just below 0."""

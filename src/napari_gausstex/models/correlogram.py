@@ -90,7 +90,7 @@ class Correlogram:
         sums = np.empty((len(values), len(values), *extent))
         for row, spectrum in enumerate(spectra):
             power = (spectra[row:] * spectrum.conj()).sum(1)
-            sums[row:, row] = fourier.backward(power, torus, extent, start)
+            sums[row:, row] = fourier.backward(power, torus, extent, start, scratch=True)
             sums[row, row + 1 :] = np.flip(sums[row + 1 :, row], tuple(range(-len(torus), 0)))
         return sums
 

@@ -59,7 +59,7 @@ class Field:
         """The root's convolution with `white`, on the window from `start`."""
         spectrum = fourier.forward(white.astype(self.dtype, copy=False), self.torus)
         return fourier.backward(
-            matrices.times(self._gain, spectrum), self.torus, self.extent, start
+            matrices.times(self._gain, spectrum), self.torus, self.extent, start, scratch=True
         )
 
     def _grain(self, noise: Noise, components: int, origin: Shape) -> Array:

@@ -24,12 +24,21 @@ def forward(values: Array, torus: Shape) -> Array:
 
 
 def backward(
-    spectrum: Array, torus: Shape, extent: Shape | None = None, start: Shape | None = None
+    spectrum: Array,
+    torus: Shape,
+    extent: Shape | None = None,
+    start: Shape | None = None,
+    *,
+    scratch: bool = False,
 ) -> Array:
-    """The values of a half spectrum on `extent` pixels from `start`, wrapping if need be."""
+    """The values of a half spectrum on `extent` pixels from `start`, wrapping if need be.
+
+    With `scratch` the spectrum is overwritten, which spares a copy of it.
+    """
     extent, start = extent or torus, start or (0,) * len(torus)
     for axis in range(-len(torus), -1):
-        spectrum = _run(fft.ifft(spectrum, axis=axis), start[axis], extent[axis], axis)
+        spectrum = fft.ifft(spectrum, axis=axis, overwrite_x=scratch)
+        spectrum = _run(spectrum, start[axis], extent[axis], axis)
     return _run(fft.irfft(spectrum, torus[-1]), start[-1], extent[-1], -1)
 
 

@@ -8,16 +8,25 @@ from collections.abc import Callable
 
 import numpy as np
 
-from napari_gausstex._types import Array
+from napari_gausstex._types import Array, trailing
+
+_CACHED = 1 << 15  # numbers
 
 
 def times(matrices: Array, vectors: Array) -> Array:
     """Multiply vectors ``(..., columns, *frequencies)``."""
     axis = vectors.ndim - matrices.ndim + 1
-    columns = np.split(vectors, vectors.shape[axis], axis)
-    product = matrices[:, 0] * columns[0]
-    for index in range(1, len(columns)):
-        product += matrices[:, index] * columns[index]
+    shape = (*vectors.shape[:axis], len(matrices), *matrices.shape[2:])
+    product = np.empty(shape, np.result_type(matrices, vectors))
+    # A few rows of frequencies at a time, so that the partial sums stay in the cache.
+    step = max(1, _CACHED * matrices.shape[2] // max(product.size, 1))
+    for start in range(0, matrices.shape[2], step):
+        rows = trailing(slice(start, start + step), *[slice(None)] * (matrices.ndim - 3))
+        part, block = product[rows], matrices[rows]
+        columns = np.moveaxis(vectors[rows][..., None], (axis, -1), (0, axis + 1))
+        np.multiply(block[:, 0], columns[0], out=part)
+        for index in range(1, len(columns)):
+            part += block[:, index] * columns[index]
     return product
 
 

@@ -58,7 +58,8 @@ class Sharpener:
             model, doubts = Fitted(self.model, ())
         else:
             model, doubts = self._fit(gather(parts[None]))
-        return Fitted(model._wrapped(self.period) if self.period else model, doubts)
+        # A model's own period need not suit the factor, so only the image's counts.
+        return Fitted(replace(model, _period=self.period), doubts)
 
     def _fit(self, sample: Sample) -> Fitted:
         model, mean = self.model, sample.example.mean
