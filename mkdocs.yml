@@ -1,0 +1,50 @@
+site_name: napari-gausstex
+site_description: Fill, enlarge and synthesise textures by exact Gaussian simulation
+strict: true
+exclude_docs: "*.py"
+validation:
+  omitted_files: warn
+  anchors: warn
+  unrecognized_links: warn
+
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+
+nav:
+  - Tutorial: index.md
+  - Jobs:
+      - inpainting.md
+      - upscaling.md
+      - synthesis.md
+      - inspecting.md
+  - Using it:
+      - models.md
+      - scripting.md
+      - command-line.md
+      - large-images.md
+  - Reference:
+      - method.md
+      - limits.md
+      - performance.md
+      - api.md
+      - model-file.md
+  - Developing:
+      - architecture.md
+      - contributing.md
+
+markdown_extensions:
+  - pymdownx.superfences
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            docstring_style: numpy
+            filters: ["!^_"]
+            show_root_heading: true
+            show_source: false
