@@ -3,6 +3,7 @@ import signal
 from pathlib import Path
 from typing import get_args
 
+import dask
 import mrcfile
 import numpy as np
 import pytest
@@ -18,6 +19,7 @@ from napari_gausstex.files.blocks import Raw
 from napari_gausstex.files.formats import read
 from napari_gausstex.jobs import answers
 from napari_gausstex.models.kernels.families import FAMILIES
+from napari_gausstex.tiling import graphs
 
 STACK = np.stack([texture((40, 48), seed=seed) for seed in range(3)]).astype(np.float32)
 COLOUR = np.moveaxis(128 + 20 * (STACK - STACK.mean()) / STACK.std(), 0, -1).astype(np.uint8)
@@ -195,3 +197,14 @@ def test_a_cluster_gives_the_same_pixels(run):
     fill = gt.inpaint(STACK, HOLE, seed=1)
     np.testing.assert_allclose(pixels("out.tif"), fill.result, atol=1e-5)
     np.testing.assert_allclose(pixels("v.zarr"), fill.variance, atol=1e-5)
+
+
+def test_a_long_stack_is_not_read_ahead(run, monkeypatch):
+    events, assemble, solve = [], graphs._assemble, answers._solve
+    monkeypatch.setattr(graphs, "_assemble", lambda *a: events.append("read") or assemble(*a))
+    monkeypatch.setattr(answers, "_solve", lambda *a: events.append("solve") or solve(*a))
+    np.save("long.npy", np.tile(STACK, (6, 1, 1)))
+    monkeypatch.setattr("napari_gausstex.cli._batch.MOST_IN_MEMORY", HOLE.size)
+    with dask.config.set(num_workers=1):
+        run("inpaint long.npy hole.png -o out.zarr")
+    assert events.index("solve") <= 2 * events.count("read") / events.count("solve")
