@@ -12,6 +12,9 @@ contributions:
     - id: napari-gausstex.synthesize
       title: Synthesize texture
       python_name: napari_gausstex.widgets:SynthesizeWidget
+    - id: napari-gausstex.inspect
+      title: Inspect texture
+      python_name: napari_gausstex.widgets:InspectWidget
     - id: napari-gausstex.sample_table
       title: Open the scratched table
       python_name: napari_gausstex._samples:table
@@ -34,11 +37,15 @@ contributions:
       display_name: Upscale texture
     - command: napari-gausstex.synthesize
       display_name: Synthesize texture
+    - command: napari-gausstex.inspect
+      display_name: Inspect texture
   menus:
     napari/file/new_layer:
       - command: napari-gausstex.synthesize
     napari/layers/filter:
       - command: napari-gausstex.inpaint
+    napari/layers/measure:
+      - command: napari-gausstex.inspect
     napari/layers/transform:
       - command: napari-gausstex.upscale
   sample_data:

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import napari_gausstex as gt
 from napari_gausstex import _samples, layers
+from napari_gausstex.jobs import kinds
 from napari_gausstex.layers import _examples
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_gausstex.GausstexWarning")
@@ -51,7 +52,7 @@ def test_holes_of_every_kind_are_left_out_of_the_fit(grain, kind):
 
 def test_a_fit_is_kept_until_the_example_changes(grain, painted, monkeypatch):
     fits, fit = [], gt.fit_kernel
-    monkeypatch.setattr(gt, "fit_kernel", lambda *a, **k: fits.append(1) or fit(*a, **k))
+    monkeypatch.setattr(kinds, "fit_kernel", lambda *a, **k: fits.append(1) or fit(*a, **k))
     image, mask = Image(np.stack([grain, grain[::-1]])), Labels(painted)
     for seed in (1, 2):
         layers.inpaint(image, mask, model="matern", seed=seed)
@@ -98,5 +99,5 @@ def test_bad_choices_are_explained(grain, painted):
         layers.inpaint(image, mask, region=Labels(painted), model="texton")
     with pytest.raises(ValueError, match="sharp reference"):
         layers.upscale(image, 2, model="matern")
-    with pytest.raises(ValueError, match="two dimensions"):
+    with pytest.raises(ValueError, match="not to a volume"):
         layers.synthesize(Image(np.ones((9, 9, 9))), (4, 4, 4), model="matern")

@@ -7,8 +7,12 @@ import numpy as np
 from skimage.measure import points_in_poly
 
 from napari_gausstex._progress import checkpoint
+from napari_gausstex.tiling.box import Box
+
+from ._sparse import Sparse
 
 _SLACK = 1e-6  # so that rounding does not decide a pixel centre that lies on an outline
+_PIECE_PIXELS = 2**20
 
 
 class Canvas:
@@ -18,14 +22,14 @@ class Canvas:
     along the others lies in the nearest slice.
     """
 
-    def __init__(self, marks: np.ndarray, to_layer: np.ndarray) -> None:
+    def __init__(self, marks: np.ndarray | Sparse, to_layer: np.ndarray) -> None:
         self.marks = marks
         self._to_layer, self._to_image = to_layer, np.linalg.inv(to_layer)
         self._half_pixel = abs(to_layer[:-1, :-1]).sum(axis=1) / 2
 
     def touch(self, positions: np.ndarray, labels: np.ndarray | int = 1) -> None:
         """Mark the nearest pixels, so that nothing is lost for being thinner than a pixel."""
-        hit = np.floor(_mapped(self._to_image, positions) + 0.5 + _SLACK).astype(int)
+        hit = np.floor(mapped(self._to_image, positions) + 0.5 + _SLACK).astype(int)
         inside = np.all((hit >= 0) & (hit < self.marks.shape), axis=1)
         self.marks[tuple(hit[inside].T)] = np.broadcast_to(labels, len(hit))[inside]
 
@@ -76,19 +80,22 @@ class Canvas:
         covers: Callable[[np.ndarray], np.ndarray],
     ) -> None:
         """Mark what `covers` accepts, of the pixels within `reach` of the positions' box."""
-        checkpoint()
         margin = self._half_pixel.copy()
         margin[axes] = reach
         sides = zip(positions.min(0) - margin, positions.max(0) + margin, strict=True)
-        corners = _mapped(self._to_image, np.array(list(product(*sides))))
+        corners = mapped(self._to_image, np.array(list(product(*sides))))
         low = np.floor(corners.min(0)).clip(0, self.marks.shape).astype(int)
         high = np.ceil(corners.max(0) + 1).clip(0, self.marks.shape).astype(int)
-        indices = np.indices(high - low).reshape(len(low), -1).T + low
-        at = _mapped(self._to_layer, indices)
-        across = np.delete((at - positions[0]) / self._half_pixel - _SLACK, axes, axis=1)
-        near = np.all((across > -1) & (across <= 1), axis=1)
-        self.marks[tuple(indices[near][covers(at[near][:, axes])].T)] = 1
+        bounds = Box.at(low, high - low)
+        for _, cell in bounds.cells(int(_PIECE_PIXELS ** (1 / len(low)))):
+            checkpoint()
+            piece = cell & bounds
+            indices = np.indices(piece.shape).reshape(len(low), -1).T + piece.start
+            at = mapped(self._to_layer, indices)
+            across = np.delete((at - positions[0]) / self._half_pixel - _SLACK, axes, axis=1)
+            near = np.all((across > -1) & (across <= 1), axis=1)
+            self.marks[tuple(indices[near][covers(at[near][:, axes])].T)] = 1
 
 
-def _mapped(matrix: np.ndarray, positions: np.ndarray) -> np.ndarray:
+def mapped(matrix: np.ndarray, positions: np.ndarray) -> np.ndarray:
     return positions @ matrix[:-1, :-1].T + matrix[:-1, -1]

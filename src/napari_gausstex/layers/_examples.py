@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from os import PathLike
 from typing import Any, Self
 from uuid import uuid4
 
@@ -13,7 +14,7 @@ from scipy import ndimage
 import napari_gausstex as gt
 from napari_gausstex._types import Shape
 from napari_gausstex.jobs import inputs
-from napari_gausstex.models.kernels.families import FAMILIES
+from napari_gausstex.jobs.kinds import learn_kind
 
 from ._grid import pixels
 from ._masks import REGION_KINDS, rasterize
@@ -21,9 +22,11 @@ from ._results import require_image
 
 TEXTON_SIZE = 31
 
+ModelChoice = str | PathLike[str] | gt.TextureModel
+"""A kind to learn, a model file, or a model."""
+
 _MAP_PIXELS = 2**20
 _MODELS_KEPT = 8
-_FIT_SEED = 0  # not the draw's, or every run would need a fit of its own
 _models: dict[tuple[Any, ...], gt.TextureModel] = {}  # by token, so that no image is kept alive
 
 
@@ -53,24 +56,19 @@ class Example:
         token = tokenize(data, dims, keywords) if isinstance(data, np.ndarray) else uuid4().hex
         return cls(token, dims, data, keywords)
 
-    def model(self, kind: str, texton_size: int = TEXTON_SIZE) -> gt.TextureModel:
+    def model(self, kind: ModelChoice, texton_size: int = TEXTON_SIZE) -> gt.TextureModel:
         """The example's model of one kind, which the next run need not fit again."""
-        key = (self.token, kind, texton_size if kind == "texton" else None)
+        if not isinstance(kind, str):
+            return read_model(kind)
+        size = {"size": texton_size} if kind == "texton" else {}
+        key = (self.token, kind, *size.values())
         kept = _models.pop(key, None)
-        model = _models[key] = kept or self._fit(kind, texton_size)
+        model = _models[key] = kept or learn_kind(
+            kind, self.data, spatial_dims=self.dims, **self.keywords, **size
+        )
         for old in list(_models)[:-_MODELS_KEPT]:
             _models.pop(old, None)
         return model
-
-    def _fit(self, kind: str, texton_size: int) -> gt.TextureModel:
-        inputs.choice("model", kind, ("learnt", "texton", *FAMILIES))
-        if kind == "learnt":
-            return gt.estimate(self.data, spatial_dims=self.dims, **self.keywords)
-        if kind == "texton":
-            return self.texton(texton_size, _FIT_SEED)
-        if self.dims != 2:
-            raise ValueError("A kernel has two dimensions. For a volume, choose another model.")
-        return gt.fit_kernel(self.data, kernel=kind, seed=_FIT_SEED, **self.keywords)
 
     def texton(self, size: int, seed: int) -> gt.Texton:
         """The example's texton."""
@@ -84,7 +82,12 @@ def needs_fit(model: Any) -> bool:
 
 def given_model(model: Any) -> Any:
     """A job's ``model`` keyword, for a choice that needs no fit."""
-    return None if isinstance(model, str) else model
+    return None if isinstance(model, str) else read_model(model)
+
+
+def read_model(model: Any) -> Any:
+    """A model, from its file if it is a path."""
+    return gt.load_model(model) if isinstance(model, PathLike) else model
 
 
 @lru_cache(maxsize=1)

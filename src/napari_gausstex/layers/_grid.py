@@ -1,11 +1,14 @@
 """Where a layer's pixels lie in the world."""
 
 from collections.abc import Callable
+from math import prod
 from typing import Any
 
 import numpy as np
 from napari.layers import Image, Layer
 from scipy.linalg import block_diag
+
+MOST_LOADED = 2048**2  # one block of a lazy job, which would be read whole anyway
 
 
 def pixels(layer: Layer) -> Any:
@@ -16,6 +19,12 @@ def pixels(layer: Layer) -> Any:
 def grid_shape(image: Image) -> tuple[int, ...]:
     """The image's shape at full resolution, without its colour axis."""
     return tuple(pixels(image).shape[: image.ndim])
+
+
+def is_large(layer: Layer, count: int | None = None) -> bool:
+    """Whether a lazy or multiscale layer, or `count` pixels made from it, must go by blocks."""
+    count = prod(pixels(layer).shape[: layer.ndim]) if count is None else count
+    return not isinstance(layer.data, np.ndarray) and count > MOST_LOADED
 
 
 def placement(layer: Layer, origin: Any = 0, step: Any = 1) -> dict[str, Any]:

@@ -8,15 +8,14 @@ from napari.layers import Image, Layer
 import napari_gausstex as gt
 from napari_gausstex._progress import Progress, tracking
 from napari_gausstex._types import Shape
-from napari_gausstex.jobs import inputs
-from napari_gausstex.jobs.inpaint import MAX_BORDER
-from napari_gausstex.jobs.plane import Rules, Scene
 
-from ._examples import Example, given_model, needs_fit
+from ._examples import Example, ModelChoice, given_model, needs_fit
 from ._grid import pixels
-from ._masks import REGION_KINDS, rasterize
+from ._learn import known_part
+from ._masks import REGION_KINDS, draw
 from ._results import Preview, ResultLayers, defaults, require_image
 from ._selection import Selection
+from ._storage import Storage
 
 ADJUSTMENTS = ("adapt", "by_label", "histogram")  # of the learnt model alone
 
@@ -29,7 +28,7 @@ def inpaint(
     *,
     region: Layer | None = None,
     example: Image | None = None,
-    model: str | gt.TextureModel = "learnt",
+    model: ModelChoice = "learnt",
     plane: int | Shape = (),
     draws: int = 1,
     progress: Progress | None = None,
@@ -41,7 +40,8 @@ def inpaint(
     Parameters
     ----------
     image : napari.layers.Image
-        Grey or RGB. Its NaN and infinite pixels are holes too.
+        Grey or RGB. Its NaN and infinite pixels are holes too. A large lazy or multiscale layer
+        is filled only in the blocks that `mask` touches, or in all if nothing is marked.
     mask : napari.layers.Labels, Shapes or Points, optional
         Marks the holes, in world coordinates. Shapes count with their edge width. Points are
         discs of their size, or balls with ``spatial_dims=3``.
@@ -49,10 +49,10 @@ def inpaint(
         Marks where the texture is to be learnt.
     example : napari.layers.Image, optional
         Learn from this other image, pixel for pixel.
-    model : str or napari_gausstex.TextureModel
+    model : str, pathlib.Path or napari_gausstex.TextureModel
         ``"learnt"``, ``"texton"``, the name of a kernel of `napari_gausstex.fit_kernel`, or a model
-        to use as it is. A texton or a kernel is fitted to the known pixels of the example, the
-        region or else all that is being filled, slices pooled, and is kept for the next run.
+        or its file, to use as it is. A texton or a kernel is fitted to the known pixels of the
+        example, or else as by `learn`, and is kept for the next run.
     plane : int or tuple of int
         Fill only this slice of a stack, with the noise that it gets when all are filled.
     draws : int
@@ -128,7 +128,7 @@ def _fill(
     *,
     region: Layer | None = None,
     example: Image | None = None,
-    model: str | gt.TextureModel = "learnt",
+    model: ModelChoice = "learnt",
     plane: int | Shape = (),
     draws: int = 1,
     progress: Progress | None = None,
@@ -155,35 +155,23 @@ def _fill(
     settings = _DEFAULTS | options | given | {"model": model, "draws": draws}
 
     with tracking(progress):
-        data = selection.load(draws)
-        options["mask"] = selection.cut(rasterize(mask, image, dims))
-        patch = selection.cut(rasterize(region, image, dims, REGION_KINDS))
+        large = selection.is_large()
+        data = selection.lazily(draws) if large else selection.load(draws)
+        marks = draw(mask, image, dims)
+        options["mask"] = selection.cut(marks)
         if not needs_fit(model):
+            patch = selection.cut(draw(region, image, dims, REGION_KINDS))
             other = None if example is None else pixels(example)
             options |= {"region": patch, "example": other, "model": given_model(model)}
         elif example is not None:
-            options["model"] = Example.of(example, None, dims).model(str(model))
+            options["model"] = Example.of(example, None, dims).model(model)
         else:
-            options["model"] = _known_part(data, patch, options).model(str(model))
+            options["model"] = known_part(selection.excerpt(mask, region), options).model(model)
     fill = (gt.inpaint if margin is None else gt.extend)(data, progress=progress, **options)
     before = 0 if margin is None else np.broadcast_to(margin.astype(int), (dims, 2))[:, 0]
-    return ResultLayers(fill, selection.source(-before), settings, progress, preview)
-
-
-def _known_part(data: np.ndarray, region: np.ndarray | None, options: dict[str, Any]) -> Example:
-    """The image as an example, less all that these options would have filled."""
-    options = _DEFAULTS | options
-    axis, dims = options["channel_axis"], options["spatial_dims"]
-    image = inputs.read_image(data, axis, dims)
-    grow = inputs.whole("grow", options["grow"], 0, MAX_BORDER)
-    rules = Rules(inputs.read_nodata(options["nodata"], image), options["missing"], grow)
-    scene = Scene(image, inputs.read_marks(options["mask"], image, "mask"), rules=rules)
-    known = np.array([scene.plane(index).known for index in np.ndindex(image.stack)])
-    known = known.reshape(image.stack + image.shape)
-    if region is not None:
-        known &= inputs.read_marks(region, image, "region") != 0
-    if not known.any():
-        raise ValueError(
-            "No known pixel is left to fit the model to. Mask less, or learn from somewhere else."
-        )
-    return Example.of_array(data, known, axis, dims)
+    storage = None
+    if large and margin is None:
+        storage = selection.overlay(marks, options.get("grow", 0))
+    elif large:
+        storage = Storage(selection.axes[-2:])
+    return ResultLayers(fill, selection.source(-before), settings, progress, preview, storage)

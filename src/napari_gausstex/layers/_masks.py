@@ -1,20 +1,30 @@
 """Masks as people draw them, brought onto an image's grid."""
 
+from itertools import product
+from math import prod
+from typing import Any
+
 import numpy as np
 from napari.layers import Image, Labels, Layer, Points, Shapes
 from scipy import ndimage
 
-from ._canvas import Canvas
-from ._grid import data_to_world, grid_shape, index_map, pixels, placement
+from napari_gausstex._progress import advance, checkpoint, expect
+from napari_gausstex.tiling.box import Box
+
+from ._canvas import Canvas, mapped
+from ._grid import data_to_world, grid_shape, index_map, is_large, pixels, placement
+from ._sparse import Sparse, tile
 
 REGION_KINDS = (Labels, Shapes)
 MASK_KINDS = (*REGION_KINDS, Points)
 
 _ELLIPSE_SIDES = 64
+_PIECE = 1024
+_LARGEST_PAINTED = 8192**2  # napari paints on one level, and reads its plane whole
 
 
-def new_mask(image: Image) -> Labels:
-    """Make an empty Labels layer on an image's grid, with the brush ready.
+def new_mask(image: Image) -> Labels | Shapes:
+    """Make an empty mask on an image's grid, ready to draw in.
 
     Parameters
     ----------
@@ -23,8 +33,9 @@ def new_mask(image: Image) -> Labels:
 
     Returns
     -------
-    napari.layers.Labels
-        Named ``<image> mask``, of the image's shape without its colour axis.
+    napari.layers.Labels or Shapes
+        Named ``<image> mask``. Labels have the image's shape without its colour axis. A lazy or
+        multiscale image of over 8192 x 8192 pixels a plane gets Shapes, with the lasso ready.
 
     Examples
     --------
@@ -32,7 +43,18 @@ def new_mask(image: Image) -> Labels:
     (40, 50)
     """
     shape = grid_shape(image)
-    mask = Labels(np.zeros(shape, np.uint8), name=f"{image.name} mask", **placement(image))
+    common = {"name": f"{image.name} mask", **placement(image)}
+    if is_large(image) and prod(shape[-2:]) > _LARGEST_PAINTED:
+        outlines = Shapes(ndim=image.ndim, **common)
+        outlines.mode = "add_polygon_lasso"
+        return outlines
+    if is_large(image) and image.ndim > 2:
+        import zarr  # slow to import
+
+        # It keeps only the chunks that are painted.
+        mask = Labels(zarr.zeros(shape, chunks=tile(image.ndim, _PIECE), dtype="u1"), **common)
+    else:
+        mask = Labels(np.zeros(shape, np.uint8), **common)
     mask.brush_size = max(3, min(shape[-2:]) // 16)
     mask.mode = "paint"
     return mask
@@ -43,8 +65,23 @@ def rasterize(
     image: Image,
     spatial_dims: int = 2,
     kinds: tuple[type[Layer], ...] = MASK_KINDS,
-) -> np.ndarray | None:
-    """A new array of the mask's labels on the image's last axes. Shapes and points are label 1."""
+) -> Any:
+    """A new array of the mask's labels on the image's last axes, lazy if the image is large."""
+    return as_array(draw(mask, image, spatial_dims, kinds), image, spatial_dims)
+
+
+def as_array(marks: np.ndarray | Sparse | None, image: Image, spatial_dims: int) -> Any:
+    """What `draw` gave, as a job takes it."""
+    array = marks.to_dask() if isinstance(marks, Sparse) else marks
+    if array is not None and array.ndim < spatial_dims:  # a flat mask goes right through a volume
+        return np.broadcast_to(array, grid_shape(image)[-spatial_dims:])
+    return array
+
+
+def draw(
+    mask: Layer | None, image: Image, spatial_dims: int, kinds: tuple[type[Layer], ...] = MASK_KINDS
+) -> np.ndarray | Sparse | None:
+    """The mask's labels on as many of the image's last axes. Shapes and points are label 1."""
     if mask is None:
         return None
     if not isinstance(mask, kinds):
@@ -56,22 +93,25 @@ def rasterize(
             "Paint a mask on the image's own grid."
         )
     shape, to_mask = grid_shape(image)[-mask.ndim :], index_map(image, mask)
-    if isinstance(mask, Labels):
+    marks: np.ndarray | Sparse
+    if isinstance(mask, Labels) and (is_large(image) or is_large(mask)):
+        marks = (Sparse if is_large(image) else np.zeros)(shape, pixels(mask).dtype)
+        if not _copy_by_pieces(pixels(mask), marks, to_mask):
+            return marks
+    elif isinstance(mask, Labels):
         # A copy, for the user may paint on during the run.
         marks = _from_labels(np.array(pixels(mask)), shape, to_mask)
     else:
-        marks = np.zeros(shape, np.uint8)
+        marks = (Sparse if is_large(image) else np.zeros)(shape, np.uint8)
         if isinstance(mask, Shapes):
             _draw_shapes(mask, Canvas(marks, to_mask))
         else:
             _draw_points(mask, Canvas(marks, to_mask), spatial_dims)
-    if not marks.any() and not is_blank(mask):
+    if not marks.any() and ((isinstance(mask, Labels) and is_large(mask)) or not is_blank(mask)):
         raise ValueError(
             f"Everything marked in {mask.name!r} lies outside the image. "
             "Check the scale and translation of both layers."
         )
-    if mask.ndim < spatial_dims:  # a flat mask goes right through a volume
-        return np.broadcast_to(marks, grid_shape(image)[-spatial_dims:])
     return marks
 
 
@@ -80,6 +120,30 @@ def is_blank(mask: Layer) -> bool:
     if isinstance(mask, Labels):
         return not np.any(pixels(mask))
     return not (mask.shown.any() if isinstance(mask, Points) else mask.nshapes)
+
+
+def _copy_by_pieces(labels: Any, marks: np.ndarray | Sparse, to_mask: np.ndarray) -> bool:
+    """Bring labels onto the grid of `marks`, holding neither whole, and tell if there were any."""
+    whole, image, found = Box.whole(labels.shape), Box.whole(marks.shape), False
+    side, to_image = tile(labels.ndim, _PIECE), np.linalg.inv(to_mask)
+    pieces = [cell & whole for _, cell in whole.cells(side)]
+    expect(len(pieces))
+    for piece in pieces:
+        values = np.asarray(labels[piece.within(whole)])
+        advance()
+        if not values.any():
+            continue
+        found, painted = True, Box.around(values != 0, piece.start)
+        corners = mapped(to_image, np.array(list(product(*zip(*painted, strict=True)))) - 0.5)
+        low, high = np.floor(corners.min(0) + 0.5), np.floor(corners.max(0) + 1.5)
+        bounds = Box.at(low, high - low) & image
+        for _, cell in () if bounds.is_empty else bounds.cells(side):
+            checkpoint()
+            box, local = cell & bounds, to_mask.copy()
+            local[:-1, -1] = mapped(to_mask, np.array(box.start)) - painted.start
+            sampled = _from_labels(values[painted.within(piece)], box.shape, local)
+            marks[tuple((np.argwhere(sampled) + box.start).T)] = sampled[sampled != 0]
+    return found
 
 
 def _from_labels(labels: np.ndarray, shape: tuple[int, ...], to_mask: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import Self
 
+import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
@@ -15,12 +16,12 @@ METADATA_KEY = "gausstex"
 
 
 class Output(list[Image]):
-    """The layers of one run. ``optional`` names the one that only some runs make."""
+    """The layers of one run. ``optional`` names those that only some runs make."""
 
-    def __init__(self, layers: Iterable[Image], seed: int, optional: str) -> None:
+    def __init__(self, layers: Iterable[Image], seed: int | None, *optional: str) -> None:
         super().__init__(layers)
         self.seed = seed
-        self._omitted = {optional} - {layer.name for layer in self}
+        self._omitted = {*optional} - {layer.name for layer in self}
 
     def resample(self, seed: int | None = None, *, progress: Progress | None = None) -> Self:
         """Make new layers from another draw."""
@@ -61,8 +62,8 @@ def publish(viewer: ViewerModel, layers: Iterable[Image]) -> None:
     for name in layers._omitted if isinstance(layers, Output) else ():
         if (stale := _earlier(viewer, name)) is not None:
             viewer.layers.remove(stale)
-    placed = [_place(viewer, layer) for layer in layers]
-    viewer.layers.selection.active = placed[0]
+    if placed := [_place(viewer, layer) for layer in layers]:
+        viewer.layers.selection.active = placed[0]
 
 
 def _earlier(viewer: ViewerModel, name: str) -> Image | None:
@@ -75,7 +76,8 @@ def _place(viewer: ViewerModel, new: Image) -> Image:
     old = _earlier(viewer, new.name)
     if old is None:
         return viewer.add_layer(new)
-    if (old.ndim, old.rgb) != (new.ndim, new.rgb) or old.multiscale or new.multiscale:
+    in_memory = all(isinstance(layer.data, np.ndarray) for layer in (old, new))
+    if (old.ndim, old.rgb) != (new.ndim, new.rgb) or not in_memory:
         viewer.layers.remove(old)
         return viewer.add_layer(new)
     old.data = new.data

@@ -2,17 +2,19 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from os import PathLike, fspath
 from typing import Any, Self
 
 import numpy as np
 from napari.layers import Image, Layer
 
 from napari_gausstex import Result
-from napari_gausstex._progress import Progress
+from napari_gausstex._progress import Progress, tracking
 
 from ._grid import placement, stacked
 from ._publish import METADATA_KEY, Output
+from ._storage import Storage
 
 _LOOK = ("contrast_limits", "colormap", "gamma", "interpolation2d", "blending")
 
@@ -43,13 +45,14 @@ class Source:
             data[(slice(None),) * first + (None,) * self.cut] if self.cut else data,
             name=f"{self.name} {role}",
             rgb=self.rgb,
+            multiscale=isinstance(data, list),
             metadata={METADATA_KEY: plain({"role": role, **record})},
             **(stacked(self.placement, "draw") if first else self.placement),
             **look,
         )
 
 
-def signed_look(values: np.ndarray) -> dict[str, Any]:
+def signed_look(values: np.ndarray | float) -> dict[str, Any]:
     """Limits symmetric about zero, and a diverging colormap."""
     swing = float(np.nanmax(np.abs(values))) or 1.0
     return {"contrast_limits": (-swing, swing), "colormap": "PiYG"}
@@ -71,6 +74,8 @@ def plain(value: Any) -> Any:
     """A setting as JSON can hold it, so that metadata keeps no layer or model alive."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if isinstance(value, PathLike):
+        return fspath(value)
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -89,7 +94,8 @@ class ResultLayers(Output):
     Attributes
     ----------
     fill : napari_gausstex.Result
-        The arrays behind the layers, and the solver's report.
+        The arrays behind the layers, and the solver's report. For a layer that went by blocks they
+        are lazy, and reading the report runs the whole job.
     """
 
     def __init__(
@@ -99,34 +105,40 @@ class ResultLayers(Output):
         settings: dict[str, Any],
         progress: Progress | None,
         preview: Preview | None = None,
+        storage: Storage | None = None,
     ) -> None:
         self.fill, self._source, self._settings = fill, source, plain(settings)
-        record = self._settings | {
-            "seed": fill.seed,
-            "models": fill.report.models,
-            "warnings": fill.report.warnings,
+        self._storage = storage
+        record = self._settings | {"seed": fill.seed}
+        if storage is None:
+            record |= {"models": fill.report.models, "warnings": fill.report.warnings}
+            if preview:
+                preview(source.layer("preview", fill.result, record, **source.look))
+            fill.compute_variance(progress=progress)
+            record["variance_error"] = fill.variance_error
+            parts = _parts(fill, source.rgb)
+            swing, peak = parts["innovation"], np.nanmax(parts["variance"])
+        else:
+            record["blocks"] = "all" if storage.wanted is None else "masked"
+            lazy = {role: x[(None,) * source.cut] for role, x in _parts(fill, source.rgb).items()}
+            with tracking(progress):
+                levels, peaks = storage.compute(lazy)
+            parts = {role: x if len(x) > 1 else x[0] for role, x in levels.items()}
+            source, swing, peak = replace(source, cut=0), peaks["innovation"], peaks["variance"]
+        looks = {
+            "result": source.look,
+            "kriging": source.look,
+            "innovation": signed_look(swing),
+            "variance": {"contrast_limits": (0, float(peak) or 1.0), "colormap": "magma"},
         }
-        if preview:
-            preview(source.layer("preview", fill.result, record, **source.look))
-        fill.compute_variance(progress=progress)
-        record["variance_error"] = fill.variance_error
-        innovation, variance = fill.innovation, fill.variance
-        if source.rgb:  # as alpha, their zeros would make these two transparent
-            innovation, variance = innovation[..., :3], variance[..., :3]
-        peak = float(np.nanmax(variance)) or 1.0
-        views = {
-            "result": (fill.result, source.look),
-            "kriging": (fill.kriging, source.look),
-            "innovation": (innovation, signed_look(innovation)),
-            "variance": (variance, {"contrast_limits": (0, peak), "colormap": "magma"}),
-        }
+        views = {role: (parts[role], look) for role, look in looks.items()}
         if (count := settings.get("draws", 1)) > 1:
             views["draws"] = (fill.draws(count, progress=progress), source.look)
         made = (
             source.layer(role, data, record, visible=role in ("result", "draws"), **look)
             for role, (data, look) in views.items()
         )
-        super().__init__(made, fill.seed, optional=f"{source.name} draws")
+        super().__init__(made, fill.seed, f"{source.name} draws")
 
     def resample(self, seed: int | None = None, *, progress: Progress | None = None) -> Self:
         """Make new layers from another draw, reusing the model and the solve.
@@ -139,4 +151,11 @@ class ResultLayers(Output):
             Called as ``progress(done, total)``; an exception raised in it cancels.
         """
         fill = self.fill.resample(seed, progress=progress)
-        return type(self)(fill, self._source, self._settings, progress)
+        return type(self)(fill, self._source, self._settings, progress, storage=self._storage)
+
+
+def _parts(fill: Result, rgb: bool) -> dict[str, Any]:
+    parts = {role: getattr(fill, role) for role in ("result", "kriging", "innovation", "variance")}
+    if rgb:  # as alpha, their zeros would make these two transparent
+        parts |= {role: parts[role][..., :3] for role in ("innovation", "variance")}
+    return parts

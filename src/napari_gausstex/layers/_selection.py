@@ -1,16 +1,37 @@
 """The part of an image layer that a job works on: all of it, or one slice."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from math import prod
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from napari.layers import Image
+from napari.layers import Image, Layer
 
 from napari_gausstex._types import Shape
 from napari_gausstex.jobs import inputs
+from napari_gausstex.tiling.box import Box
+from napari_gausstex.tiling.graphs import as_dask
 
-from ._grid import grid_shape, pixels, placement
+from ._grid import grid_shape, is_large, pixels, placement
+from ._masks import REGION_KINDS, as_array, draw
 from ._results import Source, require_image
+from ._sparse import Sparse
+from ._storage import Storage
+
+_MOST_PIXELS = 2**36  # beyond this, planning the blocks alone takes minutes
+_EXCERPT = {2: 1024, 3: 128}
+
+
+class Excerpt(NamedTuple):
+    """Pixels in memory, with their marks."""
+
+    data: np.ndarray
+    mask: np.ndarray | None
+    region: np.ndarray | None
+    channel_axis: inputs.ChannelAxis
+    dims: int
+    start: Shape
+    """The spatial index of the first pixel."""
 
 
 @dataclass(frozen=True)
@@ -33,10 +54,20 @@ class Selection:
             axes.remove(channel_axis % image.ndim)
         return cls(image, _read_plane(plane, image, axes[:-dims]), axes[-dims:], channel_axis)
 
+    @classmethod
+    def one_plane(cls, image: Image, plane: int | Shape) -> Self:
+        """One slice, the first along any axis that `plane` leaves open."""
+        index = cls.of(image, plane, {}).index
+        return cls.of(image, index + (0,) * (image.ndim - 2 - len(index)), {})
+
     @property
     def keywords(self) -> dict[str, Any]:
         """What a job must be told of the selection."""
         return {"channel_axis": self.channel_axis, "plane": self.index}
+
+    def is_large(self, factor: int = 1) -> bool:
+        """Whether to work by blocks, for a result that is `factor` times finer."""
+        return is_large(self.image, self._count * factor**2)
 
     def load(self, draws: int, factor: int = 1) -> np.ndarray:
         """The pixels, in memory, if the layers made from them will fit there too."""
@@ -47,9 +78,79 @@ class Selection:
             inputs.fits_in_memory((draws, *shape), "Ask for fewer draws.", 2 * data.dtype.itemsize)
         return np.asanyarray(data[self.index] if self.index else data)
 
-    def cut(self, marks: np.ndarray | None) -> np.ndarray | None:
+    def lazily(self, draws: int) -> Any:
+        """The pixels as a dask array."""
+        if self._count > _MOST_PIXELS:
+            raise ValueError(
+                f"{self.image.name!r} has {self._count:,} pixels, and the limit is "
+                f"{_MOST_PIXELS:,}. Work on one slice, or crop the image."
+            )
+        if inputs.whole("draws", draws, 1) > 1:
+            raise ValueError("A layer that goes by blocks gets one draw at a time. Set draws to 1.")
+        return as_dask(pixels(self.image))[self.index]
+
+    def cut(self, marks: np.ndarray | Sparse | None) -> Any:
         """The selected part of marks, which lie on the image's last axes and may lack the first."""
-        return None if marks is None else marks[self.index[self.image.ndim - marks.ndim :]]
+        if (array := as_array(marks, self.image, len(self.axes))) is None:
+            return None
+        array = array[self.index[self.image.ndim - array.ndim :]]
+        return array if self.is_large() else np.asarray(array)
+
+    def excerpt(self, mask: Layer | None, region: Layer | None, around: Shape = ()) -> Excerpt:
+        """All of the selection; if large, a part `around` a pixel, the region or the mask."""
+        dims = len(self.axes)
+        marks = draw(mask, self.image, dims), draw(region, self.image, dims, REGION_KINDS)
+        holes, patch = map(self.cut, marks)
+        if not self.is_large():
+            return Excerpt(self.load(1), holes, patch, self.channel_axis, dims, (0,) * dims)
+        shape = np.array(grid_shape(self.image))
+        boxes = self._marked(marks[1]) or self._marked(marks[0]) or [Box.whole(shape.tolist())]
+        centre = np.add(*boxes[len(boxes) // 2]) // 2
+        centre[self.axes] = around or centre[self.axes]
+        sides = shape.copy()
+        sides[: self.axes[0]], sides[self.axes] = 1, shape[self.axes].clip(max=_EXCERPT[dims])
+        if not self.image.rgb and isinstance(self.channel_axis, int):
+            sides[self.channel_axis] = shape[self.channel_axis]
+        start = (centre - sides // 2).clip(0, shape - sides)
+        place = tuple(map(slice, start, start + sides))[len(self.index) :]
+        data = np.asarray(as_dask(pixels(self.image))[self.index][place])
+        holes, patch = (x if x is None else np.asarray(x[place[-x.ndim :]]) for x in (holes, patch))
+        return Excerpt(
+            data, holes, patch, self.channel_axis, dims, tuple(start[self.axes].tolist())
+        )
+
+    def overlay(self, marks: np.ndarray | Sparse | None, grow: int) -> Storage:
+        """For a fill on the image's own levels: the blocks that `marks` touch, or else all."""
+        shape, under = grid_shape(self.image), []
+        for level in self.image.data if self.image.multiscale else [self.image.data]:
+            at = (i * n // full for i, n, full in zip(self.index, level.shape, shape, strict=False))
+            under.append(as_dask(level)[tuple(slice(i, i + 1) for i in at)])
+        if not (isinstance(marks, Sparse) and marks.any()):
+            return Storage(self.axes[-2:], under)
+        starts, stops = np.reshape(self._marked(marks), (-1, 2, len(shape))).swapaxes(0, 1)
+        starts[:, self.axes] -= grow
+        stops[:, self.axes] += grow
+        free = slice(len(self.index), len(shape))
+
+        def touched(block: Box) -> bool:
+            meets = (starts[:, free] < block.stop[free]) & (stops[:, free] > block.start[free])
+            return bool(meets.all(1).any())
+
+        return Storage(self.axes[-2:], under, touched)
+
+    @property
+    def _count(self) -> int:
+        return prod(grid_shape(self.image)[len(self.index) :])
+
+    def _marked(self, marks: np.ndarray | Sparse | None) -> list[Box]:
+        """Boxes on all the image's axes that hold the marks in the selection."""
+        if not isinstance(marks, Sparse):
+            return []
+        lacking = grid_shape(self.image)[: -len(marks.shape)]
+        boxes = (Box((0,) * len(lacking) + x.start, lacking + x.stop) for x in marks.boxes())
+        return [
+            x for x in boxes if all(a <= i < b for i, a, b in zip(self.index, *x, strict=False))
+        ]
 
     def source(self, start: Any = 0, step: float = 1) -> Source:
         """For outputs whose pixel ``n`` lies at the spatial index ``start + step * n``."""

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import prod
+from os import PathLike
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -14,8 +16,8 @@ from napari_gausstex._types import Shape
 from napari_gausstex.jobs import inputs
 from napari_gausstex.jobs.synthesize import pyramid
 
-from ._examples import TEXTON_SIZE, Example, mixture, share_map
-from ._grid import upright
+from ._examples import TEXTON_SIZE, Example, ModelChoice, given_model, mixture, share_map
+from ._grid import pixels, upright
 from ._publish import Output
 from ._results import Source, plain, signed_look
 from ._viewing import for_viewing
@@ -26,11 +28,11 @@ _TEXTON_GAP = 4
 
 
 def synthesize(
-    image: Image,
+    image: Image | None,
     shape: Shape,
     *,
     region: Layer | None = None,
-    model: str = "learnt",
+    model: ModelChoice = "learnt",
     second: Image | None = None,
     mix: float = 0.5,
     variation: Layer | None = None,
@@ -45,16 +47,17 @@ def synthesize(
 
     Parameters
     ----------
-    image : napari.layers.Image
-        The example, grey or RGB. The slices of a stack are pooled.
+    image : napari.layers.Image or None
+        The example, grey or RGB. The slices of a stack are pooled. With a given `model` it only
+        lends its name, scale and look, and may be None.
     shape : tuple of int
         Two numbers, or three for a volume. An image of over 4096 x 4096 pixels is lazy and
         multiscale, except with ``method="random_phase"``.
     region : napari.layers.Labels or Shapes, optional
         Marks where `image` is to be learnt from.
-    model : str
+    model : str, pathlib.Path or napari_gausstex.TextureModel
         ``"learnt"``, ``"texton"`` or the name of a kernel of `napari_gausstex.fit_kernel`. It is
-        fitted to each example, and kept for the next run.
+        fitted to each example, and kept for the next run. A model, or its file, is used as it is.
     second : napari.layers.Image, optional
         Another example with the same channels, which is learnt from whole.
     mix : float
@@ -96,13 +99,17 @@ def synthesize(
     if variation is not None and second is None:
         raise ValueError("Local variation moves between two textures. Choose a second example.")
     with tracking(progress):
+        if given := given_model(model):
+            image, region = _dress(given, model, image, len(shape)), None
+        if image is None:
+            raise ValueError("There is no example. Open an image, or load a model.")
         examples = [Example.of(image, region, len(shape))]
         source = Source.of(image)
         if second is not None:
             examples.append(Example.of(second, None, len(shape)))
             source = _with_second(source, second)
         shares = None if variation is None else share_map(variation, shape, softness)
-        recipe = _Recipe(examples, model, mix, shares, texton_size)
+        recipe = _Recipe(examples, given or model, mix, shares, texton_size)
     settings = {"image": image, "shape": shape, "region": region, "second": second, "mix": mix}
     settings |= {"variation": variation, "softness": softness, "texton_size": texton_size}
     settings = plain(settings | options | {"model": model})
@@ -147,7 +154,7 @@ class SynthesisLayers(Output):
     ) -> None:
         self._draw, self._name, seed = draw, name, inputs.read_seed(seed)
         with tracking(progress):
-            super().__init__(draw(seed), seed, optional=f"{name} texton")
+            super().__init__(draw(seed), seed, f"{name} texton")
 
     def resample(self, seed: int | None = None, *, progress: Progress | None = None) -> Self:
         """Make new layers from another draw, by default with a new seed."""
@@ -159,7 +166,7 @@ class _Recipe:
     """One example, an even mix of two, or two with a map of the second's share."""
 
     examples: list[Example]
-    kind: str
+    kind: ModelChoice
     mix: float
     shares: np.ndarray | None
     texton_size: int
@@ -169,7 +176,9 @@ class _Recipe:
         return len(self.examples) == 2 and self.shares is None
 
     def models(self) -> list[gt.TextureModel]:
-        models = [example.model(self.kind, self.texton_size) for example in self.examples]
+        kinds = [self.kind, self.kind if isinstance(self.kind, str) else "learnt"]
+        pairs = zip(self.examples, kinds, strict=False)
+        models = [example.model(kind, self.texton_size) for example, kind in pairs]
         return [mixture(models[0], models[1], self.mix)] if self._even_mix else models
 
     def textons(self, seed: int) -> list[gt.Texton]:
@@ -194,6 +203,22 @@ class _Recipe:
         if large and len(shape) == 2 and method != "random_phase":
             return for_viewing(pyramid(models, shape, **options))
         return gt.synthesize(models, shape, **options)
+
+
+def _dress(model: gt.TextureModel, choice: ModelChoice, image: Image | None, dims: int) -> Image:
+    """The layer whose look a given model's draws take: `image` if it is like them."""
+    sample = gt.synthesize(model, (64,) * dims, seed=0)
+    rgb = sample.ndim > dims and sample.shape[-1] in (3, 4)
+    if sample.ndim > dims and not rgb:
+        raise ValueError(
+            f"This model's {len(model.mean)} channels are neither grey nor RGB. Draw from it with "
+            "napari_gausstex.synthesize."
+        )
+    if image is not None and (pixels(image).dtype, image.rgb) == (sample.dtype, rgb):
+        return image
+    return Image(
+        sample, name=Path(choice).stem if isinstance(choice, PathLike) else "model", rgb=rgb
+    )
 
 
 def _with_second(source: Source, second: Image) -> Source:

@@ -11,11 +11,12 @@ from napari_gausstex._types import Shape
 from napari_gausstex.jobs import inputs
 from napari_gausstex.jobs.upscale import MAX_FACTOR, MAX_KERNEL
 
-from ._examples import Example, given_model, needs_fit
-from ._grid import pixels
+from ._examples import Example, ModelChoice, given_model, needs_fit
+from ._grid import grid_shape, pixels
 from ._masks import REGION_KINDS, rasterize
 from ._results import Preview, ResultLayers, defaults, require_image
 from ._selection import Selection
+from ._storage import Storage
 
 _DEFAULTS = defaults(gt.upscale)
 
@@ -26,9 +27,10 @@ def upscale(
     *,
     reference: Image | None = None,
     region: Layer | None = None,
-    model: str | gt.TextureModel = "learnt",
+    model: ModelChoice = "learnt",
     blur: Any = "bicubic",
     plane: int | Shape = (),
+    within: tuple[Shape, Shape] | None = None,
     draws: int = 1,
     progress: Progress | None = None,
     preview: Preview | None = None,
@@ -49,11 +51,14 @@ def upscale(
         whatever its scale. Without it the grain is extrapolated from `image`.
     region : napari.layers.Labels or Shapes, optional
         Marks where `reference` is to be learnt from, in world coordinates.
-    model : str or napari_gausstex.TextureModel
+    model : str, pathlib.Path or napari_gausstex.TextureModel
         As for `inpaint`. A texton or a kernel is fitted to `reference`, and keeps its brightness.
     blur : {"bicubic", "gaussian", "box"}, array or napari.layers.Image
         What made the image coarse. An array or a layer is a point spread function, in the
         result's pixels.
+    within : ((int, int), (int, int)), optional
+        ``(top, left), (bottom, right)`` in the image's pixels, the ends left out. Make only this
+        part of the result, with the pixels that it has in the whole.
     plane, draws, progress, preview
         As for `inpaint`.
     **options
@@ -79,21 +84,38 @@ def upscale(
     options |= selection.keywords
     settings = {"image": image, "factor": factor, "reference": reference, "region": region}
     settings = _DEFAULTS | options | settings | {"model": model, "blur": blur, "draws": draws}
+    settings["within"] = within
+    corner, storage = _plan(selection, factor, within)
     if isinstance(blur, Layer):
         blur = _point_spread(blur)
 
     with tracking(progress):
-        data = selection.load(draws, factor)
+        data = selection.lazily(draws) if storage else selection.load(draws, factor)
         options["model"] = given_model(model)
         if needs_fit(model):
-            options["model"] = Example.of(reference, region, 2).model(str(model))
+            options["model"] = Example.of(reference, region, 2).model(model)
         elif reference is not None:
             options["reference"] = pixels(reference)
             options["region"] = rasterize(region, reference, 2, REGION_KINDS)
     fill = gt.upscale(data, factor, blur=blur, progress=progress, **options)
     # An index names a pixel's centre, and it is the two grids' edges that must meet.
-    source = selection.source(start=(1 / factor - 1) / 2, step=1 / factor)
-    return ResultLayers(fill, source, settings, progress, preview)
+    source = selection.source(start=corner + (1 / factor - 1) / 2, step=1 / factor)
+    return ResultLayers(fill, source, settings, progress, preview, storage)
+
+
+def _plan(selection: Selection, factor: int, within: Any) -> tuple[Any, Storage | None]:
+    """The first pixel to upscale, and how to keep a result that goes by blocks."""
+    if within is None:
+        return 0, Storage(selection.axes) if selection.is_large(factor) else None
+    if np.shape(within) != (2, 2):
+        raise ValueError(f"within must be (top, left), (bottom, right), not {within!r}.")
+    shape = grid_shape(selection.image)
+    crop = [slice(None)] * len(shape)
+    for axis, start, stop in zip(selection.axes, *within, strict=True):
+        inputs.whole("The start of within", start, 0, shape[axis] - 1)
+        inputs.whole("The end of within", stop, start + 1, shape[axis])
+        crop[axis] = slice(start * factor, stop * factor)
+    return np.array(within[0]), Storage(selection.axes, crop=tuple(crop))
 
 
 def _check_reference(

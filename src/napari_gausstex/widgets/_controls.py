@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, LineEdit, PushButton, SpinBox
@@ -12,6 +13,7 @@ from qtpy.QtCore import QRegularExpression
 from qtpy.QtGui import QRegularExpressionValidator
 from qtpy.QtWidgets import QComboBox
 
+from napari_gausstex.layers._masks import MASK_KINDS
 from napari_gausstex.layers._publish import is_output
 
 MODEL_KINDS = {
@@ -49,11 +51,7 @@ class LayerChoice(ComboBox):
             nullable=False,
             **options,
         )
-        # A long layer name must not widen the dock.
-        self.native.setSizeAdjustPolicy(
-            QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
-        )
-        self.native.setMinimumContentsLength(12)
+        _keep_narrow(self)
         self.native.currentIndexChanged.connect(self._announce_none)
         self.pick()
         for name in ("inserted", "removed", "renamed", "reordered"):
@@ -137,17 +135,54 @@ class ScopeChoice(ComboBox):
 
     def keywords(self) -> dict[str, Any]:
         """The choice as keywords of a function of `layers`."""
-        image, dims = self._image.value, self._viewer.dims
+        image = self._image.value
         if image is None or image.ndim == 2:
             return {}
         if self.value != "slice":
             return {"spatial_dims": 3} if self.value == "volume" else {}
-        if set(dims.displayed) != {dims.ndim - 2, dims.ndim - 1}:
-            raise ValueError(
-                "A slice spans the image's last two axes. Show those in 2-D, or work on them all."
-            )
-        index = image.world_to_data(dims.point)[:-2]
-        return {"plane": tuple(round(float(position)) for position in index)}
+        return {"plane": slice_on_show(self._viewer, image)}
+
+
+class ModelChoice(ComboBox):
+    """The kinds of model, and the paths of the model files that were loaded."""
+
+    def __init__(self) -> None:
+        self._files: list[Path] = []
+        kinds = [(text, kind) for kind, text in MODEL_KINDS.items()]
+        super().__init__(
+            choices=lambda _: [
+                *kinds,
+                *((f"File {n}: {x.name}", x) for n, x in enumerate(self._files, 1)),
+            ],
+            name="model",
+            label="Model",
+            tooltip="Learnt suits irregular grain, and a spectral mixture suits weaves and "
+            "lattices. A kernel takes some seconds to fit, once for each example.",
+        )
+        _keep_narrow(self)
+
+    def choose_file(self, path: Path) -> None:
+        """Offer a model file, and choose it."""
+        if path not in self._files:
+            self._files.append(path)
+            self.reset_choices()
+        self.value: str | Path = path
+
+
+def _keep_narrow(choice: ComboBox) -> None:
+    """A long name must not widen the dock."""
+    choice.native.setSizeAdjustPolicy(
+        QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+    )
+    choice.native.setMinimumContentsLength(12)
+
+
+def slice_on_show(viewer: ViewerModel, image: Image) -> tuple[int, ...]:
+    """The index of the image's slice that the viewer shows."""
+    dims = viewer.dims
+    if image.ndim > 2 and set(dims.displayed) != {dims.ndim - 2, dims.ndim - 1}:
+        raise ValueError("A slice spans the image's last two axes. Show those in 2-D first.")
+    return tuple(round(float(position)) for position in image.world_to_data(dims.point)[:-2])
 
 
 def button(text: str, tooltip: str, action: Callable[[], None]) -> PushButton:
@@ -196,15 +231,20 @@ def named(masks: list[Layer], image: Layer | None, role: str) -> list[Layer]:
     return [mask for mask in masks if image and stem(mask) == f"{stem(image)} {role}"]
 
 
-def model_choice() -> ComboBox:
-    """The kind of model."""
-    return ComboBox(
-        choices=[(text, kind) for kind, text in MODEL_KINDS.items()],
-        name="model",
-        label="Model",
-        tooltip="Learnt suits irregular grain, and a spectral mixture suits weaves and lattices. "
-        "A kernel takes some seconds to fit, once for each example.",
+def mask_choice(layers: LayerList, image: LayerChoice, tooltip: str) -> LayerChoice:
+    """The image's own mask, or else the topmost that is no region and no other image's."""
+
+    def guess(masks: list[Layer]) -> Layer | None:
+        claimed = [x for other in image.choices for x in named(masks, other, "mask")]
+        free = [x for x in masks if x not in claimed and "region" not in x.name.lower()]
+        return next(iter(named(masks, image.value, "mask") + free), None)
+
+    nothing = "(NaN pixels only)"
+    choice = LayerChoice(
+        layers, MASK_KINDS, guess, nothing=nothing, name="mask", label="Mask", tooltip=tooltip
     )
+    image.changed.connect(choice.pick)
+    return choice
 
 
 def histogram_box() -> CheckBox:

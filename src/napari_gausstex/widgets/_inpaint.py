@@ -11,10 +11,10 @@ from napari.layers import Image, Labels, Layer
 from napari_gausstex import layers
 from napari_gausstex.jobs.inpaint import MAX_BORDER
 from napari_gausstex.layers._inpaint import ADJUSTMENTS
-from napari_gausstex.layers._masks import MASK_KINDS, REGION_KINDS, is_blank
+from napari_gausstex.layers._masks import REGION_KINDS, is_blank
 
 from ._controls import (
-    LayerChoice,
+    ModelChoice,
     OptionalInteger,
     ScopeChoice,
     button,
@@ -22,8 +22,7 @@ from ._controls import (
     draws_field,
     histogram_box,
     image_choice,
-    model_choice,
-    named,
+    mask_choice,
     nodata_field,
     seed_field,
     variant_choice,
@@ -40,14 +39,10 @@ class InpaintWidget(JobWidget):
     def __init__(self, napari_viewer: ViewerModel) -> None:
         viewer = unwrapped(napari_viewer)
         self.image = image_choice(viewer.layers, "The image to fill. It is never changed.")
-        self.mask = LayerChoice(
+        self.mask = mask_choice(
             viewer.layers,
-            MASK_KINDS,
-            self._guess_mask,
-            nothing="(NaN pixels only)",
-            name="mask",
-            label="Mask",
-            tooltip="Labels, shapes or points over what should go. NaN pixels are filled too.",
+            self.image,
+            "Labels, shapes or points over what should go. NaN pixels are filled too.",
         )
         self.region = companion_choice(
             viewer.layers,
@@ -61,7 +56,7 @@ class InpaintWidget(JobWidget):
         self.new_mask_button = button(
             "New mask", "Add an empty mask on the image's grid, ready to paint.", self.new_mask
         )
-        self.model = model_choice()
+        self.model = ModelChoice()
         self.scope = ScopeChoice(viewer, self.image)
         self.grow = SpinBox(
             max=MAX_BORDER,
@@ -121,7 +116,6 @@ class InpaintWidget(JobWidget):
             hint=_HINT,
         )
         self.scope.follow_image()
-        self.image.changed.connect(self.mask.pick)
         self.model.changed.connect(self._show_what_applies)
 
     def new_mask(self) -> None:
@@ -130,7 +124,8 @@ class InpaintWidget(JobWidget):
             self._say(_HINT)
             return
         self.mask.value = self._viewer.add_layer(layers.new_mask(self.image.value))
-        self._say("Paint over what should go, then press Run.")
+        verb = "Paint over" if isinstance(self.mask.value, Labels) else "Draw round"
+        self._say(f"{verb} what should go, then press Run.")
 
     def _show_what_applies(self) -> None:
         for name in ADJUSTMENTS:
@@ -152,11 +147,11 @@ class InpaintWidget(JobWidget):
             values["example"] = values.pop("region")
         return partial(layers.extend, margin=margin, **values) if margin else super()._call(values)
 
-    def _guess_mask(self, masks: list[Layer]) -> Layer | None:
-        """The image's own mask, or else the topmost that is no region and no other image's."""
-        claimed = [x for image in self.image.choices for x in named(masks, image, "mask")]
-        free = [x for x in masks if x not in claimed and "region" not in x.name.lower()]
-        return next(iter(named(masks, self.image.value, "mask") + free), None)
+    def _example(self, values: dict[str, Any]) -> dict[str, Any]:
+        if isinstance(values["region"], Image):
+            return {"image": values["region"], "spatial_dims": 2 + (self.scope.value == "volume")}
+        names = ("image", "mask", "region", "grow", "nodata", "missing")
+        return {name: values[name] for name in names} | self.scope.keywords()
 
 
 def _plainly_whole(image: Image, mask: Layer | None) -> bool:

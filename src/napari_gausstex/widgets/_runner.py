@@ -102,7 +102,7 @@ class Runner(QObject):
 
 
 def _explain(error: BaseException) -> str:
-    if isinstance(error, ValueError | TypeError):  # how the jobs refuse bad input
+    if isinstance(error, ValueError | TypeError | OSError):  # bad input, or a bad file
         return str(error)
     if isinstance(error, MemoryError):
         return "There is not enough memory for this run. Try a smaller part of the image."

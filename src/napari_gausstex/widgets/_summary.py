@@ -1,6 +1,7 @@
 """What the status line says of a finished run."""
 
-from napari_gausstex import Result
+from typing import Any
+
 from napari_gausstex.layers import ResultLayers, SynthesisLayers
 from napari_gausstex.layers._publish import METADATA_KEY
 
@@ -16,29 +17,34 @@ ADAPTATIONS = {
 
 def fill_summary(output: ResultLayers) -> str:
     """The seed, the models chosen, the variance's accuracy and any warnings."""
-    fill = output.fill
-    models = fill.report.models
-    if not models:
+    record = output[0].metadata[METADATA_KEY]
+    if "blocks" in record:
+        where = "that the mask touches" if record["blocks"] == "masked" else "of the image"
+        return _done(record, f"All blocks {where} were filled.")
+    if not (models := record["models"]):
         return "Done, but there was nothing to fill here. Check the mask and the slice."
-    names = ADAPTATIONS | {"given": MODEL_KINDS[output[0].metadata[METADATA_KEY]["model"]]}
+    names = ADAPTATIONS | {"given": MODEL_KINDS.get(record["model"], "From a file")}
     kinds = [
         names.get(kind, kind).lower()
         + (f" ({count} of {sum(models.values())} windows)" if len(models) > 1 else "")
         for kind, count in sorted(models.items(), key=lambda item: -item[1])
     ]
-    return _done(fill, f"Model: {'; '.join(kinds)}.")
+    return _done(record, f"Model: {'; '.join(kinds)}.")
 
 
 def upscale_summary(output: ResultLayers) -> str:
     """The seed, what the detail is worth, the variance's accuracy and any warnings."""
-    return _done(output.fill, "The added detail is a plausible draw, not recovered information.")
+    record = output[0].metadata[METADATA_KEY]
+    return _done(record, "The added detail is a plausible draw, not recovered information.")
 
 
-def _done(fill: Result, remark: str) -> str:
-    text = f"Done, with seed {fill.seed}. {remark}"
-    if error := fill.variance_error:
+def _done(record: dict[str, Any], remark: str) -> str:
+    text = f"Done, with seed {record['seed']}. {remark}"
+    if error := record.get("variance_error"):
         text += f" The variance is approximate: about {max(error, 0.001):.1%} too high at worst."
-    return "\n\n".join([text, *fill.report.warnings])
+    if "blocks" in record:
+        text += " The new pixels are in a temporary folder: save the layers to keep them."
+    return "\n\n".join([text, *record.get("warnings", ())])
 
 
 def synthesis_summary(output: SynthesisLayers) -> str:

@@ -14,10 +14,10 @@ from napari_gausstex.layers._masks import REGION_KINDS
 
 from ._controls import (
     LayerChoice,
+    ModelChoice,
     companion_choice,
     histogram_box,
     image_choice,
-    model_choice,
     seed_field,
 )
 from ._job import JobWidget, unwrapped
@@ -48,7 +48,7 @@ class SynthesizeWidget(JobWidget):
             label="Learn from",
             tooltip="Optional: labels or shapes over a clean patch of the example.",
         )
-        self.model = model_choice()
+        self.model = ModelChoice()
         lazy = "in pixels. Beyond 4096 x 4096, only what is on show is computed."
         self.rows = _number("rows", "Height", 1024, 1, _FARTHEST, f"The height {lazy}")
         self.columns = _number("columns", "Width", 1024, 1, _FARTHEST, f"The width {lazy}")
@@ -138,7 +138,7 @@ class SynthesizeWidget(JobWidget):
         self.softness.visible = mixing and isinstance(variation, Labels)
 
     def _call(self, values: dict[str, Any]) -> partial[Any]:
-        if values["image"] is None:
+        if values["image"] is None and isinstance(values["model"], str):
             raise ValueError("There is no example. Open an image, or try File > Open Sample.")
         if values["second"] is None:
             values["variation"] = None
@@ -147,15 +147,12 @@ class SynthesizeWidget(JobWidget):
         axes = slice(int(shape[0] == 1), None)
         return super()._call(values | {"shape": shape[axes], "origin": origin[axes]})
 
-    def _publish(self, output: Any) -> None:
-        before = self._viewer.layers.extent.world
-        super()._publish(output)
-        # From afar a huge texture is one flat colour, so there the view stays as it is.
-        if (
-            not output[0].multiscale
-            and before.tolist() != self._viewer.layers.extent.world.tolist()
-        ):
-            self._viewer.reset_view()
+    def _example(self, values: dict[str, Any]) -> dict[str, Any]:
+        example = {name: values[name] for name in ("image", "region", "texton_size")}
+        return example | {"spatial_dims": 2 + (values["slices"] > 1)}
+
+    def _should_reframe(self, output: Any, /) -> bool:
+        return not output[0].multiscale  # from afar, a huge texture is one flat colour
 
 
 def _number(name: str, label: str, value: int, least: int, most: int, tooltip: str) -> SpinBox:

@@ -3,21 +3,23 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, SpinBox
 from napari.components import ViewerModel
 from napari.layers import Image
 
 from napari_gausstex import layers
 from napari_gausstex.jobs.upscale import MAX_FACTOR
+from napari_gausstex.layers._grid import grid_shape
 from napari_gausstex.layers._masks import REGION_KINDS
 
 from ._controls import (
+    ModelChoice,
     OptionalNumber,
     ScopeChoice,
     companion_choice,
     draws_field,
     image_choice,
-    model_choice,
     nodata_field,
     seed_field,
     variant_choice,
@@ -67,7 +69,7 @@ class UpscaleWidget(JobWidget):
             label="Learn from",
             tooltip="Optional: labels or shapes over a clean patch of the reference.",
         )
-        self.model = model_choice()
+        self.model = ModelChoice()
         self.blur = ComboBox(
             choices=_BLURS,
             name="blur",
@@ -96,6 +98,11 @@ class UpscaleWidget(JobWidget):
             tooltip="The standard deviation of the image's noise, in its own units.",
         )
         self.scope = ScopeChoice(viewer, self.image, volume=False)
+        self.on_show = CheckBox(
+            name="on_show",
+            text="Only what is on show",
+            tooltip="For a large image: make only the part in view, as it would be in the whole.",
+        )
         self.periodic = CheckBox(
             name="periodic", text="Periodic", tooltip="The image is a tile, and so is the result."
         )
@@ -109,7 +116,7 @@ class UpscaleWidget(JobWidget):
             upscale_summary,
             controls=[
                 *(self.image, self.factor, self.reference, self.region, self.model),
-                *(self.blur, self.blur_width, self.psf, self.noise, self.scope),
+                *(self.blur, self.blur_width, self.psf, self.noise, self.scope, self.on_show),
             ],
             advanced=[self.periodic, self.nodata, self.variant, self.draws, self.seed],
             hint=_HINT,
@@ -137,4 +144,18 @@ class UpscaleWidget(JobWidget):
                 raise ValueError("Choose the layer that holds the point spread function, in PSF.")
             values["blur"] = psf
         del values["scope"]
+        if values.pop("on_show"):
+            values["within"] = _part_on_show(values["image"])
         return super()._call(values | self.scope.keywords() | {"noise": values["noise"] or 0.0})
+
+    def _example(self, values: dict[str, Any]) -> dict[str, Any]:
+        if values["reference"] is None and isinstance(values["model"], str):
+            raise ValueError("The model to save is that of a sharp reference. Choose one.")
+        return {"image": values["reference"], "region": values["region"]}
+
+
+def _part_on_show(image: Image) -> tuple[tuple[int, ...], ...]:
+    """Its corners at full resolution; napari gives the first and last pixel of the level shown."""
+    step = image.downsample_factors[image.data_level][-2:]
+    corners = np.rint((image.corner_pixels[:, -2:] + [[0], [1]]) * step).astype(int)
+    return tuple(map(tuple, corners.clip(0, grid_shape(image)[-2:]).tolist()))

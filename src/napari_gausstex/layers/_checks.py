@@ -1,0 +1,143 @@
+"""Whether an image layer suits the model, and how wide a border it needs."""
+
+from functools import partial
+from typing import Any
+
+from napari.layers import Image, Layer
+
+import napari_gausstex as gt
+from napari_gausstex._progress import Progress, tracking
+from napari_gausstex._types import Shape
+
+from . import _plots
+from ._examples import ModelChoice, read_model
+from ._inspection import Inspection
+from ._selection import Selection
+
+_NEAR_ENOUGH = 0.05  # of the texture's standard deviation
+
+
+def check(
+    image: Image,
+    mask: Layer | None = None,
+    *,
+    region: Layer | None = None,
+    model: ModelChoice = "learnt",
+    plane: int | Shape = (),
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Inspection:
+    """Fill trial holes like those of `mask`, cut from known pixels, and judge the fills.
+
+    Parameters
+    ----------
+    image, mask, region, model, plane, progress
+        As for `inspect_model`.
+    seed : int
+        Selects the trial holes and the draws.
+
+    Returns
+    -------
+    Inspection
+        With no layers. The ``value`` is a `napari_gausstex.diagnostics.Check`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> check(Image(np.random.default_rng(0).normal(size=(128, 128)))).value.passed
+    True
+    """
+    with tracking(progress):
+        arrays = _arrays(image, mask, region, plane)
+        found = gt.diagnostics.check(**arrays, model=read_model(model), seed=seed)
+    summary = (
+        f"{found.verdict}\n\nInside the 95 % band: {found.coverage:.1%}. Spectrum error: "
+        f"{found.spectrum_error:.1f} dB, where chance gives {found.spectrum_chance:.1f}. "
+        f"Departure from Gaussian: {found.departure:.2f}."
+    )
+    return Inspection(summary, found, partial(_plots.check, found))
+
+
+def rank_models(
+    image: Image,
+    mask: Layer | None = None,
+    *,
+    region: Layer | None = None,
+    plane: int | Shape = (),
+    progress: Progress | None = None,
+    **options: Any,
+) -> Inspection:
+    """`check` several kinds of model on the same trial holes.
+
+    Parameters
+    ----------
+    image, mask, region, plane, progress
+        As for `inspect_model`.
+    **options
+        ``kinds`` and ``seed``, as for `napari_gausstex.diagnostics.rank_models`.
+
+    Returns
+    -------
+    Inspection
+        With no layers. The ``value`` is a list of `napari_gausstex.diagnostics.Check`, best first.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> stripes = np.cos(np.arange(96)) + np.random.default_rng(0).normal(0, 0.2, (96, 96))
+    >>> rank_models(Image(stripes), kinds=["texton", "learnt"]).value[0].model
+    'learnt'
+    """
+    with tracking(progress):
+        checks = gt.diagnostics.rank_models(**_arrays(image, mask, region, plane), **options)
+    if not checks:
+        raise ValueError("There is nothing to rank. Name at least one kind of model.")
+    order = ", ".join(found.model.replace("_", " ") for found in checks)
+    summary = f"Best first: {order}.\n\nFor the best: {checks[0].verdict}"
+    return Inspection(summary, checks, partial(_plots.ranking, checks))
+
+
+def border_study(
+    image: Image,
+    mask: Layer | None = None,
+    *,
+    region: Layer | None = None,
+    plane: int | Shape = (),
+    progress: Progress | None = None,
+) -> Inspection:
+    """Compare borders of growing width round the largest hole, under the learnt model.
+
+    Parameters
+    ----------
+    image, mask, region, plane, progress
+        As for `inspect_model`.
+
+    Returns
+    -------
+    Inspection
+        With no layers. The ``value`` is a `napari_gausstex.diagnostics.BorderStudy`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> image = Image(np.random.default_rng(0).normal(size=(64, 64)))
+    >>> image.data[28:34, 28:34] = np.nan
+    >>> border_study(image).value.widths.tolist()
+    [1, 2, 3, 4, 6, 8, 12]
+    """
+    with tracking(progress):
+        study = gt.diagnostics.border_study(**_arrays(image, mask, region, plane))
+    enough, widest = study.widths[(study.distances < _NEAR_ENOUGH).argmax()], study.widths[-1]
+    near = f"within {_NEAR_ENOUGH} standard deviations of the fill from a border of {widest} px"
+    summary = f"A border of {enough} px comes {near}."
+    if enough == widest:
+        summary = f"No narrower border comes {near}."
+    return Inspection(summary, study, partial(_plots.borders, study))
+
+
+def _arrays(
+    image: Image, mask: Layer | None, region: Layer | None, plane: int | Shape
+) -> dict[str, Any]:
+    part = Selection.one_plane(image, plane).excerpt(mask, region)
+    marks = {"mask": part.mask, "region": part.region}
+    return {"image": part.data, "channel_axis": part.channel_axis, **marks}

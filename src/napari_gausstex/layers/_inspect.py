@@ -1,0 +1,200 @@
+"""Views of a model and of a fill, as layers."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Layer
+
+import napari_gausstex as gt
+from napari_gausstex._progress import Progress, tracking
+from napari_gausstex._types import Shape
+from napari_gausstex.jobs import inputs
+from napari_gausstex.jobs.report import quietly
+
+from . import _plots
+from ._examples import ModelChoice, given_model, needs_fit
+from ._grid import grid_shape, placement, upright
+from ._inspection import Inspection
+from ._learn import known_part
+from ._results import Source, signed_look
+from ._selection import Selection
+
+_SIDE = 128
+_GAP = 8
+_DYNAMIC_RANGE = 1e-10
+_TERMS_NAMED = 3
+_PIXEL_ROLES = ("weights", "conditional covariance", "influence")
+
+
+def inspect_model(
+    image: Image,
+    mask: Layer | None = None,
+    *,
+    region: Layer | None = None,
+    model: ModelChoice = "learnt",
+    plane: int | Shape = (),
+    progress: Progress | None = None,
+) -> Inspection:
+    """Show the covariance, the spectrum and the texton of an image layer's model.
+
+    Parameters
+    ----------
+    image : napari.layers.Image
+        Grey or RGB. Of a large lazy one, a part is read, as by `learn`.
+    mask, region, model, progress
+        As for `inpaint`. The holes are left out.
+    plane : int or tuple of int
+        The slice of a stack; by default the first.
+
+    Returns
+    -------
+    Inspection
+        The layers ``<image> covariance``, ``spectrum`` (in dB) and ``texton``, beside the image.
+        The first two average the channels, and have lag or frequency 0 at ``[64, 64]``. The
+        ``value`` is the model.
+
+    Examples
+    --------
+    >>> from skimage import data
+    >>> [x.name for x in inspect_model(Image(data.camera()[400:464, 420:484], name="lawn"))]
+    ['lawn covariance', 'lawn spectrum', 'lawn texton']
+    """
+    selection = Selection.one_plane(image, plane)
+    with tracking(progress):
+        example = known_part(selection.excerpt(mask, region), {})
+        found = inputs.read_model(
+            example.model(model), inputs.read_image(example.data, selection.channel_axis, 2)
+        )
+        covariance = np.einsum("yxcc->yxc", found.covariance(_SIDE // 2)).mean(-1)
+        spectrum = _decibels(gt.diagnostics.spectrum(found, _SIDE))
+        empirical = _decibels(gt.diagnostics.spectrum(example.data, _SIDE, **example.keywords))
+        spot = (found if isinstance(found, gt.Texton) else gt.texton(found, seed=0)).spot
+    spot = spot[..., :3] if spot.ndim == 3 and spot.shape[-1] > 2 else np.atleast_3d(spot)[..., 0]
+    views = {
+        "covariance": (covariance, signed_look(covariance)),
+        "spectrum": (spectrum, {"colormap": "magma"}),
+        "texton": (spot, signed_look(spot)),
+    }
+    record = {"image": image, "mask": mask, "region": region, "model": model, "plane": plane}
+    made, place, left = [], upright(image, 2), grid_shape(image)[-1] + _GAP
+    for row, (role, (data, look)) in enumerate(views.items()):
+        corner = np.array([row * (_SIDE + _GAP), left])
+        source = replace(Source.of(image, place(corner)), rgb=data.ndim == 3)
+        made.append(source.layer(role, data, record, **look))
+    terms = found.components if isinstance(found, gt.KernelModel) else ()
+    summary = f"The model's standard deviation is {covariance.max() ** 0.5:.3g}."
+    if waves := [term for term in terms if term.period < _SIDE][:_TERMS_NAMED]:
+        periods = ", ".join(f"{x.period:.1f} px at {x.direction:.0f}°" for x in waves)
+        summary += f" Its strongest periods: {periods}."
+    return Inspection(summary, found, partial(_plots.model, covariance, empirical, terms), made)
+
+
+def inspect_pixel(
+    image: Image,
+    mask: Layer | None = None,
+    *,
+    pixel: Shape,
+    region: Layer | None = None,
+    model: ModelChoice = "learnt",
+    plane: int | Shape = (),
+    progress: Progress | None = None,
+) -> Inspection:
+    """Show what one pixel of a fill depends on, or what depends on one pixel of its border.
+
+    Parameters
+    ----------
+    image, mask, region, model, plane, progress
+        As for `inspect_model`. The fill has the default settings of `inpaint`. Of a large lazy
+        layer, only the 1024 pixels a side round `pixel` are filled and learnt from.
+    pixel : (int, int)
+        A row and a column of the image.
+
+    Returns
+    -------
+    Inspection
+        For a pixel in a hole, the layers ``<image> weights`` and ``conditional covariance``; for
+        one on a border, ``<image> influence``. They are cropped to where they are not 0, and in
+        colour they follow a change of all channels together. The ``value`` is their arrays,
+        by role.
+
+    Examples
+    --------
+    >>> from skimage import data
+    >>> lawn = Image(data.camera()[400:464, 420:484].astype(float), name="lawn")
+    >>> lawn.data[20:30, 20:30] = np.nan
+    >>> [x.name for x in inspect_pixel(lawn, pixel=(22, 25))]
+    ['lawn weights', 'lawn conditional covariance']
+    """
+    selection, shape = Selection.one_plane(image, plane), grid_shape(image)[-2:]
+    if np.shape(pixel) != (2,) or not all(i in range(n) for i, n in zip(pixel, shape, strict=True)):
+        raise ValueError(f"Pixel {pixel} is not in the image, which has shape {shape}.")
+    with tracking(progress), quietly():
+        part = selection.excerpt(mask, region, tuple(pixel))
+        if needs_fit(model):
+            texture: dict[str, Any] = {"model": known_part(part, {}).model(model)}
+        else:
+            texture = {"model": given_model(model), "region": part.region}
+        fill = gt.inpaint(part.data, part.mask, seed=0, channel_axis=part.channel_axis, **texture)
+        place = tuple(np.subtract(pixel, part.start).tolist())
+        hole = not np.isfinite(part.data[place]).all() or (
+            part.mask is not None and bool(part.mask[place])
+        )
+        maps = _pixel_maps(fill, place, hole)
+    record = {"image": image, "mask": mask, "region": region, "model": model, "pixel": pixel}
+    made = []
+    for role, values in maps.items():
+        support = np.argwhere(values).tolist() or [list(place)]
+        low, high = np.min(support, 0), np.max(support, 0) + 1
+        shown = values[low[0] : high[0], low[1] : high[1]].copy()
+        origin = np.r_[selection.index, low + part.start]
+        source = replace(
+            Source.of(image, placement(image, origin), len(selection.index)), rgb=False
+        )
+        made.append(source.layer(role, shown, record, **_signed_overlay(shown)))
+    if hole:
+        deviation = max(maps["conditional covariance"][place], 0) ** 0.5
+        summary = (
+            f"Pixel {tuple(pixel)} is in a hole. Its weights sum to {maps['weights'].sum():.2f}, "
+            f"and its standard deviation is {deviation:.3g}."
+        )
+    else:
+        summary = (
+            f"Pixel {tuple(pixel)} is on a border. Raising it by 1 moves the best guess by up to "
+            f"{abs(maps['influence']).max():.2f}."
+        )
+    value = {
+        role: np.squeeze(x.data, tuple(range(x.ndim - 2)))
+        for role, x in zip(maps, made, strict=True)
+    }
+    optional = [f"{image.name} {role}" for role in _PIXEL_ROLES]
+    return Inspection(summary, value, partial(_plots.pixel, maps, place), made, optional)
+
+
+def _pixel_maps(fill: gt.Result, place: Shape, hole: bool) -> dict[str, np.ndarray]:
+    """For the mean of the colours."""
+    colours = range(min(np.atleast_3d(fill.result).shape[-1], 3))
+
+    def summed(view: Any) -> np.ndarray:
+        each = [np.atleast_3d(view(fill, place, channel))[..., :3] for channel in colours]
+        return np.mean(each, axis=0).sum(-1)
+
+    if not hole:
+        return {"influence": summed(gt.diagnostics.influence)}
+    return {
+        "weights": summed(gt.diagnostics.kriging_weights),
+        "conditional covariance": summed(gt.diagnostics.conditional_covariance) / len(colours),
+    }
+
+
+def _signed_overlay(values: np.ndarray) -> dict[str, Any]:
+    """Clear at 0, so that the image and the other map show through."""
+    colours = [(1, 0, 0.8, 1), (1, 0, 0.8, 0), (0, 1, 0.2, 0), (0, 1, 0.2, 1)]
+    ramp = {"name": "gausstex signed", "colors": colours, "controls": [0, 0.499, 0.501, 1]}
+    return signed_look(values) | {"colormap": ramp}
+
+
+def _decibels(power: np.ndarray) -> np.ndarray:
+    grey = power.mean(-1)
+    return 10 * np.log10(grey.clip(_DYNAMIC_RANGE * (grey.max() or 1)))

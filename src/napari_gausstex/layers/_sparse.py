@@ -1,0 +1,70 @@
+"""Marks on a grid too large to hold, kept only where there are some."""
+
+from typing import Any
+from uuid import uuid4
+
+import dask.array as da
+import numpy as np
+
+from napari_gausstex._types import Shape
+from napari_gausstex.tiling.box import Box
+
+_CELL = 256
+_CHUNK = 2048
+
+
+def tile(ndim: int, side: int) -> Shape:
+    """The shape of a square in one plane."""
+    return (1,) * (ndim - 2) + (side, side)
+
+
+class Sparse:
+    """An array of labels that starts as zeros, and is written by arrays of coordinates."""
+
+    def __init__(self, shape: Shape, dtype: Any) -> None:
+        self.shape, self.dtype = shape, np.dtype(dtype)
+        self._side = tile(len(shape), _CELL)
+        self._cells: dict[Shape, np.ndarray] = {}
+
+    def __setitem__(self, coordinates: tuple[np.ndarray, ...], labels: Any) -> None:
+        cells, places = np.divmod(np.transpose(coordinates), self._side)
+        counts = -(-np.array(self.shape) // self._side)
+        numbers = np.ravel_multi_index(tuple(cells.T), counts)
+        labels = np.broadcast_to(labels, len(numbers))
+        for first in np.unique(numbers, return_index=True)[1]:
+            own = numbers == numbers[first]
+            index = tuple(cells[first].tolist())
+            cell = self._cells.setdefault(index, np.zeros(self._side, self.dtype))
+            cell[tuple(places[own].T)] = labels[own]
+
+    def any(self) -> bool:
+        """Whether anything was marked."""
+        return bool(self._cells)
+
+    def boxes(self) -> list[Box]:
+        """Small boxes that hold all the marks."""
+        return [
+            Box.around(cell != 0, tuple(np.multiply(index, self._side)))
+            for index, cell in self._cells.items()
+        ]
+
+    def to_dask(self) -> Any:
+        """The same as a lazy array."""
+        sizes = tile(len(self.shape), _CHUNK)
+        return da.map_blocks(
+            self._block,
+            chunks=da.core.normalize_chunks(sizes, self.shape),
+            meta=np.empty((0,) * len(sizes), self.dtype),
+            name=f"marks-{uuid4().hex}",
+        )
+
+    def __dask_tokenize__(self) -> str:
+        return uuid4().hex
+
+    def _block(self, block_info: Any = None) -> np.ndarray:
+        box = Box(*zip(*block_info[None]["array-location"], strict=True))
+        out = np.zeros(box.shape, self.dtype)
+        for index, cell in box.cells(self._side):
+            if index in self._cells:
+                out[(cell & box).within(box)] = self._cells[index][(cell & box).within(cell)]
+        return out

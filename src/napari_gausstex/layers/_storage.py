@@ -1,0 +1,173 @@
+"""Compute a lazy result now, block by block, into pyramids in a temporary folder.
+
+A block takes seconds to solve, and napari reads on its main thread. So the viewer is given only
+finished pixels, laid over the image's own levels where nothing changed.
+"""
+
+import shutil
+import tempfile
+import threading
+import weakref
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
+from dataclasses import dataclass
+from itertools import accumulate
+from math import prod
+from typing import Any
+
+import dask
+import numpy as np
+from dask.system import CPU_COUNT
+
+from napari_gausstex._progress import abandon, advance, expect
+from napari_gausstex._types import Shape
+from napari_gausstex.tiling.box import Box
+
+_CHUNK = 512
+_COARSEST = 2048
+_MOST_THREADS = 4  # each holds a block with its halo
+_OVERLAID = ("result", "kriging")  # elsewhere, the other parts are 0
+
+
+@dataclass(frozen=True)
+class Storage:
+    """Which blocks of a lazy result to compute, and what shows in the others."""
+
+    axes: Sequence[int]
+    """The layer's last two spatial axes."""
+    under: Sequence[Any] = ()
+    """The image's levels, if the result is on its grid."""
+    wanted: Callable[[Box], bool] | None = None
+    """Whether to compute a block; None for all."""
+    crop: tuple[slice, ...] = ()
+
+    def compute(self, parts: dict[str, Any]) -> tuple[dict[str, list[Any]], dict[str, float]]:
+        """The levels of each part, and its greatest magnitude."""
+        parts = {role: part[self.crop] for role, part in parts.items()}
+        result = parts["result"]
+        if self.under:
+            changed = self.under[0].rechunk(result.chunks) != result
+            parts["changed"] = changed | (parts["kriging"] != result)
+        else:
+            _require_room(sum(part.nbytes for part in parts.values()))
+        pyramids = _Pyramids(
+            parts, [x.shape for x in self.under] or self._halves(result), self.axes
+        )
+        blocks = {role: part.to_delayed(optimize_graph=False) for role, part in parts.items()}
+        edges = [[0, *accumulate(sizes)] for sizes in result.chunks]
+        write, tasks = dask.delayed(pyramids.write, name="write", traverse=False), []
+        for index in np.ndindex(result.numblocks):
+            box = Box(*zip(*(e[i : i + 2] for e, i in zip(edges, index, strict=True)), strict=True))
+            if self.wanted is None or self.wanted(box):
+                tasks.append(write(box.start, {role: x[index] for role, x in blocks.items()}))
+        expect(len(tasks))
+        with _Pool(min(CPU_COUNT, _MOST_THREADS)) as pool:
+            try:
+                dask.compute(*tasks, scheduler=pool)
+            except BaseException as error:
+                abandon(error)
+                raise
+        levels = dict(pyramids.levels)
+        for role in _OVERLAID if self.under else ():
+            levels[role] = list(map(_Overlay, levels[role], levels["changed"], self.under))
+        return levels, pyramids.peaks
+
+    def _halves(self, array: Any) -> list[Shape]:
+        shapes = [array.shape]
+        while max(shapes[-1][axis] for axis in self.axes) > _COARSEST:
+            shapes.append(
+                tuple(-(-n // 2) if axis in self.axes else n for axis, n in enumerate(shapes[-1]))
+            )
+        return shapes
+
+
+class _Pool(ThreadPoolExecutor):
+    """Its tasks report to the caller's progress, and so can be cancelled midway."""
+
+    def submit(self, function: Any, /, *args: Any, **keywords: Any) -> Future[Any]:
+        return super().submit(copy_context().run, function, *args, **keywords)
+
+
+class _Pyramids:
+    """Zarr arrays for every level of every part. Their folder goes when the last of them does."""
+
+    def __init__(self, parts: dict[str, Any], shapes: list[Shape], axes: Sequence[int]) -> None:
+        import zarr  # slow to import
+
+        store = zarr.storage.LocalStore(folder := tempfile.mkdtemp(prefix="gausstex-"))
+        weakref.finalize(store, shutil.rmtree, folder, ignore_errors=True)
+        self._lock = threading.Lock()  # blocks share chunks
+        self.peaks = dict.fromkeys(parts, 0.0)
+        self.levels: dict[str, list[Any]] = {role: [] for role in parts}
+        for role, part in parts.items():
+            chunks = [1 if axis < axes[0] else min(n, _CHUNK) for axis, n in enumerate(part.shape)]
+            for number, shape in enumerate(shapes):
+                size = tuple(map(min, shape, part.shape))  # some parts have no alpha
+                self.levels[role].append(
+                    zarr.create_array(
+                        store,
+                        name=f"{role}{number}",
+                        shape=size,
+                        chunks=tuple(chunks),
+                        dtype=part.dtype,
+                    )
+                )
+
+    def write(self, start: Shape, blocks: dict[str, np.ndarray]) -> None:
+        """Put one block of every part in all its levels."""
+        changed = blocks.get("changed")
+        for role, block in blocks.items() if changed is None or changed.any() else ():
+            peak = float(np.fmax.reduce(abs(block.astype(float)), None, initial=0))
+            full = self.levels[role][0].shape
+            for level in self.levels[role]:
+                place, values = _shrunk(block, start, full, level.shape)
+                if changed is not None and role in _OVERLAID:  # chunks of zeros take no room
+                    values = np.where(_shrunk(changed, start, full, level.shape)[1], values, 0)
+                with self._lock:
+                    self.peaks[role] = max(self.peaks[role], peak)
+                    if values.size:
+                        level[place] = values
+        advance()
+
+
+def _shrunk(block: Any, start: Shape, full: Shape, shape: Shape) -> tuple[tuple[slice, ...], Any]:
+    """Where a block lies in a level of `shape`, and its means there. Booleans give "any"."""
+    place, values = [], block
+    for axis, (first, fine, coarse) in enumerate(zip(start, full, shape, strict=True)):
+        low, high = (-(-n * coarse // fine) for n in (first, first + block.shape[axis]))
+        place.append(slice(low, high))
+        if coarse != fine:
+            edges = np.arange(low, high) * fine // coarse - first
+            counts = np.diff(edges, append=block.shape[axis])
+            sums = np.add.reduceat(values, edges, axis, dtype=float)
+            values = sums / counts.reshape(-1, *[1] * (block.ndim - axis - 1))
+    if values is not block and block.dtype.kind in "iu":
+        values = np.rint(values)
+    return tuple(place), values.astype(block.dtype, copy=False)
+
+
+class _Overlay:
+    """An array that is `top` where `changed`, and `under` elsewhere."""
+
+    def __init__(self, top: Any, changed: Any, under: Any) -> None:
+        self._top, self._changed, self._under = top, changed, under
+        self.shape, self.dtype = top.shape, top.dtype
+        self.ndim, self.size = len(top.shape), prod(top.shape)
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        under = np.asarray(self._under[key], self.dtype)
+        changed = self._changed[key]
+        return np.where(changed, self._top[key], under) if changed.any() else under
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.asarray(self[...], dtype)
+
+
+def _require_room(size: int) -> None:
+    needed, folder = size * 4 / 3, tempfile.gettempdir()
+    if needed > (free := shutil.disk_usage(folder).free):
+        raise ValueError(
+            f"These layers need up to {needed / 1e9:,.0f} GB in {folder}, which has "
+            f"{free / 1e9:,.0f} free. Work on a part, or use the command line."
+        )

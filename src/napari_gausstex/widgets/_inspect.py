@@ -1,0 +1,168 @@
+"""The widget "Inspect texture"."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from inspect import signature
+from operator import attrgetter
+from pathlib import Path
+from typing import Any
+from weakref import WeakMethod
+
+from magicgui.widgets import ComboBox, SpinBox
+from napari.components import ViewerModel
+from qtpy.QtWidgets import QFileDialog, QSizePolicy
+
+from napari_gausstex import layers
+from napari_gausstex.layers._masks import REGION_KINDS
+
+from ._controls import (
+    ModelChoice,
+    button,
+    companion_choice,
+    image_choice,
+    mask_choice,
+    slice_on_show,
+)
+from ._job import JobWidget, unwrapped
+from ._plot import PlotPanel
+
+_HINT = "Open an image, choose a view, then press Run."
+_PLOT_FILES = "Pictures (*.png *.svg *.pdf)"
+_CLICK_PIXELS = 4  # a longer move is a pan
+_VIEWS: dict[str, tuple[str, Callable[..., layers.Inspection]]] = {
+    "model": ("The model", layers.inspect_model),
+    "check": ("Check this image", layers.check),
+    "rank": ("Rank the models", layers.rank_models),
+    "pixel": ("One pixel", layers.inspect_pixel),
+    "borders": ("Border widths", layers.border_study),
+}
+
+
+class InspectWidget(JobWidget):
+    """See an image's model, check it against the image, and look inside a fill."""
+
+    def __init__(self, napari_viewer: ViewerModel) -> None:
+        viewer = unwrapped(napari_viewer)
+        self.image = image_choice(viewer.layers, "The image; of a stack, the slice on show.")
+        self.mask = mask_choice(
+            viewer.layers, self.image, "Optional: the holes, which are not learnt from."
+        )
+        self.region = companion_choice(
+            viewer.layers,
+            REGION_KINDS,
+            self.image,
+            "region",
+            nothing="(whole image)",
+            label="Learn from",
+            tooltip="Optional: labels or shapes over a clean patch of the image.",
+        )
+        self.model = ModelChoice()
+        self.view = ComboBox(
+            choices=[(text, key) for key, (text, _) in _VIEWS.items()],
+            name="view",
+            label="View",
+            tooltip="Checking fills trial holes whose truth is known. One pixel shows what a "
+            "click in a hole, or on its border, is tied to.",
+        )
+        where = "of the pixel. A click on the image sets it."
+        self.row = SpinBox(max=2**31 - 1, name="row", label="Row", tooltip=f"The row {where}")
+        self.column = SpinBox(
+            max=2**31 - 1, name="column", label="Column", tooltip=f"The column {where}"
+        )
+        super().__init__(
+            viewer,
+            layers.inspect_model,
+            attrgetter("summary"),
+            controls=[
+                *(self.image, self.mask, self.region, self.model),
+                *(self.view, self.row, self.column),
+            ],
+            advanced=[],
+            hint=_HINT,
+        )
+        self.redraw_button.hide()
+        self.plot = PlotPanel(viewer)
+        self.save_plot_button = button("Save plot…", "As PNG, SVG or PDF.", self._ask_to_save_plot)
+        self.save_plot_button.enabled = False
+        self._extras.append(self.save_plot_button)
+        self.native.layout().addWidget(self.plot, stretch=1)
+        self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        self.view.changed.connect(self._show_what_applies)
+        self._show_what_applies()
+        _on_click(viewer, self.probe)
+
+    def probe(self, position: Any) -> None:
+        """In the view "One pixel", inspect the one at a position in the world."""
+        image = self.image.value
+        if image is None or self.view.value != "pixel" or self.runner.busy or not self.visible:
+            return
+        row, column = (round(float(x)) for x in image.world_to_data(position)[-2:])
+        if min(row, column) >= 0:
+            self.row.value, self.column.value = row, column
+            self.run()
+
+    def save_plot(self, path: str | Path, *, overwrite: bool = False) -> None:
+        """Save the plot on show."""
+        if self.plot.inspection is None:
+            return
+        try:
+            self.plot.inspection.save_plot(path, self._viewer.theme, overwrite=overwrite)
+        except (OSError, ValueError) as error:
+            self._say(str(error))
+        else:
+            self._say(f"{self.plot.inspection.summary}\n\nSaved the plot as {path}.")
+
+    def _ask_to_save_plot(self) -> None:
+        if path := QFileDialog.getSaveFileName(
+            self.native, "Save the plot", "plot.png", _PLOT_FILES
+        )[0]:
+            self.save_plot(path, overwrite=True)  # the dialog has asked
+
+    def _takes(self, keyword: str) -> bool:
+        return keyword in signature(_VIEWS[self.view.value][1]).parameters
+
+    def _show_what_applies(self) -> None:
+        self.model.enabled = self._takes("model")
+        self.row.visible = self.column.visible = self._takes("pixel")
+        if self._takes("pixel") and self.image.value is not None:
+            self._viewer.layers.selection.active = self.image.value  # or a click would paint
+            self._say("Click a pixel in a hole, or one next to a hole.")
+
+    def _call(self, values: dict[str, Any]) -> partial[Any]:
+        if values["image"] is None:
+            raise ValueError("There is no image to inspect. Open one, or try File > Open Sample.")
+        keywords = self._example(values)
+        extras = {"model": values["model"], "pixel": (values["row"], values["column"])}
+        keywords |= {name: value for name, value in extras.items() if self._takes(name)}
+        return partial(_VIEWS[values["view"]][1], **keywords)
+
+    def _example(self, values: dict[str, Any]) -> dict[str, Any]:
+        example = {name: values[name] for name in ("image", "mask", "region")}
+        if values["image"] is not None:
+            example["plane"] = slice_on_show(self._viewer, values["image"])
+        return example
+
+    def _publish(self, output: Any) -> None:
+        super()._publish(output)
+        self.plot.display(output)
+        self.save_plot_button.enabled = True
+
+    def _should_reframe(self, _: Any, /) -> bool:
+        return True
+
+
+def _on_click(viewer: ViewerModel, method: Callable[[Any], None]) -> None:
+    """Call `method` with the position of each plain click, for as long as its owner lives."""
+    alive = WeakMethod(method, lambda _: viewer.mouse_drag_callbacks.remove(pressed))
+
+    def pressed(viewer: ViewerModel, event: Any) -> Iterator[None]:
+        start, position, active = event.pos.copy(), event.position, viewer.layers.selection.active
+        if event.button != 1 or (active is not None and active.mode != "pan_zoom"):
+            return
+        yield
+        while event.type == "mouse_move":
+            yield
+        if abs(event.pos - start).max() <= _CLICK_PIXELS and (action := alive()):
+            action(position)
+
+    viewer.mouse_drag_callbacks.append(pressed)
