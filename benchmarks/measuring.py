@@ -50,8 +50,12 @@ def _measure(method, cases, prepared):
 
 def measure(method, cases, *, prepared=False):
     """Measure ``method(*case)``; if `prepared`, that only sets up the call to be measured."""
+    return in_new_process(_measure, method, cases, prepared)
+
+
+def in_new_process(function, *arguments):
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(_measure, method, cases, prepared).result()
+        return pool.submit(function, *arguments).result()
 
 
 def header(*titles):

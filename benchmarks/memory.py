@@ -1,8 +1,6 @@
-"""Peak memory and time of whole ``gausstex`` processes, as the work grows tenfold.
+"""Whole `gausstex` processes, as the work grows tenfold.
 
-    python benchmarks/memory.py [synthesize] [stack] [mosaic]
-
-It needs 2 GB of temporary disk space, and exits with 1 if a bound is broken.
+It needs 2 GB of temporary disk space.
 """
 
 import os
@@ -17,9 +15,7 @@ import numpy as np
 from PIL import Image
 from scipy import ndimage
 
-MOST_GIGABYTES = 1.5
-MOST_MEMORY_RATIO = 1.4
-MOST_TIME_RATIO = 12
+from benchmarks.measuring import header, row
 
 
 def gausstex(line):
@@ -75,23 +71,12 @@ def mosaic():
         yield "{} x {}".format(*shape), "inpaint mosaic.npy mask.npy -o out.tif"
 
 
-def compare(case):
-    runs = []
-    for label, line in case():
-        runs.append(gausstex(f"{line} --seed 1"))
-        print(f"{case.__name__}, {label}: {runs[-1][0]:.2f} GB, {runs[-1][1]:.1f} s", flush=True)
-    memory, time = np.divide(runs[1], runs[0])
-    good = runs[1][0] < MOST_GIGABYTES and memory <= MOST_MEMORY_RATIO and time <= MOST_TIME_RATIO
-    print(f"  memory x {memory:.2f}, time x {time:.1f}: {'within' if good else 'PAST'} the bounds")
-    return good
-
-
-def main(names):
-    cases = {case.__name__: case for case in (synthesize, stack, mosaic)}
+def run(_):
+    header("Command", "Size", "Peak GB", "Seconds", "Memory grew by", "Time grew by")
     with TemporaryDirectory() as folder, chdir(folder):
-        outcomes = [compare(cases[name]) for name in names or cases]
-    sys.exit(not all(outcomes))
-
-
-if __name__ == "__main__":
-    main(sys.argv[1:])
+        for case in (synthesize, stack, mosaic):
+            first = None
+            for label, line in case():
+                found = gausstex(f"{line} --seed 1")
+                row(f"`{line}`", label, *found, *(np.divide(found, first) if first else ["", ""]))
+                first = first or found

@@ -124,8 +124,7 @@ class Lazy:
         edges = [[*range(0, max(n - job.block // 2, 1), job.block), n] for n in scene.image.shape]
         sizes = [tuple(job.factor * (b - a) for a, b in pairwise(ends)) for ends in edges]
         self.chunks = (*((1,) * n for n in scene.image.stack), (scene.image.channels,), *sizes)
-        # One key holds the job and its model, so a cluster gets them once.
-        job_key = graph.add("job", partial(_same, job))
+        job_key = graph.constant(job)
         self.sheets: dict[Shape, Hashable] = {}
         for index, found in sites.items():
             boxes = {label: [box for _, box in group] for label, group in found.items()}
@@ -139,10 +138,10 @@ class Lazy:
                 key = graph.add("solve", partial(_solve, area, seed), job_key, plane, learnt)
                 self.sheets[(*index, 0, *block)] = key
 
-    def _plane(self, index: Shape, box: Box) -> Hashable:
+    def _plane(self, index: Shape, box: Box) -> tuple[Any, ...]:
         make, place = self.scene.reader(index, box)
         keys = (None if array is None else self.graph.read(array, place) for array in self._arrays)
-        return self.graph.add("plane", make, *keys)
+        return make, *keys
 
     def part(self, part: Part) -> Any:
         """See `Answer`."""
@@ -168,10 +167,6 @@ class Lazy:
         ones = tuple((1,) * len(sizes) for sizes in self.chunks)
         ask = partial(_boxed, question, len(ones))
         return list(self.graph.array(ask, self.sheets, ones, object).compute().flat)
-
-
-def _same(job: Job) -> Job:
-    return job
 
 
 def _learn(boxes: Mapping[float | None, Sequence[Box]], job: Job, *planes: Plane) -> Any:

@@ -13,6 +13,8 @@ from napari_gausstex._types import Array, Shape
 from napari_gausstex.tiling.box import Box
 from napari_gausstex.tiling.schedule import inside_task
 
+_REARRANGING = ("getitem-", "transpose-", "broadcast_to-", "asarray-", "filled-")
+
 
 def is_lazy(array: Any) -> bool:
     """Whether an array lives elsewhere than in memory, as dask's and zarr's do."""
@@ -50,16 +52,26 @@ class Graph:
         self.name = f"gausstex-{uuid4().hex}"
         self._tasks: dict[Any, Any] = {}
         self._sources: dict[str, Any] = {}
+        self._stores: dict[str, Hashable] = {}
         self._edges: dict[str, list[list[int]]] = {}
 
     def add(self, kind: str, function: Callable[..., Any], *inputs: Any) -> Hashable:
-        """Add a task on the results of others, given by their keys, and return its key."""
+        """Add a task and return its key. Its inputs are keys, or tasks to run inside it."""
         key = (f"{kind}-{self.name}", len(self._tasks))
         self._tasks[key] = (partial(_serially, function), *inputs)
         return key
 
-    def read(self, array: Any, place: tuple[Any, ...]) -> Hashable:
-        """Add a task for ``array[place]``; `place` is integers, an ellipsis, then slices."""
+    def constant(self, value: Any) -> Hashable:
+        """Add a value under a key of its own, so that a cluster is sent it once."""
+        return self.add("constant", partial(_same, value))
+
+    def read(self, array: Any, place: tuple[Any, ...]) -> tuple[Any, ...]:
+        """An input for ``array[place]``; `place` is integers, an ellipsis, then slices."""
+        if _is_stored(array):
+            # Read afresh: as shared tasks, a whole row of chunks would wait for the next row.
+            if array.name not in self._stores:
+                self._stores[array.name] = self.constant(_Store(array))
+            return partial(_Store.read, place=place), self._stores[array.name]
         at = place.index(...)
         index, slices = place[:at], place[at + 1 :]
         between = array.shape[len(index) : array.ndim - len(slices)]
@@ -81,7 +93,7 @@ class Graph:
             for chunk in chunks
         ]
         assemble = partial(_assemble, box, boxes, array.dtype, len(index))
-        return self.add("read", assemble, *((array.name, *chunk) for chunk in chunks))
+        return assemble, *((array.name, *chunk) for chunk in chunks)
 
     def array(
         self, function: Callable[[Any], Array], keys: dict[Shape, Hashable], chunks: Any, dtype: Any
@@ -101,6 +113,28 @@ class Graph:
             {**shared.layers, name: blocks}, {**shared.dependencies, name: {self.name}}
         )
         return da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
+
+
+def _same(value: Any) -> Any:
+    return value
+
+
+def _is_stored(array: Any) -> bool:
+    """Whether a dask array only reads a store and rearranges it, so that reading twice is cheap."""
+    needs = array.dask.dependencies
+    stores = {name for name in needs if name.startswith("original-")}
+    rest = (name for name in needs.keys() - stores if not needs[name] & stores)
+    return bool(stores) and all(name.startswith(_REARRANGING) for name in rest)
+
+
+class _Store:
+    """Hides a dask array from the graph that carries it."""
+
+    def __init__(self, array: Any) -> None:
+        self.array = array
+
+    def read(self, place: tuple[Any, ...]) -> Array:
+        return np.asarray(self.array[place].compute(scheduler="synchronous"))
 
 
 def _serially(function: Callable[..., Any], *inputs: Any) -> Any:

@@ -19,7 +19,7 @@ Adapt = Literal["auto", "blend", "local", "shared", "none"]
 
 WIDEST_MARGIN = 64
 _COMPARED_REACH = {2: 16, 3: 8}
-_UNLIKE = 1.5  # nepers between bands, from which the shared spectrum is of no help
+_UNLIKE = 0.75  # nepers between bands, from which the shared spectrum is of no help
 
 
 class Neighbourhood(NamedTuple):
