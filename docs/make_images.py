@@ -154,11 +154,12 @@ def save_models(name):
     save_grid(name, {"the cloth": cloth / 255} | results, {"the mask": 1.0 * mask} | guesses)
 
 
-def open_widget(title, sample):
+def open_widget(title, sample, **settings):
     viewer = napari.Viewer()
     viewer.open_sample("napari-gausstex", sample)
     _, widget = viewer.window.add_plugin_dock_widget("napari-gausstex", f"{title} texture")
-    widget.seed.value = 1
+    for control, value in (settings or {"seed": 1}).items():
+        getattr(widget, control).value = value
     widget.run()
     return viewer, widget
 
@@ -186,6 +187,9 @@ PICTURES = {
     "mixes.jpg": save_mixes,
     "levels.jpg": save_levels,
     "synthesis-viewer.jpg": lambda name: save_viewer(name, *open_widget("Synthesize", "table")),
+    "inspecting-viewer.jpg": lambda name: save_viewer(
+        name, *open_widget("Inspect", "cloth", model="spectral_mixture")
+    ),
     "models.jpg": save_models,
     "upscaling.jpg": save_upscaling,
     "upscaling-viewer.jpg": lambda name: save_viewer(name, *open_widget("Upscale", "coarse")),

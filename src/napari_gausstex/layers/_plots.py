@@ -10,6 +10,7 @@ from napari_gausstex.models.kernels.families import Component
 
 _BAND = 1.96
 _TAILS = 5
+_OVERHEAD = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 2, "handlelength": 1}
 
 
 def model(
@@ -29,10 +30,10 @@ def model(
         above.scatter(waves.real, waves.imag, sizes, facecolors="none", edgecolors="cyan")
         above.set_title("The kernel's terms on the spectrum")
     centre = len(covariance) // 2
-    below.plot(covariance[centre:, centre], label="down the rows")
-    below.plot(covariance[centre, centre:], label="across the columns")
+    below.plot(covariance[centre:, centre], label="down")
+    below.plot(covariance[centre, centre:], label="across")
     below.set(xlabel="lag in pixels", ylabel="covariance")
-    below.legend()
+    below.legend(**_OVERHEAD)
 
 
 def check(found: Check, figure: Any) -> None:
@@ -44,13 +45,13 @@ def check(found: Check, figure: Any) -> None:
     above.hist(found.errors.clip(-_TAILS, _TAILS), edges, density=True, label="trial holes")
     above.plot(edges, np.exp(-(edges**2) / 2) / np.sqrt(2 * np.pi), label="expected")
     above.set(xlabel="error in standard deviations", ylabel="density")
-    above.legend()
+    above.legend(**_OVERHEAD)
     shares = np.linspace(0, 0.995, 100)
     held = np.searchsorted(np.sort(abs(found.errors)), np.sqrt(2) * erfinv(shares))
     below.plot(100 * shares, 100 * held / found.errors.size)
     below.plot([0, 100], [0, 100], ":")
     below.plot(100 * erf(_BAND / np.sqrt(2)), 100 * found.coverage, "oC0")
-    below.set(xlabel="the band, in %", ylabel="hidden values inside, in %")
+    below.set(xlabel="the band, in %", ylabel="% inside")
 
 
 def ranking(checks: Sequence[Check], figure: Any) -> None:
