@@ -23,7 +23,8 @@ def assert_same(lazy, eager, parts=PARTS):
 def test_holes_that_cross_chunks_and_blocks_change_nothing():
     image = texture((50, 3200)).astype("f4") + np.linspace(0, 9, 3200, dtype="f4")
     mask = disc(image.shape, 9, (12, 2048))
-    mask[40:43] = True
+    mask[44:47] = True
+    mask[32, 2049] = True  # its ring lies in two blocks, and it in one
     lazy = gt.inpaint(da.from_array(image, (17, 300)), da.from_array(mask, (50, 999)), seed=0)
     eager = gt.inpaint(image, mask, seed=0)
     assert lazy.result.numblocks == (1, 2)

@@ -21,7 +21,7 @@ from napari_gausstex.tiling.schedule import run
 
 Method = Literal["gaussian", "spot_noise", "random_phase"]
 
-_TILE = {2: 2048, 3: 128}
+_TILE = {2: 1024, 3: 128}
 _field = lru_cache(maxsize=4)(Field)  # tiles of one size share the root's spectrum
 
 
@@ -76,8 +76,7 @@ class Canvas:
         )
         if box.is_empty:
             return np.empty(shape, self.layout.dtype)
-        # A periodic model costs its whole period for any part of it.
-        side = max(box.shape) if self.models[0]._period else _TILE[len(box.shape)]
+        side = self._tile_side(box)
         tiles = [
             Box.at(np.add(cell.start, box.start), cell.shape) & box
             for _, cell in Box.whole(box.shape).cells(side)
@@ -90,6 +89,13 @@ class Canvas:
             tiles,
         )
         return out
+
+    def _tile_side(self, box: Box) -> int:
+        if self.models[0]._period:  # any part of it costs the whole period
+            return max(box.shape)
+        # Small tiles stay in the cache, but a long reach would waste them on their halos.
+        side = _TILE[len(box.shape)]
+        return 2 * side if max(self.models[0]._reach) > side // 2 else side
 
     def values(self, box: Box) -> Array:
         """The pixels ``(channels, *box)`` before rounding."""

@@ -44,11 +44,9 @@ class Field:
         if not components:
             return np.zeros((0, *self.extent), self.dtype)
         reach, middle = np.subtract(size, 1), np.floor_divide(size, 2)
-        if model._period:
-            first, shape = np.zeros_like(reach), model._period
-        else:
-            first, shape = origin + middle - reach, tuple(self.extent + reach)
-        white = noise("texture", noises, tuple(first), shape)
+        first = np.zeros_like(reach) if model._period else origin + middle - reach
+        # Noise on all of the torus spares padding it; the surplus reaches no pixel of the window.
+        white = noise("texture", noises, tuple(first), self.torus)
         draw = self._filtered(white, tuple(origin + middle - first))
         if model._nugget.any():
             spread = per_channel(np.sqrt(model._nugget, dtype=self.dtype), draw)

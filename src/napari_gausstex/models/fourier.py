@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import reduce
+from math import lcm
 
 import numpy as np
 from scipy import fft
@@ -11,7 +12,9 @@ from napari_gausstex._types import Array, Shape, trailing
 
 def fast_shape(sizes: Iterable[int], multiple: int = 1) -> Shape:
     """The smallest torus of at least `sizes` that transforms quickly and `multiple` divides."""
-    return tuple(multiple * fft.next_fast_len(-(-n // multiple), real=True) for n in sizes)
+    # Long transforms want many factors of 2: a side of 3^7 takes twice as long as one of 2304.
+    steps = ((n, lcm(multiple, 16 if n > 512 else 4 if n > 64 else 1)) for n in sizes)
+    return tuple(step * fft.next_fast_len(-(-n // step), real=True) for n, step in steps)
 
 
 def forward(values: Array, torus: Shape) -> Array:

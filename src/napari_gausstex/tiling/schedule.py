@@ -1,20 +1,19 @@
 """Run independent tasks as a dask graph on threads, with progress and cancelling."""
 
-import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
-from functools import cache, partial
-from typing import Any, TypeVar
+from functools import partial
+from typing import TypeVar
 
 import dask.config
 import dask.local
 from dask.system import CPU_COUNT
 from scipy import fft
-from threadpoolctl import ThreadpoolController
 
 from napari_gausstex._progress import Progress, abandon, advance, expect, tracking
+from napari_gausstex.tiling.blas import serial_blas
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -22,43 +21,12 @@ Answer = TypeVar("Answer")
 _in_task = ContextVar("in_task", default=False)
 
 
-class _SerialBlas:
-    """Holds BLAS to one thread while any task runs, so that it doesn't fight dask's threads."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._tasks = 0
-        self._limit: Any = None
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._tasks:
-                self._limit = _controller().limit(limits=1, user_api="blas")
-            self._tasks += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._tasks -= 1
-            if not self._tasks:
-                self._limit.restore_original_limits()
-
-
-@cache
-def _controller() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401 - its own BLAS must be loaded to be found
-
-    return ThreadpoolController()
-
-
-_serial_blas = _SerialBlas()
-
-
 @contextmanager
 def running(progress: Progress | None) -> Iterator[None]:
     """Enclose a public job: it reports to `progress`, and outside tasks FFTs use the cores."""
     with (
         tracking(progress),
-        _serial_blas,
+        serial_blas(),
         fft.set_workers(1 if _in_task.get() else min(_cores(), 4)),
     ):
         yield
@@ -73,7 +41,7 @@ def inside_task() -> Iterator[None]:
     """Mark the enclosed work as one of many tasks, so that it starts no threads of its own."""
     token = _in_task.set(True)
     try:
-        with _serial_blas:
+        with serial_blas():
             yield
     finally:
         _in_task.reset(token)
@@ -94,7 +62,7 @@ def run(work: Callable[[Item], Answer], items: Iterable[Item]) -> list[Answer]:
             return step(item)
 
     workers = min(len(items), _cores())
-    with _serial_blas:
+    with serial_blas():
         if workers < 2 or _in_task.get():
             return [step(item) for item in items]
         graph = {

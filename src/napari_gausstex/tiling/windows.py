@@ -111,4 +111,4 @@ def hole_windows(holes: Array, held: Box, area: Box, image: Box, grid: Grid) -> 
             near = box.grown(grid.margin) & image
             share = (share * inside)[box.within(tile)]  # noqa: PLW2901
             windows.append(Window(box, share, near, own[near.within(context)]))
-    return windows
+    return [window for window in windows if not (window.box & area).is_empty]
