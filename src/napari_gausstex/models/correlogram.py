@@ -12,6 +12,7 @@ REACHES = (4, 8, 12, 16, 24, 32, 48, 64, 96, 128)
 # Undoing the mask's damping may take a spectrum down to this share of the damped one, no lower:
 # an empty band would let kriging amplify without bound.
 _FLOOR = 0.1
+_AMPLE = 256**2  # pixels; more would justify a longer reach, which only slows every job
 _WEAVE = 0.04  # a pattern that lasts so well must stay in phase across a hole, noise or not
 _CAUTION = 1.2  # 1 would do for Gaussian data; real textures make noisier estimates
 
@@ -26,7 +27,7 @@ def interior(known: Array, dims: int) -> Array:
     """Where a pixel and its nearest neighbours along the last `dims` axes are all known."""
     inside = known.copy()
     for axis in range(-dims, 0):
-        source, target = np.moveaxis(known, axis, 0), np.moveaxis(inside, axis, 0)
+        source, target = known.swapaxes(axis, 0), inside.swapaxes(axis, 0)
         target[1:] &= source[:-1]
         target[:-1] &= source[1:]
         target[[0, -1]] = False
@@ -36,7 +37,7 @@ def interior(known: Array, dims: int) -> Array:
 def is_sparse(known: Array, dims: int) -> bool:
     """Whether too few known pixels have known neighbours for differences to be of use."""
     inside = interior(known, dims)
-    views = (np.moveaxis(inside, axis, 0) for axis in range(-dims, 0))
+    views = (inside.swapaxes(axis, 0) for axis in range(-dims, 0))
     pairs = min(np.count_nonzero(view[1:] & view[:-1]) for view in views)
     return bool(pairs < 0.15 * np.count_nonzero(known))
 
@@ -45,7 +46,7 @@ def curvature(values: Array, dims: int) -> Array:
     """Minus the Laplacian along the last `dims` axes; meaningless at the array's edge."""
     result = 2 * dims * values
     for axis in range(-dims, 0):
-        source, target = np.moveaxis(values, axis, 0), np.moveaxis(result, axis, 0)
+        source, target = values.swapaxes(axis, 0), result.swapaxes(axis, 0)
         target[1:] -= source[:-1]
         target[:-1] -= source[1:]
     return result
@@ -129,7 +130,8 @@ class Correlogram:
             damped = self.products[0, 0][inner] * window
             power = fourier.forward_centred(damped, torus).real
             # The log of the prediction error, plus a charge for the noise that the window admits.
-            noise = (window**2 * self.pairs.max() / self.pairs[inner].clip(1)).sum() / self.count
+            noise = (window**2 * self.pairs.max() / self.pairs[inner].clip(1)).sum()
+            noise /= min(self.count, _AMPLE)
             cost = fourier.spectral_mean(np.log(power.clip(1e-300)), torus) + _CAUTION * noise
             if cost > least and self._lasting(best) < _WEAVE:
                 break

@@ -102,7 +102,7 @@ def periodic_component(values: Array, dims: int) -> Array:
     """Moisan's decomposition: the image less the smooth part that its wrapped edges imply."""
     jumps, torus = np.zeros(values.shape), values.shape[-dims:]
     for axis in range(-dims, 0):
-        source, target = np.moveaxis(values, axis, 0), np.moveaxis(jumps, axis, 0)
+        source, target = values.swapaxes(axis, 0), jumps.swapaxes(axis, 0)
         target[0] += source[-1] - source[0]
         target[-1] -= source[-1] - source[0]
     gain = fourier.laplacian_gain(torus)

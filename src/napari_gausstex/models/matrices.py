@@ -23,7 +23,7 @@ def times(matrices: Array, vectors: Array) -> Array:
     for start in range(0, matrices.shape[2], step):
         rows = trailing(slice(start, start + step), *[slice(None)] * (matrices.ndim - 3))
         part, block = product[rows], matrices[rows]
-        columns = np.moveaxis(vectors[rows][..., None], (axis, -1), (0, axis + 1))
+        columns = [vectors[rows][(*[slice(None)] * axis, k, None)] for k in range(block.shape[1])]
         np.multiply(block[:, 0], columns[0], out=part)
         for index in range(1, len(columns)):
             part += block[:, index] * columns[index]

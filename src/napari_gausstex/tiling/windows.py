@@ -78,7 +78,7 @@ def dilate(pixels: Array, distance: int) -> Array:
     """The pixels within a Chebyshev `distance` of the true ones."""
     grown = pixels.copy()
     for axis in range(grown.ndim):
-        view, covered = np.moveaxis(grown, axis, 0), 0
+        view, covered = grown.swapaxes(axis, 0), 0
         # Doubling shifts of whole rows are many times quicker than a sliding maximum.
         while covered < min(distance, len(view)):
             step = min(covered + 1, distance - covered)

@@ -28,7 +28,7 @@ def amplitude(texture: Example, context: Box, box: Box) -> Array | None:
     damped -= damped.sum() / counts.sum() * counts
     agreement = pairs = 0.0
     for axis in range(dims):
-        x, n = np.moveaxis(damped, axis, 0), np.moveaxis(counts, axis, 0)
+        x, n = damped.swapaxes(axis, 0), counts.swapaxes(axis, 0)
         agreement, pairs = agreement + (x[2:] * x[:-2]).sum(), pairs + (n[2:] * n[:-2]).sum()
     if agreement <= 0.01 * pairs:
         return None
