@@ -1,11 +1,12 @@
 """An endless texture, of one model or of several, that can be drawn anywhere."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, partial, reduce
+from functools import lru_cache, partial, reduce
 from typing import Literal
 
 import numpy as np
 
+from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array, Shape, per_channel, trailing
 from napari_gausstex.jobs.inputs import fits_in_memory
 from napari_gausstex.kriging.observation import Observation

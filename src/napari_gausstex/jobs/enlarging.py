@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
+from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array, per_channel
 from napari_gausstex.jobs.adapting.coarse import Fitted, Sharpener
 from napari_gausstex.jobs.adapting.trend import Trend, thinned

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property, partial, reduce
+from functools import partial, reduce
 from math import prod
 from typing import Any, Literal
 
 import numpy as np
 from scipy import ndimage
 
+from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.jobs.inputs import Image
 from napari_gausstex.tiling.box import Box

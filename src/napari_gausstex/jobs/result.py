@@ -1,10 +1,10 @@
 """The answer of a job that conditions on data."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from napari_gausstex._cached import cached_property
 from napari_gausstex._progress import Progress, advance, expect
 from napari_gausstex.jobs.answers import Answer, InMemory
 from napari_gausstex.jobs.inputs import read_seed, whole

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
+from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.kriging.observation import Observation
 from napari_gausstex.kriging.solvers import quickest

@@ -1,11 +1,11 @@
 """The kriging system, and the interface of its solvers."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array
 from napari_gausstex.models.circulant import Circulant
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
+from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array
 from napari_gausstex.kriging.conditioning import Conditioning
 from napari_gausstex.kriging.system import Convergence

@@ -1,9 +1,8 @@
 """A stationary covariance on a torus: a convolution, and a table of lags."""
 
-from functools import cached_property
-
 import numpy as np
 
+from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.models import fourier, matrices
 

@@ -1,10 +1,9 @@
 """An example's spectrum, smoothed by a lag window of any reach."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy import ndimage
 
+from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array, Shape, per_channel, trailing
 from napari_gausstex.models import fourier, matrices
 

@@ -1,10 +1,10 @@
 """The pixels that a model is learnt from."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array, Shape, per_channel
 from napari_gausstex.models import gaussianity
 

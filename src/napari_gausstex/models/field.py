@@ -1,11 +1,11 @@
 """A model on one window, where it can be drawn from and multiplied with."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array, Shape, per_channel
 from napari_gausstex.models import fourier, matrices
 from napari_gausstex.models.circulant import Circulant

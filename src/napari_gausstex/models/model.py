@@ -2,13 +2,13 @@
 
 import os
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
 from math import prod
 from numbers import Integral
 from typing import Self
 
 import numpy as np
 
+from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array, Shape, per_channel
 from napari_gausstex.models import fourier, matrices
 from napari_gausstex.models.circulant import Circulant

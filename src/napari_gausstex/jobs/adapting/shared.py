@@ -1,10 +1,10 @@
 """The model that a whole plane shares, and from which each window's starts."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array
 from napari_gausstex.jobs.adapting.objects import separate
 from napari_gausstex.jobs.adapting.trend import Trend, thinned
