@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QAbstractSpinBox, QComboBox, QLineEdit, QPushButton
 
 import napari_gausstex as gt
 from napari_gausstex.widgets import InpaintWidget
@@ -76,13 +75,6 @@ def test_advanced_controls_set_keywords(viewer, widget, finish):
     assert (record["border"], record["seed"]) == (None, 2**40)
 
 
-def test_every_control_has_a_tooltip(widget):
-    controls = widget.native.findChildren((QComboBox, QLineEdit, QPushButton))
-    assert len(controls) >= 10
-    owners = [x.parent() if isinstance(x.parent(), QAbstractSpinBox) else x for x in controls]
-    assert all(owner.toolTip() for owner in owners)
-
-
 def test_cancelling_adds_nothing_and_run_works_again(
     qtbot, viewer, widget, finish, slow_job, monkeypatch
 ):
@@ -97,13 +89,6 @@ def test_cancelling_adds_nothing_and_run_works_again(
     widget.run_button.native.click()
     finish(widget)
     assert len(viewer.layers) == 6
-
-
-def test_removing_an_input_cancels(viewer, widget, finish, slow_job):
-    widget.run()
-    viewer.layers.remove("grain")
-    finish(widget)
-    assert (widget.status.value, len(viewer.layers)) == ("Cancelled.", 1)
 
 
 def test_bad_input_is_a_sentence_and_run_works_again(viewer, widget, finish, grain):

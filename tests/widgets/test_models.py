@@ -19,7 +19,7 @@ def test_a_kernel_sets_the_learnt_models_options_aside(viewer, widget, finish):
     assert not widget.adapt.visible
     widget.run()
     finish(widget)
-    assert "Model: rational quadratic kernel." in widget.status.value
+    assert "Model: rational quadratic." in widget.status.value
     assert viewer.layers["grain result"].metadata["gausstex"]["model"] == "rational_quadratic"
     widget.model.value = "learnt"
     assert widget.adapt.visible

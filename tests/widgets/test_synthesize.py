@@ -18,7 +18,7 @@ def widget(qapp, viewer):
 def test_an_empty_viewer_gets_a_hint_and_then_follows_a_sample(qapp, empty_viewer):
     widget = SynthesizeWidget(empty_viewer)
     widget.run()
-    assert "no example" in widget.status.value
+    assert "no image" in widget.status.value
     empty_viewer.open_sample("napari-gausstex", "table")
     assert (widget.image.value.name, widget.region.value.name) == ("table", "table region")
 

@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import CheckBox, ComboBox, SpinBox
+from magicgui.widgets import CheckBox, ComboBox
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 
@@ -13,24 +13,21 @@ from napari_gausstex.jobs.inpaint import MAX_BORDER
 from napari_gausstex.layers._inpaint import ADJUSTMENTS
 from napari_gausstex.layers._masks import REGION_KINDS, is_blank
 
+from ._choices import ScopeChoice, image_choice, mask_choice, region_choice
 from ._controls import (
-    ModelChoice,
     OptionalInteger,
-    ScopeChoice,
     button,
-    companion_choice,
     draws_field,
     histogram_box,
-    image_choice,
-    mask_choice,
     nodata_field,
+    number,
     seed_field,
     variant_choice,
 )
 from ._job import JobWidget, unwrapped
 from ._summary import ADAPTATIONS, fill_summary
 
-_HINT = "Open an image, press New mask, paint over what should go, then press Run."
+_HINT = "Press New mask, paint over what should go, then press Run."
 
 
 class InpaintWidget(JobWidget):
@@ -44,31 +41,22 @@ class InpaintWidget(JobWidget):
             self.image,
             "Labels, shapes or points over what should go. NaN pixels are filled too.",
         )
-        self.region = companion_choice(
+        self.region = region_choice(
             viewer.layers,
-            (*REGION_KINDS, Image),
             self.image,
-            "region",
+            (*REGION_KINDS, Image),
             nothing="(automatic)",
-            label="Learn from",
             tooltip="Optional: labels or shapes over a clean patch to imitate, or another image.",
         )
         self.new_mask_button = button(
             "New mask", "Add an empty mask on the image's grid, ready to paint.", self.new_mask
         )
-        self.model = ModelChoice()
         self.scope = ScopeChoice(viewer, self.image)
-        self.grow = SpinBox(
-            max=MAX_BORDER,
-            name="grow",
-            label="Grow mask",
-            tooltip="Widen every hole by this many pixels, to take in a halo or a shadow.",
+        self.grow = number(
+            "grow", "Grow mask", 0, 0, MAX_BORDER, "Pixels to widen holes by, to take in a halo."
         )
-        self.margin = SpinBox(
-            max=100_000,
-            name="margin",
-            label="Grow canvas",
-            tooltip="Continue the texture this many pixels beyond each edge.",
+        self.margin = number(
+            "margin", "Grow canvas", 0, 0, 100_000, "Pixels of texture to add beyond each edge."
         )
         self.nodata = nodata_field()
         self.missing = ComboBox(
@@ -104,10 +92,8 @@ class InpaintWidget(JobWidget):
             viewer,
             layers.inpaint,
             fill_summary,
-            controls=[
-                *(self.image, self.mask, self.new_mask_button),
-                *(self.region, self.model, self.scope),
-            ],
+            inputs=[self.mask, self.new_mask_button, self.region],
+            controls=[self.scope],
             advanced=[
                 *(self.grow, self.margin, self.nodata, self.missing),
                 *(self.adapt, self.by_label, self.histogram, self.border, self.variant),
@@ -121,7 +107,7 @@ class InpaintWidget(JobWidget):
     def new_mask(self) -> None:
         """Add a mask for the chosen image, and choose it."""
         if self.image.value is None:
-            self._say(_HINT)
+            self._offer_hint()
             return
         self.mask.value = self._viewer.add_layer(layers.new_mask(self.image.value))
         verb = "Paint over" if isinstance(self.mask.value, Labels) else "Draw round"
@@ -133,8 +119,6 @@ class InpaintWidget(JobWidget):
 
     def _call(self, values: dict[str, Any]) -> partial[Any]:
         image, mask, margin = values["image"], values["mask"], values.pop("margin")
-        if image is None:
-            raise ValueError("There is no image to fill. Open one, or try File > Open Sample.")
         if not margin and values["nodata"] is None and _plainly_whole(image, mask):
             raise ValueError(
                 "There is nothing to fill. Paint over what should go, in a mask layer."

@@ -8,28 +8,21 @@ from pathlib import Path
 from typing import Any
 from weakref import WeakMethod
 
-from magicgui.widgets import ComboBox, SpinBox
+from magicgui.widgets import ComboBox
 from napari.components import ViewerModel
-from qtpy.QtWidgets import QFileDialog, QSizePolicy
 
 from napari_gausstex import layers
-from napari_gausstex.layers._masks import REGION_KINDS
+from napari_gausstex.layers._inspection import Inspection
 
-from ._controls import (
-    ModelChoice,
-    button,
-    companion_choice,
-    image_choice,
-    mask_choice,
-    slice_on_show,
-)
+from ._choices import image_choice, mask_choice, region_choice, slice_on_show
+from ._controls import file_button, number
 from ._job import JobWidget, unwrapped
 from ._plot import PlotPanel
 
-_HINT = "Open an image, choose a view, then press Run."
+_HINT = "Choose a view, then press Run."
 _PLOT_FILES = "Pictures (*.png *.svg *.pdf)"
 _CLICK_PIXELS = 4  # a longer move is a pan
-_VIEWS: dict[str, tuple[str, Callable[..., layers.Inspection]]] = {
+_VIEWS: dict[str, tuple[str, Callable[..., Inspection]]] = {
     "model": ("The model", layers.inspect_model),
     "check": ("Check this image", layers.check),
     "rank": ("Rank the models", layers.rank_models),
@@ -47,16 +40,7 @@ class InspectWidget(JobWidget):
         self.mask = mask_choice(
             viewer.layers, self.image, "Optional: the holes, which are not learnt from."
         )
-        self.region = companion_choice(
-            viewer.layers,
-            REGION_KINDS,
-            self.image,
-            "region",
-            nothing="(whole image)",
-            label="Learn from",
-            tooltip="Optional: labels or shapes over a clean patch of the image.",
-        )
-        self.model = ModelChoice()
+        self.region = region_choice(viewer.layers, self.image)
         self.view = ComboBox(
             choices=[(text, key) for key, (text, _) in _VIEWS.items()],
             name="view",
@@ -65,28 +49,25 @@ class InspectWidget(JobWidget):
             "click in a hole, or on its border, is tied to.",
         )
         where = "of the pixel. A click on the image sets it."
-        self.row = SpinBox(max=2**31 - 1, name="row", label="Row", tooltip=f"The row {where}")
-        self.column = SpinBox(
-            max=2**31 - 1, name="column", label="Column", tooltip=f"The column {where}"
-        )
+        self.row = number("row", "Row", 0, 0, 2**31 - 1, f"The row {where}")
+        self.column = number("column", "Column", 0, 0, 2**31 - 1, f"The column {where}")
         super().__init__(
             viewer,
             layers.inspect_model,
             attrgetter("summary"),
-            controls=[
-                *(self.image, self.mask, self.region, self.model),
-                *(self.view, self.row, self.column),
-            ],
+            inputs=[self.mask, self.region],
+            controls=[self.view, self.row, self.column],
             advanced=[],
             hint=_HINT,
         )
         self.redraw_button.hide()
         self.plot = PlotPanel(viewer)
-        self.save_plot_button = button("Save plot…", "As PNG, SVG or PDF.", self._ask_to_save_plot)
+        self.save_plot_button = file_button(
+            "Save plot", "As PNG, SVG or PDF.", _PLOT_FILES, self.save_plot, save_as="plot.png"
+        )
         self.save_plot_button.enabled = False
-        self._extras.append(self.save_plot_button)
-        self.native.layout().addWidget(self.plot, stretch=1)
-        self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        self._run_row.append(self.save_plot_button)
+        self._report.native.layout().insertWidget(1, self.plot, stretch=1)
         self.view.changed.connect(self._show_what_applies)
         self._show_what_applies()
         _on_click(viewer, self.probe)
@@ -112,12 +93,6 @@ class InspectWidget(JobWidget):
         else:
             self._say(f"{self.plot.inspection.summary}\n\nSaved the plot as {path}.")
 
-    def _ask_to_save_plot(self) -> None:
-        if path := QFileDialog.getSaveFileName(
-            self.native, "Save the plot", "plot.png", _PLOT_FILES
-        )[0]:
-            self.save_plot(path, overwrite=True)  # the dialog has asked
-
     def _takes(self, keyword: str) -> bool:
         return keyword in signature(_VIEWS[self.view.value][1]).parameters
 
@@ -129,8 +104,6 @@ class InspectWidget(JobWidget):
             self._say("Click a pixel in a hole, or one next to a hole.")
 
     def _call(self, values: dict[str, Any]) -> partial[Any]:
-        if values["image"] is None:
-            raise ValueError("There is no image to inspect. Open one, or try File > Open Sample.")
         keywords = self._example(values)
         extras = {"model": values["model"], "pixel": (values["row"], values["column"])}
         keywords |= {name: value for name, value in extras.items() if self._takes(name)}

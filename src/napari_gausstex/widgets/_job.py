@@ -1,4 +1,4 @@
-"""The frame of every widget: controls, Run, progress, a status line, and publishing."""
+"""What every widget does: turn its controls into a call, run it, and publish the layers."""
 
 import inspect
 from collections.abc import Callable, Sequence
@@ -6,31 +6,34 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import CheckBox, Container, Label, ProgressBar, PushButton, Widget
+from magicgui.widgets import ProgressBar, PushButton, Widget
 from napari.components import ViewerModel
 from napari.layers import Image
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QApplication, QFileDialog, QLabel, QSizePolicy
+from qtpy.QtWidgets import QApplication
 
 import napari_gausstex as gt
 from napari_gausstex import layers
 from napari_gausstex._progress import Progress, checkpoint, tracking
 from napari_gausstex.layers._publish import Output
 
-from ._controls import ModelChoice, button
+from ._choices import LayerChoice
+from ._controls import ModelChoice, button, file_button
+from ._panel import Panel, row
 from ._runner import Runner
 from ._script import script
 
 _MODEL_FILES = "Texture models (*.gausstex);;All files (*)"
+_LEARNT_FROM = ("region", "reference")  # a model file takes their place
 _PROGRESS_STEPS = 1000
-_LABEL_PADDING = 16  # room for napari's style sheet, which comes after docking
+_NO_IMAGE = "Open an image, or try File > Open Sample > Gaussian textures."
 
 
-class JobWidget(Container):
+class JobWidget(Panel):
     """Calls one function of `layers`, with the values of its controls as keywords.
 
     The function also takes ``progress``, and may take ``preview`` as `layers.inpaint` does.
-    ``summary`` puts what it returns into words.
+    ``summary`` puts what it returns into words. The image comes first, then the other ``inputs``,
+    the model, the job's own ``controls``, and the ``advanced`` ones.
 
     Attributes
     ----------
@@ -38,7 +41,7 @@ class JobWidget(Container):
         The call, seed included, that reproduces the layers on show.
     """
 
-    model: ModelChoice
+    image: LayerChoice
 
     def __init__(
         self,
@@ -46,12 +49,18 @@ class JobWidget(Container):
         function: Callable[..., Output],
         summary: Callable[[Any], str],
         *,
+        inputs: Sequence[Widget],
         controls: Sequence[Widget],
         advanced: Sequence[Widget],
         hint: str,
     ) -> None:
         self._viewer, self._function, self._summary = viewer, function, summary
-        self._keywords = [c for c in (*controls, *advanced) if not isinstance(c, PushButton)]
+        self._hint, self.model = hint, ModelChoice()
+        inputs = [self.image, *inputs, self.model]
+        self._keywords = [
+            x for x in (*inputs, *controls, *advanced) if not isinstance(x, PushButton)
+        ]
+        self._defaults = self._values()
         self._running: partial[Output] | None = None
         self._then: Callable[[Any], None] = self._publish
         self._output: Output | None = None
@@ -65,37 +74,28 @@ class JobWidget(Container):
         self.cancel_button = button(
             "Cancel", "Stop, and leave the layers as they are.", self.cancel
         )
-        self.load_button = button(
-            "Load model…", "Offer a model file under Model.", self._ask_to_load
+        self.load_button = file_button(
+            "Load model", "Offer a model file under Model.", _MODEL_FILES, self.load_model
         )
-        self.save_button = button(
-            "Save model…", "Learn the chosen model of the example, and save it.", self._ask_to_save
+        self.save_button = file_button(
+            "Save model",
+            "Learn the chosen model of the example, and save it.",
+            _MODEL_FILES,
+            self.save_model,
+            save_as="texture.gausstex",
         )
         self.copy_button = button(
             "Copy Python", "Copy a script that repeats the last run.", self.copy_script
         )
+        self.defaults_button = button(
+            "Restore defaults", "Reset all but the image and its mask.", self.restore_defaults
+        )
         self.progress_bar = ProgressBar(max=_PROGRESS_STEPS)
-        self.status = _status_line(hint)
-        self._advanced = Container(widgets=advanced, visible=False)
-        self.advanced_toggle = CheckBox(text="Advanced", tooltip="Show the rarer settings.")
-        self.advanced_toggle.changed.connect(self._show_advanced)
-        self._extras = _row(self.copy_button)
-        sections = [
-            Container(widgets=controls),
-            _row(self.load_button, self.save_button),
-            _row(self.advanced_toggle),
-            self._advanced,
-            _row(self.run_button, self.redraw_button),
-            self._extras,
-            _row(self.progress_bar, self.cancel_button),
-            self.status,
-        ]
-        super().__init__(widgets=sections, labels=False)
-        for section in sections[:-1]:
-            section.margins = (0, 0, 0, 0)
-        if not advanced:
-            self.advanced_toggle.hide()
-        _align_labels(self._keywords)
+        self._run_row = row(self.run_button, self.redraw_button)
+        self._progress_row = row(self.progress_bar, self.cancel_button)
+        actions = [self._run_row, row(self.copy_button, self.defaults_button), self._progress_row]
+        files = row(self.load_button, self.save_button)
+        super().__init__(inputs, files, controls, advanced, actions)
 
         self.runner = Runner(self.native)
         self.runner.busy_changed.connect(self._show_busy)
@@ -104,11 +104,16 @@ class JobWidget(Container):
         self.runner.stopped.connect(self._say)
         self.runner.succeeded.connect(self._finish)
         viewer.layers.events.removed.connect(self._cancel_if_input)
+        self.image.changed.connect(self._offer_hint)
+        self.model.changed.connect(self._enable_examples)
         self._show_busy(False)
+        self._offer_hint()
 
     def run(self) -> None:
         """Start the job that the controls describe."""
         try:
+            if self.image.value is None and self._needs_image():
+                raise ValueError(f"There is no image to work on. {_NO_IMAGE}")
             call = self._call(self._values())
         except ValueError as objection:
             self._say(str(objection))
@@ -124,6 +129,14 @@ class JobWidget(Container):
     def cancel(self) -> None:
         """Stop the running job."""
         self.runner.cancel()
+
+    def restore_defaults(self) -> None:
+        """Set every control but the image and its mask as it is in a new widget."""
+        for control in self._keywords:
+            if not isinstance(control, LayerChoice):
+                control.value = self._defaults[control.name]
+            elif control.name not in ("image", "mask"):
+                control.pick()
 
     def copy_script(self) -> None:
         """Put the Python for the last run on the clipboard."""
@@ -167,19 +180,11 @@ class JobWidget(Container):
 
         self._start(learn, save, lambda _: self._say(f"Saved the model as {path}."))
 
-    def _ask_to_load(self) -> None:
-        if path := QFileDialog.getOpenFileName(self.native, "Load a model", "", _MODEL_FILES)[0]:
-            self.load_model(path)
-
-    def _ask_to_save(self) -> None:
-        name = "texture.gausstex"
-        if path := QFileDialog.getSaveFileName(self.native, "Save the model", name, _MODEL_FILES)[
-            0
-        ]:
-            self.save_model(path, overwrite=True)  # the dialog has asked
-
     def _values(self) -> dict[str, Any]:
-        return {control.name: control.value for control in self._keywords}
+        values = {control.name: control.value for control in self._keywords}
+        if isinstance(self.model.value, Path):
+            values |= dict.fromkeys(values.keys() & _LEARNT_FROM)
+        return values
 
     def _example(self, values: dict[str, Any]) -> dict[str, Any]:
         """The keywords of `layers.learn` that say what the example is."""
@@ -188,6 +193,9 @@ class JobWidget(Container):
     def _call(self, values: dict[str, Any]) -> partial[Output]:
         """The call for the controls' values. A ValueError says what the user must do first."""
         return partial(self._function, **values)
+
+    def _needs_image(self) -> bool:
+        return True
 
     def _start(
         self,
@@ -235,18 +243,26 @@ class JobWidget(Container):
             self._say("Showing a preview. Working on the other layers…")
         shown.selection = selected
 
-    def _say(self, text: str) -> None:
-        self.status.value = text
+    def _offer_hint(self) -> None:
+        """Say what to do next, unless the status is of a run that still matters."""
+        if self.runner.busy:
+            return
+        if self.image.value is None:
+            self._say(f"{_NO_IMAGE} {self._hint}")
+        elif not self.status.value or _NO_IMAGE in self.status.value:
+            self._say(self._hint)
 
-    def _show_advanced(self, shown: bool) -> None:
-        self._advanced.visible = shown
+    def _enable_examples(self) -> None:
+        for control in self._keywords:
+            if control.name in _LEARNT_FROM:
+                control.enabled = not isinstance(self.model.value, Path)
 
     def _show_busy(self, busy: bool) -> None:
         for control in (self.run_button, self.load_button, self.save_button):
             control.enabled = not busy
         self.copy_button.enabled = self.last_call is not None
         self.redraw_button.enabled = not busy and self._output is not None
-        self.progress_bar.visible = self.cancel_button.visible = busy
+        self._progress_row.visible = busy
         self._show_progress(0.0)
 
     def _show_progress(self, fraction: float) -> None:
@@ -256,24 +272,3 @@ class JobWidget(Container):
 def unwrapped(viewer: ViewerModel) -> ViewerModel:
     """The viewer behind napari's proxy, whose layers keep their identity and suit threads."""
     return getattr(viewer, "__wrapped__", viewer)
-
-
-def _row(*widgets: Widget) -> Container:
-    return Container(widgets=widgets, layout="horizontal", labels=False)
-
-
-def _align_labels(controls: Sequence[Widget]) -> None:
-    labelled = [control for control in controls if not isinstance(control, CheckBox)]
-    labels = [control.native.parent().findChild(QLabel) for control in labelled]
-    width = max(label.sizeHint().width() for label in labels)
-    for label in labels:
-        label.setMinimumWidth(width + _LABEL_PADDING)
-
-
-def _status_line(text: str) -> Label:
-    label = Label(value=text)
-    label.native.setTextFormat(Qt.TextFormat.PlainText)  # it quotes layer names
-    label.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-    label.native.setWordWrap(True)
-    label.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
-    return label

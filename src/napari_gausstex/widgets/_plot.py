@@ -5,9 +5,9 @@ from typing import Any
 from napari.components import ViewerModel
 from qtpy.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
-from napari_gausstex.layers import Inspection
+from napari_gausstex.layers._inspection import Inspection
 
-_LEAST_HEIGHT = 280
+_LEAST_HEIGHT = 250
 
 
 class PlotPanel(QWidget):

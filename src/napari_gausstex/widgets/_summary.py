@@ -2,20 +2,19 @@
 
 from typing import Any
 
-from napari_gausstex.layers import ResultLayers, SynthesisLayers
-from napari_gausstex.layers._publish import METADATA_KEY
+from napari_gausstex.layers._publish import METADATA_KEY, Output
 
 from ._controls import MODEL_KINDS
 
 ADAPTATIONS = {
     "local": "Local to each hole",
-    "blend": "Shared, adjusted locally",
-    "shared": "Shared, on a local trend",
-    "none": "One for the whole image",
+    "blend": "Shared, adjusted",
+    "shared": "Shared, on a trend",
+    "none": "One for the image",
 }
 
 
-def fill_summary(output: ResultLayers) -> str:
+def fill_summary(output: Output) -> str:
     """The seed, the models chosen, the variance's accuracy and any warnings."""
     record = output[0].metadata[METADATA_KEY]
     if "blocks" in record:
@@ -32,7 +31,7 @@ def fill_summary(output: ResultLayers) -> str:
     return _done(record, f"Model: {'; '.join(kinds)}.")
 
 
-def upscale_summary(output: ResultLayers) -> str:
+def upscale_summary(output: Output) -> str:
     """The seed, what the detail is worth, the variance's accuracy and any warnings."""
     record = output[0].metadata[METADATA_KEY]
     return _done(record, "The added detail is a plausible draw, not recovered information.")
@@ -47,7 +46,7 @@ def _done(record: dict[str, Any], remark: str) -> str:
     return "\n\n".join([text, *record.get("warnings", ())])
 
 
-def synthesis_summary(output: SynthesisLayers) -> str:
+def synthesis_summary(output: Output) -> str:
     """The seed, and what to expect of a lazy layer."""
     text = f"Done, with seed {output.seed}."
     if output[0].multiscale:

@@ -3,27 +3,20 @@
 from functools import partial
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox, FloatSlider, SpinBox
+from magicgui.widgets import CheckBox, ComboBox, FloatSlider
 from napari.components import ViewerModel
 from napari.layers import Image, Labels
 
 from napari_gausstex import layers
 from napari_gausstex.jobs.canvas_inputs import MAX_IMPACTS
 from napari_gausstex.jobs.texton import MAX_SIZE
-from napari_gausstex.layers._masks import REGION_KINDS
 
-from ._controls import (
-    LayerChoice,
-    ModelChoice,
-    companion_choice,
-    histogram_box,
-    image_choice,
-    seed_field,
-)
+from ._choices import LayerChoice, image_choice, region_choice
+from ._controls import histogram_box, number, seed_field
 from ._job import JobWidget, unwrapped
 from ._summary import synthesis_summary
 
-_HINT = "Open an example of a texture, choose a size, then press Run."
+_HINT = "Choose a size, then press Run."
 _FARTHEST = 4_000_000  # the canvas places pixels in single precision
 _METHODS = [
     ("Gaussian", "gaussian"),
@@ -38,20 +31,10 @@ class SynthesizeWidget(JobWidget):
     def __init__(self, napari_viewer: ViewerModel) -> None:
         viewer = unwrapped(napari_viewer)
         self.image = image_choice(viewer.layers, "The texture to imitate. It is never changed.")
-        self.image.label = "Example"
-        self.region = companion_choice(
-            viewer.layers,
-            REGION_KINDS,
-            self.image,
-            "region",
-            nothing="(whole example)",
-            label="Learn from",
-            tooltip="Optional: labels or shapes over a clean patch of the example.",
-        )
-        self.model = ModelChoice()
+        self.region = region_choice(viewer.layers, self.image)
         lazy = "in pixels. Beyond 4096 x 4096, only what is on show is computed."
-        self.rows = _number("rows", "Height", 1024, 1, _FARTHEST, f"The height {lazy}")
-        self.columns = _number("columns", "Width", 1024, 1, _FARTHEST, f"The width {lazy}")
+        self.rows = number("rows", "Height", 1024, 1, _FARTHEST, f"The height {lazy}")
+        self.columns = number("columns", "Width", 1024, 1, _FARTHEST, f"The width {lazy}")
         self.method = ComboBox(
             choices=_METHODS,
             name="method",
@@ -59,7 +42,7 @@ class SynthesizeWidget(JobWidget):
             tooltip="Spot noise sums a small texton at random points. Random phase keeps the "
             "example's Fourier modulus, and is computed whole.",
         )
-        self.impacts = _number(
+        self.impacts = number(
             "impacts", "Impacts", 50, 1, MAX_IMPACTS, "The mean number of spots that cover a pixel."
         )
         self.tileable = CheckBox(
@@ -92,7 +75,7 @@ class SynthesizeWidget(JobWidget):
             tooltip="The second example goes where this layer is painted, or bright. The layer is "
             "stretched over the output.",
         )
-        self.softness = _number(
+        self.softness = number(
             "softness", "Soften edges", 8, 0, 10_000, "The blur on the labels' edges, in pixels."
         )
         self.histogram = histogram_box()
@@ -101,28 +84,28 @@ class SynthesizeWidget(JobWidget):
             text="Show the texton",
             tooltip="Add a layer with the small spot that sums up the texture.",
         )
-        self.texton_size = _number(
+        self.texton_size = number(
             "texton_size", "Texton size", 31, 1, MAX_SIZE[2], "A larger spot keeps longer streaks."
         )
-        self.slices = _number(
+        self.slices = number(
             "slices", "Depth", 1, 1, _FARTHEST, "More than 1 draws a volume, from a volume."
         )
         where = "at which this window on the endless texture starts."
-        self.top = _number("top", "First row", 0, -_FARTHEST, _FARTHEST, f"The row {where}")
-        self.left = _number("left", "First column", 0, -_FARTHEST, _FARTHEST, f"The column {where}")
+        self.top = number("top", "First row", 0, -_FARTHEST, _FARTHEST, f"The row {where}")
+        self.left = number("left", "First column", 0, -_FARTHEST, _FARTHEST, f"The column {where}")
         self.seed = seed_field()
         super().__init__(
             viewer,
             layers.synthesize,
             synthesis_summary,
+            inputs=[self.region],
             controls=[
-                *(self.image, self.region, self.model, self.rows, self.columns),
-                *(self.method, self.impacts, self.tileable),
-                *(self.second, self.mix, self.variation, self.softness, self.seed),
+                *(self.rows, self.columns, self.method, self.impacts, self.tileable),
+                *(self.second, self.mix, self.variation, self.softness),
             ],
             advanced=[
                 *(self.histogram, self.texton, self.texton_size),
-                *(self.slices, self.top, self.left),
+                *(self.slices, self.top, self.left, self.seed),
             ],
             hint=_HINT,
         )
@@ -137,9 +120,10 @@ class SynthesizeWidget(JobWidget):
         self.mix.visible = mixing and variation is None
         self.softness.visible = mixing and isinstance(variation, Labels)
 
+    def _needs_image(self) -> bool:
+        return isinstance(self.model.value, str)
+
     def _call(self, values: dict[str, Any]) -> partial[Any]:
-        if values["image"] is None and isinstance(values["model"], str):
-            raise ValueError("There is no example. Open an image, or try File > Open Sample.")
         if values["second"] is None:
             values["variation"] = None
         shape = tuple(values.pop(key) for key in ("slices", "rows", "columns"))
@@ -153,7 +137,3 @@ class SynthesizeWidget(JobWidget):
 
     def _should_reframe(self, output: Any, /) -> bool:
         return not output[0].multiscale  # from afar, a huge texture is one flat colour
-
-
-def _number(name: str, label: str, value: int, least: int, most: int, tooltip: str) -> SpinBox:
-    return SpinBox(value=value, min=least, max=most, name=name, label=label, tooltip=tooltip)

@@ -4,30 +4,20 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import CheckBox, ComboBox, SpinBox
+from magicgui.widgets import CheckBox, ComboBox
 from napari.components import ViewerModel
 from napari.layers import Image
 
 from napari_gausstex import layers
 from napari_gausstex.jobs.upscale import MAX_FACTOR
 from napari_gausstex.layers._grid import grid_shape
-from napari_gausstex.layers._masks import REGION_KINDS
 
-from ._controls import (
-    ModelChoice,
-    OptionalNumber,
-    ScopeChoice,
-    companion_choice,
-    draws_field,
-    image_choice,
-    nodata_field,
-    seed_field,
-    variant_choice,
-)
+from ._choices import ScopeChoice, companion_choice, image_choice, region_choice
+from ._controls import OptionalNumber, draws_field, nodata_field, number, seed_field, variant_choice
 from ._job import JobWidget, unwrapped
 from ._summary import upscale_summary
 
-_HINT = "Open a coarse image and, if you have one, a sharp patch of the same material. Press Run."
+_HINT = "Choose a factor and, if you have one, a sharp reference, then press Run."
 _BLURS = [
     ("Bicubic", "bicubic"),
     ("Gaussian", "gaussian"),
@@ -42,13 +32,8 @@ class UpscaleWidget(JobWidget):
     def __init__(self, napari_viewer: ViewerModel) -> None:
         viewer = unwrapped(napari_viewer)
         self.image = image_choice(viewer.layers, "The coarse image. It is never changed.")
-        self.factor = SpinBox(
-            value=4,
-            min=1,
-            max=MAX_FACTOR,
-            name="factor",
-            label="Factor",
-            tooltip="How many times more rows and columns. 1 only undoes the blur.",
+        self.factor = number(
+            "factor", "Factor", 4, 1, MAX_FACTOR, "How many times finer. 1 only undoes the blur."
         )
         self.reference = companion_choice(
             viewer.layers,
@@ -60,16 +45,7 @@ class UpscaleWidget(JobWidget):
             tooltip="Optional: a sharp patch of the same material, with pixels the size of the "
             "result's.",
         )
-        self.region = companion_choice(
-            viewer.layers,
-            REGION_KINDS,
-            self.reference,
-            "region",
-            nothing="(whole reference)",
-            label="Learn from",
-            tooltip="Optional: labels or shapes over a clean patch of the reference.",
-        )
-        self.model = ModelChoice()
+        self.region = region_choice(viewer.layers, self.reference)
         self.blur = ComboBox(
             choices=_BLURS,
             name="blur",
@@ -79,7 +55,7 @@ class UpscaleWidget(JobWidget):
         self.blur_width = OptionalNumber(
             nothing="half the factor",
             name="blur_width",
-            label="Width",
+            label="Blur width",
             tooltip="The Gaussian's standard deviation, in the result's pixels.",
         )
         self.psf = companion_choice(
@@ -114,9 +90,10 @@ class UpscaleWidget(JobWidget):
             viewer,
             layers.upscale,
             upscale_summary,
+            inputs=[self.reference, self.region],
             controls=[
-                *(self.image, self.factor, self.reference, self.region, self.model),
-                *(self.blur, self.blur_width, self.psf, self.noise, self.scope, self.on_show),
+                *(self.factor, self.blur, self.blur_width, self.psf, self.noise),
+                *(self.scope, self.on_show),
             ],
             advanced=[self.periodic, self.nodata, self.variant, self.draws, self.seed],
             hint=_HINT,
@@ -132,8 +109,6 @@ class UpscaleWidget(JobWidget):
         self.psf.visible = self.blur.value == "psf"
 
     def _call(self, values: dict[str, Any]) -> partial[Any]:
-        if values["image"] is None:
-            raise ValueError("There is no image to upscale. Open one, or try File > Open Sample.")
         if values["reference"] is None:
             del values["region"]
         width, psf = values.pop("blur_width"), values.pop("psf")

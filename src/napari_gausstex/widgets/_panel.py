@@ -1,0 +1,126 @@
+"""How every widget is laid out: settings, buttons that stay in sight, and a report."""
+
+from collections.abc import Sequence
+
+from magicgui.widgets import CheckBox, Container, Label, PushButton, Widget
+from qtpy.QtCore import QEvent, QObject, QSize, Qt
+from qtpy.QtWidgets import QAbstractSpinBox, QComboBox, QLabel, QScrollArea, QSizePolicy, QWidget
+
+_LABEL_PADDING = 16  # room for napari's style sheet, which comes after docking
+_LEAST_HEIGHT = 110  # of the settings, and of the report
+_WIDTH = 300
+
+
+class Panel(Container):
+    """On a low screen the settings and the report scroll, and the `actions` do not.
+
+    Attributes
+    ----------
+    status : magicgui.widgets.Label
+        The top of the report.
+    """
+
+    def __init__(
+        self,
+        inputs: Sequence[Widget],
+        files: Widget,
+        controls: Sequence[Widget],
+        advanced: Sequence[Widget],
+        actions: Sequence[Widget],
+    ) -> None:
+        self._rarer = _flush(widgets=advanced, visible=False)
+        self.advanced_toggle = CheckBox(text="Advanced", tooltip="Show the rarer settings.")
+        self.advanced_toggle.changed.connect(self._show_advanced)
+        more = [row(self.advanced_toggle), self._rarer] if advanced else []
+        sections = [_flush(widgets=inputs), files, _flush(widgets=controls), *more]
+        self._settings = _flush(widgets=sections, labels=False)
+        self.status = _status_line()
+        self._report = _flush(widgets=[self.status], labels=False)
+        super().__init__(widgets=actions, labels=False)
+
+        self.margins = (4, 4, 4, 4)  # or the longest choices are cut off in a narrow dock
+        layout = self.native.layout()
+        layout.insertWidget(0, _Settings(self._settings.native))
+        layout.addWidget(_Scroller(self._report.native), stretch=1)
+        self._report.native.layout().addStretch()
+        self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        _align_labels([*inputs, *controls, *advanced])
+
+    def _show_advanced(self, shown: bool) -> None:
+        self._rarer.visible = shown
+
+    def _say(self, text: str) -> None:
+        self.status.value = text
+
+
+class _Scroller(QScrollArea):
+    """Scrolls up and down only, so it is never narrower than its content."""
+
+    def __init__(self, content: QWidget) -> None:
+        super().__init__()
+        self.setWidget(content)
+        self.setWidgetResizable(True)
+        self.setFrameShape(QScrollArea.Shape.NoFrame)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+
+    def minimumSizeHint(self) -> QSize:  # noqa: N802
+        bar = self.verticalScrollBar().sizeHint().width()
+        return QSize(self.widget().minimumSizeHint().width() + bar, _LEAST_HEIGHT)
+
+    def sizeHint(self) -> QSize:  # noqa: N802
+        return QSize(_WIDTH, _LEAST_HEIGHT)
+
+
+class _Settings(_Scroller):
+    """As high as its content, where there is room."""
+
+    def __init__(self, content: QWidget) -> None:
+        super().__init__(content)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
+        for choice in content.findChildren(QComboBox):  # a long name must not widen the dock
+            choice.setSizeAdjustPolicy(
+                QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+            )
+        for field in content.findChildren((QComboBox, QAbstractSpinBox)):
+            field.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+            field.installEventFilter(self)
+
+    def sizeHint(self) -> QSize:  # noqa: N802
+        return QSize(_WIDTH, self.widget().sizeHint().height() + 2 * self.frameWidth())
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:  # noqa: N802
+        """Follow the content's height, and let the wheel scroll past a field without setting it."""
+        if event.type() == QEvent.Type.LayoutRequest:
+            self.updateGeometry()
+        elif event.type() == QEvent.Type.Wheel and not watched.hasFocus():
+            event.ignore()
+            return True
+        return super().eventFilter(watched, event)
+
+
+def row(*widgets: Widget) -> Container:
+    """Widgets side by side."""
+    return _flush(widgets=widgets, layout="horizontal", labels=False)
+
+
+def _flush(**options: object) -> Container:
+    container = Container(**options)
+    container.margins = (0, 0, 0, 0)
+    return container
+
+
+def _align_labels(controls: Sequence[Widget]) -> None:
+    labelled = [x for x in controls if not isinstance(x, CheckBox | PushButton)]
+    labels = [control.native.parent().findChild(QLabel) for control in labelled]
+    width = max(label.sizeHint().width() for label in labels)
+    for label in labels:
+        label.setMinimumWidth(width + _LABEL_PADDING)
+
+
+def _status_line() -> Label:
+    label = Label()
+    label.native.setTextFormat(Qt.TextFormat.PlainText)  # it quotes layer names
+    label.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    label.native.setWordWrap(True)
+    label.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+    return label
