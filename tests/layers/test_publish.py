@@ -57,3 +57,13 @@ def test_layers_of_another_form_are_replaced(viewer, run, grain):
     run()
     second = run(np.stack([grain] * 2))
     assert list(viewer.layers) == second
+
+
+def test_layers_that_cannot_be_updated_go_in_one_batch(empty_viewer, grain, painted):
+    """napari pauses for a garbage collection after each batch, or else after each layer."""
+    batches = []
+    empty_viewer.layers.events.end_batch.connect(lambda _: batches.append(len(empty_viewer.layers)))
+    for data in (grain, grain, grain[None]):
+        layers.publish(empty_viewer, layers.inpaint(Image(data, name="a"), Labels(painted)))
+    assert batches == [0]
+    assert [x.ndim for x in empty_viewer.layers] == [3] * 4

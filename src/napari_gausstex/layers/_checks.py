@@ -1,5 +1,6 @@
 """Whether an image layer suits the model, and how wide a border it needs."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -38,8 +39,8 @@ def check(
 
     Returns
     -------
-    Inspection
-        With no layers. The ``value`` is a `napari_gausstex.diagnostics.Check`.
+    list
+        As for `inspect_model`, but empty. The ``value`` is a `napari_gausstex.diagnostics.Check`.
 
     Examples
     --------
@@ -47,9 +48,8 @@ def check(
     >>> check(Image(np.random.default_rng(0).normal(size=(128, 128)))).value.passed
     True
     """
-    with tracking(progress):
-        arrays = _arrays(image, mask, region, plane)
-        found = gt.diagnostics.check(**arrays, model=read_model(model), seed=seed)
+    diagnostic = partial(gt.diagnostics.check, model=read_model(model), seed=seed)
+    found = _diagnose(diagnostic, image, mask, region, plane, progress)
     summary = (
         f"{found.verdict}\n\nInside the 95 % band: {found.coverage:.1%}. Spectrum error: "
         f"{found.spectrum_error:.1f} dB, where chance gives {found.spectrum_chance:.1f}. "
@@ -78,8 +78,8 @@ def rank_models(
 
     Returns
     -------
-    Inspection
-        With no layers. The ``value`` is a list of `napari_gausstex.diagnostics.Check`, best first.
+    list
+        As for `check`. The ``value`` is a list of `napari_gausstex.diagnostics.Check`, best first.
 
     Examples
     --------
@@ -88,8 +88,8 @@ def rank_models(
     >>> rank_models(Image(stripes), kinds=["texton", "learnt"]).value[0].model
     'learnt'
     """
-    with tracking(progress):
-        checks = gt.diagnostics.rank_models(**_arrays(image, mask, region, plane), **options)
+    diagnostic = partial(gt.diagnostics.rank_models, **options)
+    checks = _diagnose(diagnostic, image, mask, region, plane, progress)
     if not checks:
         raise ValueError("There is nothing to rank. Name at least one kind of model.")
     order = ", ".join(found.model.replace("_", " ") for found in checks)
@@ -114,8 +114,8 @@ def border_study(
 
     Returns
     -------
-    Inspection
-        With no layers. The ``value`` is a `napari_gausstex.diagnostics.BorderStudy`.
+    list
+        As for `check`. The ``value`` is a `napari_gausstex.diagnostics.BorderStudy`.
 
     Examples
     --------
@@ -125,8 +125,7 @@ def border_study(
     >>> border_study(image).value.widths.tolist()
     [1, 2, 3, 4, 6, 8, 12]
     """
-    with tracking(progress):
-        study = gt.diagnostics.border_study(**_arrays(image, mask, region, plane))
+    study = _diagnose(gt.diagnostics.border_study, image, mask, region, plane, progress)
     enough, widest = study.widths[(study.distances < _NEAR_ENOUGH).argmax()], study.widths[-1]
     near = f"within {_NEAR_ENOUGH} standard deviations of the fill from a border of {widest} px"
     summary = f"A border of {enough} px comes {near}."
@@ -135,9 +134,16 @@ def border_study(
     return Inspection(summary, study, partial(_plots.borders, study))
 
 
-def _arrays(
-    image: Image, mask: Layer | None, region: Layer | None, plane: int | Shape
-) -> dict[str, Any]:
-    part = Selection.one_plane(image, plane).excerpt(mask, region)
-    marks = {"mask": part.mask, "region": part.region}
-    return {"image": part.data, "channel_axis": part.channel_axis, **marks}
+def _diagnose(
+    diagnostic: Callable[..., Any],
+    image: Image,
+    mask: Layer | None,
+    region: Layer | None,
+    plane: int | Shape,
+    progress: Progress | None,
+) -> Any:
+    with tracking(progress):
+        part = Selection.one_plane(image, plane).excerpt(mask, region)
+        return diagnostic(
+            part.data, mask=part.mask, region=part.region, channel_axis=part.channel_axis
+        )

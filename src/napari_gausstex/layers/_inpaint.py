@@ -66,8 +66,10 @@ def inpaint(
 
     Returns
     -------
-    ResultLayers
-        A list of layers on the image's grid, not yet in any viewer.
+    list of napari.layers.Image
+        ``<image> result``, ``kriging``, ``innovation`` and ``variance``, on the image's grid and
+        not yet in any viewer. The list also has the ``seed``, ``resample(seed)`` for another draw,
+        and as ``fill`` the `napari_gausstex.Result` behind the layers.
 
     Examples
     --------
@@ -108,8 +110,8 @@ def extend(image: Image, margin: Any, mask: Layer | None = None, **options: Any)
 
     Returns
     -------
-    ResultLayers
-        Larger than the image, and placed so that its pixels stay where they are in the world.
+    list of napari.layers.Image
+        As for `inpaint`, but larger, and placed so that the image's pixels stay where they are.
 
     Examples
     --------

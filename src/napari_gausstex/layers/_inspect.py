@@ -50,10 +50,11 @@ def inspect_model(
 
     Returns
     -------
-    Inspection
+    list of napari.layers.Image
         The layers ``<image> covariance``, ``spectrum`` (in dB) and ``texton``, beside the image.
         The first two average the channels, and have lag or frequency 0 at ``[64, 64]``. The
-        ``value`` is the model.
+        list also has a ``summary`` in words, ``plot(theme)``, ``save_plot(path)`` and a ``value``,
+        here the model.
 
     Examples
     --------
@@ -113,7 +114,7 @@ def inspect_pixel(
 
     Returns
     -------
-    Inspection
+    list of napari.layers.Image
         For a pixel in a hole, the layers ``<image> weights`` and ``conditional covariance``; for
         one on a border, ``<image> influence``. They are cropped to where they are not 0, and in
         colour they follow a change of all channels together. The ``value`` is their arrays,
@@ -189,9 +190,15 @@ def _pixel_maps(fill: gt.Result, place: Shape, hole: bool) -> dict[str, np.ndarr
 
 
 def _signed_overlay(values: np.ndarray) -> dict[str, Any]:
-    """Clear at 0, so that the image and the other map show through."""
-    colours = [(1, 0, 0.8, 1), (1, 0, 0.8, 0), (0, 1, 0.2, 0), (0, 1, 0.2, 1)]
-    ramp = {"name": "gausstex signed", "colors": colours, "controls": [0, 0.499, 0.501, 1]}
+    """Clear at 0, so that the other map shows through, and soon opaque, for the tails are low."""
+    shares = np.array([0.008, 0.03, 0.2, 1])
+    green = [(0, 0.2, 0, 0), (0, 0.35, 0.05, 0.9), (0, 0.85, 0.15, 1), (0.7, 1, 0.7, 1)]
+    magenta = [(g, r, g, alpha) for r, g, _, alpha in green]
+    ramp = {
+        "name": "gausstex signed",
+        "colors": magenta[::-1] + green,
+        "controls": (1 + np.r_[-shares[::-1], shares]) / 2,
+    }
     return signed_look(values) | {"colormap": ramp}
 
 

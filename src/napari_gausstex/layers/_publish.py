@@ -59,9 +59,14 @@ def publish(viewer: ViewerModel, layers: Iterable[Image]) -> None:
     >>> len(viewer.layers)
     6
     """
-    for name in layers._omitted if isinstance(layers, Output) else ():
-        if (stale := _earlier(viewer, name)) is not None:
-            viewer.layers.remove(stale)
+    omitted = layers._omitted if isinstance(layers, Output) else ()
+    layers = list(layers)
+    stale = [_earlier(viewer, name) for name in omitted]
+    stale += [old for new in layers if not _can_update(old := _earlier(viewer, new.name), new)]
+    if stale := [layer for layer in stale if layer is not None]:
+        with viewer.layers.batched_update():  # or napari collects all garbage after each one
+            for layer in stale:
+                viewer.layers.remove(layer)
     if placed := [_place(viewer, layer) for layer in layers]:
         viewer.layers.selection.active = placed[0]
 
@@ -72,13 +77,15 @@ def _earlier(viewer: ViewerModel, name: str) -> Image | None:
     return next((x for x in viewer.layers if is_output(x) and pattern.fullmatch(x.name)), None)
 
 
+def _can_update(old: Image | None, new: Image) -> bool:
+    if old is None or (old.ndim, old.rgb) != (new.ndim, new.rgb):
+        return False
+    return all(isinstance(layer.data, np.ndarray) for layer in (old, new))
+
+
 def _place(viewer: ViewerModel, new: Image) -> Image:
     old = _earlier(viewer, new.name)
     if old is None:
-        return viewer.add_layer(new)
-    in_memory = all(isinstance(layer.data, np.ndarray) for layer in (old, new))
-    if (old.ndim, old.rgb) != (new.ndim, new.rgb) or not in_memory:
-        viewer.layers.remove(old)
         return viewer.add_layer(new)
     old.data = new.data
     for key in (*placement(new), "contrast_limits_range", "contrast_limits", "colormap", "gamma"):

@@ -80,8 +80,9 @@ def synthesize(
 
     Returns
     -------
-    SynthesisLayers
-        A list of layers with the example's scale and units, not yet in any viewer.
+    list of napari.layers.Image
+        ``<image> synthesis``, with the example's scale and units, not yet in any viewer. The list
+        also has the ``seed``, and ``resample(seed)`` for another draw.
 
     Examples
     --------

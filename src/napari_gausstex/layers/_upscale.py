@@ -66,8 +66,8 @@ def upscale(
 
     Returns
     -------
-    ResultLayers
-        Layers with `factor` times the rows and columns, which cover the image exactly in the world.
+    list of napari.layers.Image
+        As for `inpaint`, with `factor` times the rows and columns. They cover the image exactly.
 
     Examples
     --------
