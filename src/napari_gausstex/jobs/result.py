@@ -60,12 +60,14 @@ class Result:
     @cached_property
     def variance(self) -> Any:
         """The conditional variance in the data's units squared, computed when first asked for."""
-        return self._answer.part("variance")
+        with running(None):
+            return self._answer.part("variance")
 
     @cached_property
     def variance_error(self) -> float:
         """0 if the variance is exact; else the share by which local solves overstate it."""
-        return self._answer.variance_error()
+        with running(None):
+            return self._answer.variance_error()
 
     @cached_property
     def report(self) -> Report:

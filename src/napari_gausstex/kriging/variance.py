@@ -1,5 +1,6 @@
 """The conditional variance: exact where that is affordable, else from local solves."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ from scipy import linalg, ndimage
 
 from napari_gausstex._progress import checkpoint
 from napari_gausstex._types import Array, trailing
+from napari_gausstex.kriging import spare
 from napari_gausstex.kriging.conditioning import Conditioning
 from napari_gausstex.kriging.solvers import Cholesky, factorise
 from napari_gausstex.models import fourier, matrices
@@ -52,25 +54,36 @@ def conditional_variance(conditioning: Conditioning, wanted: Array, noise: Noise
         explained, _ = regression.explain(targets, system.points, lower)
         values[:, wanted] = (prior - explained).clip(0)
         return Variance(values, 0.0)
+    local, error = _locally(conditioning, regression, targets, noise)
+    return Variance(np.where(wanted, local, values), error)
 
+
+def _locally(
+    conditioning: Conditioning, regression: "_Regression", targets: Array, noise: Noise
+) -> Variance:
+    """The variance block by block, each conditioned on what lies near it."""
+    model, covariance = conditioning.model, conditioning.system.covariance
+    prior = model._pixel_covariance.diagonal()[:, None]
     # The local and the exact kriging of one free draw differ by just what the local solves miss.
     _, seen = conditioning.draw_free(noise)
     exact = model._deviations(conditioning.krige(seen[None])[0][0])
-    missed, total = np.zeros(channels), np.zeros(channels)
-    solved: dict[bytes, Array] = {}
+    # Along a straight edge, block after block has the same neighbourhood.
+    alike = defaultdict(list)
     for block, near in _neighbourhoods(targets, conditioning):
-        pixels = trailing(*block.T)
-        # Along a straight edge, block after block has the same neighbourhood.
         layout = np.concatenate([block, near * regression.factor]) - block[0]
-        if (key := layout.astype(np.int32).tobytes()) not in solved:
-            lower = factorise(system.covariance.matrix(near, near))
-            explained, guess = regression.explain(
-                block, near, lower, seen[trailing(*near.T)].T.ravel()
-            )
-            solved[key] = (prior - explained).clip(0)
-            missed += ((guess - exact[pixels]) ** 2).sum(1)
-            total += solved[key].sum(1)
-        values[pixels] = solved[key]
+        alike[layout.astype(np.int32).tobytes()].append((block, near))
+    values = np.zeros(exact.shape)
+
+    def solve(blocks: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+        block, near = blocks[0]
+        lower = factorise(covariance.matrix(near, near))
+        explained, guess = regression.explain(block, near, lower, seen[trailing(*near.T)].T.ravel())
+        variance = (prior - explained).clip(0)
+        for twin, _ in blocks:
+            values[trailing(*twin.T)] = variance
+        return ((guess - exact[trailing(*block.T)]) ** 2).sum(1), variance.sum(1)
+
+    missed, total = np.sum(spare.spread(solve, list(alike.values())), 0)
     return Variance(values, float((missed / total.clip(1e-300)).max()))
 
 
@@ -130,16 +143,14 @@ class _Regression:
         channels = len(self.cross.spectrum)
         whiten = _whitening(lower)
         white = np.zeros(len(lower)) if seen is None else whiten(seen)
-        explained, guesses = [], []
-        for batch in np.array_split(targets, 1 + len(targets) * channels * len(lower) // _BATCH):
-            checkpoint()
+
+        def solve(batch: Array) -> tuple[Array, Array]:
             loadings = whiten(self.cross.matrix(batch, points * self.factor))
-            explained.append(np.vecdot(loadings, loadings))
-            guesses.append(loadings @ white)
-        return (
-            np.concatenate(explained).reshape(-1, channels).T,
-            np.concatenate(guesses).reshape(-1, channels).T,
-        )
+            return np.vecdot(loadings, loadings), loadings @ white
+
+        batches = np.array_split(targets, 1 + len(targets) * channels * len(lower) // _BATCH)
+        explained, guess = np.concatenate(spare.spread(solve, batches), 1)
+        return explained.reshape(-1, channels).T, guess.reshape(-1, channels).T
 
 
 def _whitening(lower: Array) -> Callable[[Array], Array]:
@@ -167,6 +178,7 @@ def _neighbourhoods(targets: Array, conditioning: Conditioning) -> Iterator[tupl
     tree = KDTree(places)
     pending = [targets]
     while pending:
+        checkpoint()
         block = pending.pop()
         low, high = block.min(0), block.max(0)
         _, near = tree.query((low + high) / 2, range(1, min(8 * count, len(places)) + 1))

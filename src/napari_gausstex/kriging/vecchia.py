@@ -5,14 +5,12 @@ The normalised regressions are the rows of a sparse U, and U'U is close to the i
 """
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
 
 import numpy as np
-from scipy import fft
 
-from napari_gausstex._progress import checkpoint
 from napari_gausstex._types import Array
+from napari_gausstex.kriging import spare
 from napari_gausstex.kriging.system import System
 from napari_gausstex.models.compiled import compiled
 
@@ -30,17 +28,13 @@ def preconditioner(system: System) -> Callable[[Array], Array]:
     lags = np.ascontiguousarray(table.reshape(components, components, -1).transpose(2, 0, 1))
     torus = np.array(system.covariance.torus)
     blocks = np.zeros((count, components, neighbours.shape[1], components))
-    workers = fft.get_workers()  # the cores that this solve has to itself
-    step = min(_BATCH, -(-count // workers))
+    step = min(_BATCH, -(-count // spare.cores()))
 
     def regress(start: int) -> None:
         rows = slice(start, start + step)
         _regress(system.points, neighbours[rows], lags, torus, blocks[rows])
 
-    with ThreadPoolExecutor(workers) as pool:
-        for first in range(0, count, step * workers):
-            checkpoint()
-            list(pool.map(regress, range(first, min(first + step * workers, count), step)))
+    spare.spread(regress, range(0, count, step))
     columns = neighbours.clip(0)[..., None] * components + np.arange(components)
     return partial(
         _multiply,
