@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QAbstractSpinBox, QComboBox, QLabel, QScrollArea, QSi
 
 _LABEL_PADDING = 16  # room for napari's style sheet, which comes after docking
 _LEAST_HEIGHT = 110  # of the settings, and of the report
-_WIDTH = 300
+_WIDTH = 312  # makes a new dock 320 wide
 
 
 class Panel(Container):
