@@ -176,7 +176,7 @@ def save_viewer(name, viewer, widget):
 
 
 PICTURES = {
-    "inpainting.jpg": lambda name: save_picture("table", 1, IMAGES / name),
+    "inpainting.jpg": lambda name: save_picture("table", 1, IMAGES / name, overwrite=True),
     "suits.jpg": lambda name: save_pairs(name, lawn=LAWN, fur=FUR),
     "does-not-suit.jpg": lambda name: save_pairs(
         name, brick=data.brick()[:200, :200], gravel=data.gravel()[:200, :200]
