@@ -10,7 +10,6 @@ from typing import Any
 import dask.config
 import dask.local
 from dask.core import flatten
-from dask.order import order
 from dask.system import CPU_COUNT
 
 from napari_gausstex._progress import Progress, abandon, tracking
@@ -42,15 +41,7 @@ def connected(address: str | None) -> Iterator[Scheduler]:
 
 
 def _on_threads(progress: Progress, graph: Any, keys: Any, **_: Any) -> Any:
-    ranks: dict[Any, Any] = {}
-
-    def rank(tasks: Any) -> None:
-        ranks.update(order(tasks))
-
     def after(_key: Any, _result: Any, _graph: Any, state: Any, _worker: Any) -> None:
-        # Left alone, dask runs whatever became ready last: every plane's cut of a shared mask,
-        # say, which would then all wait in memory.
-        state["ready"].sort(key=ranks.__getitem__, reverse=True)
         done = len(state["finished"])
         progress(done, done + sum(len(state[k]) for k in ("ready", "waiting", "running")))
 
@@ -62,7 +53,7 @@ def _on_threads(progress: Progress, graph: Any, keys: Any, **_: Any) -> Any:
             return pool.submit(partial(copy_context().run, task, *inputs))
 
         try:
-            callbacks = [(rank, None, None, after, None)]
+            callbacks = [(None, None, None, after, None)]
             return dask.local.get_async(submit, workers, graph, keys, callbacks=callbacks)
         except BaseException as error:
             abandon(error)
