@@ -1,5 +1,6 @@
 """Fills of images that are not one clean, stationary, Gaussian texture."""
 
+import dask
 import numpy as np
 import pytest
 from helpers import disc, ring, rms, roughness, texture
@@ -155,3 +156,15 @@ def test_the_canvas_grows_round_the_untouched_image():
     for margin, cause in [(-1, "0 or more"), ((1, 2, 3), "margin must be"), (10**6, "memory")]:
         with pytest.raises(ValueError, match=cause):
             gt.extend(image, margin)
+
+
+def test_holes_of_one_shape_share_a_factorisation_and_nothing_else():
+    centres = [(30, 30), (30, 125), (125, 75)]
+    model, holes = gt.estimate(GRAIN), [disc(SHAPE, 5, centre) for centre in centres]
+    with dask.config.set(num_workers=1):
+        fill = gt.inpaint(GRAIN, sum(holes), model=model, seed=0)
+    assert len({id(piece.conditioning.solver) for piece in fill._answer.sheets[0].pieces}) == 1
+    for hole in holes:
+        alone = gt.inpaint(GRAIN, hole, model=model, seed=0)
+        np.testing.assert_array_equal(fill.result[hole], alone.result[hole])
+        np.testing.assert_array_equal(fill.variance[hole], alone.variance[hole])

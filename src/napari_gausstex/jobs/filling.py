@@ -96,6 +96,7 @@ class Filling:
             setting = local.adapt(near, texture, self.adapt)
         observation = Observation(near.ring[inner].copy())
         conditioning = Conditioning(setting.model, observation, near.window.start, self.make_solver)
+        conditioning = allowance.reusing(conditioning)
         piece = Piece(
             window.box, window.share, conditioning, setting.adjustment, self.layout, plane.index
         )

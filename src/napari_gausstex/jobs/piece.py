@@ -1,6 +1,8 @@
 """One window of a job, solved."""
 
 import threading
+from collections import OrderedDict
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -15,13 +17,16 @@ from napari_gausstex.models.marginal import NormalScores, unbiasing_shift, will_
 from napari_gausstex.tiling.box import Box
 from napari_gausstex.tiling.noise import WhiteNoise
 
+_TWINS, _TWIN_BYTES = 6, 32 << 20
+
 
 class Allowance:
-    """The memory that a result may spend on keeping factorisations for further draws."""
+    """The factorisations that a job keeps: for further draws, and for holes of the same shape."""
 
     def __init__(self, nbytes: int = 256 << 20) -> None:
         self._left = nbytes
         self._lock = threading.Lock()
+        self._recent: OrderedDict[Hashable, Conditioning] = OrderedDict()
 
     def grant(self, nbytes: int) -> bool:
         """Take `nbytes` if they are left."""
@@ -29,6 +34,19 @@ class Allowance:
             granted = nbytes <= self._left
             self._left -= nbytes * granted
             return granted
+
+    def reusing(self, conditioning: Conditioning) -> Conditioning:
+        """The same conditioning, with the work of a recent one that differs only in its place."""
+        where = conditioning.observation.where
+        if conditioning.nbytes_of_spectra > _TWIN_BYTES:
+            return conditioning
+        key = conditioning.model, where.shape, where.tobytes()
+        with self._lock:
+            twin = self._recent.setdefault(key, conditioning)
+            self._recent.move_to_end(key)
+            if len(self._recent) > _TWINS:
+                self._recent.popitem(last=False)
+        return twin if twin is conditioning else twin.moved(conditioning.origin)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +117,7 @@ class Piece:
             wanted = np.zeros(self.window.shape, bool)
             wanted[self.box.within(self.window)] = self.share > 0
             values, error = conditional_variance(self.conditioning, wanted, WhiteNoise(0))
-            self._spread = Variance(self._scaled(self._crop(values), 2), error)
+            self._spread = Variance(self._scaled(values[self.box.within(self.window)], 2), error)
             self._release()
         return self._spread
 

@@ -1,9 +1,11 @@
 """The one conditioning step: a draw is the data's kriging plus a free draw's kriging error."""
 
+import dataclasses
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from math import prod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,6 +38,8 @@ class Conditioning:
     origin: Shape
     """Where the window's first pixel lies in the image; it keys the noise."""
     make_solver: Callable[[System], Solver] = quickest
+    variances: dict[bytes, Any] = dataclasses.field(default_factory=dict)
+    """What `conditional_variance` has found, for the copies that `moved` makes."""
 
     @cached_property
     def field(self) -> Field:
@@ -59,10 +63,20 @@ class Conditioning:
         return not (self.model._root.any() and self.observation.where.any())
 
     @property
+    def nbytes_of_spectra(self) -> int:
+        """Roughly the memory that the spectra take."""
+        return 32 * len(self.model._root) ** 2 * prod(self.field.torus)
+
+    @property
     def nbytes(self) -> int:
         """Roughly the memory that the spectra and the factorisation take."""
-        spectra = 32 * len(self.model._root) ** 2 * prod(self.field.torus)
-        return spectra + (0 if self.is_trivial else self.solver.nbytes)
+        return self.nbytes_of_spectra + (0 if self.is_trivial else self.solver.nbytes)
+
+    def moved(self, origin: Shape) -> "Conditioning":
+        """The same conditioning elsewhere, sharing all that has been computed."""
+        twin = copy(self)
+        twin.origin = origin
+        return twin
 
     def weights(self, seen: Array) -> tuple[Array, Convergence]:
         """The system's solution for components ``(k, components, *grid)``, as images like them."""

@@ -32,6 +32,13 @@ class Variance(NamedTuple):
 
 def conditional_variance(conditioning: Conditioning, wanted: Array, noise: Noise) -> Variance:
     """The variance at the window's `wanted` pixels; `noise` serves to measure its error."""
+    key = np.packbits(wanted).tobytes()
+    if key not in conditioning.variances:
+        conditioning.variances[key] = _compute(conditioning, wanted, noise)
+    return conditioning.variances[key]
+
+
+def _compute(conditioning: Conditioning, wanted: Array, noise: Noise) -> Variance:
     model = conditioning.model
     prior = model._pixel_covariance.diagonal()[:, None]
     values = np.zeros((len(prior), *wanted.shape))

@@ -19,6 +19,12 @@ class Bend(NamedTuple):
     """(components, components, bands)"""
     departure: float
 
+    def level(self) -> float | None:
+        """The one factor that the bend amounts to, if it changes nothing else by 5 %."""
+        level = float(matrices.diagonal(self.gains).mean())
+        rest = self.gains / level - np.eye(len(self.gains))[..., None]
+        return level if np.sqrt((rest**2).mean(-1).max()) < 0.05 else None
+
     def __call__(self, gain: Array, torus: Shape) -> Array:
         """The bent root of a spectrum."""
         field = np.tensordot(self.gains, _bands(torus), 1)

@@ -13,16 +13,17 @@ from napari_gausstex._types import Array, Shape, trailing
 def fast_shape(sizes: Iterable[int], multiple: int = 1) -> Shape:
     """The smallest torus of at least `sizes` that transforms quickly and `multiple` divides."""
     # Long transforms want many factors of 2: a side of 3^7 takes twice as long as one of 2304.
-    steps = ((n, lcm(multiple, 16 if n > 512 else 4 if n > 64 else 1)) for n in sizes)
+    steps = ((n, lcm(multiple, 8 if n > 512 else 4 if n > 64 else 1)) for n in sizes)
     return tuple(step * fft.next_fast_len(-(-n // step), real=True) for n, step in steps)
 
 
 def forward(values: Array, torus: Shape) -> Array:
     """The half spectrum of `values`, laid on the torus from its origin."""
     # Axis by axis, so that rows of padding are never transformed.
-    spectrum = fft.rfft(fold(values, torus), torus[-1])
+    workers = _workers(values)
+    spectrum = fft.rfft(fold(values, torus), torus[-1], workers=workers)
     for axis in range(-2, -len(torus) - 1, -1):
-        spectrum = fft.fft(spectrum, torus[axis], axis=axis, overwrite_x=True)
+        spectrum = fft.fft(spectrum, torus[axis], axis=axis, overwrite_x=True, workers=workers)
     return spectrum
 
 
@@ -38,11 +39,17 @@ def backward(
 
     With `scratch` the spectrum is overwritten, which spares a copy of it.
     """
+    workers = _workers(spectrum)
     extent, start = extent or torus, start or (0,) * len(torus)
     for axis in range(-len(torus), -1):
-        spectrum = fft.ifft(spectrum, axis=axis, overwrite_x=scratch)
+        spectrum = fft.ifft(spectrum, axis=axis, overwrite_x=scratch, workers=workers)
         spectrum = _run(spectrum, start[axis], extent[axis], axis)
-    return _run(fft.irfft(spectrum, torus[-1]), start[-1], extent[-1], -1)
+    return _run(fft.irfft(spectrum, torus[-1], workers=workers), start[-1], extent[-1], -1)
+
+
+def _workers(values: Array) -> int | None:
+    """One thread for a small transform, which is over before another could wake."""
+    return 1 if values.size < 400_000 else None
 
 
 def _run(values: Array, start: int, length: int, axis: int) -> Array:

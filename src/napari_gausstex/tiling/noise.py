@@ -1,6 +1,10 @@
 """Random numbers as a function of seed and position, so that no tiling can change them."""
 
+import struct
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
 from math import prod
 from zlib import crc32
 
@@ -25,18 +29,23 @@ class WhiteNoise:
     def generator(self, stream: str, block: Shape = ()) -> np.random.Generator:
         """The generator of one block of one named stream."""
         plane = self.plane if any(self.plane) else ()
-        key = np.array([crc32(stream.encode()), len(plane), *plane, *block], np.int64)
-        words = np.concatenate([key.view(np.uint32), _words(self.seed)])
-        return np.random.Generator(np.random.SFC64(words))
+        numbers = crc32(stream.encode()), len(plane), *plane, *block
+        seed = self.seed.to_bytes(4 * (self.seed.bit_length() // 32 + 1), "little")
+        key = struct.pack(f"<{len(numbers)}q", *numbers) + seed
+        return np.random.Generator(np.random.SFC64(np.frombuffer(key, "<u4")))
 
     def __call__(self, stream: str, channels: int, origin: Shape, shape: Shape) -> Array:
         """The numbers ``(channels, *shape)`` from `origin` on, as float32."""
-        box = Box.at(origin, shape)
-        noise = np.empty((channels, *shape), np.float32)
-        for index, block in box.cells(_BLOCK[len(shape)]):
-            numbers = self._draw(self.generator(stream, index), stream, (channels, *block.shape))
-            shared = box & block
-            noise[shared.within(box)] = numbers[shared.within(block)]
+        side, noise = _BLOCK[len(shape)], np.empty((channels, *shape), np.float32)
+        size = (channels, *[side] * len(shape))
+        for parts in product(
+            *(_overlaps(int(a), n, side) for a, n in zip(origin, shape, strict=True))
+        ):
+            index, inside, place = zip(*parts, strict=True)
+            # Neighbouring tiles share the blocks at their edges.
+            shared = prod(size) <= 1 << 16 and any(s.stop - s.start < side for s in inside)
+            block = (_remembered if shared else _block)(self, stream, index, size)
+            noise[trailing(*place)] = block[trailing(*inside)]
         return noise
 
     def _draw(self, generator: np.random.Generator, stream: str, shape: Shape) -> Array:  # noqa: ARG002
@@ -73,6 +82,24 @@ class RandomPhases(WhiteNoise):
         return fourier.backward(spectrum, shape)
 
 
+def _block(noise: WhiteNoise, stream: str, index: Shape, shape: Shape) -> Array:
+    return noise._draw(noise.generator(stream, index), stream, shape)
+
+
+_remembered = lru_cache(maxsize=512)(_block)
+
+
+def _overlaps(start: int, length: int, side: int) -> Iterator[tuple[int, slice, slice]]:
+    """Along one axis: each block's index, the part of it that is wanted, and where that goes."""
+    for index in range(start // side, -(-(start + length) // side)):
+        first, last = max(start, index * side), min(start + length, (index + 1) * side)
+        yield (
+            index,
+            slice(first - index * side, last - index * side),
+            slice(first - start, last - start),
+        )
+
+
 def tiled(
     noise: WhiteNoise, period: Shape, stream: str, channels: int, origin: Shape, shape: Shape
 ) -> Array:
@@ -86,7 +113,3 @@ def tiled(
         start = tuple(a - b for a, b in zip(part.start, copy.start, strict=True))
         out[part.within(box)] = noise(stream, channels, start, part.shape)
     return out
-
-
-def _words(seed: int) -> Array:
-    return np.frombuffer(seed.to_bytes(4 * (seed.bit_length() // 32 + 1), "little"), "<u4")

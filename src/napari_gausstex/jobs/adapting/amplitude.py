@@ -12,16 +12,16 @@ _BLOCK = 4
 _SCALES = (12, 6, 3)
 
 
-def amplitude(texture: Example, context: Box, box: Box) -> Array | None:
-    """The roughness on `box` over its weighted mean on `context`; None if it doesn't change."""
+def amplitude(texture: Example, context: Box, box: Box) -> Array:
+    """The roughness on `box` over its weighted mean on `context`."""
     if not texture.basis.size:
-        return None
+        return np.ones(box.shape)
     weights, dims = texture.weights[0], len(box.shape)
     usable = interior(weights > 0, dims)
     energy = curvature(texture.components[0, 0], dims) ** 2 * usable
     mean = (energy * weights).sum() / max((usable * weights).sum(), 1e-300)
     if not mean > 0:
-        return None
+        return np.ones(box.shape)
     excess, counts = (block_sums(x, _BLOCK) for x in (energy / mean - usable, usable * 1.0))
     # Blocks that are two apart share no pixel, so only a true change makes them vary together.
     damped = np.log1p(excess / counts.clip(1) * 0.8) * counts
@@ -31,7 +31,7 @@ def amplitude(texture: Example, context: Box, box: Box) -> Array | None:
         x, n = damped.swapaxes(axis, 0), counts.swapaxes(axis, 0)
         agreement, pairs = agreement + (x[2:] * x[:-2]).sum(), pairs + (n[2:] * n[:-2]).sum()
     if agreement <= 0.01 * pairs:
-        return None
+        return np.ones(box.shape)
     trust = 6 * pairs / agreement  # the pixels that it takes to outweigh the wider average
     level: Array = np.ones(box.shape)
     for scale in _SCALES:

@@ -81,8 +81,8 @@ def adapt(near: Neighbourhood, shared: Shared, how: Adapt) -> Setting:
         kind, model = "none" if how == "none" else "shared", shared.estimate.model(reach)
         scale, doubts = None, shared.doubts
     else:
-        kind, model = _choose(texture, shared.estimate, how, reach)
-        scale, doubts = amplitude(texture, context, box), texture.doubts()
+        kind, model, level = _choose(texture, shared.estimate, how, reach)
+        scale, doubts = level * amplitude(texture, context, box), texture.doubts()
     adjustment = Adjustment(kind, trend[box.within(window)].copy(), scale, shared.scores, doubts)
     return Setting(model, values[inner] - trend, adjustment)
 
@@ -97,11 +97,11 @@ def _nearness(context: Box, box: Box) -> Array:
 
 def _choose(
     texture: Example, shared: estimators.Windowed, how: Adapt, reach: int
-) -> tuple[str, TextureModel]:
-    """The kind of model that the data favour, and that model."""
+) -> tuple[str, TextureModel, float]:
+    """The kind of model that the data favour, that model, and a factor on its amplitude."""
     dims = len(texture.shape)
     if how != "local" and is_sparse(texture.weights > 0, dims):
-        return "shared", shared.model(reach)
+        return "shared", shared.model(reach), 1.0
     if how != "local" and texture.basis.shape == shared.basis.shape and shared.basis.size:
         compared = min(_COMPARED_REACH[dims], shared.reach)
         gain, torus = shared.gain(compared)
@@ -109,9 +109,10 @@ def _choose(
         seen = Correlogram(texture.components, texture.weights, compared)
         spectrum = matrices.congruent(to_shared, seen.spectrum(compared, torus)[0])
         bend = bands.fit(gain, spectrum, torus, seen.count)
+        if how == "auto" and (level := bend.level()):
+            return "shared", shared.model(reach), level
         if how == "blend" or bend.departure < _UNLIKE:
             gain, torus = shared.gain(reach)
-            return "blend", estimators.from_gain(
-                texture.mean, shared.basis, bend(gain, torus), torus
-            )
-    return "local", estimators.Windowed(texture, reach).model()
+            bent = estimators.from_gain(texture.mean, shared.basis, bend(gain, torus), torus)
+            return "blend", bent, 1.0
+    return "local", estimators.Windowed(texture, reach).model(), 1.0
