@@ -134,7 +134,7 @@ def test_this_slice_is_the_one_on_show(viewer, widget, finish, grain, painted):
     widget.run()
     finish(widget)
     result = viewer.layers["film result"]
-    assert_allclose(result.data, gt.inpaint(stack, painted, seed=1).result[2:], rtol=1e-12)
+    assert_array_equal(result.data, gt.inpaint(stack, painted, seed=1).result[2:])
     assert result.get_value((20, 22, 25), world=True) == result.data[0, 22, 25]
     assert viewer.dims.point[0] == 20
     viewer.dims.roll()
@@ -152,7 +152,7 @@ def test_a_margin_an_example_and_draws_need_no_mask(viewer, widget, finish, grai
         finish(widget)
     assert len(viewer.layers) == 8
     expected = gt.extend(grain, 3, example=grain.T, seed=1).draws(2)
-    assert_allclose(viewer.layers["grain draws"].data, expected, rtol=1e-12)
+    assert_array_equal(viewer.layers["grain draws"].data, expected)
 
 
 def test_a_no_data_value_needs_no_mask(viewer, widget, finish, grain):

@@ -2,7 +2,7 @@
 
 import pytest
 from napari.components import ViewerModel
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication
 
@@ -10,7 +10,6 @@ import napari_gausstex as gt
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_gausstex.GausstexWarning")
 
-ROUNDING = 1e-10  # a solve's last bits depend on the thread that it runs on
 NAME = 'a\'b""" \\n\n{x} <b>é木🌲\u2028 # )'
 
 
@@ -43,7 +42,7 @@ def test_the_script_gives_the_same_layers(
     assert len(bare.layers) > 3
     for ours, theirs in zip(shown.layers, bare.layers, strict=True):
         assert ours.name == theirs.name
-        assert_allclose(ours.data, theirs.data, 0, ROUNDING)
+        assert_array_equal(ours.data, theirs.data)
         assert_array_equal(ours.translate, theirs.translate)
 
 
@@ -56,7 +55,7 @@ def test_the_script_follows_files_renaming_and_removal(viewer, widget, finish, g
     viewer.layers["grain"].name = "sand"
     widget.copy_script()
     exec(QApplication.clipboard().text(), {"viewer": viewer})
-    assert_allclose(viewer.layers["sand result"].data, result, 0, ROUNDING)
+    assert_array_equal(viewer.layers["sand result"].data, result)
     viewer.layers.remove("hole")
     widget.copy_script()
     assert "'hole', which is gone" in widget.status.value

@@ -65,7 +65,7 @@ def gather(parts: Sequence[tuple[Plane, Box]], label: float | None = None) -> Sa
         if plane.region is not None:
             known = known & _chosen(plane.region[box.within(plane.held)], label)
         if known.any():
-            values.append(patch * known)
+            values.append(patch if plane.region is None else patch * known)
             weights.append(known * 1.0)
             boxes.append(box)
     if not boxes:

@@ -13,7 +13,7 @@ Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
 
-def cores() -> int:
+def _cores() -> int:
     """The cores that this thread has to itself: as many as its FFTs may use, so 1 in a task."""
     return fft.get_workers()
 
@@ -25,8 +25,8 @@ def spread(work: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer
         checkpoint()
         return work(item)
 
-    if min(cores(), len(items)) < 2:
+    if min(_cores(), len(items)) < 2:
         return [step(item) for item in items]
     contexts = [copy_context() for _ in items]
-    with ThreadPoolExecutor(cores()) as pool:
+    with ThreadPoolExecutor(_cores()) as pool:
         return list(pool.map(lambda context, item: context.run(step, item), contexts, items))

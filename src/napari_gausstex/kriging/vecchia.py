@@ -14,7 +14,7 @@ from napari_gausstex.kriging import spare
 from napari_gausstex.kriging.system import System
 from napari_gausstex.models.compiled import compiled
 
-_BATCH = 8192  # pixels between two chances to cancel
+_BATCH = 2048  # pixels between two chances to cancel
 _SEARCH_RADIUS = {2: 32, 3: 10}
 _COARSE = 96
 _NEIGHBOURS = 16  # more take fewer steps, but no less time
@@ -28,13 +28,12 @@ def preconditioner(system: System) -> Callable[[Array], Array]:
     lags = np.ascontiguousarray(table.reshape(components, components, -1).transpose(2, 0, 1))
     torus = np.array(system.covariance.torus)
     blocks = np.zeros((count, components, neighbours.shape[1], components))
-    step = min(_BATCH, -(-count // spare.cores()))
 
     def regress(start: int) -> None:
-        rows = slice(start, start + step)
+        rows = slice(start, start + _BATCH)
         _regress(system.points, neighbours[rows], lags, torus, blocks[rows])
 
-    spare.spread(regress, range(0, count, step))
+    spare.spread(regress, range(0, count, _BATCH))
     columns = neighbours.clip(0)[..., None] * components + np.arange(components)
     return partial(
         _multiply,

@@ -60,8 +60,12 @@ class Windowed:
         self._models: dict[int, TextureModel] = {}
         if components := len(example.components):
             longest = min(longest, longest_reach(components, self.dims))
-            self._correlogram = Correlogram(example.components, example.weights, longest)
-            self.reach = self._correlogram.best_reach(_SHORTEST_REACH[self.dims])
+            # Most textures are short-ranged, and the long lags cost the most.
+            for limit in sorted({min(64, longest), longest}):
+                self._correlogram = Correlogram(example.components, example.weights, limit)
+                self.reach = self._correlogram.best_reach(_SHORTEST_REACH[self.dims])
+                if self.reach < limit:
+                    break
 
     @property
     def is_guessed(self) -> bool:
