@@ -9,6 +9,7 @@ from napari_gausstex._types import Array, per_channel, trailing
 from napari_gausstex.jobs.adapting.trend import Trend, thinned
 from napari_gausstex.kriging.conditioning import Conditioning
 from napari_gausstex.kriging.observation import Observation
+from napari_gausstex.models.correlogram import curvature, interior
 from napari_gausstex.models.model import TextureModel
 from napari_gausstex.tiling.box import Box
 from napari_gausstex.tiling.windows import dilate
@@ -40,6 +41,8 @@ def separate(
             per_channel(x, values) for x in _usual_range([residual[s] for s in samples], quantum)
         )
         beyond = ((residual < low) | (residual > high)).any(0) & (weights > 0)
+        if beyond.any():
+            beyond &= _stands_out(residual / (high - low), weights > 0)
         if (
             not beyond.any()
             or (trimmed := weights * ~dilate(beyond, 2)).sum() < 0.3 * weights.sum()
@@ -56,6 +59,20 @@ def _usual_range(samples: list[Array], quantum: Array) -> tuple[Array, Array]:
     low, middle, high = np.stack(quantiles, 1)
     spread = np.maximum(np.maximum(high - middle, middle - low), quantum)
     return (middle - _FAR * spread).min(0), (middle + _FAR * spread).max(0)
+
+
+def _stands_out(residual: Array, known: Array) -> Array:
+    """Where a pixel is far out even for the roughness round it: a rough patch is no object.
+
+    The residual is in units of the usual range, which is 1 wide.
+    """
+    bends = abs(curvature(residual, known.ndim)).max(0) * interior(known, known.ndim)
+    coarse = ndimage.median_filter(bends[(slice(None, None, 3),) * known.ndim], 7)
+    # Judged against the typical bend, so that the slopes of a large object don't count as rough.
+    typical = np.median(bends[bends > 0]) if bends.any() else np.inf
+    rough = (coarse / typical)[np.ix_(*(np.arange(n) // 3 for n in known.shape))]
+    # A mast against the sky is rough too, but lies far beyond any gradual change.
+    return (rough < 2) | (abs(residual).max(0) > rough.clip(max=3) / 2)
 
 
 def continued(excess: Array, ring: Array) -> Array:
