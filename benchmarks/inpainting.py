@@ -1,5 +1,6 @@
 """A disc of radius 40 in 256 x 256 colour, estimation included."""
 
+import warnings
 from functools import partial
 
 import numpy as np
@@ -53,5 +54,6 @@ def run(arguments):
             for score in (scores.spectrum_error, scores.relative_error)
         )
         row(name, found.seconds, found.seconds / ours, found.megabytes, *quality)
+    warnings.simplefilter("ignore", gt.GausstexWarning)
     residual = max(gt.inpaint(*case, seed=0).report.residual for case in cases)
     print(f"\nWorst relative residual of the default: {residual:.1e}")

@@ -11,12 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-_PATIENCE = 4  # seconds; a call is repeated only within them
+_PATIENCE = 4  # seconds, after which a call is not repeated
+_COLD = 12  # seconds, under which a first call is too slowed by loading to stand alone
 
 
 class Measured(NamedTuple):
     seconds: float
-    """The median over the cases of each one's best time, after a warm-up."""
+    """The median over the cases of each one's best time."""
     megabytes: float
     """The peak of the whole process."""
     outputs: list
@@ -34,7 +35,7 @@ def peak_megabytes():
 def best_time(call):
     """The least time of up to seven calls, and the last one's output."""
     times = []
-    while len(times) < 7 and sum(times) < _PATIENCE:
+    while len(times) < 7 and sum(times) < (_COLD if len(times) == 1 else _PATIENCE):
         start = perf_counter()
         output = call()
         times.append(perf_counter() - start)
