@@ -8,7 +8,7 @@ import napari_gausstex as gt
 from napari_gausstex.kriging import solvers, variance
 from napari_gausstex.kriging.conditioning import Conditioning
 from napari_gausstex.kriging.observation import Observation
-from napari_gausstex.kriging.vecchia import preconditioner
+from napari_gausstex.kriging.vecchia import Vecchia
 from napari_gausstex.tiling.noise import WhiteNoise
 
 SOLVERS = [
@@ -39,7 +39,26 @@ def test_the_sparse_factor_is_exact_when_it_sees_every_predecessor():
     where.flat[::6] = True
     system = Conditioning(model, Observation(where), (0, 0)).system
     matrix = system.covariance.matrix(system.points, system.points)
-    np.testing.assert_allclose(preconditioner(system)(matrix), np.eye(len(matrix)), atol=1e-8)
+    product = Vecchia(system)(matrix) / system.covariance.table.max()
+    # The factor is held in single precision.
+    error = np.finfo(np.float32).eps * np.linalg.cond(matrix)
+    assert error < 1e-3
+    np.testing.assert_allclose(product, np.eye(len(matrix)), atol=error)
+
+
+@pytest.mark.parametrize(("shape", "channels"), [((30, 34), 1), ((22, 17), 3), ((8, 9, 10), 2)])
+def test_the_sparse_factor_of_many_groups_is_symmetric_and_nearly_inverts(shape, channels):
+    model = gt.estimate(
+        texture((48,) * len(shape), channels, sigma=0.8), channel_axis=-1, spatial_dims=len(shape)
+    )
+    where = np.random.default_rng(0).random(shape) < 0.7
+    system = Conditioning(model, Observation(where), (0,) * len(shape)).system
+    matrix = system.covariance.matrix(system.points, system.points)
+    inverse = Vecchia(system)(np.eye(system.size))
+    np.testing.assert_allclose(inverse, inverse.T, atol=1e-5 * inverse.max())
+    eigenvalues = np.linalg.eigvals(inverse @ matrix).real
+    assert eigenvalues.min() > 0
+    assert eigenvalues.max() / eigenvalues.min() < np.linalg.cond(matrix) / 20
 
 
 def test_the_preconditioner_takes_few_steps_on_a_large_smooth_ring():

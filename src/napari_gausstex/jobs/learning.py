@@ -8,6 +8,7 @@ from napari_gausstex.kriging.conditioning import Conditioning
 from napari_gausstex.kriging.observation import Observation
 from napari_gausstex.kriging.solvers import ConjugateGradient
 from napari_gausstex.kriging.system import Solver, System
+from napari_gausstex.kriging.vecchia import Vecchia
 from napari_gausstex.models import bands, matrices
 from napari_gausstex.models.correlogram import Correlogram, is_sparse
 from napari_gausstex.models.estimators import Windowed, from_gain
@@ -54,7 +55,7 @@ def _busiest_part(example: Example) -> tuple[Array, Array]:
 
 
 def _rough_solver(system: System) -> Solver:
-    return ConjugateGradient(system, tolerance=3e-3)
+    return ConjugateGradient(system, Vecchia(system, neighbours=48), tolerance=3e-3)
 
 
 def _hastened(estimate: Windowed, kriged: Array, echo: Array, weights: Array) -> TextureModel:

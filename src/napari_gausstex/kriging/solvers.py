@@ -1,29 +1,20 @@
 """The solvers, and the choice between them."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from math import prod
 
 import numpy as np
-from scipy import linalg
 
 from napari_gausstex._progress import checkpoint
 from napari_gausstex._types import Array
+from napari_gausstex.kriging.dense import Factor
 from napari_gausstex.kriging.system import TOLERANCE, Convergence, Solver, System, relative
+from napari_gausstex.kriging.vecchia import Vecchia
 
 _LARGEST_DENSE = 6000  # unknowns; their matrix takes 300 MB
 
 Operator = Callable[[Array], Array]
-
-
-def factorise(matrix: Array) -> Array:
-    """The lower Cholesky factor; a singular matrix is jittered, in place, until it has one."""
-    for jitter in (0, 1e-12, 1e-9, 1e-6):
-        matrix.flat[:: len(matrix) + 1] += jitter * matrix.diagonal().max()
-        with suppress(np.linalg.LinAlgError):
-            return np.linalg.cholesky(matrix)
-    raise ValueError("The model's covariance is not positive. Estimate the model again.")
 
 
 class Cholesky:
@@ -31,35 +22,33 @@ class Cholesky:
 
     def __init__(self, system: System) -> None:
         self.system = system
-        self.lower = factorise(system.covariance.matrix(system.points, system.points))
-        self.nbytes = self.lower.nbytes
+        self.factor = Factor(system.covariance.matrix(system.points, system.points))
+        self.nbytes = self.factor.nbytes
 
     def solve(self, targets: Array) -> tuple[Array, Convergence]:
         """See `Solver`."""
-        weights = linalg.cho_solve((self.lower.T, False), targets.T, check_finite=False).T
+        weights = self.factor.solve(np.array(targets, float, order="C"))
         residual = relative(targets - self.system.multiply(weights), targets).max()
         return weights, Convergence("cholesky", 0, float(residual))
 
 
 class ConjugateGradient:
-    """Conjugate gradient with FFT products, preconditioned by a sparse inverse Cholesky factor."""
+    """Conjugate gradient with FFT products; the preconditioner is Vecchia's unless one is given."""
 
     name = "conjugate_gradient"
 
     def __init__(
-        self, system: System, tolerance: float = TOLERANCE, max_iterations: int = 2000
+        self,
+        system: System,
+        precondition: Operator | None = None,
+        tolerance: float = TOLERANCE,
+        max_iterations: int = 2000,
     ) -> None:
         self.system = system
-        self.max_iterations = max_iterations
+        self.precondition = precondition or Vecchia(system)
         self.tolerance = tolerance
-        self.precondition = self._preconditioner()
-        self.nbytes = 500 * system.size
-
-    def _preconditioner(self) -> Operator:
-        # Deferred: it loads the compiler, which small holes never need.
-        from napari_gausstex.kriging.vecchia import preconditioner
-
-        return preconditioner(self.system)
+        self.max_iterations = max_iterations
+        self.nbytes = getattr(self.precondition, "nbytes", 0)
 
     def solve(self, targets: Array) -> tuple[Array, Convergence]:
         """See `Solver`."""
@@ -76,8 +65,8 @@ class Spectral(ConjugateGradient):
 
     name = "spectral"
 
-    def _preconditioner(self) -> Operator:
-        return partial(self.system.multiply, operator=self.system.covariance.inverse())
+    def __init__(self, system: System) -> None:
+        super().__init__(system, partial(system.multiply, operator=system.covariance.inverse()))
 
 
 class NormalEquations:
@@ -153,10 +142,10 @@ class Patient:
 def quickest(system: System) -> Solver:
     """The exact solver that should finish first, by rough costs in nanoseconds."""
     size = system.size
-    dense = size**3 / 60 + 8 * size**2
+    dense = size**3 / 90 + 5 * size**2
     step = 60 * system.components * prod(system.covariance.torus)
     if size > _LARGEST_DENSE:
         return ConjugateGradient(system)
-    if dense <= 2e6 + 1e4 * size + 12 * step:
+    if dense <= 1e4 * size + 12 * step:
         return Cholesky(system)
     return Patient(system, max(int(dense / step), 40))

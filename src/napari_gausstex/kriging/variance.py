@@ -1,17 +1,18 @@
 """The conditional variance: exact where that is affordable, else from local solves."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, ndimage
+from scipy import ndimage
 
 from napari_gausstex._progress import checkpoint
 from napari_gausstex._types import Array, trailing
 from napari_gausstex.kriging import spare
 from napari_gausstex.kriging.conditioning import Conditioning
-from napari_gausstex.kriging.solvers import Cholesky, factorise
+from napari_gausstex.kriging.dense import Factor
+from napari_gausstex.kriging.solvers import Cholesky
 from napari_gausstex.models import fourier, matrices
 from napari_gausstex.models.circulant import Circulant
 from napari_gausstex.models.field import Noise
@@ -19,7 +20,6 @@ from napari_gausstex.models.field import Noise
 _EXACT_FLOPS = 6e9
 _LOCAL_UNKNOWNS = 384
 _DEPTH = 8  # observed pixels
-_PANEL = 96
 _BATCH = 1 << 19  # matrix entries at a time
 
 
@@ -57,8 +57,8 @@ def _compute(conditioning: Conditioning, wanted: Array, noise: Noise) -> Varianc
     targets, regression = np.argwhere(wanted), _Regression(conditioning)
     if _affordable(system.size, len(targets) * channels):
         solver = conditioning.solver
-        lower = (solver if isinstance(solver, Cholesky) else Cholesky(system)).lower
-        explained, _ = regression.explain(targets, system.points, lower)
+        factor = (solver if isinstance(solver, Cholesky) else Cholesky(system)).factor
+        explained, _ = regression.explain(targets, system.points, factor)
         values[:, wanted] = (prior - explained).clip(0)
         return Variance(values, 0.0)
     local, error = _locally(conditioning, regression, targets, noise)
@@ -83,8 +83,10 @@ def _locally(
 
     def solve(blocks: list[tuple[Array, Array]]) -> tuple[Array, Array]:
         block, near = blocks[0]
-        lower = factorise(covariance.matrix(near, near))
-        explained, guess = regression.explain(block, near, lower, seen[trailing(*near.T)].T.ravel())
+        factor = Factor(covariance.matrix(near, near))
+        explained, guess = regression.explain(
+            block, near, factor, seen[trailing(*near.T)].T.ravel()
+        )
         variance = (prior - explained).clip(0)
         for twin, _ in blocks:
             values[trailing(*twin.T)] = variance
@@ -144,34 +146,19 @@ class _Regression:
         self.factor = conditioning.observation.factor
 
     def explain(
-        self, targets: Array, points: Array, lower: Array, seen: Array | None = None
+        self, targets: Array, points: Array, factor: Factor, seen: Array | None = None
     ) -> tuple[Array, Array]:
         """The variance that `points` explain at `targets`, and the kriging of `seen` there."""
         channels = len(self.cross.spectrum)
-        whiten = _whitening(lower)
-        white = np.zeros(len(lower)) if seen is None else whiten(seen)
+        white = np.zeros(factor.size) if seen is None else factor.whiten(seen)
 
         def solve(batch: Array) -> tuple[Array, Array]:
-            loadings = whiten(self.cross.matrix(batch, points * self.factor))
+            loadings = factor.whiten(self.cross.matrix(batch, points * self.factor))
             return np.vecdot(loadings, loadings), loadings @ white
 
-        batches = np.array_split(targets, 1 + len(targets) * channels * len(lower) // _BATCH)
+        batches = np.array_split(targets, 1 + len(targets) * channels * factor.size // _BATCH)
         explained, guess = np.concatenate(spare.spread(solve, batches), 1)
         return explained.reshape(-1, channels).T, guess.reshape(-1, channels).T
-
-
-def _whitening(lower: Array) -> Callable[[Array], Array]:
-    """Solves ``x @ lower.T = rows`` in place, by products alone: scipy's solver holds the GIL."""
-    steps = [slice(start, start + _PANEL) for start in range(0, len(lower), _PANEL)]
-    inverses = [linalg.lapack.dtrtri(lower[step, step], lower=True)[0] for step in steps]
-
-    def whiten(rows: Array) -> Array:
-        for step, inverse in zip(steps, inverses, strict=True):
-            done = slice(step.start)
-            rows[..., step] = (rows[..., step] - rows[..., done] @ lower[step, done].T) @ inverse.T
-        return rows
-
-    return whiten
 
 
 def _neighbourhoods(targets: Array, conditioning: Conditioning) -> Iterator[tuple[Array, Array]]:

@@ -52,13 +52,11 @@ class Circulant:
 
     def matrix(self, rows: Array, columns: Array) -> Array:
         """The dense matrix between two lists of pixels ``(n, dims)``, channels varying fastest."""
-        # With the lags laid out flat, the lag between two pixels is a difference of two indices.
-        low, high = rows.min(0) - columns.max(0), rows.max(0) - columns.min(0)
-        lags = self.table
-        for axis, (first, last) in enumerate(zip(low, high, strict=True), 2):
-            lags = lags.take(np.arange(first, last + 1), axis, mode="wrap")
-        strides = np.append(np.cumprod(lags.shape[:2:-1])[::-1], 1)
-        index = ((rows - low) @ strides)[:, None] - columns @ strides
-        lags = np.moveaxis(lags.reshape(*lags.shape[:2], -1), 1, 2)
-        blocks = [row.take(index, 0).reshape(len(rows), -1) for row in lags]
-        return blocks[0] if len(lags) == 1 else np.hstack(blocks).reshape(len(rows) * len(lags), -1)
+        # With the lags laid out flat, an entry's place is a difference of two indices.
+        rows, columns = rows.T.copy(), columns.T.copy()
+        low, high = rows.min(1) - columns.max(1), rows.max(1) - columns.min(1)
+        lags = np.ascontiguousarray(fourier.window(self.table, tuple(low), tuple(high + 1 - low)))
+        steps = np.cumprod((1, *lags.shape[:0:-1]))[::-1]
+        down = (steps[2:] @ (rows - low[:, None]))[:, None] + steps[0] * np.arange(len(lags))
+        across = (steps[2:] @ columns)[:, None] - steps[1] * np.arange(lags.shape[1])
+        return lags.take(down.reshape(-1, 1) - across.ravel(), mode="clip")

@@ -1,12 +1,15 @@
-"""Discrete spot noise: a model's root stamped at the points of a Poisson process."""
+"""Discrete spot noise: a model's root stamped at the points of a Poisson process.
+
+Import it lazily: it loads the compiler.
+"""
 
 from typing import Any
 
+import numba
 import numpy as np
 
 from napari_gausstex._types import Array, Shape, per_channel
 from napari_gausstex.models import fourier
-from napari_gausstex.models.compiled import compiled
 from napari_gausstex.models.field import Field
 from napari_gausstex.models.model import TextureModel
 
@@ -41,7 +44,7 @@ class SpotField(Field):
         return (centred / np.sqrt(self.intensity)).astype(self.dtype)
 
 
-@compiled
+@numba.njit(cache=True, nogil=True, fastmath=True)
 def _stamp(out: Array, corners: Array, counts: Array, steps: Array, spot: Array) -> None:
     for impact, corner in enumerate(corners):
         for row, step in enumerate(steps):

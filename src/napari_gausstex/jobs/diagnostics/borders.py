@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import linalg, ndimage
+from scipy import ndimage
 
 from napari_gausstex._progress import Progress, advance, expect
 from napari_gausstex._types import Array
 from napari_gausstex.jobs import inputs
 from napari_gausstex.jobs.diagnostics.area import read_area
 from napari_gausstex.jobs.estimate import estimate
-from napari_gausstex.kriging.solvers import factorise
+from napari_gausstex.kriging.dense import Factor
 from napari_gausstex.models import matrices
 from napari_gausstex.models.field import Field
 from napari_gausstex.models.transport import aligned
@@ -101,7 +101,7 @@ def border_study(
             eigenvalues = np.linalg.eigvalsh(system)
             conditions.append(eigenvalues[-1] / eigenvalues[0])
             cross = covariance.matrix(ring, pixels)
-            weights = linalg.cho_solve((factorise(system), True), cross).T
+            weights = Factor(system).solve(cross.T.copy())
             spread = matrices.square_root(covariance.matrix(pixels, pixels) - weights @ cross)
             laws.append((weights @ data[tuple(ring.T)], spread))
             advance()
