@@ -22,7 +22,8 @@ from napari_gausstex.tiling.schedule import run
 
 Method = Literal["gaussian", "spot_noise", "random_phase"]
 
-_TILE = {2: 1024, 3: 128}
+_TILES = {2: (512, 1024, 2048), 3: (128, 256)}
+_REACHES_IN_A_TILE = {2: 4, 3: 2}
 _field = lru_cache(maxsize=4)(Field)  # tiles of one size share the root's spectrum
 
 
@@ -95,8 +96,9 @@ class Canvas:
         if self.models[0]._period:  # any part of it costs the whole period
             return max(box.shape)
         # Small tiles stay in the cache, but a long reach would waste them on their halos.
-        side = _TILE[len(box.shape)]
-        return 2 * side if max(self.models[0]._reach) > side // 2 else side
+        dims = len(box.shape)
+        least = _REACHES_IN_A_TILE[dims] * max(self.models[0]._reach)
+        return next((side for side in _TILES[dims] if side >= least), _TILES[dims][-1])
 
     def values(self, box: Box) -> Array:
         """The pixels ``(channels, *box)`` before rounding."""

@@ -38,14 +38,12 @@ class WhiteNoise:
         """The numbers ``(channels, *shape)`` from `origin` on, as float32."""
         side, noise = _BLOCK[len(shape)], np.empty((channels, *shape), np.float32)
         size = (channels, *[side] * len(shape))
-        for parts in product(
-            *(_overlaps(int(a), n, side) for a, n in zip(origin, shape, strict=True))
-        ):
+        # Neighbouring windows share the blocks under their halos.
+        block = _remembered if prod(size) <= 1 << 16 else _block
+        spans = (_overlaps(int(a), n, side) for a, n in zip(origin, shape, strict=True))
+        for parts in product(*spans):
             index, inside, place = zip(*parts, strict=True)
-            # Neighbouring tiles share the blocks at their edges.
-            shared = prod(size) <= 1 << 16 and any(s.stop - s.start < side for s in inside)
-            block = (_remembered if shared else _block)(self, stream, index, size)
-            noise[trailing(*place)] = block[trailing(*inside)]
+            noise[trailing(*place)] = block(self, stream, index, size)[trailing(*inside)]
         return noise
 
     def _draw(self, generator: np.random.Generator, stream: str, shape: Shape) -> Array:  # noqa: ARG002
