@@ -4,6 +4,7 @@ import dask
 import numpy as np
 import pytest
 from helpers import disc, ring, rms, roughness, texture
+from scipy import ndimage
 from skimage import data
 
 import napari_gausstex as gt
@@ -41,6 +42,13 @@ def test_each_hole_gets_the_grain_round_it():
             roughness(image, ring(hole, 12)), rel=0.25
         )
     assert sum(fill.report.models.values()) == 2
+
+
+@pytest.mark.parametrize("sigma", [1, 1.5, 2.5])
+def test_a_smooth_texture_that_is_the_same_everywhere_keeps_one_model(sigma):
+    image = ndimage.gaussian_filter(np.random.default_rng(0).standard_normal((600, 600)), sigma)
+    mask = np.tile(disc((200, 200), 25), (3, 3))
+    assert gt.inpaint(image, mask, seed=0).report.models == {"shared": 9}
 
 
 def test_the_variance_follows_the_noise_along_one_long_gap():

@@ -50,23 +50,22 @@ def _bands(torus: Shape) -> Array:
 
 
 @lru_cache(maxsize=16)
-def _prior(torus: Shape) -> tuple[Array, Array, Array]:
-    """The bands' averaging weights, one pixel's error variance in each, and their covariance."""
-    bands = _bands(torus)
-    area = fourier.spectral_mean(bands, torus).clip(1e-9)
-    flat = bands.reshape(len(bands), -1)
-    octave, sector = np.divmod(np.arange(len(bands)), len(bands) // _OCTAVES)
+def _alike(count: int) -> Array:
+    """How the departures of `count` bands vary together."""
+    octave, sector = np.divmod(np.arange(count), count // _OCTAVES)
     alike = 0.6 ** abs(octave - octave[:, None]) * (1 + 0.25 * (sector == sector[:, None]))
-    return (
-        flat / flat.sum(1, keepdims=True).clip(1e-9),
-        2 / area,
-        alike + 0.1 * np.eye(len(bands)),
-    )
+    return alike + 0.1 * np.eye(count)
 
 
-def fit(shared: Array, local: Array, torus: Shape, count: float) -> Bend:
-    """Compare a `local` spectrum, seen on `count` pixels, with the `shared` root on one torus."""
-    averaging, noise, alike = _prior(torus)
+def fit(shared: Array, local: Array, torus: Shape, counts: Array | float) -> Bend:
+    """Compare a `local` spectrum with the `shared` root on one torus.
+
+    `counts` says how many pixels the local estimate is worth, at all frequencies or at each.
+    """
+    weights = _bands(torus) * counts
+    noise = 2 / fourier.spectral_mean(weights, torus).clip(1e-6)
+    averaging = weights.reshape(len(weights), -1)
+    averaging /= averaging.sum(1, keepdims=True).clip(1e-300)
     size = len(shared)
     inverse = np.linalg.inv(matrices.stacked(shared).reshape(-1, size, size) + 1e-12 * np.eye(size))
     ratios = (inverse @ matrices.stacked(local).reshape(inverse.shape) @ inverse.conj().mT).real
@@ -75,8 +74,8 @@ def fit(shared: Array, local: Array, torus: Shape, count: float) -> Bend:
     )
     logs = logs.reshape(len(logs), -1)
     # Empirical Bayes: any overall level, and bands that depart from it by the likeliest amount.
-    signal = 25 + _DEPARTURES[:, None, None] ** 2 * alike
-    total = signal + np.diag(noise / count)
+    signal = 25 + _DEPARTURES[:, None, None] ** 2 * _alike(len(logs))
+    total = signal + np.diag(noise)
     solved = np.linalg.solve(total, logs)
     misfit = (logs * solved).sum((1, 2)) / size + (size + 1) / 2 * np.linalg.slogdet(total)[1]
     best = int(misfit.argmin())

@@ -11,6 +11,7 @@ REACHES = (4, 8, 12, 16, 24, 32, 48, 64, 96, 128)
 # Undoing the mask's damping may take a spectrum down to this share of the damped one, no lower:
 # an empty band would let kriging amplify without bound.
 _FLOOR = 0.1
+_LEAK = 0.05  # of the mean power; weaker frequencies are lost in what the edges of a mask spill
 _AMPLE = 256**2  # pixels; more would justify a longer reach, which only slows every job
 _WEAVE = 0.04  # a pattern that lasts so well must stay in phase across a hole, noise or not
 _CAUTION = 1.2  # 1 would do for Gaussian data; real textures make noisier estimates
@@ -120,6 +121,12 @@ class Correlogram:
             table[..., reached] = sums[..., reached] / counts[reached]
             seen = seen | reached
         return table
+
+    def counts(self, power: Array, torus: Shape) -> Array:
+        """The pixels that the estimate is worth at each frequency, given component 0's `power`."""
+        sharpened = power * (1 + self.sharpness[0] * fourier.laplacian_gain(torus)) ** 2
+        leak = _LEAK * fourier.spectral_mean(sharpened, torus)
+        return self.count * sharpened**2 / (sharpened**2 + leak**2)
 
     def best_reach(self, shortest: int) -> int:
         """The reach that should predict new pixels best: long for weaves, short for sand."""

@@ -108,7 +108,7 @@ def _choose(
         to_shared = shared.model(compared)._unmixing @ texture.basis
         seen = Correlogram(texture.components, texture.weights, compared)
         spectrum = matrices.congruent(to_shared, seen.spectrum(compared, torus)[0])
-        bend = bands.fit(gain, spectrum, torus, seen.count)
+        bend = bands.fit(gain, spectrum, torus, seen.counts(abs(gain[0, 0]) ** 2, torus))
         if how == "auto" and (level := bend.level()):
             return "shared", shared.model(reach), level
         if how == "blend" or bend.departure < _UNLIKE:
