@@ -82,6 +82,17 @@ def test_local_variance_is_near_the_exact_one_and_knows_its_error(monkeypatch):
     assert true_error / 4 < local.variance_error < 4 * true_error
 
 
+def test_the_variance_is_exact_on_both_sides_of_the_models_reach():
+    model = gt.estimate(texture((5, 4)), variant="paper", periodic=False)
+    seen = np.zeros((15, 14), bool)
+    seen[:3, 1:4] = seen[12, 11] = True
+    conditioning = Conditioning(model, Observation(seen), (0, 0))
+    found = variance.conditional_variance(conditioning, ~seen, WhiteNoise(0)).values[0, ~seen]
+    exact = dense_conditional(model, np.zeros((15, 14, 1)), ~seen, seen)[1].diagonal()
+    assert 0.2 < np.isclose(exact, exact.max(), rtol=1e-12, atol=0).mean() < 0.8
+    np.testing.assert_allclose(found, exact, rtol=1e-10)
+
+
 def test_a_periodic_model_conditions_across_the_wrap():
     image = texture((12, 14), sigma=0.6)
     model = gt.estimate(image, variant="paper", periodic=True)

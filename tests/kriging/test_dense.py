@@ -2,6 +2,7 @@ import ctypes
 
 import numpy as np
 import pytest
+from helpers import quick
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -13,6 +14,7 @@ def covariance(size, rank, seed=0):
     return root @ root.T
 
 
+@quick
 @given(st.integers(1, 150), st.integers(1, 5), st.integers(0, 99))
 def test_a_factor_meets_numpy(size, count, seed):
     matrix = covariance(size, 2 * size + 3, seed)

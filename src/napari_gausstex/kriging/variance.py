@@ -42,15 +42,18 @@ def _compute(conditioning: Conditioning, wanted: Array, noise: Noise) -> Varianc
     model = conditioning.model
     prior = model._pixel_covariance.diagonal()[:, None]
     values = np.zeros((len(prior), *wanted.shape))
+    values[:, wanted] = prior
     if conditioning.is_trivial:
-        values[:, wanted] = prior
         return Variance(values, 0.0)
+    wanted = wanted & _reached(conditioning)
     system, channels = conditioning.system, len(prior)
     if not _affordable(system.size, int(wanted.sum()) * channels):
         settled = wanted & _settled(conditioning)
         if settled.any():
             pattern = (prior.reshape(-1, *[1] * wanted.ndim) - _lattice(conditioning)).clip(0)
-            values = fourier.window(pattern, (0,) * wanted.ndim, wanted.shape) * settled
+            np.copyto(
+                values, fourier.window(pattern, (0,) * wanted.ndim, wanted.shape), where=settled
+            )
             wanted = wanted & ~settled
     if not wanted.any():
         return Variance(values, 0.0)
@@ -98,6 +101,14 @@ def _locally(
 
 def _affordable(unknowns: int, targets: int) -> bool:
     return unknowns <= _LOCAL_UNKNOWNS or unknowns**2 * (targets + unknowns / 3) <= _EXACT_FLOPS
+
+
+def _reached(conditioning: Conditioning) -> Array:
+    """The pixels that may vary with an observed one."""
+    model, observation = conditioning.model, conditioning.observation
+    if model._period or observation.blur is not None:
+        return np.ones(observation.extent, bool)
+    return ndimage.maximum_filter(observation.where, [2 * n + 1 for n in model._reach])
 
 
 def _settled(conditioning: Conditioning) -> Array:

@@ -26,6 +26,11 @@ class Circulant:
         """``[a, b, lag] = Cov(u_a(x + lag), u_b(x))``; negative lags wrap."""
         return fourier.backward(self.spectrum, self.torus)
 
+    @cached_property
+    def _centred(self) -> Array:
+        """The table with lag 0 in the middle, where the short lags lie in one piece."""
+        return np.fft.fftshift(self.table, tuple(range(2, self.table.ndim)))
+
     def __call__(self, values: Array) -> Array:
         """Convolve ``(..., columns, *extent)``, keeping the extent."""
         product = matrices.times(self.spectrum, fourier.forward(values, self.torus))
@@ -55,8 +60,15 @@ class Circulant:
         # With the lags laid out flat, an entry's place is a difference of two indices.
         rows, columns = rows.T.copy(), columns.T.copy()
         low, high = rows.min(1) - columns.max(1), rows.max(1) - columns.min(1)
-        lags = np.ascontiguousarray(fourier.window(self.table, tuple(low), tuple(high + 1 - low)))
+        start = tuple(low + np.floor_divide(self.torus, 2))
+        lags = np.ascontiguousarray(fourier.window(self._centred, start, tuple(high + 1 - low)))
         steps = np.cumprod((1, *lags.shape[:0:-1]))[::-1]
         down = (steps[2:] @ (rows - low[:, None]))[:, None] + steps[0] * np.arange(len(lags))
         across = (steps[2:] @ columns)[:, None] - steps[1] * np.arange(lags.shape[1])
-        return lags.take(down.reshape(-1, 1) - across.ravel(), mode="clip")
+        down, across = down.reshape(-1, 1), across.ravel()
+        matrix = np.empty((len(down), len(across)), lags.dtype)
+        step = 1 + matrices.CACHED // len(across)
+        for first in range(0, len(down), step):
+            part = slice(first, first + step)
+            lags.take(down[part] - across, out=matrix[part], mode="clip")
+        return matrix

@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_gausstex._types import Array, trailing
 
-_CACHED = 1 << 15  # numbers
+CACHED = 1 << 15  # numbers that stay in the cache
 
 
 def times(matrices: Array, vectors: Array) -> Array:
@@ -19,7 +19,7 @@ def times(matrices: Array, vectors: Array) -> Array:
     shape = (*vectors.shape[:axis], len(matrices), *matrices.shape[2:])
     product = np.empty(shape, np.result_type(matrices, vectors))
     # A few rows of frequencies at a time, so that the partial sums stay in the cache.
-    step = max(1, _CACHED * matrices.shape[2] // max(product.size, 1))
+    step = max(1, CACHED * matrices.shape[2] // max(product.size, 1))
     for start in range(0, matrices.shape[2], step):
         rows = trailing(slice(start, start + step), *[slice(None)] * (matrices.ndim - 3))
         part, block = product[rows], matrices[rows]
