@@ -12,14 +12,14 @@ from napari_gausstex.kriging import spare
 from napari_gausstex.kriging.dense import Factor
 from napari_gausstex.kriging.system import System
 
-_GROUP = 96  # unknowns
+_GROUP = 144  # unknowns
 _AMPLE = 200_000  # unknowns; a larger system gets smaller groups, to bound the factor's memory
 
 
 class Vecchia:
     """The product with U'U, up to a constant, for rows of vectors."""
 
-    def __init__(self, system: System, neighbours: int = 144) -> None:
+    def __init__(self, system: System, neighbours: int = 120) -> None:
         """Regress each group on `neighbours` unknowns; more take fewer steps, but no less time."""
         points, components = system.points, system.components
         shrink = np.clip(system.size / _AMPLE, 1, 3)
