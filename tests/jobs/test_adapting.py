@@ -8,6 +8,7 @@ from scipy import ndimage
 from skimage import data
 
 import napari_gausstex as gt
+from napari_gausstex.jobs.adapting import objects
 
 SHAPE = (160, 160)
 GRAIN = texture(SHAPE)
@@ -176,3 +177,11 @@ def test_holes_of_one_shape_share_a_factorisation_and_nothing_else():
         alone = gt.inpaint(GRAIN, hole, model=model, seed=0)
         np.testing.assert_array_equal(fill.result[hole], alone.result[hole])
         np.testing.assert_array_equal(fill.variance[hole], alone.variance[hole])
+
+
+@pytest.mark.parametrize("shape", [(2, 30), (17, 12), (5, 9, 8)])
+def test_medians_at_a_few_points_are_a_median_filters(shape):
+    random = np.random.default_rng(0)
+    image, points = random.random(shape), random.integers(shape, size=(40, len(shape))).T
+    expected = ndimage.median_filter(image, 7)[tuple(points)]
+    np.testing.assert_array_equal(objects._medians(image, points, 7), expected)

@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from napari_gausstex._types import Array, per_channel, trailing
@@ -42,7 +43,7 @@ def separate(
         )
         beyond = ((residual < low) | (residual > high)).any(0) & (weights > 0)
         if beyond.any():
-            beyond &= _stands_out(residual / (high - low), weights > 0)
+            beyond[beyond] = _stands_out(residual / (high - low), weights > 0, beyond)
         if (
             not beyond.any()
             or (trimmed := weights * ~dilate(beyond, 2)).sum() < 0.3 * weights.sum()
@@ -61,18 +62,26 @@ def _usual_range(samples: list[Array], quantum: Array) -> tuple[Array, Array]:
     return (middle - _FAR * spread).min(0), (middle + _FAR * spread).max(0)
 
 
-def _stands_out(residual: Array, known: Array) -> Array:
-    """Where a pixel is far out even for the roughness round it: a rough patch is no object.
+def _stands_out(residual: Array, known: Array, suspects: Array) -> Array:
+    """Which `suspects` are far out even for the roughness round them: a rough patch is no object.
 
     The residual is in units of the usual range, which is 1 wide.
     """
     bends = abs(curvature(residual, known.ndim)).max(0) * interior(known, known.ndim)
-    coarse = ndimage.median_filter(bends[(slice(None, None, 3),) * known.ndim], 7)
     # Judged against the typical bend, so that the slopes of a large object don't count as rough.
     typical = np.median(bends[bends > 0]) if bends.any() else np.inf
-    rough = (coarse / typical)[np.ix_(*(np.arange(n) // 3 for n in known.shape))]
+    coarse = bends[(slice(None, None, 3),) * known.ndim]
+    rough = _medians(coarse, np.argwhere(suspects).T // 3, 7) / typical
     # A mast against the sky is rough too, but lies far beyond any gradual change.
-    return (rough < 2) | (abs(residual).max(0) > rough.clip(max=3) / 2)
+    return (rough < 2) | (abs(residual[:, suspects]).max(0) > rough.clip(max=3) / 2)
+
+
+def _medians(image: Array, points: Array, size: int) -> Array:
+    """A median filter's values at a few `points` ``(dims, n)``."""
+    places, which = np.unique(np.ravel_multi_index(tuple(points), image.shape), return_inverse=True)
+    squares = sliding_window_view(np.pad(image, size // 2, "symmetric"), (size,) * image.ndim)
+    around = squares[np.unravel_index(places, image.shape)].reshape(len(places), -1)
+    return np.median(around, 1, overwrite_input=True)[which]
 
 
 def continued(excess: Array, ring: Array) -> Array:
