@@ -22,8 +22,17 @@ def test_a_factor_meets_numpy(size, count, seed):
     factor, inverse = Factor(matrix.copy()), np.linalg.inv(np.linalg.cholesky(matrix))
     np.testing.assert_allclose(factor.whiten(vectors.copy()), vectors @ inverse.T, atol=1e-10)
     np.testing.assert_allclose(factor.solve(vectors.copy()) @ matrix, vectors, atol=1e-10)
-    rows = min(count, size)
-    np.testing.assert_allclose(factor.inverse_rows(rows), inverse[-rows:], atol=1e-10)
+
+
+@pytest.mark.parametrize("unit", [1e-60, 1, 1e60])
+def test_single_precision_rows_whiten_a_smooth_field_in_any_units(unit):
+    places = np.arange(200)
+    matrix = np.exp(-(((places - places[:, None]) / 8) ** 2)) + 1e-6 * np.eye(200)
+    rows = Factor(matrix * unit**2).inverse_rows(120, unit)
+    exact = np.linalg.inv(np.linalg.cholesky(matrix))[-120:]
+    error = np.sqrt(np.linalg.cond(matrix)) * np.finfo(np.float32).eps
+    np.testing.assert_allclose(rows, exact, rtol=0, atol=error * abs(exact).max())
+    np.testing.assert_allclose(rows @ matrix @ rows.T, np.eye(120), rtol=0, atol=2 * error)
 
 
 def test_a_singular_matrix_is_solved_within_its_range():

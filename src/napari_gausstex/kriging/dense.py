@@ -17,7 +17,9 @@ from napari_gausstex._types import Array
 # Only the low half is read or written by a build with 32-bit integers.
 _Integer = ctypes.c_int64
 _LETTER, _NUMBER = ctypes.c_char_p, ctypes.POINTER(_Integer)
-_MATRIX = np.ctypeslib.ndpointer(np.float64, flags=("C_CONTIGUOUS", "WRITEABLE"))
+_DOUBLES, _SINGLES = (
+    np.ctypeslib.ndpointer(dtype, flags=("C_CONTIGUOUS", "WRITEABLE")) for dtype in "df"
+)
 
 
 def _routine(module: ModuleType, name: str, *arguments: type) -> Callable[..., None]:
@@ -29,10 +31,11 @@ def _routine(module: ModuleType, name: str, *arguments: type) -> Callable[..., N
     return ctypes.CFUNCTYPE(None, *arguments)(address)
 
 
-_potrf = _routine(cython_lapack, "dpotrf", _LETTER, _NUMBER, _MATRIX, _NUMBER, _NUMBER)
-_trsm = _routine(
-    cython_blas, "dtrsm", *[_LETTER] * 4, _NUMBER, _NUMBER, _MATRIX, *[_MATRIX, _NUMBER] * 2
-)
+_potrf = _routine(cython_lapack, "dpotrf", _LETTER, _NUMBER, _DOUBLES, _NUMBER, _NUMBER)
+_trsm = {
+    code: _routine(cython_blas, name, *[_LETTER] * 4, _NUMBER, _NUMBER, data, *[data, _NUMBER] * 2)
+    for code, name, data in (("d", "dtrsm", _DOUBLES), ("f", "strsm", _SINGLES))
+}
 
 
 class Factor:
@@ -42,30 +45,37 @@ class Factor:
     """
 
     def __init__(self, matrix: Array) -> None:
-        self.size, self.nbytes, self._lower = len(matrix), matrix.nbytes, matrix
+        self.size, self.nbytes, self._root = len(matrix), matrix.nbytes, matrix
         diagonal, size, failed = matrix.diagonal().copy(), _Integer(len(matrix)), _Integer()
         for jitter in (0, 1e-12, 1e-9, 1e-6):
             np.fill_diagonal(matrix, diagonal + jitter * diagonal.max())
-            _potrf(b"U", size, matrix, size, failed)  # Fortran sees the transpose
+            _potrf(b"L", size, matrix, size, failed)  # Fortran sees the transpose
             if not failed.value:
                 return
-            np.copyto(matrix, matrix.T, where=np.tri(len(matrix), dtype=bool))
+            np.copyto(matrix, matrix.T, where=np.tri(len(matrix), dtype=bool).T)
         raise ValueError("The model's covariance is not positive. Estimate the model again.")
 
     def whiten(self, vectors: Array) -> Array:
         """The inverse of L times each vector."""
-        return self._divide(vectors, b"T")
+        return _divide(self._root, vectors, b"N")
 
     def solve(self, vectors: Array) -> Array:
         """The inverse of the matrix times each vector."""
-        return self._divide(self.whiten(vectors), b"N")
+        return _divide(self._root, self.whiten(vectors), b"T")
 
-    def inverse_rows(self, count: int) -> Array:
-        """The last `count` rows of the inverse of L."""
-        return self._divide(np.eye(count, self.size, self.size - count), b"N")
+    def inverse_rows(self, count: int, unit: float) -> Array:
+        """The last `count` rows of the inverse of L / `unit`, in single precision.
 
-    def _divide(self, vectors: Array, turn: bytes) -> Array:
-        assert vectors.shape[-1] == self.size
-        size, count = _Integer(self.size), _Integer(vectors.size // self.size)
-        _trsm(b"L", b"U", turn, b"N", size, count, np.ones(1), self._lower, size, vectors, size)
-        return vectors
+        That suffices even for a smooth field, because L's condition is the root of the matrix's.
+        """
+        with np.errstate(over="ignore"):  # the unread triangle is still in squared units
+            root = np.multiply(self._root, 1 / unit, out=np.empty_like(self._root, np.float32))
+        return _divide(root, np.eye(count, self.size, self.size - count, np.float32), b"T")
+
+
+def _divide(root: Array, vectors: Array, turn: bytes) -> Array:
+    assert vectors.shape[-1] == len(root)
+    size, count = _Integer(len(root)), _Integer(vectors.size // len(root))
+    one = np.ones(1, root.dtype)
+    _trsm[root.dtype.char](b"L", b"L", turn, b"N", size, count, one, root, size, vectors, size)
+    return vectors

@@ -38,8 +38,8 @@ class Vecchia:
             group = order[start : start + side]
             pixels = np.append(order[_nearest(ranks, start, points[group], wanted)], group)
             factor = Factor(system.covariance.matrix(points[pixels], points[pixels]))
-            rows = factor.inverse_rows(len(group) * components)
-            self._blocks[start // side, : len(rows), : factor.size] = rows * unit
+            rows = factor.inverse_rows(len(group) * components, unit)
+            self._blocks[start // side, : len(rows), : factor.size] = rows
             unknowns = pixels[:, None] * components + np.arange(components)
             self._columns[start // side, : factor.size] = unknowns.ravel()
 
