@@ -7,7 +7,7 @@ import numpy as np
 
 import napari_gausstex as gt
 from benchmarks import inputs, peers, scores
-from benchmarks.measuring import header, measure, row
+from benchmarks.measuring import Prepared, header, measure, row
 
 
 def fill(image, mask, part="result", **options):
@@ -29,7 +29,7 @@ METHODS = {
     "**gausstex**": fill,
     "its best guess": partial(fill, part="kriging"),
     "with the variance map": with_variance,
-    "another draw": another_draw,
+    "another draw": Prepared(another_draw),
     "the paper variant": partial(fill, variant="paper"),
     "scikit-image biharmonic": peers.biharmonic,
     "OpenCV Telea": peers.telea,
@@ -40,14 +40,14 @@ METHODS = {
 
 
 def run(arguments):
-    truths = [texture[:256, :256] for texture in inputs.textures(arguments.images).values()]
+    textures = inputs.textures(arguments.images)
+    truths = [texture[:256, :256] for texture in textures.values()]
     mask = inputs.discs((256, 256), [(128, 128)], 40)
     cases = [(truth * ~mask[..., None], mask) for truth in truths]
     header("Method", "Seconds", "Over ours", "Peak MB", "Spectrum error, dB", "Pixel error")
-    ours = None
-    for name, method in METHODS.items():
-        found = measure(method, cases, prepared=method is another_draw)
-        ours = ours or found.seconds
+    measured = measure((method, cases) for method in METHODS.values())
+    ours = measured[0].seconds
+    for name, found in zip(METHODS, measured, strict=True):
         pairs = list(zip(found.outputs, truths, strict=True))
         quality = (
             np.mean([score(*pair, mask) for pair in pairs])
@@ -55,5 +55,11 @@ def run(arguments):
         )
         row(name, found.seconds, found.seconds / ours, found.megabytes, *quality)
     warnings.simplefilter("ignore", gt.GausstexWarning)
-    residual = max(gt.inpaint(*case, seed=0).report.residual for case in cases)
+    reports = [gt.inpaint(*case, seed=0).report for case in cases]
+    blur = measured[list(METHODS.values()).index(peers.biharmonic)]
+    print()
+    header("Texture", *textures)
+    row("Our time over biharmonic's", *np.divide(measured[0].times, blur.times))
+    row("Solver steps", *(report.iterations for report in reports))
+    residual = max(report.residual for report in reports)
     print(f"\nWorst relative residual of the default: {residual:.1e}")

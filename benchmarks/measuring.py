@@ -1,9 +1,12 @@
-"""Time and peak memory of a call, each in a process of its own; and tables to print them in."""
+"""Time and peak memory of calls, each in a process of its own; and tables to print them in."""
 
 import resource
 import sys
 import warnings
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from time import perf_counter
@@ -11,16 +14,28 @@ from typing import NamedTuple
 
 import numpy as np
 
+_TURNS = 7
 _PATIENCE = 4  # seconds, after which a call is not repeated
 _COLD = 12  # seconds, under which a first call is too slowed by loading to stand alone
+_held = {}  # in a method's process: its call, and the last output
+
+
+class Prepared(NamedTuple):
+    """A method whose `set_up` is not timed, and returns the call that is."""
+
+    set_up: Callable
 
 
 class Measured(NamedTuple):
-    seconds: float
-    """The median over the cases of each one's best time."""
+    times: tuple[float, ...]
+    """Each case's best."""
+    outputs: tuple
     megabytes: float
     """The peak of the whole process."""
-    outputs: list
+
+    @property
+    def seconds(self):
+        return float(np.median(self.times))
 
 
 def peak_megabytes():
@@ -32,30 +47,55 @@ def peak_megabytes():
     )
 
 
-def best_time(call):
-    """The least time of up to seven calls, and the last one's output."""
-    times = []
-    while len(times) < 7 and sum(times) < (_COLD if len(times) == 1 else _PATIENCE):
-        start = perf_counter()
-        output = call()
-        times.append(perf_counter() - start)
-    return min(times), output
+def measure(entrants):
+    """A `Measured` for each ``(method, cases)``, from up to seven calls of ``method(*case)``.
+
+    The methods take turns, so that a drift in the machine's speed meets them all alike.
+    """
+    methods, case_lists = zip(*entrants, strict=True)
+    with ExitStack() as stack:
+        pools = [stack.enter_context(_process()) for _ in methods]
+        found = [_take_turns(pools, methods, cases) for cases in zip(*case_lists, strict=True)]
+        peaks = [pool.submit(peak_megabytes).result() for pool in pools]
+    return [
+        Measured(*zip(*own, strict=True), peak)
+        for own, peak in zip(zip(*found, strict=True), peaks, strict=True)
+    ]
 
 
-def _measure(method, cases, prepared):
+def _take_turns(pools, methods, cases):
+    """Each method's least time, and its output."""
+    for pool, method, case in zip(pools, methods, cases, strict=True):
+        pool.submit(_load, method, case).result()
+    times = {pool: [] for pool in pools}
+    for _ in range(_TURNS):
+        for pool, own in times.items():
+            if sum(own) < (_COLD if len(own) == 1 else _PATIENCE):
+                own.append(pool.submit(_time).result())
+    return [(min(own), pool.submit(_output).result()) for pool, own in times.items()]
+
+
+def _load(method, case):
     warnings.simplefilter("ignore")
-    calls = (method(*case) if prepared else lambda case=case: method(*case) for case in cases)
-    times, outputs = zip(*map(best_time, calls), strict=True)
-    return Measured(float(np.median(times)), peak_megabytes(), list(outputs))
+    _held["call"] = method.set_up(*case) if isinstance(method, Prepared) else partial(method, *case)
 
 
-def measure(method, cases, *, prepared=False):
-    """Measure ``method(*case)``; if `prepared`, that only sets up the call to be measured."""
-    return in_new_process(_measure, method, cases, prepared)
+def _time():
+    start = perf_counter()
+    _held["output"] = _held["call"]()
+    return perf_counter() - start
+
+
+def _output():
+    return _held.pop("output")
+
+
+def _process():
+    return ProcessPoolExecutor(1, get_context("spawn"))
 
 
 def in_new_process(function, *arguments):
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+    with _process() as pool:
         return pool.submit(function, *arguments).result()
 
 

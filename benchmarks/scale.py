@@ -41,9 +41,9 @@ def run(arguments):
         "Ours over it",
     )
     for name, image, mask, compared in cases(arguments):
-        ours, whole = (measure(method, [(image, mask)]) for method in (fill, with_variance))
+        methods = [fill, with_variance, peers.biharmonic] if compared else [fill, with_variance]
+        ours, whole, *others = measure((method, [(image, mask)]) for method in methods)
         beside = ["", "", ""]
-        if compared:
-            peer = measure(peers.biharmonic, [(image, mask)])
+        for peer in others:
             beside = [peer.seconds, peer.megabytes, ours.seconds / peer.seconds]
         row(name, ours.seconds, ours.megabytes, whole.seconds, *beside)

@@ -2,9 +2,8 @@
 
 import subprocess
 import sys
-from functools import partial
 
-from benchmarks.measuring import best_time, header, row
+from benchmarks.measuring import header, measure, row
 
 _FILL = """
 import numpy as np, napari_gausstex as gt
@@ -21,9 +20,12 @@ PROGRAMS = {
 }
 
 
+def python(program):
+    subprocess.run([sys.executable, "-c", program], check=True)
+
+
 def run(_):
     header("Program", "Seconds")
-    for name, program in PROGRAMS.items():
-        row(
-            name, best_time(partial(subprocess.run, [sys.executable, "-c", program], check=True))[0]
-        )
+    measured = measure((python, [(program,)]) for program in PROGRAMS.values())
+    for name, found in zip(PROGRAMS, measured, strict=True):
+        row(name, found.seconds)

@@ -25,8 +25,8 @@ def run(arguments):
     }
     header("Method", "Side", "Mpx/s", "Time per pixel over bare", "Peak MB")
     bare = None
-    for name, (method, side) in methods.items():
-        found = measure(method, [(side,)])
+    measured = measure((method, [(side,)]) for method, side in methods.values())
+    for (name, (_, side)), found in zip(methods.items(), measured, strict=True):
         rate = side**2 / found.seconds / 1e6
         bare = bare or rate
         row(name, side, rate, bare / rate, found.megabytes)

@@ -8,7 +8,7 @@ from skimage.metrics import structural_similarity
 
 import napari_gausstex as gt
 from benchmarks import inputs, peers, scores
-from benchmarks.measuring import header, measure, row
+from benchmarks.measuring import Prepared, header, measure, row
 
 FACTOR, SIDE = 8, 208
 
@@ -47,8 +47,8 @@ def run(arguments):
         for truth, t in zip(truths, textures, strict=True)
     ]
     header("Method", "Seconds", "PSNR", "PSNR shrunk back", "SSIM", "Spectrum error, dB")
-    for name, method in METHODS.items():
-        found = measure(method, cases)
+    measured = measure((method, cases) for method in METHODS.values())
+    for name, found in zip(METHODS, measured, strict=True):
         quality = [
             (
                 scores.psnr(big, truth),
@@ -64,10 +64,9 @@ def run(arguments):
     header("Colour input", "Seconds", "In FFT round trips of the output", "Peak MB")
     example = textures[0].astype("f4")
     for side, source, given in ((64, "reference", example), (128, "model", gt.estimate(example))):
-        found = measure(
-            partial(enlarge, source=source), [(resized(example, side).astype("f4"), given)]
-        )
-        limit = measure(peers.fft_round_trip, [((3, FACTOR * side, FACTOR * side),)], prepared=True)
+        ours = partial(enlarge, source=source), [(resized(example, side).astype("f4"), given)]
+        bare = Prepared(peers.fft_round_trip), [((3, FACTOR * side, FACTOR * side),)]
+        found, limit = measure([ours, bare])
         row(
             f"{side} x {side}, with a {source}",
             found.seconds,
