@@ -7,7 +7,9 @@ import pytest
 from napari.components import ViewerModel
 from npe2 import PluginManager
 from scipy import ndimage
+from typer.testing import CliRunner
 
+from napari_gausstex.cli import app
 from napari_gausstex.cli._display import why_no_viewer
 
 
@@ -50,3 +52,10 @@ def painted(grain):
     labels = np.zeros(grain.shape, np.uint8)
     labels[18:28, 20:32] = 7
     return labels
+
+
+@pytest.fixture
+def gausstex(tmp_path, monkeypatch):
+    """Run the command line in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    return lambda *arguments: CliRunner().invoke(app, arguments, catch_exceptions=False)

@@ -1,8 +1,9 @@
 """Write a file or a folder whole, or not at all."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -10,20 +11,54 @@ _STORE_MARKS = ("zarr.json", ".zarray", ".zgroup")  # no other folder is ever re
 
 
 @contextmanager
-def replacing(path: str | os.PathLike[str], *, overwrite: bool) -> Iterator[Path]:
-    """Yield a temporary path of the same name, and move it to `path` if all goes well."""
+def replacing(
+    path: str | os.PathLike[str], *, overwrite: bool, companions: Sequence[Path] = ()
+) -> Iterator[Path]:
+    """Yield a temporary path of the same name, and move it to `path` if all goes well.
+
+    What is written beside it moves with it, and the old file's `companions` go with that file.
+    """
     target = Path(path)
     _check(target, overwrite)
+    real = target.resolve()  # A link stays a link, to the new content.
     # Beside the target, so that the move stays on one file system and is atomic.
-    with TemporaryDirectory(prefix=".partial-", dir=target.parent) as folder:
+    with TemporaryDirectory(prefix=".partial-", dir=real.parent) as folder:
         draft = Path(folder, "new", target.name)
         draft.parent.mkdir()
         yield draft
         _check(target, overwrite)
-        if target.is_dir() or (draft.is_dir() and target.exists()):
-            _swap(draft, target, Path(folder, "old"))
-        else:
-            draft.replace(target)
+        others = {new: target.with_name(new.name) for new in draft.parent.iterdir() if new != draft}
+        stale = [old for old in companions if target.exists() and old not in others.values()]
+        for new, old in others.items():
+            if old.is_file() and old.read_bytes() != new.read_bytes():
+                _check(old, overwrite)
+        for new, old in {draft: real, **others}.items():
+            _move(new, old, Path(folder, "old"))
+        for old in stale:
+            old.unlink(missing_ok=True)
+
+
+def _move(draft: Path, target: Path, aside: Path) -> None:
+    if target.exists() and target.is_dir() == draft.is_dir():
+        _copy_permissions(target, draft)
+    if target.is_dir() or (draft.is_dir() and target.exists()):
+        _swap(draft, target, aside)
+    else:
+        draft.replace(target)
+
+
+def _copy_permissions(old: Path, new: Path) -> None:
+    if hasattr(os, "chown"):
+        status = old.stat()
+        for owner in (-1, status.st_uid):  # Only root may give a file away.
+            with suppress(OSError):
+                os.chown(new, owner, status.st_gid)
+    if new.is_dir():
+        for member in new.iterdir():
+            if (twin := old / member.name).exists() and twin.is_dir() == member.is_dir():
+                _copy_permissions(twin, member)
+    with suppress(OSError):  # Some file systems have no modes.
+        shutil.copymode(old, new)
 
 
 def _check(target: Path, overwrite: bool) -> None:

@@ -12,29 +12,21 @@ import tifffile
 import zarr
 from astropy.io import fits
 from astropy.wcs import WCS
+from files_helpers import enlarged, noise, write
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image, ImageOps
 
 from napari_gausstex.files import blocks
+from napari_gausstex.files.faults import FileError
 from napari_gausstex.files.formats import read
-from napari_gausstex.files.picture import FileError, Picture, Step
-from napari_gausstex.files.saving import drafting, save
-
-
-def noise(shape, dtype="uint8"):
-    return np.random.default_rng(0).integers(-(2**15), 2**15, shape).astype(dtype)
-
-
-def write(path, picture):
-    with drafting(path, picture, overwrite=False) as draft:
-        save([draft], [picture.pixels])
-    return path
+from napari_gausstex.files.picture import Picture
+from napari_gausstex.files.saving import drafting
+from napari_gausstex.files.units import Step
 
 
 def doubled(source, target):
-    picture = read(source).enlarged(2)
-    return write(target, replace(picture, pixels=picture.pixels.copy()))
+    return write(target, enlarged(source))
 
 
 def by_pillow(path):

@@ -4,8 +4,8 @@ import tifffile
 from helpers import disc
 from PIL import Image
 
+from napari_gausstex.files.faults import FileError
 from napari_gausstex.files.masks import read_marks
-from napari_gausstex.files.picture import FileError
 
 HOLE = disc((48, 56), 11)
 

@@ -3,24 +3,22 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import dask.config
-import numpy as np
 import typer
 
 from napari_gausstex._progress import Progress
-from napari_gausstex.files import formats
+from napari_gausstex.files import formats, sidecars
+from napari_gausstex.files.accounting import listed
 from napari_gausstex.files.picture import Picture
 from napari_gausstex.files.saving import drafting, save
 from napari_gausstex.jobs.inputs import read_seed
-from napari_gausstex.models.layout import Layout
 
 from ._schedulers import connected
-from ._terminal import FAULTS, complain, watching
+from ._terminal import FAULTS, complain, say, watching
 
 MOST_IN_MEMORY = 2**23
 """A result of more pixels than this is streamed."""
@@ -42,42 +40,18 @@ class Task:
         """Whether such an output is computed block by block."""
         return self.clustered or output.area > MOST_IN_MEMORY
 
-    def write(self, output: Picture, compute: Callable[[], Callable[[str], Any]]) -> None:
-        """Check every target, and only then `compute` a function that gives each part."""
+    def write(
+        self, planned: Mapping[str, Picture], compute: Callable[[], Sequence[Picture]]
+    ) -> None:
+        """Check that each part can be written as planned, and only then `compute` them."""
         with ExitStack() as stack:
             drafts = [
-                stack.enter_context(
-                    drafting(path, _part_like(output, part, path), overwrite=self.overwrite)
-                )
+                stack.enter_context(drafting(path, planned[part], overwrite=self.overwrite))
                 for part, path in self.targets.items()
             ]
-            save(drafts, list(map(compute(), self.targets)))
+            save(drafts, compute())
         for path in self.targets.values():
             typer.echo(f"Wrote {path}")
-
-    def write_result(self, output: Picture, job: Callable[..., Any]) -> None:
-        """`write` for a job that takes a seed and a progress, and returns a `Result`."""
-
-        def part(result: Any, name: str) -> Any:
-            if name == "variance":
-                return result.compute_variance(progress=self.progress)
-            return getattr(result, name)
-
-        self.write(output, lambda: partial(part, job(seed=self.seed, progress=self.progress)))
-
-
-def _part_like(output: Picture, part: str, path: Path) -> Picture:
-    if part == "result":
-        return output
-    dtype = Layout(output.pixels.dtype, None, 2).float_dtype
-    if formats.by_ending(path) is formats.MRC:
-        dtype = np.dtype(np.float32)
-    return replace(
-        output.blank(output.pixels.shape, dtype),
-        nodata=output.nodata if part == "kriging" else None,
-        alpha=False,
-        squared=part == "variance",
-    )
 
 
 def is_folder(name: str | Path) -> bool:
@@ -89,11 +63,15 @@ def is_folder(name: str | Path) -> bool:
 
 
 def images_in(folder: Path) -> list[Path]:
-    """The images in a folder, known by their endings."""
-    found = [p for p in folder.iterdir() if formats.by_ending(p) and not p.name.startswith(".")]
+    """The images in a folder, known by their endings. Other files in it are named."""
+    files = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+    found = [path for path in files if formats.by_ending(path)]
     if not found:
         raise ValueError(f"The folder {folder} holds no images.")
-    return sorted(found)
+    known = {*found, *(sidecar for path in found for sidecar in sidecars.beside(path))}
+    if others := [path.name for path in files if path.is_file() and path not in known]:
+        say(folder, f"Skipped, for their endings name no format: {listed(others)}.")
+    return found
 
 
 def check_free(path: Path, overwrite: bool) -> None:
@@ -164,8 +142,8 @@ def _plan(
 
 def _name(source: Path, part: str, ending: str | None) -> str:
     """A part's name in an output folder."""
-    stem, form = source.stem.removesuffix(".ome"), formats.by_ending(source)
+    (stem, own), form = formats.split_ending(source), formats.by_ending(source)
     if ending is None:
         holds = form is not None and (part == "result" or form.module_name != "photo")
-        ending = source.name.removeprefix(stem) if holds else "tif"
+        ending = own if holds else "tif"
     return f"{stem}{'' if part == 'result' else f'_{part}'}.{ending.lstrip('.')}"

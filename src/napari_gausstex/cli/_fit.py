@@ -55,7 +55,7 @@ def fit(
     with command():
         import napari_gausstex as gt
         from napari_gausstex._atomic import replacing
-        from napari_gausstex.files.picture import blaming
+        from napari_gausstex.files.faults import blaming
         from napari_gausstex.jobs.inputs import read_seed
 
         from . import _batch, _inputs
@@ -73,7 +73,7 @@ def fit(
             common["spatial_dims"] = 3 if volume else 2
 
         def learn(**keywords: Any) -> gt.TextureModel:
-            pixels = _inputs.example(image)
+            pixels = image.example()
             if kernel:
                 keywords |= {"kernel": kernel, "components": components, "restarts": restarts}
                 return gt.fit_kernel(pixels, variant=variant, **keywords)

@@ -1,13 +1,26 @@
 """``gausstex inpaint``."""
 
-from functools import partial
+import re
+from dataclasses import replace
+from functools import partial, reduce
+from operator import or_
 from pathlib import Path
 from typing import Annotated, Literal
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 from . import _options as options
 from ._terminal import command
+
+
+def _flags(text: str) -> int:
+    try:
+        bits = reduce(or_, (int(flag, 0) for flag in re.split(r"[,+|]", text)))
+    except ValueError:
+        bits = 0
+    if bits <= 0:
+        raise BadParameter("give positive flag values, as in 4,16,0x100.")
+    return bits
 
 
 def inpaint(
@@ -18,7 +31,20 @@ def inpaint(
     output: options.Output,
     mask: Annotated[
         Path | None,
-        Option(metavar="FILE", help="Marks the holes; or a folder of masks named as the images."),
+        Option(
+            metavar="FILE",
+            help="Marks the holes; or a folder of masks named as the images; or a member of each "
+            "image's own file, as in '[DQ]'.",
+        ),
+    ] = None,
+    bits: Annotated[
+        int | None,
+        Option(
+            "--mask-bits",
+            metavar="FLAGS",
+            parser=_flags,
+            help="Only these flags of the mask are holes, as in 4096 or 4,16,0x100.",
+        ),
     ] = None,
     region: options.Region = None,
     example: Annotated[
@@ -63,25 +89,34 @@ def inpaint(
     """  # noqa: D301
     with command():
         import napari_gausstex as gt
+        from napari_gausstex.files.formats import split_member
 
-        from . import _batch, _inputs
+        from . import _batch, _inputs, _outputs
 
         one_output = not _batch.is_folder(output) and bool(Path(output).suffix)
         if len(images) == 2 and mask is None and (one_output or _batch.is_folder(images[0])):
             images, mask = images[:1], images[1]
         texture, where = _inputs.model(model), _inputs.marks(region)
-        shared = None if mask is None or _batch.is_folder(mask) else _inputs.marks(mask)
+        if mask is None and bits is not None:
+            raise ValueError("--mask-bits needs a mask, such as --mask 'frame.fits[DQ]'.")
+        masks = _batch.images_in(mask) if mask and _batch.is_folder(mask) else []
+        own = mask is not None and mask.name.startswith("[") and not mask.exists()
+        shared = None if masks or own else _inputs.marks(mask, bits)
 
         def job(task: _batch.Task) -> None:
             image = _inputs.image(task.source, channel_axis, nodata)
-            holes = shared
-            if mask is not None and shared is None:
-                holes = _inputs.marks(_namesake(task.source, _batch.images_in(mask)))
-            if holes is None and image.nodata is None and image.pixels.dtype.kind != "f":
+            picture, holes = image.picture, shared
+            if masks or own:
+                file = split_member(task.source)[0]
+                holes = _inputs.marks(
+                    _namesake(file, masks) if masks else Path(f"{file}{mask}"), bits
+                )
+            unmarked = holes is None and picture.nodata is None and picture.invalid is None
+            if unmarked and picture.pixels.dtype.kind != "f":
                 raise ValueError("Nothing marks its holes. Give --mask or --nodata.")
             fill = partial(
                 gt.inpaint,
-                _inputs.array(image.pixels, lazy=task.streams(image)),
+                image.array(lazy=task.streams(picture)),
                 holes,
                 region=where,
                 model=texture,
@@ -90,14 +125,15 @@ def inpaint(
                 adapt=adapt,
                 by_label=by_label,
                 histogram=histogram,
-                nodata=image.nodata,
+                nodata=picture.nodata,
                 missing=missing,
                 grow=grow,
                 variant=variant,
                 channel_axis=image.channel_axis,
                 spatial_dims=3 if volume else 2,
             )
-            task.write_result(image, fill)
+            filled = replace(picture, invalid=None) if missing == "fill" else picture
+            _outputs.write_result(task, image, filled, fill)
 
         _batch.run(
             job,
@@ -111,7 +147,10 @@ def inpaint(
 
 
 def _namesake(image: Path, masks: list[Path]) -> Path:
-    found = [mask for mask in masks if mask.stem in (image.stem, f"{image.stem}_mask")]
+    from napari_gausstex.files.formats import split_ending
+
+    stem = split_ending(image)[0]
+    found = [mask for mask in masks if split_ending(mask)[0] in (stem, f"{stem}_mask")]
     if len(found) != 1:
         raise ValueError(f"{masks[0].parent} has {len(found)} masks of its name, and needs one.")
     return found[0]

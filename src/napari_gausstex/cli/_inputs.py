@@ -1,6 +1,7 @@
 """Files as the arrays and models that the library takes."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,58 +10,88 @@ import numpy as np
 
 import napari_gausstex as gt
 from napari_gausstex.files import formats
+from napari_gausstex.files.blocks import as_blocks
+from napari_gausstex.files.faults import blaming
 from napari_gausstex.files.masks import read_marks
-from napari_gausstex.files.picture import Picture, blaming
+from napari_gausstex.files.palettes import coloured
+from napari_gausstex.files.picture import Picture, plain_axes
 
 from ._batch import MOST_IN_MEMORY
+from ._terminal import saying
 
 
-def image(path: Path, channel_axis: str = "auto", nodata: float | None = None) -> Picture:
+@dataclass(frozen=True)
+class Image:
+    """A file's picture, and how a job sees it: in colours, with the axes of its planes last."""
+
+    stored: Picture
+    picture: Picture
+    channel_axis: int | None
+    order: tuple[int, ...]
+    """The file's axes, in the job's order."""
+
+    def array(self, *, lazy: bool) -> Any:
+        """The pixels as the kind of array that makes a job lazy, or not."""
+        return _masked(self.picture, lazy=lazy, nodata=self.picture.nodata_is_rounded)
+
+    def example(self) -> Any:
+        """Pixels to learn from, with all that is missing masked."""
+        lazy = self.picture.pixels.size > MOST_IN_MEMORY
+        return _masked(self.picture, lazy=lazy, nodata=self.picture.nodata is not None)
+
+    def restored(self, output: Picture) -> Picture:
+        """A job's output with its axes in the file's order."""
+        return output.transposed(np.argsort(self.order).tolist())
+
+
+def image(path: Path, channel_axis: str = "auto", nodata: float | None = None) -> Image:
     """An image, with what the options say in place of what its file says."""
-    picture = formats.read(path)
-    if channel_axis != "auto":
-        if channel_axis != "none" and not channel_axis.removeprefix("-").isdecimal():
-            raise ValueError(f"--channel-axis must be a number, none or auto, not {channel_axis}.")
-        picture = picture.with_channel_axis(None if channel_axis == "none" else int(channel_axis))
-    return picture if nodata is None else replace(picture, nodata=nodata)
+    stored = formats.read(path)
+    if channel_axis == "none" and stored.guessed:
+        stored = replace(stored, axes=plain_axes(len(stored.axes)))
+    elif channel_axis.removeprefix("-").isdecimal():
+        stored = stored.with_channel_axis(int(channel_axis))
+    elif channel_axis not in ("auto", "none"):
+        raise ValueError(f"--channel-axis must be a number, none or auto, not {channel_axis}.")
+    picture = coloured(stored)
+    if nodata is not None:
+        picture = replace(picture, nodata=nodata)
+    channels = None if channel_axis == "none" else picture.channel_axis
+    order = list(range(len(picture.axes)))
+    others = [i for i in order if i - len(order) != channels]
+    if any(picture.axes[i] not in "YX" for i in others[-2:]):
+        order.sort(key=lambda i: picture.axes[i] in "YX")
+    picture = picture.transposed(order)
+    return Image(stored, picture, None if channels is None else picture.channel_axis, tuple(order))
 
 
-def array(pixels: Any, *, lazy: bool) -> Any:
-    """Pixels as the kind of array that makes a job lazy, or not."""
-    if lazy:
-        return pixels if isinstance(pixels, da.Array) else da.from_array(pixels, name=False)
-    return np.asarray(pixels)
+def _masked(picture: Picture, *, lazy: bool, nodata: bool) -> Any:
+    picture = picture.mapped(partial(as_blocks, chunks="auto") if lazy else np.asarray)
+    missing = picture.invalid
+    if nodata:
+        missing = picture.is_nodata() if missing is None else missing | picture.is_nodata()
+    library: Any = da.ma if lazy else np.ma
+    return picture.pixels if missing is None else library.masked_array(picture.pixels, missing)
 
 
-def _handy(pixels: Any) -> Any:
-    return np.asarray(pixels) if pixels.size <= MOST_IN_MEMORY else pixels
-
-
-def example(picture: Picture) -> Any:
-    """Pixels to learn from, with their no-data masked."""
-    pixels = _handy(picture.pixels)
-    if picture.nodata is None:
-        return pixels
-    library: Any = da.ma if isinstance(pixels, da.Array) else np.ma
-    return library.masked_array(pixels, pixels == picture.nodata)
-
-
-def example_for(path: Path | None, other: Picture) -> Any:
+def example_for(path: Path | None, other: Image) -> Any:
     """A second image to learn from, with its channels where the `other` has them."""
     if path is None:
         return None
-    picture = formats.read(path)
-    pixels = example(picture)
-    if picture.channel_axis is None or other.channel_axis is None:
+    second = image(path)
+    pixels = second.example()
+    if second.channel_axis is None or other.channel_axis is None:
         return pixels
-    return np.moveaxis(pixels, picture.channel_axis, max(other.channel_axis, -pixels.ndim))
+    return np.moveaxis(pixels, second.channel_axis, max(other.channel_axis, -pixels.ndim))
 
 
-def marks(path: Path | None) -> Any:
+def marks(path: Path | None, bits: int | None = None) -> Any:
     """A mask or a region."""
     if path is None:
         return None
-    values = _handy(read_marks(path))
+    with saying(path):
+        values = read_marks(path, bits)
+    values = np.asarray(values) if values.size <= MOST_IN_MEMORY else values
     # Axes of length 1, which OME-Zarr is full of, need not be the image's.
     while values.ndim > 2 and len(values) == 1:
         values = values[0]

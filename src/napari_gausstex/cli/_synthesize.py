@@ -1,6 +1,7 @@
 """``gausstex synthesize``."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -70,12 +71,16 @@ def synthesize(
                 source, image = _inputs.model(task.source), None
             else:
                 image = _inputs.image(task.source, channel_axis, nodata)
-                source = _inputs.example(image)
-            texture = _planned(image or _stand_in(source), shape)
+                source = image.example()
+            texture = (
+                _planned(image.picture, image.channel_axis, shape)
+                if image
+                else _planned(*_stand_in(source), shape)
+            )
             lazy = task.streams(texture) and method != "random_phase"
 
-            def draw(_part: str) -> Any:
-                return gt.synthesize(
+            def draw() -> list[Any]:
+                pixels = gt.synthesize(
                     source,
                     shape,
                     region=where,
@@ -89,8 +94,9 @@ def synthesize(
                     channel_axis=image.channel_axis if image else None,
                     progress=task.progress,
                 )
+                return [replace(texture, pixels=pixels.astype(texture.pixels.dtype, copy=False))]
 
-            task.write(texture, lambda: draw)
+            task.write({"result": texture}, draw)
 
         _batch.run(
             job,
@@ -103,7 +109,7 @@ def synthesize(
         )
 
 
-def _stand_in(model: Any) -> "Picture":
+def _stand_in(model: Any) -> tuple["Picture", int | None]:
     """A picture with the dtype and the channels that a model remembers."""
     import napari_gausstex as gt
     from napari_gausstex.files.picture import Picture, plain_axes
@@ -112,21 +118,24 @@ def _stand_in(model: Any) -> "Picture":
     pixel = gt.synthesize(model, sides, chunks=1, seed=0)
     axis = getattr(model._layout, "channel_axis", -1)
     axes = plain_axes(pixel.ndim, None if axis is None else max(axis, -pixel.ndim))
-    return Picture(pixel, axes, alpha=axis == -1 and len(model.mean) == 4)
+    picture = Picture(pixel, axes, alpha=axis == -1 and len(model.mean) == 4)
+    return picture, picture.channel_axis
 
 
-def _planned(example: "Picture", shape: tuple[int, ...]) -> "Picture":
+def _planned(example: "Picture", axis: int | None, shape: tuple[int, ...]) -> "Picture":
     """The example's dtype, channels and pixel size, but not its place in the world."""
-    from napari_gausstex.files.picture import Picture
+    from napari_gausstex.files.picture import Tie
 
     axes, sides = list("ZYX"[-len(shape) :]), list(shape)
-    if (axis := example.channel_axis) is not None:
+    if axis is not None:
         at = max(len(shape) + 1 + axis, 0)
         axes.insert(at, example.axes[axis])
         sides.insert(at, example.channels)
     steps = {name: step for name, step in example.steps.items() if name in axes}
-    headers = {name: value for name, value in example.headers.items() if name == "icc"}
-    texture = Picture(None, "".join(axes), steps, headers=headers, alpha=example.alpha)
+    texture = replace(
+        example.derived(Tie.VALUES), axes="".join(axes), steps=steps, nodata=None, invalid=None
+    )
+    texture = replace(texture, alpha=example.alpha and axis is not None)
     try:
         return texture.blank(tuple(sides), example.pixels.dtype)
     except ValueError as error:

@@ -6,19 +6,24 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache, partial
 from typing import Any
 
 import typer
 
+from ._flags import in_flags
+
 INTERRUPTED = 130
 FAULTS = (ValueError, TypeError, OSError, MemoryError)
+_ENDINGS = [getattr(signal, n) for n in ("SIGTERM", "SIGHUP", "SIGQUIT") if hasattr(signal, n)]
 
 
 def complain(error: BaseException, name: object = None) -> None:
     """Print an error as one line, which names the file that it concerns."""
     text = " ".join(str(error).splitlines()) or "There is not enough memory."
     named = name is None or str(name) in text or text.startswith("Cannot ")
+    text = text if text.startswith("Cannot ") else in_flags(text)
     typer.echo(text if named else f"{name}: {text}", err=True)
 
 
@@ -28,18 +33,43 @@ def command() -> Iterator[None]:
     # libpng remarks there on files that are perfectly good.
     logging.getLogger("imagecodecs").setLevel(logging.ERROR)
     main = threading.current_thread() is threading.main_thread()
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler) if main else None
+    # One that is ignored, as under nohup, stays so.
+    heeded = [number for number in _ENDINGS if main and signal.getsignal(number) != signal.SIG_IGN]
+
+    def stop(*_: Any) -> None:
+        for number in heeded:  # A second signal must not cut the tidying short.
+            signal.signal(number, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    before = {number: signal.signal(number, stop) for number in heeded}
     try:
         yield
     except FAULTS as error:
         complain(error)
         raise typer.Exit(1) from None
     except KeyboardInterrupt:
-        typer.echo("Interrupted. No unfinished file was kept.", err=True)
+        with suppress(OSError):  # After a hang-up there is no terminal.
+            typer.echo("Interrupted. No unfinished file was kept.", err=True)
         raise typer.Exit(INTERRUPTED) from None
     finally:
-        if main:
-            signal.signal(signal.SIGTERM, before)
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def say(name: object, doubt: str) -> None:
+    """Print a warning as one line."""
+    sys.stderr.write(f"Warning: {name}: {in_flags(' '.join(doubt.split()))}\n")
+
+
+@contextmanager
+def saying(name: object) -> Iterator[None]:
+    """Print each warning about one file, once."""
+    from napari_gausstex import GausstexWarning
+
+    once = cache(partial(say, name))
+    with warnings.catch_warnings(action="always", category=GausstexWarning):
+        warnings.showwarning = lambda message, *_, **__: once(str(message))
+        yield
 
 
 @contextmanager
@@ -47,15 +77,6 @@ def watching(name: object) -> Iterator[Callable[[int, int], None]]:
     """Yield a ``progress(done, total)`` for one input, and print each of its warnings once."""
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
-
-    from napari_gausstex import GausstexWarning
-
-    said: set[str] = set()
-
-    def say(message: Warning | str, *_: Any, **__: Any) -> None:
-        if (text := " ".join(str(message).split())) not in said:
-            said.add(text)
-            sys.stderr.write(f"Warning: {name}: {text}\n")
 
     bar = Progress(
         TextColumn("{task.description}", markup=False),
@@ -66,8 +87,7 @@ def watching(name: object) -> Iterator[Callable[[int, int], None]]:
         transient=True,
         disable=not sys.stderr.isatty(),
     )
-    with warnings.catch_warnings(action="always", category=GausstexWarning), bar:
-        warnings.showwarning = say
+    with saying(name), bar:
         task = bar.add_task(str(name), total=None)
         # Never quite full, for another stage may follow, and a full bar stops its clock.
         yield lambda done, total: bar.update(task, completed=0.999 * done, total=total)

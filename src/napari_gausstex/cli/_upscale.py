@@ -58,17 +58,17 @@ def upscale(
     with command():
         import napari_gausstex as gt
 
-        from . import _batch, _inputs
+        from . import _batch, _inputs, _outputs
 
         texture, where = _inputs.model(model), _inputs.marks(region)
-        kernel = _inputs.image(Path(blur)).loaded().pixels if Path(blur).suffix else blur
+        kernel = _inputs.image(Path(blur)).array(lazy=False) if Path(blur).suffix else blur
 
         def job(task: _batch.Task) -> None:
             image = _inputs.image(task.source, channel_axis, nodata)
-            enlarged = image.enlarged(factor)
+            enlarged = image.picture.enlarged(factor)
             enlarge = partial(
                 gt.upscale,
-                _inputs.array(image.pixels, lazy=task.streams(enlarged)),
+                image.array(lazy=task.streams(enlarged)),
                 factor,
                 reference=_inputs.example_for(reference, image),
                 region=where,
@@ -77,11 +77,11 @@ def upscale(
                 width=width,
                 noise=noise,
                 periodic=periodic,
-                nodata=image.nodata,
+                nodata=enlarged.nodata,
                 variant=variant,
                 channel_axis=image.channel_axis,
             )
-            task.write_result(enlarged, enlarge)
+            _outputs.write_result(task, image, enlarged, enlarge)
 
         _batch.run(
             job,

@@ -14,7 +14,7 @@ import dask.array as da
 import numpy as np
 
 from napari_gausstex._types import Array, Shape
-from napari_gausstex.files.picture import MAX_PLANES, blaming, check_size
+from napari_gausstex.files.faults import MAX_PLANES, blaming, check_size
 
 _SIDE = 1024
 _SLAB = 2**22  # values
@@ -104,6 +104,11 @@ def lazy(source: Any, path: Path, axes: str, grain: Shape | None = None) -> da.A
 def _read(reader: _Reader, box: tuple[slice, ...]) -> Array:
     """Unlike dask's own getter, this is never merged with later steps and reversals."""
     return reader[box]
+
+
+def as_blocks(pixels: Any, chunks: int | str = -1) -> da.Array:
+    """Any array as a dask array."""
+    return pixels if isinstance(pixels, da.Array) else da.from_array(pixels, chunks, name=False)
 
 
 def slabs(pixels: Any) -> Iterator[Array]:

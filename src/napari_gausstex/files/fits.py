@@ -12,7 +12,9 @@ import numpy as np
 
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.files.blocks import lazy, slabs
-from napari_gausstex.files.picture import Picture, Step, check_size, plain_axes
+from napari_gausstex.files.faults import check_size
+from napari_gausstex.files.picture import Extra, Picture, plain_axes
+from napari_gausstex.files.units import Step
 
 try:
     from astropy.io import fits
@@ -45,7 +47,7 @@ class _Section:
             return units[self.index].section[box]
 
 
-def read(path: Path) -> Picture:
+def read(path: Path, _member: str | None = None) -> Picture:
     """The first image in the file, lazily, with its rows in the file's order."""
     with warnings.catch_warnings(action="ignore"), _open(path) as units:
         images = (i for i, unit in enumerate(units) if unit.is_image and len(unit.shape) > 1)
@@ -73,8 +75,13 @@ def read(path: Path) -> Picture:
         axes,
         steps,
         header["BLANK"] + zero if whole and "BLANK" in header else None,
-        {"fits": (primary, header)},
+        (Extra("fits", "the FITS header", (primary, header)),),
     )
+
+
+def holds(_path: Path, _picture: Picture) -> set[str]:
+    """What the file can carry."""
+    return {"steps", "nodata", "fits"}
 
 
 def prepare(_path: Path, picture: Picture) -> Picture:
@@ -86,7 +93,7 @@ def prepare(_path: Path, picture: Picture) -> Picture:
 def write(path: Path, picture: Picture) -> None:
     """Write with the input's header, in an extension if the input was in one."""
     pixels = picture.pixels
-    primary, source = picture.headers.get("fits", (None, None))
+    primary, source = picture.extra("fits", (None, None))
     stub = np.zeros((1,) * len(pixels.shape), pixels.dtype)
     header = (fits.PrimaryHDU if primary is None else fits.ImageHDU)(stub).header
     header.update({f"NAXIS{n}": side for n, side in enumerate(pixels.shape[::-1], 1)})
@@ -126,7 +133,7 @@ def _described(picture: Picture) -> Any:
 
 def _inherited(source: Any, picture: Picture) -> Any:
     header, zoom = _fresh(source), picture.zoom
-    if picture.squared and header.get("BUNIT"):
+    if picture.power == 2 and header.get("BUNIT"):
         header["BUNIT"] = f"({header['BUNIT']})**2"
     if zoom == 1:
         return header

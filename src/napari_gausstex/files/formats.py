@@ -1,17 +1,34 @@
 """The formats: how each is recognised, and reading any of them."""
 
+import gzip
+import re
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from napari_gausstex.files.picture import Picture, blaming
+from napari_gausstex.files import sidecars
+from napari_gausstex.files.faults import blaming
+from napari_gausstex.files.picture import Picture
+
+_GZIP = b"\x1f\x8b"
 
 
 class Format(NamedTuple):
     """A file format.
 
-    Its module has ``read(path)``; ``prepare(path, picture)``, which arranges a picture as the file
-    will hold it or refuses it; and ``write(path, picture)``.
+    Its module has four functions:
+
+    ``read(path, member)``
+        The picture, with everything else in the file as its remainder.
+    ``holds(path, picture)``
+        The kinds of extra that the file can carry, and which of "steps", "nodata", "invalid",
+        "calibration" and "palette". All else is converted or left out before `prepare` sees it.
+    ``prepare(path, picture)``
+        The picture as the file will hold it, or a refusal. It is first called with a stand-in, so
+        it computes no pixels.
+    ``write(path, picture)``
+        Write a prepared picture, whose arrays take a slice for each axis.
     """
 
     name: str
@@ -26,14 +43,21 @@ class Format(NamedTuple):
         return import_module(f"napari_gausstex.files.{self.module_name}")
 
 
+def _and_gzipped(*endings: str) -> tuple[str, ...]:
+    return (*endings, *(f"{ending}.gz" for ending in endings))
+
+
 ZARR = Format("Zarr", "zarrs", (".zarr",))
-MRC = Format("MRC", "mrc", (".mrc", ".mrcs", ".st", ".ali", ".rec", ".map"), (b"MAP ",), 208)
+MRC = Format(
+    "MRC", "mrc", _and_gzipped(".mrc", ".mrcs", ".st", ".ali", ".rec", ".map"), (b"MAP ",), 208
+)
+FITS = Format("FITS", "fits", (*_and_gzipped(".fits", ".fit", ".fts"), ".fz"), (b"SIMPLE  =",))
 FORMATS = (
     Format("PNG", "photo", (".png",), (b"\x89PNG",)),
     Format("JPEG", "photo", (".jpg", ".jpeg"), (b"\xff\xd8\xff",)),
     Format("GIF", "photo", (".gif",), (b"GIF87a", b"GIF89a")),
     Format("TIFF", "tiff", (".tif", ".tiff", ".btf"), (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")),
-    Format("FITS", "fits", (".fits", ".fit", ".fts"), (b"SIMPLE  =",)),
+    FITS,
     Format("NumPy", "npy", (".npy",), (b"\x93NUMPY",)),
     MRC,
     Format("BMP", "photo", (".bmp",), (b"BM",)),  # after MRC, whose width may spell the same
@@ -41,9 +65,23 @@ FORMATS = (
 )
 
 
+def split_member(path: Path) -> tuple[Path, str | None]:
+    """A file, and the image in it that a name such as ``frame.fits[DQ]`` picks."""
+    named = re.fullmatch(r"(.+)\[([^\[\]]+)\]", path.name, re.DOTALL)
+    return (path.with_name(named[1]), named[2]) if named and not path.exists() else (path, None)
+
+
+def split_ending(path: Path) -> tuple[str, str]:
+    """A file's name without its ending, and all of that ending, as in ``.ome.tif``."""
+    name = split_member(path)[0].name
+    parts = re.fullmatch(r"(?is)(.+?)((\.ome)?(\.[^.]+)?(\.gz|\.fz)?)", name)
+    return (parts[1], parts[2]) if parts else (name, "")
+
+
 def by_ending(path: Path) -> Format | None:
     """The format that a name's ending stands for."""
-    return next((form for form in FORMATS if path.suffix.lower() in form.endings), None)
+    ending = split_ending(path)[1].lower()
+    return next((form for form in FORMATS if ending.endswith(form.endings)), None)
 
 
 def is_store(path: Path) -> bool:
@@ -51,13 +89,20 @@ def is_store(path: Path) -> bool:
     return any((path / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup"))
 
 
-def read(path: Path) -> Picture:
+def is_gzipped(path: Path) -> bool:
+    """Whether a file is compressed whole."""
+    with path.open("rb") as file:
+        return file.read(len(_GZIP)) == _GZIP
+
+
+def read(name: Path) -> Picture:
     """Open an image by its content, whatever its ending. The pixels are lazy where they can be."""
-    with blaming("read", path):
-        picture: Picture = _by_content(path).module.read(path.absolute())
+    path, member = split_member(name)
+    with blaming("read", name):
+        picture: Picture = _by_content(path).module.read(path.absolute(), member)
         if picture.pixels.dtype.kind not in "biuf":
             raise ValueError(f"its values are {picture.pixels.dtype}, and not real numbers.")
-        return picture
+        return sidecars.read(path, replace(picture, source=name))
 
 
 def _by_content(path: Path) -> Format:
@@ -65,12 +110,15 @@ def _by_content(path: Path) -> Format:
         if is_store(path):
             return ZARR
         raise ValueError("it is a folder, and not a Zarr store.")
-    with path.open("rb") as file:
+    gzipped = is_gzipped(path)
+    with gzip.open(path) if gzipped else path.open("rb") as file:
         head = file.read(256)
-    for form in FORMATS:
+    for form in (FITS, MRC) if gzipped else FORMATS:
         if head[form.signature_at :].startswith(form.signatures):
             return form
     if head and by_ending(path) is MRC:
         return MRC  # older files have no signature
+    if gzipped:
+        raise ValueError("it is gzipped, and neither FITS nor MRC. Unpack it first.")
     names = ", ".join(form.name for form in FORMATS)
     raise ValueError(f"it is none of {names}." if head else "it is empty.")

@@ -1,23 +1,56 @@
 """Read a mask or a region as its painter meant it, however it was saved."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from napari_gausstex.files import formats
-from napari_gausstex.files.picture import Picture, blaming
+from napari_gausstex.files.faults import blaming
+from napari_gausstex.files.palettes import coloured
+from napari_gausstex.files.picture import Picture
+from napari_gausstex.jobs.report import warn
 
 _REMEDY = "Save it as white marks on black."
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 _FAINTEST = 16  # in a JPEG, anything darker is ringing
 
 
-def read_marks(path: Path) -> Any:
-    """An array without channels that is non-zero where the file is marked. Labels stay distinct."""
+def read_marks(path: Path, bits: int | None = None) -> Any:
+    """An array without channels that is non-zero where the file is marked. Labels stay distinct.
+
+    With `bits`, the values are flags, and only those bits mark a pixel.
+    """
     picture = formats.read(path)
     with blaming("use", path):
-        return _marks(picture)
+        if bits is not None:
+            return _flagged(picture, bits)
+        return _marks(_without_missing(coloured(picture), path))
+
+
+def _flagged(picture: Picture, bits: int) -> Any:
+    dtype = picture.pixels.dtype
+    if dtype.kind not in "iu":
+        raise ValueError(f"its values are {dtype.name}, and only integers have bits.")
+    if bits >> 8 * dtype.itemsize:
+        raise ValueError(f"its values have only {8 * dtype.itemsize} bits, too few for {bits}.")
+    flagged = picture.pixels.astype(f"u{dtype.itemsize}") & bits != 0
+    return flagged if picture.channel_axis is None else flagged.any(picture.channel_axis)
+
+
+def _without_missing(picture: Picture, path: Path) -> Picture:
+    """Where a mask itself has no data, it marks nothing."""
+    pixels, missing = picture.pixels, picture.invalid
+    if picture.nodata is not None:
+        same = np.isnan(pixels) if np.isnan(picture.nodata) else picture.is_nodata()
+        missing = same if missing is None else missing | same
+    if missing is None:
+        return picture
+    marks = np.where(missing, pixels.dtype.type(0), pixels)
+    if not marks.any() and pixels.any():
+        warn([f"{path} marks nothing: all that is not 0 in it is its own no-data."])
+    return replace(picture, pixels=marks)
 
 
 def _marks(picture: Picture) -> Any:

@@ -12,7 +12,8 @@ from mrcfile import utils
 
 from napari_gausstex._types import Array
 from napari_gausstex.files.blocks import Raw, lazy, slabs
-from napari_gausstex.files.picture import Picture, Step
+from napari_gausstex.files.picture import Extra, Picture
+from napari_gausstex.files.units import Step
 
 _IMOD_STAMP = 1146047817
 _KEPT = (
@@ -21,7 +22,7 @@ _KEPT = (
 )
 
 
-def read(path: Path) -> Picture:
+def read(path: Path, _member: str | None = None) -> Picture:
     """Sections, rows and columns in the file's own order, lazily."""
     with (
         warnings.catch_warnings(action="ignore"),  # about the blemishes of older files
@@ -40,7 +41,12 @@ def read(path: Path) -> Picture:
         if header.cella[name] > 0 and header[f"m{name}"] > 0
     }
     axes = "QZYX"[-len(shape) :]
-    return Picture(lazy(raw, path, axes), axes, steps, headers={"mrc": (header, extended)})
+    return Picture(
+        lazy(raw, path, axes),
+        axes,
+        steps,
+        remainder=(Extra("mrc", "the MRC header", (header, extended)),),
+    )
 
 
 def _cell_axes(header: Any) -> dict[str, str]:
@@ -48,6 +54,11 @@ def _cell_axes(header: Any) -> dict[str, str]:
     order = [int(header[key]) - 1 for key in ("mapc", "mapr", "maps")]
     names = ["xyz"[i] for i in order] if sorted(order) == [0, 1, 2] else list("xyz")
     return dict(zip("XYZ", names, strict=True))
+
+
+def holds(_path: Path, _picture: Picture) -> set[str]:
+    """What the file can carry."""
+    return {"steps", "mrc"}
 
 
 def prepare(_path: Path, picture: Picture) -> Picture:
@@ -64,7 +75,7 @@ def prepare(_path: Path, picture: Picture) -> Picture:
 def write(path: Path, picture: Picture) -> None:
     """Write with the input's header, if it had one, and fresh statistics."""
     pixels = picture.pixels
-    source, extended = picture.headers.get("mrc", (None, None))
+    source, extended = picture.extra("mrc", (None, None))
     mode = utils.mode_from_dtype(pixels.dtype)
     with mrcfile.new_mmap(path, pixels.shape, mode, extended_header=extended) as file:
         header = file.header

@@ -9,7 +9,9 @@ import numpy as np
 from PIL import ExifTags, Image, ImageSequence
 
 from napari_gausstex._types import Array
-from napari_gausstex.files.picture import MAX_DECODED, Picture, Step, check_size, upright
+from napari_gausstex.files.faults import MAX_DECODED, check_size
+from napari_gausstex.files.picture import Extra, Picture, Tie, upright
+from napari_gausstex.files.units import Step
 
 _MOST_PIXELS_A_BYTE = 10_000  # deflate's best, on a 1-bit image, is 8,256
 _ALWAYS_PLAUSIBLE = 2**24
@@ -18,7 +20,7 @@ _CHANNELS = {"PNG": (1, 2, 3, 4), "JPEG": (1, 3), "BMP": (1, 3), "GIF": (1,)}
 _LONGEST = {"JPEG": 65_500, "GIF": 65_535}
 
 
-def read(path: Path) -> Picture:
+def read(path: Path, _member: str | None = None) -> Picture:
     """The picture as a viewer shows it: upright, and with its palette or inks as colours."""
     with _open(path) as image:
         frames = getattr(image, "n_frames", 1) if image.format in ("GIF", "PNG") else 1
@@ -41,7 +43,7 @@ def read(path: Path) -> Picture:
             pixels[..., 0] if channels == 1 else pixels,
             "T" * (frames > 1) + "YX" + "S" * (channels > 1),
             {axis: Step(1 / float(dots), "inch") for axis, dots in dpi if dots > 0},
-            headers={"icc": profile} if profile else {},
+            remainder=(Extra("icc", "the colour profile", profile, Tie.VALUES),) if profile else (),
             alpha=channels in (2, 4),
             lossy=image.format in ("JPEG", "MPO"),
         )
@@ -74,6 +76,11 @@ def _name(path: Path) -> str:
     return Image.registered_extensions()[path.suffix.lower()]
 
 
+def holds(_path: Path, _picture: Picture) -> set[str]:
+    """What the file can carry."""
+    return {"steps", "icc"}
+
+
 def prepare(path: Path, picture: Picture) -> Picture:
     """One plane, with its colours last."""
     name, dtype = _name(path), picture.pixels.dtype
@@ -101,7 +108,7 @@ def write(path: Path, picture: Picture) -> None:
         pixels = pixels * np.uint8(255)
     inches = [picture.steps.get(axis, Step(0)).to("inch") for axis in "XY"]
     dpi = [1 / size for size in inches if size]
-    profile = picture.headers.get("icc")
+    profile = picture.extra("icc")
     if _name(path) == "PNG":
         data = imagecodecs.png_encode(pixels)
         path.write_bytes(data[:_PNG_HEADER] + _png_chunks(dpi, profile) + data[_PNG_HEADER:])

@@ -1,85 +1,52 @@
-"""An image with what its file says about it, whatever the format."""
+"""An image with all that its file holds beside it, whatever the format.
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+A reader returns the pixels, what every format can say of them, and a remainder of extras that only
+some formats understand. Nothing leaves a picture except through `without`, which records it, so a
+writer either carries a thing or the user hears of it.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from math import prod
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import dask.array as da
 import numpy as np
 
-from napari_gausstex._types import Shape
+from napari_gausstex._types import Array, Shape
+from napari_gausstex.files.faults import check_size
+from napari_gausstex.files.units import Calibration, Step
 
-MAX_VALUES = 2**37
-MAX_PLANES = 100_000
-MAX_DECODED = 2**30
-"""The most pixels in a piece that can only be decoded or encoded whole."""
-
-# Metres, and the spellings in use; the first is OME-Zarr's.
-_LENGTHS = {
-    ("picometer", "pm"): 1e-12,
-    ("angstrom", "\u00c5", "\u212b", "a", "\\u00c5", "\\u212b"): 1e-10,
-    ("nanometer", "nm"): 1e-9,
-    ("micrometer", "\u00b5m", "\u03bcm", "um", "micron", "microns", "\\u00b5m"): 1e-6,
-    ("millimeter", "mm"): 1e-3,
-    ("centimeter", "cm"): 1e-2,
-    ("inch", "in"): 0.0254,
-    ("meter", "m"): 1.0,
-}
-_METRES = {names[0]: metres for names, metres in _LENGTHS.items()}
-_NAMES = {name.lower(): names[0] for names in _LENGTHS for name in names} | {"s": "second"}
-_SYMBOLS = {names[0]: names[1] for names in _LENGTHS} | {"second": "s", "millisecond": "ms"}
+_HUGE = 1e19  # past every integer, and every measurement
+_NODATA_DIGITS = 4
 
 
-class FileError(ValueError):
-    """A file cannot be read or written. The message is one line, and names it."""
+class Tie(Enum):
+    """What an extra is true of, and so which changes it outlives."""
+
+    VALUES = auto()
+    """How values are shown or read: a colour profile, a colour table. It suits a synthesis too."""
+    SCENE = auto()
+    """Notes, and a position that the writer moves by `Picture.zoom`."""
+    GRID = auto()
+    """True only of these rows and columns, so left out of an enlargement."""
+    DATA = auto()
+    """Other images, labels and tables. Only the result of a fill carries them."""
+    STORAGE = auto()
+    """Compression, and copies such as overviews. It holds no information, so is never missed."""
 
 
-@contextmanager
-def blaming(verb: str, path: Path) -> Iterator[None]:
-    """Turn whatever a file library raises into a `FileError`."""
-    try:
-        yield
-    except FileError:
-        raise
-    except Exception as error:
-        reason = getattr(error, "strerror", None) or str(error) or type(error).__name__
-        raise FileError(f"Cannot {verb} {path}: {' '.join(reason.split())}") from error
+class Extra(NamedTuple):
+    """A thing in a file beside the pixels."""
 
-
-def check_size(shape: Shape, most: int = MAX_VALUES) -> None:
-    """Refuse a size that is empty or past a limit, before anything is allocated."""
-    sides = " x ".join(map(str, shape))
-    if len(shape) < 2 or min(shape) < 1:
-        raise ValueError(f"it holds no image: its size is {sides or 'one value'}.")
-    if prod(map(int, shape)) > most:
-        raise ValueError(f"its size, {sides}, is past the limit of {most:,} values.")
-
-
-class Step(NamedTuple):
-    """The distance between neighbours along an axis."""
-
-    size: float
-    unit: str = ""
-
-    @classmethod
-    def of(cls, size: Any, unit: str | None) -> "Step":
-        """A step whose unit may have any usual spelling."""
-        return cls(float(size), _NAMES.get((unit or "").lower(), unit or ""))
-
-    @property
-    def symbol(self) -> str:
-        """The unit in short."""
-        return _SYMBOLS.get(self.unit, self.unit)
-
-    def to(self, unit: str) -> float | None:
-        """The size in another unit, or None if either is no length."""
-        if self.unit == unit:
-            return self.size
-        if self.unit in _METRES and unit in _METRES:
-            return self.size * _METRES[self.unit] / _METRES[unit]
-        return None
+    kind: str
+    """What a writer knows it by. One that no writer holds is always named as left out."""
+    name: str
+    """What a user knows it by, as in "the extension DQ"."""
+    content: Any = None
+    tie: Tie = Tie.SCENE
 
 
 @dataclass(frozen=True)
@@ -91,14 +58,56 @@ class Picture:
     """A letter for each axis: Y, X, Z, T, C for channels, S for colour samples, Q for unknown."""
     steps: Mapping[str, Step] = field(default_factory=dict)
     nodata: float | None = None
-    headers: Mapping[str, Any] = field(default_factory=dict)
-    """What only one format understands, under a name of that format's choosing."""
-    zoom: int = 1
-    """How many times finer the pixels are than those that `headers` describe."""
+    remainder: tuple[Extra, ...] = ()
+    invalid: Any = None
+    """True where pixels are missing whatever their value. It has the pixels' shape."""
+    calibration: Calibration | None = None
+    palette: Array | None = None
+    """8-bit RGB or RGBA, a row for each entry. With it, the pixels are indices."""
+    guessed: bool = False
+    """The file names no axes, so its shape had to tell them."""
     alpha: bool = False
     lossy: bool = False
-    squared: bool = False
-    """The values are in the square of the unit that `headers` state."""
+    """The file it came from, or is prepared for, does not keep values exactly."""
+    source: Path | None = None
+    zoom: int = 1
+    """How many times finer the pixels are than those that the remainder describes."""
+    power: int = 0
+    """0 for values like the source's, 1 for their differences, and 2 for squares of those."""
+    left_out: tuple[Extra, ...] = ()
+
+    def extra(self, kind: str, default: Any = None) -> Any:
+        """The content of the first extra of a kind."""
+        return next(iter(self.extras(kind)), default)
+
+    def extras(self, kind: str) -> list[Any]:
+        """The content of every extra of a kind."""
+        return [extra.content for extra in self.remainder if extra.kind == kind]
+
+    def adding(self, *extras: Extra) -> "Picture":
+        """With more in the remainder."""
+        return replace(self, remainder=self.remainder + extras)
+
+    def losing(self, *names: str) -> "Picture":
+        """With these things, which a writer could not carry, recorded as left out."""
+        return replace(self, left_out=self.left_out + tuple(Extra("", name) for name in names))
+
+    def without(self, unwanted: Callable[[Extra], bool]) -> "Picture":
+        """With some extras moved from the remainder to what is left out."""
+        kept = tuple(extra for extra in self.remainder if not unwanted(extra))
+        lost = tuple(e for e in self.remainder if unwanted(e) and e.tie is not Tie.STORAGE)
+        return replace(self, remainder=kept, left_out=self.left_out + lost)
+
+    def derived(self, *ties: Tie) -> "Picture":
+        """The start of a new image, which takes only some of the extras and owes no others."""
+        kept = tuple(extra for extra in self.remainder if extra.tie in (*ties, Tie.STORAGE))
+        left_out = tuple(extra for extra in self.left_out if extra.tie in ties)
+        return replace(self, remainder=kept, left_out=left_out)
+
+    def mapped(self, move: Callable[[Any], Any], **changes: Any) -> "Picture":
+        """With the pixels, and what marks them invalid, moved alike."""
+        invalid = None if self.invalid is None else move(self.invalid)
+        return replace(self, pixels=move(self.pixels), invalid=invalid, **changes)
 
     @property
     def channel_axis(self) -> int | None:
@@ -125,15 +134,31 @@ class Picture:
         """The length of an axis; 1 if there is none."""
         return int(self.pixels.shape[self.axes.index(axis)]) if axis in self.axes else 1
 
+    def is_nodata(self) -> Any:
+        """True where a pixel has the no-data value."""
+        if self.nodata_is_rounded:
+            return (self.pixels / np.float64(self.nodata)).round(_NODATA_DIGITS) == 1
+        return self.pixels == self.nodata
+
+    @property
+    def nodata_is_rounded(self) -> bool:
+        """Whether the no-data value is a huge float, which programs print with too few digits."""
+        return self.nodata is not None and _HUGE < abs(self.nodata) < np.inf
+
     def loaded(self) -> "Picture":
         """The same in memory."""
-        return replace(self, pixels=np.asarray(self.pixels))
+        return self.mapped(np.asarray)
 
     def arranged(self, order: str) -> "Picture":
         """With the axes named in `order` last, and in that order."""
-        moves = sorted(range(len(self.axes)), key=lambda i: order.find(self.axes[i]))
+        return self.transposed(
+            sorted(range(len(self.axes)), key=lambda i: order.find(self.axes[i]))
+        )
+
+    def transposed(self, moves: Sequence[int]) -> "Picture":
+        """With its axes in another order."""
         axes = "".join(self.axes[i] for i in moves)
-        return replace(self, pixels=self.pixels.transpose(moves), axes=axes)
+        return self.mapped(lambda pixels: pixels.transpose(moves), axes=axes)
 
     def named(self, spare: str) -> "Picture":
         """With the unknown axes, last first, given those letters of `spare` that are free."""
@@ -142,17 +167,20 @@ class Picture:
             axes = axes if letter in axes else axes.replace("Q", letter, 1)
         return replace(self, axes=axes[::-1])
 
-    def with_channel_axis(self, axis: int | None) -> "Picture":
+    def with_channel_axis(self, axis: int) -> "Picture":
         """With this axis as the channels, whatever the file said."""
         ndim = len(self.axes)
-        if axis is not None and not (ndim > 2 and -ndim <= axis < ndim):
+        if not (ndim > 2 and -ndim <= axis < ndim):
             raise ValueError(f"An image of shape {self.pixels.shape} has no channel axis {axis}.")
+        if axis % ndim - ndim == self.channel_axis:
+            return self
         return replace(self, axes=plain_axes(ndim, axis), alpha=False)
 
     def blank(self, shape: Shape, dtype: Any) -> "Picture":
         """A stand-in for pixels that are yet to be computed."""
         check_size(shape)
-        return replace(self, pixels=np.broadcast_to(np.zeros((), dtype), shape))
+        invalid = None if self.invalid is None else da.zeros(shape, dtype=bool, chunks=-1)
+        return replace(self, pixels=da.zeros(shape, dtype=dtype, chunks=-1), invalid=invalid)
 
     def enlarged(self, factor: int) -> "Picture":
         """A stand-in for the same scene with pixels `factor` times finer."""
@@ -162,7 +190,9 @@ class Picture:
             axis: Step(step.size / factor, step.unit) if axis in "YX" else step
             for axis, step in self.steps.items()
         }
-        return replace(self.blank(shape, self.pixels.dtype), steps=steps, zoom=self.zoom * factor)
+        finer = self.without(lambda extra: factor > 1 and extra.tie in (Tie.GRID, Tie.DATA))
+        finer = replace(finer, steps=steps, zoom=self.zoom * factor, invalid=None)
+        return finer.blank(shape, self.pixels.dtype)
 
 
 def plain_axes(ndim: int, channel_axis: int | None = None) -> str:
@@ -180,13 +210,12 @@ def guessed_axes(shape: Shape) -> str:
 
 def upright(picture: Picture, orientation: Any) -> Picture:
     """Turned as an EXIF or TIFF orientation says that it is shown."""
-    pixels, steps = picture.pixels, picture.steps
     rows, columns = picture.axes.index("Y"), picture.axes.index("X")
     if orientation in (5, 6, 7, 8):
-        pixels = pixels.swapaxes(rows, columns)
-        steps = {{"X": "Y", "Y": "X"}.get(axis, axis): step for axis, step in steps.items()}
+        steps = {{"X": "Y", "Y": "X"}.get(axis, axis): s for axis, s in picture.steps.items()}
+        picture = picture.mapped(lambda pixels: pixels.swapaxes(rows, columns), steps=steps)
     if orientation in (2, 3, 6, 7):
-        pixels = np.flip(pixels, columns)
+        picture = picture.mapped(lambda pixels: np.flip(pixels, columns))
     if orientation in (3, 4, 7, 8):
-        pixels = np.flip(pixels, rows)
-    return replace(picture, pixels=pixels, steps=steps)
+        picture = picture.mapped(lambda pixels: np.flip(pixels, rows))
+    return picture

@@ -1,5 +1,6 @@
 """Write several images in one pass over the work, each whole or not at all."""
 
+import gzip
 import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -12,9 +13,12 @@ import numpy as np
 
 from napari_gausstex._atomic import replacing
 from napari_gausstex._types import Array
-from napari_gausstex.files import formats
-from napari_gausstex.files.blocks import Raw
-from napari_gausstex.files.picture import FileError, Picture, blaming
+from napari_gausstex.files import formats, sidecars
+from napari_gausstex.files.accounting import check_replaceable, fitted, listed
+from napari_gausstex.files.blocks import Raw, as_blocks
+from napari_gausstex.files.faults import FileError, blaming
+from napari_gausstex.files.picture import Picture
+from napari_gausstex.jobs.report import warn
 
 
 @dataclass(frozen=True)
@@ -24,7 +28,6 @@ class Draft:
     path: Path
     scratch: Path
     form: formats.Format
-    picture: Picture
 
 
 @contextmanager
@@ -32,52 +35,76 @@ def drafting(path: Path, picture: Picture, *, overwrite: bool) -> Iterator[Draft
     """Check at once that an image like `picture` can be written; put it in place on success."""
     with ExitStack() as stack:
         with blaming("write", path):
-            if (form := formats.by_ending(path)) is None:
-                endings = ", ".join(known.endings[0] for known in formats.FORMATS)
-                raise ValueError(f"its ending names no format. Use one of {endings}.")
-            form.module.prepare(path, picture)
-            scratch = stack.enter_context(replacing(path, overwrite=overwrite)).absolute()
-            if (free := shutil.disk_usage(scratch.parent).free) < picture.pixels.nbytes:
+            form = _format(path)
+            stand_in = picture.blank(picture.pixels.shape, picture.pixels.dtype)
+            held = fitted(replace(stand_in, lossy=False), path, form)
+            if overwrite and path.exists():
+                check_replaceable(path, held)
+            replacement = replacing(path, overwrite=overwrite, companions=sidecars.beside(path))
+            scratch = stack.enter_context(replacement).absolute()
+            if (free := shutil.disk_usage(scratch.parent).free) < held.pixels.nbytes:
                 raise ValueError(
-                    f"it takes {picture.pixels.nbytes:,} bytes, and the disk has {free:,} free."
+                    f"it takes {held.pixels.nbytes:,} bytes, and the disk has {free:,} free."
                 )
-        yield Draft(path, scratch, form, picture)
+        if held.left_out:
+            warn([f"Left out of {path}: {listed(held.left_out)}."])
+        if held.lossy:
+            warn([f"{form.name} loses detail, so known pixels change too. Use .png or .tif."])
+        yield Draft(path, scratch, form)
         with blaming("write", path):
             stack.close()
 
 
-def save(drafts: Sequence[Draft], arrays: Sequence[Any]) -> None:
-    """Give each draft its pixels. Lazy arrays are computed together, so they share their tasks."""
-    pictures, sources = [], []
+def _format(path: Path) -> formats.Format:
+    if formats.split_member(path)[1] is not None:
+        raise ValueError("an output is a whole file. Name the member in the input alone.")
+    if formats.is_store(path) or formats.is_store(path.parent):
+        return formats.by_ending(path) or formats.ZARR
+    if (form := formats.by_ending(path)) is None:
+        endings = ", ".join(known.endings[0] for known in formats.FORMATS)
+        raise ValueError(f"its ending names no format. Use one of {endings}.")
+    return form
+
+
+def save(drafts: Sequence[Draft], pictures: Sequence[Picture]) -> None:
+    """Give each draft its picture. Lazy arrays are computed together, so they share their tasks."""
+    received, sources = [], []
     targets: list[Any] = []
-    for draft, array in zip(drafts, arrays, strict=True):
+    for draft, given in zip(drafts, pictures, strict=True):
         with blaming("write", draft.path):
-            pixels = array.astype(draft.picture.pixels.dtype, copy=False)
-            picture = draft.form.module.prepare(draft.path, replace(draft.picture, pixels=pixels))
-            if draft.form is formats.ZARR or isinstance(picture.pixels, da.Array):
-                sources.append(picture.pixels)
-                picture = replace(picture, pixels=_receiver(draft, picture))
-                targets.append(_Target(picture.pixels, draft.path, draft.scratch.parent))
-        pictures.append(picture)
+            picture = fitted(given, draft.path, draft.form)
+            for name in ("pixels", "invalid"):
+                if (receiver := _receiver(draft, picture, name)) is not None:
+                    sources.append(as_blocks(getattr(picture, name)))
+                    targets.append(_Target(receiver, draft.path, draft.scratch.parent))
+                    picture = replace(picture, **{name: receiver})
+        received.append(picture)
     if sources:
-        da.store([_as_blocks(source) for source in sources], targets, lock=False)
-    for draft, picture in zip(drafts, pictures, strict=True):
+        da.store(sources, targets, lock=False)
+    for draft, picture in zip(drafts, received, strict=True):
         with blaming("write", draft.path):
             draft.form.module.write(draft.scratch, picture)
+            sidecars.write(draft.scratch, picture)
+            if draft.scratch.suffix.lower() == ".gz":
+                _gzip(draft.scratch)
 
 
-def _as_blocks(pixels: Any) -> da.Array:
-    return pixels if isinstance(pixels, da.Array) else da.from_array(pixels, -1, name=False)
-
-
-def _receiver(draft: Draft, picture: Picture) -> Any:
+def _receiver(draft: Draft, picture: Picture, name: str) -> Any:
     """Blocks come in any order. Zarr takes them so; for the rest they gather in a plain file."""
-    if draft.form is formats.ZARR:
+    if draft.form is formats.ZARR and name == "pixels":
         return draft.form.module.create(draft.scratch, picture)
-    raw = Raw(draft.scratch.with_name("blocks"), picture.pixels.shape, picture.pixels.dtype)
+    if not isinstance(array := getattr(picture, name), da.Array):
+        return None
+    raw = Raw(draft.scratch.parent.with_name(name), array.shape, array.dtype)
     with raw.path.open("wb") as file:
         file.truncate(raw.end)
     return raw
+
+
+def _gzip(path: Path) -> None:
+    plain = path.rename(path.parent.with_name("plain"))
+    with plain.open("rb") as source, gzip.GzipFile(path, "wb", 6, mtime=0) as target:
+        shutil.copyfileobj(source, target)
 
 
 @dataclass(frozen=True)

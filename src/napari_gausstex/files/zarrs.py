@@ -11,13 +11,15 @@ import zarr
 
 from napari_gausstex._types import Array
 from napari_gausstex.files.blocks import lazy
-from napari_gausstex.files.picture import MAX_DECODED, Picture, Step, check_size, guessed_axes
+from napari_gausstex.files.faults import MAX_DECODED, check_size
+from napari_gausstex.files.picture import Extra, Picture, guessed_axes
+from napari_gausstex.files.units import Step
 
 _CHUNK = 1024
 _TYPES = {"T": "time", "C": "channel", "Z": "space", "Y": "space", "X": "space"}
 
 
-def read(path: Path) -> Picture:
+def read(path: Path, _member: str | None = None) -> Picture:
     """An array, or the finest level of an OME-Zarr image, lazily."""
     node: Any = zarr.open(path, mode="r")
     if isinstance(node, zarr.Array):
@@ -52,7 +54,13 @@ def _read_array(array: Any, path: Path) -> Picture:
     own = attributes.pop("gausstex", {})
     steps = {axis.upper(): Step.of(*step) for axis, step in own.get("pixel_size", {}).items()}
     nodata = float(own["nodata"]) if "nodata" in own else None
-    return Picture(_lazy(array, path, axes), axes, steps, nodata, {"zarr": attributes})
+    return Picture(
+        _lazy(array, path, axes),
+        axes,
+        steps,
+        nodata,
+        (Extra("zarr", "the attributes", attributes),),
+    )
 
 
 def _read_ome(group: Any, ome: Any, path: Path) -> Picture:
@@ -72,11 +80,21 @@ def _read_ome(group: Any, ome: Any, path: Path) -> Picture:
         if size != 1 or entry.get("unit")
     }
     header = {"shift": dict(zip(axes, shift.tolist(), strict=True)), "omero": ome.get("omero")}
-    return Picture(_lazy(array, path, axes), axes, steps, headers={"ome-zarr": header})
+    return Picture(
+        _lazy(array, path, axes),
+        axes,
+        steps,
+        remainder=(Extra("ome-zarr", "the OME-Zarr metadata", header),),
+    )
 
 
 def _is_ome(path: Path, picture: Picture) -> bool:
-    return path.name.lower().endswith(".ome.zarr") or "ome-zarr" in picture.headers
+    return path.name.lower().endswith(".ome.zarr") or bool(picture.extras("ome-zarr"))
+
+
+def holds(_path: Path, _picture: Picture) -> set[str]:
+    """What the file can carry."""
+    return {"steps", "nodata", "zarr", "ome-zarr"}
 
 
 def prepare(path: Path, picture: Picture) -> Picture:
@@ -122,14 +140,14 @@ def write(path: Path, picture: Picture) -> None:
     own: dict[str, Any] = {"pixel_size": {a.lower(): list(s) for a, s in picture.steps.items()}}
     if picture.nodata is not None:
         own["nodata"] = str(picture.nodata)  # JSON has no NaN
-    picture.pixels.attrs.update({**picture.headers.get("zarr", {}), "gausstex": own})
+    picture.pixels.attrs.update({**picture.extra("zarr", {}), "gausstex": own})
 
 
 def _write_ome(path: Path, picture: Picture) -> None:
     levels = [picture.pixels]
     while max(levels[-1].shape[-2:]) > _CHUNK and min(levels[-1].shape[-2:]) > 1:
         levels.append(_halved(levels[-1], path / str(len(levels))))
-    header = picture.headers.get("ome-zarr", {})
+    header = picture.extra("ome-zarr", {})
     steps = [picture.steps.get(a, Step(1 / picture.zoom if a in "YX" else 1)) for a in picture.axes]
     sizes = np.array([step.size for step in steps], float)
     shift = np.array([header.get("shift", {}).get(axis, 0) for axis in picture.axes])
@@ -150,7 +168,7 @@ def _write_ome(path: Path, picture: Picture) -> None:
     ]
     image = {"name": path.stem, "axes": axes, "datasets": list(map(dataset, range(len(levels))))}
     ome: dict[str, Any] = {"version": "0.5", "multiscales": [image]}
-    if header.get("omero") and not picture.squared:
+    if header.get("omero") and picture.power != 2:
         ome["omero"] = header["omero"]
     zarr.open_group(path, mode="r+").attrs["ome"] = ome
 

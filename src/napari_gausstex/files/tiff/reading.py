@@ -17,8 +17,10 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TiffFile
 
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.files.blocks import Raw, lazy
-from napari_gausstex.files.picture import MAX_DECODED, Picture, Step, check_size, upright
+from napari_gausstex.files.faults import MAX_DECODED, check_size
+from napari_gausstex.files.picture import Extra, Picture, upright
 from napari_gausstex.files.tiff import geo
+from napari_gausstex.files.units import Step
 
 _LOSS = re.compile(r"invalid page offset|corrupted|missing \d+|invalid offset|failed to read")
 _UNITS = {2: "inch", 3: "centimeter", 4: "millimeter", 5: "micrometer"}
@@ -27,7 +29,7 @@ _IMAGEJ_KEPT = ("Info", "Labels", "LUTs", "Properties", "mode", "fps", "loop")
 _SMALL = 2**22  # values
 
 
-def read(path: Path) -> Picture:
+def read(path: Path, _member: str | None = None) -> Picture:
     """The pixels as a viewer shows them, lazily if they are many."""
     with _refusing_losses(), TiffFile(path) as file:
         if not file.series:
@@ -48,7 +50,7 @@ def read(path: Path) -> Picture:
             axes,
             steps,
             float(nodata) if nodata else None,
-            headers,
+            tuple(Extra(kind, f"the {kind} metadata", value) for kind, value in headers.items()),
             alpha=any(kind != EXTRASAMPLE.UNSPECIFIED for kind in page.extrasamples[-1:]),
             lossy=page.compression in _JPEG,
         )
@@ -141,14 +143,14 @@ def _as_shown(picture: Picture, page: Any, is_imagej: bool) -> Picture:
         picture = picture.arranged("S")
         inks, full = picture.pixels, np.iinfo(pixels.dtype).max
         light = np.rint((full - inks[..., :3]) * (1 - inks[..., 3:4] / full)).astype(inks.dtype)
-        headers = {name: value for name, value in picture.headers.items() if name != "icc"}
-        return replace(picture, pixels=np.concatenate([light, inks[..., 4:]], -1), headers=headers)
+        picture = picture.without(lambda extra: extra.kind == "icc")
+        return replace(picture, pixels=np.concatenate([light, inks[..., 4:]], -1))
     if photometric == PHOTOMETRIC.MINISWHITE and "S" not in picture.axes:
         if pixels.dtype == bool:
             return replace(picture, pixels=~pixels)
         if pixels.dtype == np.uint8 and not is_imagej:
             return replace(picture, pixels=(2**page.bitspersample - 1) - pixels)
-        return replace(picture, headers={**picture.headers, "miniswhite": True})
+        return picture.adding(Extra("miniswhite", "that 0 is white", True))
     return picture
 
 

@@ -9,8 +9,9 @@ import numpy as np
 from tifffile import TiffWriter
 
 from napari_gausstex._types import Array
-from napari_gausstex.files.picture import Picture, Step
+from napari_gausstex.files.picture import Picture
 from napari_gausstex.files.tiff import geo
+from napari_gausstex.files.units import Step
 
 _TILE = 512
 _LARGEST_UNTILED = 2**24  # pixels in a plane
@@ -18,6 +19,11 @@ _LARGEST_CLASSIC = 2**32 - 2**28  # bytes
 _IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
 _OME_TYPES = (*_IMAGEJ_TYPES, "int8", "int32", "uint32", "float64")
 _PLAIN_UNITS = ("", "inch", "centimeter")
+
+
+def holds(_path: Path, _picture: Picture) -> set[str]:
+    """What the file can carry."""
+    return {"steps", "nodata", "geo", "icc", "imagej", "ome", "miniswhite"}
 
 
 def prepare(path: Path, picture: Picture) -> Picture:
@@ -60,9 +66,9 @@ def _form(path: Path, picture: Picture) -> str:
     calibrated = any(
         axis not in "YX" or step.unit not in _PLAIN_UNITS for axis, step in picture.steps.items()
     )
-    if ome and (_asks_for_ome(path) or "ome" in picture.headers):
+    if ome and (_asks_for_ome(path) or bool(picture.extras("ome"))):
         return "ome"
-    if imagej and (calibrated or "imagej" in picture.headers):
+    if imagej and (calibrated or bool(picture.extras("imagej"))):
         return "imagej"
     return "ome" if ome and calibrated else "plain"
 
@@ -71,7 +77,7 @@ def write(path: Path, picture: Picture) -> None:
     """Write without compression; large planes in tiles, and large files as BigTIFF."""
     form = _form(path, picture)
     picture = picture if form == "plain" else picture.named("ZT")
-    tags = geo.extra_tags(picture.headers.get("geo", {}), picture.zoom)
+    tags = geo.extra_tags(picture.extra("geo", {}), picture.zoom)
     if picture.nodata is not None:
         tags.append((geo.NODATA, "s", 0, f"{picture.nodata:.17g}", True))
     metadata = {"ome": _ome, "imagej": _imagej}.get(form, lambda _: {})(picture)
@@ -83,7 +89,7 @@ def write(path: Path, picture: Picture) -> None:
             dtype=picture.pixels.dtype,
             tile=(_TILE, _TILE) if _is_tiled(picture) else None,
             metadata={"axes": picture.axes, **metadata},
-            iccprofile=picture.headers.get("icc"),
+            iccprofile=picture.extra("icc"),
             extratags=tags,
             **_samples(picture),
             **_resolution(picture, own_unit=form == "imagej"),
@@ -108,7 +114,7 @@ def _starts(picture: Picture, axis: str) -> range:
 
 def _samples(picture: Picture) -> dict[str, Any]:
     if picture.length("S") == 1:
-        return {"photometric": "miniswhite" if "miniswhite" in picture.headers else "minisblack"}
+        return {"photometric": "miniswhite" if bool(picture.extras("miniswhite")) else "minisblack"}
     colours = 3 if picture.channels >= 3 else 1
     extras = ["unspecified"] * (picture.channels - colours)
     return {
@@ -129,7 +135,7 @@ def _resolution(picture: Picture, *, own_unit: bool) -> dict[str, Any]:
 
 
 def _imagej(picture: Picture) -> dict[str, Any]:
-    metadata, steps = dict(picture.headers.get("imagej", {})), picture.steps
+    metadata, steps = dict(picture.extra("imagej", {})), picture.steps
     if "X" in steps and steps["X"].unit:
         metadata["unit"] = _ascii_unit(steps["X"])
     if "Z" in steps:
@@ -145,7 +151,7 @@ def _ascii_unit(step: Step) -> str:
 
 
 def _ome(picture: Picture) -> dict[str, Any]:
-    metadata = dict(picture.headers.get("ome", {}))
+    metadata = dict(picture.extra("ome", {}))
     for axis, step in picture.steps.items():
         if axis == "T" and step.symbol in ("s", "ms", "min", "h"):
             metadata |= {"TimeIncrement": step.size, "TimeIncrementUnit": step.symbol}

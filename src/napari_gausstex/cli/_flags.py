@@ -1,0 +1,2 @@
+def in_flags(text: str) -> str:
+    return text

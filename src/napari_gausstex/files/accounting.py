@@ -1,0 +1,81 @@
+"""Fit a picture to a format, and account for all that the format cannot carry."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from napari_gausstex.files import formats, sidecars
+from napari_gausstex.files.faults import FileError, SeveralImagesError
+from napari_gausstex.files.palettes import coloured
+from napari_gausstex.files.picture import Extra, Picture, Tie
+
+_MOST_NAMED = 12
+_REMEDY = "Write to another name."
+
+
+def fitted(picture: Picture, path: Path, form: formats.Format) -> Picture:
+    """The picture as the file will hold it. What was neither held nor converted is left out."""
+    if picture.palette is not None and "palette" not in form.module.holds(path, picture):
+        picture = coloured(picture).losing("the palette's indices (its colours are written)")
+    held = {*form.module.holds(path, picture), *sidecars.holds(path, picture)}
+    picture = _with_missing_pixels_held(picture, held)
+    if picture.steps and "steps" not in held:
+        picture = replace(picture, steps={}).losing("the pixel size")
+    if picture.calibration and "calibration" not in held:
+        picture = replace(picture, calibration=None).losing("the values' scale, offset and unit")
+    prepared: Picture = form.module.prepare(path, picture.without(lambda e: e.kind not in held))
+    return prepared
+
+
+def _with_missing_pixels_held(picture: Picture, held: Collection[str]) -> Picture:
+    """Missing pixels in a spelling that the format has. Every format has NaN for floats."""
+    pixels, nodata, invalid = picture.pixels, picture.nodata, picture.invalid
+    floats = pixels.dtype.kind == "f"
+    if nodata is not None and "nodata" not in held:
+        if floats:
+            pixels = np.where(picture.is_nodata(), np.nan, pixels)
+        else:
+            picture = picture.losing(f"the mark of {nodata:.17g} as no-data")
+        nodata = None
+    if invalid is not None and "invalid" not in held:
+        if floats or nodata is not None:
+            mark = pixels.dtype.type(np.nan if nodata is None else nodata)
+            pixels = np.where(invalid, mark, pixels)
+        else:
+            picture = picture.losing("the mask of valid pixels")
+        invalid = None
+    return replace(picture, pixels=pixels, nodata=nodata, invalid=invalid)
+
+
+def listed(things: Iterable[Extra | str]) -> str:
+    """Names for a message."""
+    names = list(dict.fromkeys(getattr(thing, "name", str(thing)) for thing in things))
+    more = len(names) - _MOST_NAMED
+    return "; ".join(names[:_MOST_NAMED]) + (f"; and {more} more" if more > 0 else "")
+
+
+def check_replaceable(path: Path, picture: Picture) -> None:
+    """Refuse to replace a file by a picture, if the file holds the only copy of something else."""
+    source = formats.split_member(picture.source)[0].resolve() if picture.source else None
+    in_place = source == path.resolve()
+    if source and not in_place and source.is_relative_to(path.resolve()):
+        raise ValueError(f"it holds the input, and more. {_REMEDY}")
+    lost = _held_by(picture.source if picture.source and in_place else path)
+    lost = [e for e in lost if e.name not in {extra.name for extra in picture.remainder}]
+    if in_place:
+        lost = [*picture.left_out, *(e for e in lost if e.tie is not Tie.STORAGE)]
+    else:  # Its notes go with its pixels, as asked, and what the source has too is no only copy.
+        elsewhere = {extra.name for extra in picture.left_out}
+        lost = [extra for extra in lost if extra.tie is Tie.DATA and extra.name not in elsewhere]
+    if lost:
+        raise ValueError(f"that would destroy the only copy of {listed(lost)}. {_REMEDY}")
+
+
+def _held_by(path: Path) -> Sequence[Extra]:
+    try:
+        return formats.read(path).remainder
+    except FileError as error:
+        several = isinstance(error.__cause__, SeveralImagesError)
+        return [Extra("", "the images in it", tie=Tie.DATA)] * several

@@ -1,0 +1,69 @@
+"""Indices into a palette as colours, and colours as indices again."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from napari_gausstex._types import Array
+from napari_gausstex.files.picture import Picture
+
+
+def coloured(picture: Picture) -> Picture:
+    """The picture as it is shown: grey if its palette is, and with alpha if that has any."""
+    if picture.palette is None:
+        return picture
+    table, invalid = _shown(picture.palette), picture.invalid
+    if picture.nodata is not None:
+        invalid = (picture.pixels == picture.nodata) | (False if invalid is None else invalid)
+    columns = [_blockwise(partial(np.take, c, mode="clip"), picture.pixels) for c in table.T]
+    shown = replace(picture, palette=None, nodata=None, alpha=len(columns) in (2, 4))
+    if len(columns) == 1:
+        return replace(shown, pixels=columns[0], invalid=invalid)
+    if invalid is not None:
+        invalid = np.stack([invalid] * len(columns), -1)
+    return replace(shown, pixels=np.stack(columns, -1), invalid=invalid, axes=picture.axes + "S")
+
+
+def indexed(colours: Picture, like: Picture) -> Picture:
+    """`colours` in the palette of `like`, whose index stays wherever its colour did."""
+    if like.palette is None:
+        return colours
+    before, after = (_samples(picture, picture.pixels) for picture in (coloured(like), colours))
+    kept, invalid = (after == before).all(-1), None
+    if colours.invalid is not None:
+        invalid = _samples(colours, colours.invalid).any(-1)
+    if like.nodata is not None:
+        kept = kept & ((like.pixels != like.nodata) | (False if invalid is None else invalid))
+    entries = np.flatnonzero(np.arange(len(like.palette)) != like.nodata)
+    nearest = partial(_nearest, _shown(like.palette)[entries], entries.astype(like.pixels.dtype))
+    if isinstance(after, da.Array):
+        found = after.rechunk({-1: -1}).map_blocks(nearest, drop_axis=-1, dtype=like.pixels.dtype)
+    else:
+        found = nearest(after)
+    pixels = np.where(kept, like.pixels, found)
+    return replace(like, pixels=pixels, invalid=None if like.invalid is None else invalid)
+
+
+def _shown(palette: Array) -> Array:
+    if palette.shape[1] == 4 and (palette[:, 3] == 255).all():
+        palette = palette[:, :3]
+    return np.delete(palette, (1, 2), 1) if (palette[:, :3] == palette[:, :1]).all() else palette
+
+
+def _samples(picture: Picture, array: Any) -> Any:
+    return array if "S" in picture.axes else array[..., None]
+
+
+def _blockwise(function: Any, indices: Any) -> Any:
+    if isinstance(indices, da.Array):
+        return indices.map_blocks(function, dtype=np.uint8)
+    return function(indices)
+
+
+def _nearest(table: Array, entries: Array, colours: Array) -> Array:
+    from scipy.spatial import KDTree
+
+    return entries[KDTree(table).query(colours)[1]]
