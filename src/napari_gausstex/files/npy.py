@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_gausstex.files.blocks import Raw, lazy, slabs
 from napari_gausstex.files.faults import check_no_member
-from napari_gausstex.files.picture import Picture, guessed_axes
+from napari_gausstex.files.picture import Extra, Picture, Tie, guessed_axes
 
 
 def read(path: Path, member: str | None) -> Picture:
@@ -14,11 +14,13 @@ def read(path: Path, member: str | None) -> Picture:
     check_no_member(member)
     mapped = np.load(path, mmap_mode="r", allow_pickle=False)
     axes = guessed_axes(mapped.shape)
-    if mapped.flags.c_contiguous:
-        raw = Raw(path, mapped.shape, mapped.dtype, mapped.offset)
-        return Picture(lazy(raw, path, axes), axes, guessed=True)
-    raw = Raw(path, mapped.shape[::-1], mapped.dtype, mapped.offset)
-    return Picture(lazy(raw, path, axes[::-1]).T, axes, guessed=True)
+    order = 1 if mapped.flags.c_contiguous else -1
+    raw = Raw(path, mapped.shape[::order], mapped.dtype, mapped.offset)
+    pixels = lazy(raw, path, axes[::order])
+    picture = Picture(pixels if order == 1 else pixels.T, axes, guessed=True)
+    if path.stat().st_size > raw.end:  # `numpy.save` appends to an open file.
+        return picture.adding(Extra("", "the arrays after the first", tie=Tie.DATA))
+    return picture
 
 
 def holds(_path: Path, _picture: Picture) -> set[str]:

@@ -1,0 +1,6 @@
+"""PNG, JPEG, BMP and GIF, which are decoded and encoded whole."""
+
+from napari_gausstex.files.photo.reading import read
+from napari_gausstex.files.photo.writing import holds, prepare, write
+
+__all__ = ["holds", "prepare", "read", "write"]
