@@ -89,11 +89,13 @@ def inpaint(
     """  # noqa: D301
     with command():
         import napari_gausstex as gt
-        from napari_gausstex.files.formats import split_member
+        from napari_gausstex.files.formats import is_store, split_member
 
         from . import _batch, _inputs, _outputs
 
-        one_output = not _batch.is_folder(output) and bool(Path(output).suffix)
+        one_output = not _batch.is_folder(output) and (
+            bool(Path(output).suffix) or is_store(Path(output).parent)
+        )
         if len(images) == 2 and mask is None and (one_output or _batch.is_folder(images[0])):
             images, mask = images[:1], images[1]
         texture, where = _inputs.model(model), _inputs.marks(region)

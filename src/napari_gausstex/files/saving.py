@@ -53,6 +53,8 @@ def drafting(path: Path, picture: Picture, *, overwrite: bool) -> Iterator[Draft
         yield Draft(path, scratch, form)
         with blaming("write", path):
             stack.close()
+            if form is formats.ZARR:
+                form.module.reconsolidate(path)
 
 
 def _format(path: Path) -> formats.Format:

@@ -1,0 +1,185 @@
+"""Find the image in a store, and list all else that the store holds."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from math import isnan
+from pathlib import Path
+from typing import Any
+
+import zarr
+
+from napari_gausstex.files.blocks import lazy
+from napari_gausstex.files.faults import MAX_DECODED, SeveralImagesError, check_size
+from napari_gausstex.files.picture import Extra, Picture, Tie
+from napari_gausstex.files.units import Step
+from napari_gausstex.files.zarrs import ngff, stores, values
+from napari_gausstex.files.zarrs.axes import letters
+
+_REWRITTEN = (stores.DIMENSIONS, "gausstex", *values.NODATA, *values.CALIBRATION)
+_TIES = {
+    Tie.STORAGE: r"_creator|_ARRAY_DIMENSIONS",
+    Tie.VALUES: r"omero|valid_(range|min|max)|actual_range|flag_\w+|standard_name",
+    Tie.GRID: r"(?i).*(transform|shape|resolution|spacing|(pixel|voxel|cell)_?size).*|res|scale",
+}
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a picture was in its store, and how it was read."""
+
+    root: Path
+    image: Path
+    """The array, or the group of an OME-Zarr image."""
+    array: Any
+    names: list[Any]
+    pyramids: list[Any]
+    """Those that start at the array."""
+    picture: Picture
+
+
+def read(path: Path, member: str | None = None) -> Picture:
+    """An array, or the finest level of an OME-Zarr image, lazily."""
+    root = path.resolve()
+    coordinates = _coordinates(root)
+    image = _chosen(root, member, coordinates)
+    pyramids = ngff.multiscales(image)
+    finest = ngff.levels(image, pyramids[0])[0] if pyramids else image
+    array = zarr.open_array(finest, mode="r")
+    picture, names = _picture(array, finest, path)
+    own = [pyramid for pyramid in pyramids if ngff.levels(image, pyramid)[0] == finest]
+    arrays = [level for pyramid in own for level in ngff.levels(image, pyramid)] or [image]
+    others = [
+        Extra("zarr-pyramid", f"the multiscale image {each.get('name', i)}", each, Tie.DATA)
+        for i, each in enumerate(pyramids)
+        if each not in own
+    ]
+    source = Source(root, image, array, names, own, picture)
+    picture = picture.adding(
+        Extra("zarr", "the store's layout", source, Tie.STORAGE),
+        *others,
+        *_extras(root, source, arrays, coordinates),
+    )
+    return replace(picture, left_out=tuple(_outside(root)))
+
+
+def _coordinates(root: Path) -> set[Path]:
+    """The arrays that CF metadata name as describing others."""
+    keys = ("coordinates", "bounds", "climatology", "grid_mapping")
+    found = set()
+    for node in stores.nodes(root):
+        attributes, group = stores.attributes(node), node if stores.members(node) else node.parent
+        names = " ".join(str(attributes.get(key, "")) for key in keys).replace(":", " ").split()
+        found |= {group / name for name in names}
+        if stores.dimensions(node) == [node.name]:
+            found.add(node)
+    return found
+
+
+def _chosen(root: Path, member: str | None, coordinates: set[Path]) -> Path:
+    nodes = list(stores.nodes(root))
+    groups = [node for node in nodes if ngff.multiscales(node)]
+    levels = {level for g in groups for p in ngff.multiscales(g) for level in ngff.levels(g, p)}
+    arrays = [node for node in nodes if len(stores.shape(node) or ()) > 1 and node not in levels]
+    # A slash would end the file's name, so dots join the parts of a member's.
+    names = {node: ".".join(node.relative_to(root).parts) for node in sorted(groups + arrays)}
+    if member is None:
+        found = [n for n in names if n not in coordinates and not {*n.parents} & {*groups}]
+        found = found[:1] if "bioformats2raw.layout" in ngff.metadata(root) else found
+    else:
+        found = [node for node in names if names[node] == member]
+        found = found or [node for node in names if node.name == member]
+    if len(found) == 1:
+        return found[0]
+    listed = ", ".join([names[node] for node in found or names if names[node]][:12])
+    if found:
+        example = f"'{root.name}[{names[found[0]]}]'"
+        raise SeveralImagesError(f"it holds several images: {listed}. Name one, as in {example}.")
+    if member is None:
+        raise ValueError("it holds no image: no array of two axes or more.")
+    raise ValueError(f"it has no image {member}. Its members are: {listed or 'none'}.")
+
+
+def _picture(array: Any, node: Path, path: Path) -> tuple[Picture, list[Any]]:
+    """The pixels with their meaning, and the names of their axes."""
+    check_size(array.shape)
+    check_size(array.chunks, MAX_DECODED)
+    if owner := ngff.owner(node):
+        described = ngff.axes(owner[1])[-array.ndim :]
+    else:
+        described = [
+            stores.attributes(node.parent / str(name)) | {"name": name}
+            for name in stores.dimensions(node)
+        ]
+    axes, guessed = letters(described, array.shape)
+    pixels = lazy(array, path, axes, array.chunks)
+    # NaN is missing anyway, so any other mark goes first.
+    marks = sorted(dict.fromkeys(values.missing_values(array, ome=bool(owner))), key=isnan)
+    others = [pixels == mark for mark in marks[1:] if not isnan(mark)]
+    sizes = array.attrs.get("gausstex", {}).get("pixel_size", {})
+    picture = Picture(
+        pixels,
+        axes,
+        {axis.upper(): Step.of(*step) for axis, step in sizes.items()},
+        marks[0] if marks else None,
+        invalid=sum(others) > 0 if others else None,
+        calibration=values.calibration(array.attrs),
+        guessed=guessed,
+    )
+    if owner:
+        scale, shift = ngff.placement(owner[1], ngff.levels(*owner).index(node), array.ndim)
+        steps = {
+            axis: Step.of(size, entry.get("unit"))
+            for axis, size, entry in zip(axes, scale, described, strict=False)
+            if axis != "Q" and (size != 1 or entry.get("unit"))
+        }
+        position = Extra("zarr-position", "the translation", dict(zip(axes, shift, strict=True)))
+        picture = replace(picture, steps=steps, remainder=(position,) * bool(shift.any()))
+    return picture, [entry["name"] for entry in described]
+
+
+def _extras(
+    node: Path, source: Source, arrays: Sequence[Path], coordinates: set[Path]
+) -> Iterator[Extra]:
+    """The attributes of a node that is written anew, and its members that are only copied."""
+    stated = stores.attributes(node)
+    keyed: dict[tuple[str, ...], Any] = {(key,): value for key, value in stated.items()}
+    if isinstance(stated.get("ome"), dict):
+        keyed |= {("ome", key): value for key, value in keyed.pop(("ome",)).items()}
+    rewritten = _REWRITTEN if node in arrays else ("multiscales",) * (node == source.image)
+    for keys, value in keyed.items():
+        if (key := keys[-1]) in rewritten:
+            continue
+        tie = next((tie for tie in _TIES if re.fullmatch(_TIES[tie], key)), Tie.SCENE)
+        if keys == ("ome", "version"):
+            tie = Tie.STORAGE
+        elif source.pyramids and node in source.image.parents:  # as a plate lists its wells
+            tie = Tie.DATA
+        where = "" if node == source.root else f" of {node.relative_to(source.root).as_posix()}"
+        yield Extra("zarr-attribute", f"the attribute {key}{where}", (node, keys, value), tie)
+    for member in stores.members(node):
+        if any(array.is_relative_to(member) for array in arrays):
+            yield from _extras(member, source, arrays, coordinates)
+        elif member.name != ".DS_Store":
+            tie = Tie.SCENE if member in coordinates else Tie.DATA
+            yield Extra("zarr-member", _name(member, source.root), member, tie)
+
+
+def _outside(root: Path) -> Iterator[Extra]:
+    """What the groups round a member hold beside it."""
+    groups, owner = stores.enclosing(root), ngff.owner(root)
+    levels = ngff.levels(*owner) if owner else [root]
+    for group in groups:
+        for member in stores.members(group):
+            if not any(level.is_relative_to(member) for level in levels):
+                yield Extra("zarr-outside", _name(member, groups[-1]), tie=Tie.DATA)
+        if stores.attributes(group).keys() - {"multiscales", "ome"}:
+            yield Extra("zarr-outside", f"the attributes of {group.name}", tie=Tie.DATA)
+
+
+def _name(member: Path, root: Path) -> str:
+    name = member.relative_to(root).as_posix()
+    if stores.shape(member) is not None:
+        return f"the array {name}"
+    inside = ", ".join(path.name for path in stores.members(member))
+    return f"the {'group' if member.is_dir() else 'file'} {name}" + f" ({inside})" * bool(inside)

@@ -1,0 +1,165 @@
+"""Write a store as it was planned."""
+
+from itertools import accumulate, pairwise
+from math import gcd
+from pathlib import Path
+from typing import Any
+
+import zarr
+
+from napari_gausstex._types import Shape
+from napari_gausstex.files.picture import Picture
+from napari_gausstex.files.zarrs import ngff, stores, values
+from napari_gausstex.files.zarrs.coordinates import carry
+from napari_gausstex.files.zarrs.planning import Plan
+from napari_gausstex.files.zarrs.shrinking import shrink
+
+_CHUNK = 1024
+
+
+def create(path: Path, picture: Picture) -> Any:
+    """The empty array, chunked so that no two blocks of the picture share a chunk."""
+    plan, pixels = picture.extra("zarr-plan"), picture.pixels
+    finest = next(iter(_pyramids(picture, plan)[0][1])) if plan.ome else ""
+    blocks = getattr(pixels, "chunks", [(n,) for n in pixels.shape])
+    return _array(path, finest, picture, blocks)
+
+
+def write(path: Path, picture: Picture) -> None:
+    """Finish what `create` began, once its pixels are in."""
+    plan = picture.extra("zarr-plan")
+    notes: dict[Path, dict[str, Any]] = {}
+    for node, (*spaces, key), value in picture.extras("zarr-attribute"):
+        if node.is_relative_to(plan.base):
+            where = path / (node.relative_to(plan.base) if plan.source else "0")
+            held = notes.setdefault(where, {})
+            (held.setdefault("ome", {}) if spaces else held)[key] = value
+    if plan.ome:
+        _write_levels(path, picture, notes.setdefault(path / _image(plan), {}))
+    for node, attributes in notes.items():
+        opened = zarr.open_group if stores.shape(node) is None else zarr.open_array
+        if node.exists():
+            opened(node, mode="r+").attrs.update(attributes)
+    for member in picture.extras("zarr-member"):
+        carry(member, path / member.relative_to(plan.base), plan.enlarged, picture.zoom)
+    for node in (_image(plan), *_image(plan).parents) if plan.source else ():
+        if stores.is_consolidated(plan.base / node):
+            stores.consolidate(path / node)
+
+
+def _image(plan: Plan) -> Path:
+    """Where the image goes in the new store."""
+    return plan.source.image.relative_to(plan.base) if plan.source else Path()
+
+
+def _pyramids(picture: Picture, plan: Plan) -> list[tuple[Any, dict[str, Shape]]]:
+    """Each pyramid's metadata, and the shapes of its levels."""
+    if not (plan.source and plan.same_axes):
+        version = {"version": "0.4"} if plan.version == 2 else {}
+        return [ngff.resized(version | ngff.new_pyramid(picture), {}, picture)]
+    old, pyramids = plan.source.picture, []
+    same_place = picture.extras("zarr-position") == old.extras("zarr-position")
+    same = same_place and (picture.pixels.shape, picture.steps) == (old.pixels.shape, old.steps)
+    for pyramid in plan.source.pyramids:
+        names = [dataset["path"] for dataset in pyramid["datasets"]]
+        shapes = {name: tuple(stores.shape(plan.source.image / name) or ()) for name in names}
+        if not all(shapes.values()):
+            raise ValueError("the input lacks a level that its multiscales list.")
+        if not same and "coordinateSystems" in pyramid:
+            raise ValueError("the coordinate systems of OME-Zarr 0.6 cannot be resized. Use .tif.")
+        pyramids.append((pyramid, shapes) if same else ngff.resized(pyramid, shapes, picture))
+    return pyramids
+
+
+def _write_levels(path: Path, picture: Picture, attributes: dict[str, Any]) -> None:
+    """Build the coarser levels, and list them in the image's attributes."""
+    plan = picture.extra("zarr-plan")
+    ome = attributes.get("ome", attributes)
+    if plan.version == 3 and not plan.same_axes:
+        ome = attributes.setdefault("ome", {})
+        ome["version"] = "0.5"
+    pyramids, image = _pyramids(picture, plan), path / _image(plan)
+    for pyramid, shapes in pyramids:
+        for (fine, name), ratios in zip(
+            pairwise(shapes), ngff.ratios(pyramid, shapes), strict=True
+        ):
+            if not (image / name).exists():
+                coarse = _array(path, name, picture, [(n,) for n in shapes[name]])
+                finer = zarr.open_array(image / fine, mode="r")
+                shrink(finer, coarse, ratios, picture.nodata, labels="image-label" in ome)
+    ome["multiscales"] = [pyramid for pyramid, _ in pyramids] + picture.extras("zarr-pyramid")
+
+
+def _array(path: Path, level: str, picture: Picture, blocks: Any) -> Any:
+    """An empty array for these blocks, stored as its twin in the source is."""
+    plan, read = picture.extra("zarr-plan"), picture.extra("zarr")
+    twin = read and read.array
+    if plan.source and stores.shape(read.image / level):
+        twin = zarr.open_array(read.image / level, mode="r")
+    attributes, fill = _meaning(picture, plan, twin)
+    options: dict[str, Any] = {"dtype": picture.pixels.dtype, "fill_value": fill}
+    options["chunks"] = tuple(map(_chunk, picture.axes, blocks))
+    if plan.version == 3:
+        options["dimension_names"] = plan.names or None
+    elif plan.ome:
+        options["chunk_key_encoding"] = {"name": "v2", "separator": "/"}
+    if twin is not None and twin.metadata.zarr_format == plan.version:
+        options |= _storage(twin, picture, plan, blocks)
+    return zarr.create_array(
+        path,
+        name="/".join((_image(plan) / level).parts),
+        shape=tuple(map(sum, blocks)),
+        attributes=attributes,
+        zarr_format=plan.version,
+        config={"write_empty_chunks": fill is None},  # With no fill, a missing chunk is undefined.
+        **options,
+    )
+
+
+def _meaning(picture: Picture, plan: Plan, twin: Any) -> tuple[dict[str, Any], Any]:
+    """An array's attributes and fill value, in the source's spelling where that is still true."""
+    old = {} if twin is None else dict(twin.attrs)
+    if plan.same_nodata:
+        attributes = {key: old[key] for key in values.NODATA if key in old}
+        fill = twin.metadata.fill_value
+    else:
+        attributes, fill = values.nodata_attributes(picture, plan.version), picture.nodata or 0
+    if values.calibration(old) == picture.calibration:
+        attributes |= {key: old[key] for key in values.CALIBRATION if key in old}
+    else:
+        attributes |= values.calibration_attributes(picture.calibration)
+    if plan.names and (stores.DIMENSIONS in old or (plan.version == 2 and not plan.ome)):
+        attributes[stores.DIMENSIONS] = plan.names
+        if plan.version == 2 and picture.nodata is None and not plan.ome:
+            fill = None  # xarray and GDAL would take 0 for no-data
+    if picture.steps and not plan.ome:
+        sizes = {axis.lower(): list(step) for axis, step in picture.steps.items()}
+        attributes["gausstex"] = {"pixel_size": sizes}
+    return attributes, fill
+
+
+def _storage(twin: Any, picture: Picture, plan: Plan, blocks: Any) -> dict[str, Any]:
+    options = {"compressors": twin.compressors or None}
+    if not plan.same_axes:
+        return options
+    if plan.version == 2:
+        keys = {"name": "v2", "separator": twin.metadata.dimension_separator}
+        options |= {"chunk_key_encoding": keys, "order": twin.order}
+    else:
+        options["chunk_key_encoding"] = twin.metadata.chunk_key_encoding
+    if twin.dtype.newbyteorder("=") == picture.pixels.dtype and not picture.power:
+        options |= {"dtype": twin.dtype, "filters": twin.filters or None}
+        options["serializer"] = twin.serializer or "auto"
+    pieces = zip(twin.shards or twin.chunks, blocks, strict=True)
+    if not any(edge % size for size, sizes in pieces for edge in accumulate(sizes[:-1])):
+        options |= {"chunks": twin.chunks, "shards": twin.shards}
+    return options
+
+
+def _chunk(axis: str, blocks: tuple[int, ...]) -> int:
+    if axis not in "YXS":
+        return 1
+    if len(blocks) == 1:
+        return min(blocks[0], _CHUNK)
+    common = gcd(*blocks[:-1])
+    return next((n for n in range(_CHUNK, _CHUNK // 4, -1) if common % n == 0), common)
