@@ -1,6 +1,7 @@
-"""MRC and CCP4 maps."""
+"""MRC and CCP4 maps. Mrcfile gives the layouts, and the header is carried whole."""
 
-import warnings
+import re
+from collections.abc import Iterator
 from dataclasses import replace
 from math import prod
 from pathlib import Path
@@ -8,45 +9,71 @@ from typing import Any
 
 import mrcfile
 import numpy as np
-from mrcfile import utils
+from mrcfile import dtypes, utils
 
 from napari_gausstex._types import Array
-from napari_gausstex.files.blocks import Raw, lazy, slabs
-from napari_gausstex.files.picture import Extra, Picture
+from napari_gausstex.files.blocks import lazy, slabs
+from napari_gausstex.files.faults import check_no_member, check_size
+from napari_gausstex.files.formats import split_ending
+from napari_gausstex.files.picture import Extra, Picture, Tie
 from napari_gausstex.files.units import Step
+from napari_gausstex.files.unpacked import Stored, Unpacked, unpacked
 
+_SIZE = dtypes.HEADER_DTYPE.itemsize
 _IMOD_STAMP = 1146047817
-_KEPT = (
-    *("nxstart", "nystart", "nzstart", "mx", "my", "mz", "cella", "cellb", "mapc", "mapr", "maps"),
-    *("ispg", "extra1", "exttyp", "extra2", "origin", "nlabl", "label"),
-)
+_SERIALEM_BYTES = (2, 6, 4, 2, 2, 4, 2, 4, 2, 4, 2)  # of a section's record, for each flag
+_SERIALEM_PIECES = 2  # the flag for the places of a montage's pieces, in pixels
+_OLD_FEI = [("before", "V44"), ("Pixel size X", "f4"), ("after", "V80")]
 
 
-def read(path: Path, _member: str | None = None) -> Picture:
+def read(path: Path, member: str | None = None) -> Picture:
     """Sections, rows and columns in the file's own order, lazily."""
-    with (
-        warnings.catch_warnings(action="ignore"),  # about the blemishes of older files
-        mrcfile.open(path, permissive=True, header_only=True) as file,
-    ):
-        header, extended = file.header.copy(), file.extended_header
-    shape = tuple(map(int, utils.data_shape_from_header(header)))
-    dtype = utils.data_dtype_from_header(header)
-    stamp, flags = np.frombuffer(header.tobytes(), header.mode.dtype, 2, 152)
-    if header.mode == 0 and stamp == _IMOD_STAMP and not flags & 1:
-        dtype = np.dtype(np.uint8)
-    raw = Raw(path, shape, dtype, header.nbytes + int(header.nsymbt)).whole()
+    check_no_member(member)
+    file = unpacked(path)
+    header = _read_header(file)
+    check_size(shape := tuple(map(int, utils.data_shape_from_header(header))))
+    stored = Stored(file, shape, utils.data_dtype_from_header(header), _SIZE + int(header.nsymbt))
+    end = stored.raw.whole().end
+    if header.mode == 0 and _is_unsigned(header, stored):
+        stored = replace(stored, dtype=np.dtype(np.uint8))
     steps = {
         axis: Step(float(header.cella[name] / header[f"m{name}"]), "angstrom")
         for axis, name in _cell_axes(header).items()
         if header.cella[name] > 0 and header[f"m{name}"] > 0
     }
     axes = "QZYX"[-len(shape) :]
-    return Picture(
-        lazy(raw, path, axes),
-        axes,
-        steps,
-        remainder=(Extra("mrc", "the MRC header", (header, extended)),),
-    )
+    return Picture(lazy(stored, path, axes), axes, steps, None, (*_remainder(file, header, end),))
+
+
+def _read_header(file: Unpacked) -> Any:
+    """In the byte order that makes sense of it, since machine stamps are often absent or wrong."""
+    if len(data := b"".join(file.pieces(0, _SIZE))) < _SIZE:
+        raise ValueError("it is cut short.")
+    order = min("<>", key=lambda o: sum(np.frombuffer(data, f"{o}u4", 4).tolist()))
+    layout = dtypes.HEADER_DTYPE.newbyteorder(order)  # type: ignore[arg-type, unused-ignore]
+    header = np.frombuffer(data, layout).reshape(()).view(np.recarray)
+    if header.nsymbt < 0:
+        raise ValueError("its header is damaged.")
+    return header
+
+
+def _pair(header: Any, offset: int, kind: str) -> list[int]:
+    """Two numbers that IMOD keeps in the spare bytes."""
+    dtype = np.dtype(kind).newbyteorder(header.mode.dtype.byteorder)
+    return list(map(int, np.frombuffer(header.tobytes(), dtype, 2, offset)))
+
+
+def _is_unsigned(header: Any, stored: Stored) -> bool:
+    """Bytes are signed since MRC2014, and were mostly unsigned before."""
+    stamp, flags = _pair(header, 152, "i4")
+    if stamp == _IMOD_STAMP:
+        return not flags & 1
+    if header.dmin <= header.dmax and (header.dmin < 0) != (header.dmax > 127):
+        return bool(header.dmax > 127)
+    if header.nversion // 10 == 2014:
+        return False
+    sample = next(slabs(stored))  # Read wrongly, values wrap round, and so spread wider.
+    return bool(sample.view(np.uint8).std() <= sample.std())
 
 
 def _cell_axes(header: Any) -> dict[str, str]:
@@ -56,57 +83,143 @@ def _cell_axes(header: Any) -> dict[str, str]:
     return dict(zip("XYZ", names, strict=True))
 
 
+def _is_crystal(header: Any) -> bool:
+    return bool(1 < header.ispg <= 230 or set(header.cellb.item()) - {0, 90})
+
+
+def _remainder(file: Unpacked, header: Any, end: int) -> Iterator[Extra]:
+    labels = [text for text in header.label if not re.match(rb"\s*$|Created by mrcfile", text)]
+    placed = any((*header.origin.item(), header.nxstart, header.nystart, header.nzstart))
+    turned = "".join(_cell_axes(header).values()) != "xyz"
+    telling = labels or placed or turned or _is_crystal(header) or header.nsymbt
+    yield Extra("mrc-header", "the MRC header", header, Tie.SCENE if telling else Tie.STORAGE)
+    if extended := b"".join(file.pieces(_SIZE, _SIZE + int(header.nsymbt))):
+        size, flags = _pair(header, 128, "i2")
+        serial = size and size == sum(n for i, n in enumerate(_SERIALEM_BYTES) if flags >> i & 1)
+        if serial or header.exttyp == b"SERI":
+            follows = not flags & _SERIALEM_PIECES
+        else:  # Symmetry operators are text.
+            follows = _fei_layout(header) is not None or extended.isascii()
+        tie = Tie.SCENE if follows else Tie.GRID
+        yield Extra("mrc-extended", "the extended header", extended, tie)
+    if end < file.size:
+        yield Extra("mrc-tail", "the bytes after the last section", (file, end), Tie.DATA)
+
+
+def _fei_layout(header: Any) -> Any:
+    order = header.mode.dtype.byteorder
+    if header.exttyp.item() in (b"FEI1", b"FEI2"):
+        return dtypes.get_ext_header_dtype(header.exttyp, order)
+    return np.dtype(_OLD_FEI).newbyteorder(order) if _pair(header, 128, "i2") == [0, 32] else None
+
+
 def holds(_path: Path, _picture: Picture) -> set[str]:
     """What the file can carry."""
-    return {"steps", "mrc"}
+    return {"steps", "mrc-header", "mrc-extended", "mrc-tail"}
 
 
 def prepare(_path: Path, picture: Picture) -> Picture:
     """Grey planes, of a type that MRC has a mode for."""
-    dtype = picture.pixels.dtype
+    dtype, header = picture.pixels.dtype, picture.extra("mrc-header")
     if dtype.name not in ("bool", "int8", "uint8", "int16", "uint16", "float16", "float32"):
         raise ValueError(f"MRC cannot hold {dtype.name} values. Use .tif or .zarr.")
     if picture.channels > 1 or len(picture.axes) > 4:
         raise ValueError("MRC cannot hold channels, or over 4 axes. Use .tif or .zarr.")
+    if header is not None and picture.zoom % 2 == 0 and _placed_by(header) == "start":
+        picture = picture.losing("the exact position (NXSTART leaves it half a new pixel off)")
     picture = picture.arranged("YX")
     return replace(picture, pixels=picture.pixels.astype(np.int8)) if dtype.kind == "b" else picture
 
 
 def write(path: Path, picture: Picture) -> None:
     """Write with the input's header, if it had one, and fresh statistics."""
-    pixels = picture.pixels
-    source, extended = picture.extra("mrc", (None, None))
-    mode = utils.mode_from_dtype(pixels.dtype)
-    with mrcfile.new_mmap(path, pixels.shape, mode, extended_header=extended) as file:
-        header = file.header
-        if source is None:
-            if path.suffix.lower() in (".mrcs", ".st", ".ali") and len(pixels.shape) == 3:
-                file.set_image_stack()
-            steps = (picture.steps.get(axis, Step(0)) for axis in "XYZ")
-            file.voxel_size = tuple(step.to("angstrom") or 0 for step in steps)
-        else:
-            _inherit(header, source, picture.zoom)
-        moments = []
-        with path.open("r+b") as stream:
-            stream.seek(header.nbytes + int(header.nsymbt))
-            for slab in slabs(pixels):
-                stream.write(slab.astype(file.data.dtype).tobytes())
-                moments.append(_moments(slab))
-        counts, least, greatest, means, variances = np.transpose(moments)
-        shares = counts / prod(pixels.shape)
-        header.dmin, header.dmax, header.dmean = least.min(), greatest.max(), shares @ means
+    pixels, zoom, source = picture.pixels, picture.zoom, picture.extra("mrc-header")
+    sides = (pixels.shape[-1], pixels.shape[-2], prod(pixels.shape[:-2]))
+    if source is None or sides != (source.nx * zoom, source.ny * zoom, source.nz):
+        header = _new_header(path, picture)
+    else:
+        header = _finer(source, zoom)
+        if header.mode != 0 or pixels.dtype != np.uint8:  # Unsigned bytes stay as they came.
+            header.mode = utils.mode_from_dtype(pixels.dtype)
+    extended = _finer_extended(header, picture.extra("mrc-extended", b""), zoom)
+    if header.nsymbt and not extended:
+        header.nsymbt, header.exttyp = 0, b""
+        header.extra2 = header.extra2.tobytes()[:16] + bytes(4) + header.extra2.tobytes()[20:]
+    dtype, moments = utils.data_dtype_from_header(header), []
+    with path.open("wb") as file:
+        file.write(bytes(_SIZE) + extended)
+        for slab in slabs(pixels):
+            file.write(slab.astype(dtype).tobytes())
+            moments += _moments(slab)
+        for origin, start in picture.extras("mrc-tail"):
+            file.writelines(origin.pieces(start, origin.size))
+        _describe(header, moments)
+        file.seek(0)
+        file.write(header.tobytes())
+
+
+def _new_header(path: Path, picture: Picture) -> Any:
+    shape = picture.pixels.shape
+    with mrcfile.new_mmap(path, shape, utils.mode_from_dtype(picture.pixels.dtype)) as file:
+        ending = split_ending(path)[1].lower().removesuffix(".gz")
+        if ending in (".mrcs", ".st", ".ali") and len(shape) == 3:
+            file.set_image_stack()
+        file.voxel_size = tuple(picture.steps.get(a, Step(0)).to("angstrom") or 0 for a in "XYZ")
+        return file.header.copy()
+
+
+def _is_old(header: Any) -> bool:
+    """Whether the origin is where later files have their signature, machine stamp and RMS."""
+    signature, stamp = header.map.item(), header.machst.tobytes()
+    modern = signature.startswith(b"MAP") or stamp[:2] in (b"DD", b"DA", b"\x11\x11")
+    return not modern and any(signature + stamp)
+
+
+def _placed_by(header: Any) -> str:
+    """IMOD's origin is a corner of the image. Others give the first pixel's centre, in two ways."""
+    if _pair(header, 152, "i4")[0] == _IMOD_STAMP or _is_old(header):
+        return "corner"
+    started = header.nxstart or header.nystart or header.nzstart or _is_crystal(header)
+    return "start" if started and not any(header.origin.item()) else "origin"
+
+
+def _finer(source: Any, zoom: int) -> Any:
+    """The cell stays as it is, and is sampled more finely."""
+    header, cell, way = source.copy(), _cell_axes(source), _placed_by(source)
+    for index, name in (("x", cell["X"]), ("y", cell["Y"])):
+        for key in (f"n{index}", f"n{index}start", f"m{name}"):
+            header[key] *= zoom
+        if way == "start":
+            header[f"n{index}start"] -= (zoom - 1) // 2
+        elif way == "origin" and header[f"m{name}"] > 0:
+            header.origin[name] -= (zoom - 1) / 2 * header.cella[name] / header[f"m{name}"]
+    return header
+
+
+def _finer_extended(header: Any, extended: bytes, zoom: int) -> bytes:
+    if zoom == 1 or (layout := _fei_layout(header)) is None or len(extended) < layout.itemsize:
+        return extended
+    data, stride = bytearray(extended), layout.itemsize
+    if "Metadata size" in layout.names:  # Later versions add fields to each record.
+        stride = max(int(np.frombuffer(data, layout, 1)["Metadata size"][0]), stride)
+    records: Array = np.ndarray(len(data) // stride, layout, data, strides=stride)
+    for name in {"Pixel size X", "Pixel size Y"} & set(layout.names):
+        records[name] /= zoom
+    return bytes(data)
+
+
+def _moments(slab: Array) -> list[tuple[float, ...]]:
+    if not (values := slab[np.isfinite(slab)].astype(float)).size:
+        return []
+    return [(values.size, values.min(), values.max(), values.mean(), values.var())]
+
+
+def _describe(header: Any, moments: list[tuple[float, ...]]) -> None:
+    counts, least, greatest, means, variances = np.transpose(moments or [(1, 0, 0, 0, 0)])
+    shares = counts / counts.sum()
+    header.dmin, header.dmax, header.dmean = least.min(), greatest.max(), shares @ means
+    if not _is_old(header):
         header.rms = np.sqrt(shares @ (variances + (means - shares @ means) ** 2))
-
-
-def _inherit(header: Any, source: Any, zoom: int) -> None:
-    for key in _KEPT:
-        header[key] = source[key]
-    # The cell stays as it is, and is sampled more finely.
-    cell = _cell_axes(source)
-    for key in ("nxstart", "nystart", f"m{cell['X']}", f"m{cell['Y']}"):
-        header[key] *= zoom
-
-
-def _moments(slab: Array) -> tuple[float, ...]:
-    values = slab.astype(float)
-    return values.size, values.min(), values.max(), values.mean(), values.var()
+        header.map = b"MAP "
+        if header.machst.tobytes()[:2] != b"DA" or header.mode.dtype.byteorder == ">":
+            header.machst = utils.machine_stamp_from_byte_order(header.mode.dtype.byteorder)
