@@ -1,39 +1,106 @@
-"""The tags that place a GeoTIFF on the map."""
+"""The tags that place a GeoTIFF on the map, and GDAL's for what its values mean."""
 
+from dataclasses import replace
 from typing import Any
+from xml.etree.ElementTree import Element, SubElement, fromstring, tostring
 
 import numpy as np
 
-Tags = dict[int, Any]
+from napari_gausstex.files.picture import Extra, Picture, Tie
+from napari_gausstex.files.tiff.tags import Tag, text
+from napari_gausstex.files.units import Calibration
 
-_SCALE, _TIE_POINTS, _TRANSFORM, _KEYS, NODATA = 33550, 33922, 34264, 34735, 42113
-_TYPES = {_SCALE: "d", _TIE_POINTS: "d", _TRANSFORM: "d", _KEYS: "H", 34736: "d", 34737: "s"}
+_SCALE, _TIE_POINTS, _TRANSFORM, _KEYS, _RPC = 33550, 33922, 34264, 34735, 50844
+_METADATA, NODATA = 42112, 42113
 _PIXEL_IS_POINT = [1025, 0, 1, 2]
 
 
-def read(page: Any) -> Tags:
-    """A page's geographic tags."""
-    return {code: page.tags[code].value for code in _TYPES if code in page.tags}
-
-
-def extra_tags(tags: Tags, zoom: int) -> list[tuple[Any, ...]]:
-    """The tags as tifffile writes them, for the same ground in pixels `zoom` times finer."""
-    tags = dict(tags)
+def zoomed(tags: list[Tag], zoom: int) -> list[Tag]:
+    """A page's tags for the same ground in pixels `zoom` times finer."""
+    keys = next((tag.value for tag in tags if tag.code == _KEYS), ())
+    centred = any(list(keys[i : i + 4]) == _PIXEL_IS_POINT for i in range(0, len(keys), 4))
     # Where the old raster's origin lies in the new one: at its corner, or at a pixel's centre.
-    centred = _PIXEL_IS_POINT in np.reshape(tags.get(_KEYS, ()), (-1, 4)).tolist()
     origin = (zoom - 1) / 2 if centred else 0
-    if _SCALE in tags:
-        tags[_SCALE] = (*np.divide(tags[_SCALE][:2], zoom), *tags[_SCALE][2:])
-    if _TIE_POINTS in tags:
-        points = tags[_TIE_POINTS] = np.array(tags[_TIE_POINTS], float).reshape(-1, 6)
-        points[:, :2] = points[:, :2] * zoom + origin
-    if _TRANSFORM in tags:
-        matrix = tags[_TRANSFORM] = np.array(tags[_TRANSFORM], float).reshape(4, 4)
-        matrix[:, :2] /= zoom
-        matrix[:, 3] -= origin * matrix[:, :2].sum(1)
-    return [
-        (code, "s", 0, value.encode(), True)
-        if _TYPES[code] == "s"
-        else (code, _TYPES[code], np.size(value), np.ravel(value).tolist(), True)
-        for code, value in tags.items()
+
+    def moved(tag: Tag) -> Tag:
+        if tag.code not in (_SCALE, _TIE_POINTS, _TRANSFORM, _RPC):
+            return tag
+        values = np.array(tag.value, float)
+        if tag.code == _SCALE:
+            values[:2] /= zoom
+        elif tag.code == _TIE_POINTS:
+            points = values.reshape(-1, 6)
+            points[:, :2] = points[:, :2] * zoom + origin
+        elif tag.code == _TRANSFORM:
+            matrix = values.reshape(4, 4)
+            matrix[:, :2] /= zoom
+            matrix[:, 3] -= origin * matrix[:, :2].sum(1)
+        else:  # The offsets and scales of line and sample, which always count from a centre.
+            values[2:4] = values[2:4] * zoom + (zoom - 1) / 2
+            values[7:9] *= zoom
+        return tag._replace(dtype=12, value=values.tolist())
+
+    return [moved(tag) for tag in tags]
+
+
+def nodata(value: Any, dtype: np.dtype[Any]) -> float | None:
+    """A no-data value or its text as a number, if a pixel can have it."""
+    spelt = str(value).strip().replace(",", ".").replace("1.#QNAN", "nan").replace("1.#INF", "inf")
+    try:
+        number = float(spelt)
+    except ValueError:
+        return None
+    if dtype.kind in "fc":
+        with np.errstate(over="ignore"):
+            return number if np.isinf(dtype.type(number)) == np.isinf(number) else None
+    number = int(spelt) if spelt.lstrip("-").isdecimal() else number
+    limits = np.iinfo("u1" if dtype.kind == "b" else dtype)
+    return number if limits.min <= number <= limits.max and number % 1 == 0 else None
+
+
+def read(picture: Picture, page: Any) -> Picture:
+    """With what GDAL's tags say. Statistics, and notes on storage, would go stale."""
+    if spelt := page.tags.valueof(NODATA):
+        picture = replace(picture, nodata=nodata(spelt, picture.pixels.dtype))
+        if picture.nodata is None:
+            picture = picture.adding(Extra("gdal-nodata", "no pixel's no-data", spelt, Tie.STORAGE))
+    items = [
+        item
+        for item in fromstring(page.tags.valueof(_METADATA) or "<GDALMetadata/>")
+        if not item.get("name", "").startswith("STATISTICS_")
+        and item.get("domain") != "IMAGE_STRUCTURE"
     ]
+    bands = max([page.samplesperpixel, *(int(item.get("sample", 0)) + 1 for item in items)])
+
+    def column(role: str, default: str) -> list[str]:
+        said = {int(i.get("sample", 0)): i.text for i in items if i.get("role") == role}
+        values = [said.get(band) or default for band in range(bands)]
+        return values[:1] if len(set(values)) == 1 else values
+
+    scales, offsets = (tuple(map(float, column(*c))) for c in (("scale", "1"), ("offset", "0")))
+    units = column("unittype", "")
+    if (found := Calibration(scales, offsets, units[0] * (len(units) == 1))) != Calibration():
+        picture = replace(picture, calibration=found)
+    for item in items:
+        if (role := item.get("role")) == "unittype" and len(units) > 1:
+            picture = picture.adding(Extra("gdal", "the bands' units", item, Tie.VALUES))
+        elif role not in ("scale", "offset", "unittype"):
+            tie = Tie.GRID if item.get("domain") in ("TILING_SCHEME", "GEOLOCATION") else Tie.SCENE
+            picture = picture.adding(Extra("gdal", f"the GDAL item {item.get('name')}", item, tie))
+    return picture
+
+
+def tags(picture: Picture, calibration: Calibration | None, bands: int) -> list[Tag]:
+    """GDAL's tags for a picture."""
+    root = Element("GDALMetadata")
+    root.extend(picture.extras("gdal"))
+    if calibration:
+        scales, offsets, unit = calibration
+        for role, values in {"scale": scales, "offset": offsets, "unittype": (unit,)}.items():
+            for band, value in enumerate(values * bands if len(values) == 1 else values):
+                if value != "":
+                    item = SubElement(root, "Item", name=role.upper(), sample=str(band), role=role)
+                    item.text = str(value)
+    found = [text(_METADATA, tostring(root, "unicode"))] if len(root) else []
+    value = picture.extra("gdal-nodata") if picture.nodata is None else picture.nodata
+    return found if value is None else [*found, text(NODATA, str(value).removesuffix(".0"))]

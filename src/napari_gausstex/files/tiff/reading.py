@@ -1,196 +1,164 @@
-"""Read a TIFF's first image, at its finest level."""
+"""Read one of a TIFF's images, and account for its other pages."""
 
-import logging
-import re
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from functools import partial
-from math import prod
+from dataclasses import replace
 from pathlib import Path
-from threading import Lock
 from typing import Any
-from xml.etree.ElementTree import fromstring
 
 import numpy as np
-from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TiffFile
+from tifffile import PHOTOMETRIC, tiffcomment
 
-from napari_gausstex._types import Array, Shape
-from napari_gausstex.files.blocks import Raw, lazy
-from napari_gausstex.files.faults import MAX_DECODED, check_size
-from napari_gausstex.files.picture import Extra, Picture, upright
-from napari_gausstex.files.tiff import geo
+from napari_gausstex.files import sidecars
+from napari_gausstex.files.picture import Extra, Picture, Tie, upright
+from napari_gausstex.files.tiff import colours, geo, imagej, ome, series, tags
 from napari_gausstex.files.units import Step
 
-_LOSS = re.compile(r"invalid page offset|corrupted|missing \d+|invalid offset|failed to read")
 _UNITS = {2: "inch", 3: "centimeter", 4: "millimeter", 5: "micrometer"}
-_JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
-_IMAGEJ_KEPT = ("Info", "Labels", "LUTs", "Properties", "mode", "fps", "loop")
 _SMALL = 2**22  # values
 
 
-def read(path: Path, _member: str | None = None) -> Picture:
+def read(path: Path, member: str | None = None) -> Picture:
     """The pixels as a viewer shows them, lazily if they are many."""
-    with _refusing_losses(), TiffFile(path) as file:
-        if not file.series:
-            raise ValueError("it holds no image, or is cut short.")
-        series = file.series[0]
-        page = series.keyframe
-        if page.photometric == PHOTOMETRIC.CIELAB or (
-            page.photometric == PHOTOMETRIC.YCBCR and page.compression not in _JPEG
-        ):
-            from napari_gausstex.files import photo
-
-            return photo.read(path)
-        axes = _axes(series.axes)
-        steps, headers = _metadata(file, page)
-        nodata = page.tags.valueof(geo.NODATA)
-        picture = Picture(
-            _pixels(file, series, path, axes),
-            axes,
-            steps,
-            float(nodata) if nodata else None,
-            tuple(Extra(kind, f"the {kind} metadata", value) for kind, value in headers.items()),
-            alpha=any(kind != EXTRASAMPLE.UNSPECIFIED for kind in page.extrasamples[-1:]),
-            lossy=page.compression in _JPEG,
-        )
-        return upright(_as_shown(picture, page, file.is_imagej), page.tags.valueof("Orientation"))
-
-
-@contextmanager
-def _refusing_losses() -> Iterator[None]:
-    """Of a cut file, tifffile gives what is left, and tells only its log."""
-    losses: list[str] = []
-
-    def note(record: logging.LogRecord) -> bool:
-        losses.extend(_LOSS.findall(record.getMessage()))
-        return False
-
-    logger = logging.getLogger("tifffile")
-    logger.addFilter(note)
-    try:
-        yield
-    finally:
-        logger.removeFilter(note)
-    if losses:
-        raise ValueError(f"it is cut short, or damaged ({losses[0]}).")
+    with series.opened(path) as file:
+        found = series.of(file)
+        images = _images(found)
+        # A page of half the size may be an overview that is not marked as one, and would go stale.
+        levels = {level.keyframe.offset for each in file.series for level in each.levels[1:]}
+        index = _chosen(images, member)
+        main = images[index]
+        picture = _stored(file, found, main, _SMALL)
+        page = next(series.own_pages(main, file)).aspage()
+        picture = _turned(colours.as_shown(picture, page), page, path)
+        for number, image in enumerate(images):
+            if number != index:
+                other = _stored(file, found, image)
+                whole = all(e.kind for e in other.remainder) and image.keyframe.offset not in levels
+                carried = whole and tags.storage(other).form in ("plain", _form(main))
+                name = f"the image [{number}]" + f" ({image.name})" * bool(image.name)
+                content = (number < index, other)
+                picture = picture.adding(Extra("tiff-image" * carried, name, content, Tie.DATA))
+        for each in found:
+            if not any(each is i or _factor(each, i) or _is_mask(each, i) for i in images):
+                kind = "mask" if each.keyframe.is_mask else "thumbnail"
+                picture = picture.adding(Extra("", f"the {kind} page", tie=Tie.DATA))
+        if file.is_ome and ome.is_of_a_set(tiffcomment(path) or "<OME/>"):
+            picture = picture.adding(Extra("", "its links to the other files of its OME set"))
+        if file.is_micromanager and "Summary" in (file.micromanager_metadata or {}):
+            picture = picture.adding(Extra("", "Micro-Manager's summary"))
+        return picture
 
 
-def _axes(letters: str) -> str:
-    return "".join(letter if letter in "TZCYXS" else "Q" for letter in letters)
+def _images(found: list[Any]) -> list[Any]:
+    """The series that are neither masks nor smaller copies."""
+    levels = {level.keyframe.offset for each in found for level in each.levels[1:]}
+    images = [each for each in found if not each.keyframe.is_mask] or found
+    full = [s for s in images if not (s.keyframe.is_reduced or s.keyframe.offset in levels)]
+    return full or [max(images, key=_area)]
 
 
-def _pixels(file: TiffFile, series: Any, path: Path, axes: str) -> Any:
-    check_size(series.shape)
-    page = series.keyframe
-    if series.dataoffset is not None:
-        dtype = series.dtype.newbyteorder(file.byteorder)
-        return lazy(Raw(path, series.shape, dtype, series.dataoffset).whole(), path, axes)
-    check_size((*page.chunks, 1), MAX_DECODED)
-    if len(page.dataoffsets) < prod(page.chunked):
-        raise ValueError(f"it has too little data for the {page.shape} pixels that it claims.")
-    for each in series:
-        ends = map(sum, zip(each.dataoffsets, each.databytecounts, strict=True)) if each else ()
-        if each is None or max(ends) > each.parent.filehandle.size:
-            raise ValueError("it is cut short.")
-    if series.size <= _SMALL:
-        return series.asarray()
-    source = _Segments(path, series.shape, series.dtype)
-    return lazy(source, path, axes, source.array.chunks)
+def _area(image: Any) -> int:
+    return int(image.size // image.keyframe.samplesperpixel)
 
 
-@dataclass
-class _Segments:
-    """Compressed strips or tiles. Each process opens the file once, when it first reads."""
-
-    path: Path
-    shape: Shape
-    dtype: np.dtype[Any]
-
-    def __post_init__(self) -> None:
-        self._lock, self._array = Lock(), None
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Segments, (self.path, self.shape, self.dtype)
-
-    @property
-    def array(self) -> Any:
-        import zarr
-
-        with self._lock:
-            if self._array is None:
-                # The store opens the closed file again for as long as it needs it.
-                with TiffFile(self.path) as file:
-                    store: Any = file.series[0].aszarr(level=0)
-                self._array = zarr.open(store, mode="r")  # type: ignore[assignment]
-            return self._array
-
-    def __getitem__(self, box: tuple[slice, ...]) -> Array:
-        return self.array[box]
+def _chosen(images: list[Any], member: str | None) -> int:
+    if member is None:  # Not every thumbnail is marked as one.
+        largest = max(map(_area, images))
+        return next(i for i, image in enumerate(images) if 4 * _area(image) > largest)
+    for names in ([str(i) for i in range(len(images))], [image.name for image in images]):
+        if member in names:
+            return names.index(member)
+    raise ValueError(f"it has no image [{member}]. Name one from [0] to [{len(images) - 1}].")
 
 
-def _as_shown(picture: Picture, page: Any, is_imagej: bool) -> Picture:
-    """Palettes and inks as colours. ImageJ's tables only tint measurements, which are kept."""
-    photometric, pixels = page.tags.valueof("PhotometricInterpretation"), picture.pixels
-    if photometric == PHOTOMETRIC.PALETTE and not is_imagej and "S" not in picture.axes:
-        table = page.colormap.T
-        table = (table >> 8 if table.max() > 255 else table).astype(np.uint8)
-        if (table == table[:, :1]).all():
-            return replace(picture, pixels=_looked_up(table[:, 0], pixels))
-        colours = np.stack([_looked_up(column, pixels) for column in table.T], axis=-1)
-        return replace(picture, pixels=colours, axes=picture.axes + "S")
-    if photometric == PHOTOMETRIC.SEPARATED and picture.channels >= 4 and pixels.dtype.kind == "u":
-        picture = picture.arranged("S")
-        inks, full = picture.pixels, np.iinfo(pixels.dtype).max
-        light = np.rint((full - inks[..., :3]) * (1 - inks[..., 3:4] / full)).astype(inks.dtype)
-        picture = picture.without(lambda extra: extra.kind == "icc")
-        return replace(picture, pixels=np.concatenate([light, inks[..., 4:]], -1))
-    if photometric == PHOTOMETRIC.MINISWHITE and "S" not in picture.axes:
-        if pixels.dtype == bool:
-            return replace(picture, pixels=~pixels)
-        if pixels.dtype == np.uint8 and not is_imagej:
-            return replace(picture, pixels=(2**page.bitspersample - 1) - pixels)
-        return picture.adding(Extra("miniswhite", "that 0 is white", True))
+def _factor(copy: Any, image: Any) -> int:
+    """How many times coarser an overview of an image, or of its mask, is; 0 for any other."""
+    small, full = copy.keyframe, image.keyframe
+    factor = round(max(full.shaped[2:4]) / max(small.shaped[2:4]))
+    alike = (small.dtype, small.samplesperpixel) == (full.dtype, full.samplesperpixel)
+    marked = small.is_reduced or any(copy is level for level in image.levels)
+    if factor < 2 or not marked or not (alike or small.is_mask):
+        return 0
+    misfit = small.imagelength * full.imagewidth - small.imagewidth * full.imagelength
+    return factor if abs(misfit) <= full.imagewidth + full.imagelength else 0
+
+
+def _is_mask(mask: Any, image: Any) -> bool:
+    same = mask.keyframe.shape == image.keyframe.shaped[2:4] and len(mask) == len(image)
+    return bool(same and mask.keyframe.is_mask and mask is not image)
+
+
+def _form(image: Any) -> str:
+    return str(image.kind) if image.kind in ("ome", "imagej") else "plain"
+
+
+def _stored(file: Any, found: list[Any], image: Any, most_at_once: int = 0) -> Picture:
+    """An image with its values as they are stored."""
+    # ImageJ gives later pages no tags of their own.
+    pages = [image.keyframe] if image.kind == "imagej" else list(series.own_pages(image, file))
+    page, axes = pages[0].aspage(), series.axes_of(image)
+    if colours.needs_pillow(page):
+        pixels = colours.by_pillow(Path(file.filehandle.path), pages)
+        axes = "YXS".rjust(pixels.ndim, "Q")
+    else:
+        pixels = series.pixels(file, found, image, most_at_once)
+    resolution = {}
+    for axis in "XY":
+        dots, length = page.tags.valueof(f"{axis}Resolution", (0, 0))
+        if dots and length:
+            resolution[axis] = length / dots
+    unit = _UNITS.get(page.tags.valueof("ResolutionUnit", 2))
+    known = unit or set(resolution.values()) != {1}
+    steps = {axis: Step.of(size, unit) for axis, size in resolution.items() if known}
+    how = Extra("tiff-storage", "the storage", _storage(file, found, image, page), Tie.STORAGE)
+    picture = Picture(pixels, axes, steps, lossy=page.compression in colours.JPEG)
+    picture = colours.read(geo.read(picture.adding(how, *tags.extras(pages)), page), page)
+    if page.is_imagej:
+        picture = imagej.read(picture, file.imagej_metadata or {}, resolution)
+    if image.kind == "ome":
+        picture = ome.read(picture, file.ome_metadata, [each is image for each in file.series])
+    elif page.is_ome:
+        picture = picture.adding(Extra("", "the OME metadata"))
+    for mask in found:
+        if _is_mask(mask, image):
+            sides = [
+                1 if i == colours.sample_axis(picture) else n for i, n in enumerate(pixels.shape)
+            ]
+            invalid = series.pixels(file, found, mask, most_at_once).reshape(sides) == 0
+            return replace(picture, invalid=np.broadcast_to(invalid, pixels.shape))
     return picture
 
 
-def _looked_up(table: Array, indices: Any) -> Any:
-    if isinstance(indices, np.ndarray):
-        return table.take(indices)
-    return indices.map_blocks(partial(np.take, table), dtype=table.dtype)
+def _storage(file: Any, found: list[Any], image: Any, page: Any) -> tags.Storage:
+    kind = page.tags.valueof("PhotometricInterpretation", PHOTOMETRIC.MINISBLACK)
+    kind = {PHOTOMETRIC.YCBCR: PHOTOMETRIC.RGB, PHOTOMETRIC.CIELAB: PHOTOMETRIC.RGB}.get(kind, kind)
+    extras = tuple(page.extrasamples)
+    if kind < PHOTOMETRIC.RGB:  # Some writers leave the tag out.
+        extras = (*extras, *[0] * page.samplesperpixel)[: page.samplesperpixel - 1]
+    tile = (page.tilelength, page.tilewidth)
+    return tags.Storage(
+        _form(image),
+        file.byteorder,
+        file.is_bigtiff,
+        page.compression,
+        page.predictor > 1,
+        tile if page.is_tiled and not any(side % 16 for side in tile) else None,
+        kind,
+        extras,
+        page.colormap,
+        overviews=tuple(sorted({_factor(each, image) for each in found} - {0})),
+        spelling=file.imagej_metadata or {},
+    )
 
 
-def _metadata(file: TiffFile, page: Any) -> tuple[dict[str, Step], dict[str, Any]]:
-    imagej = file.imagej_metadata or {}
-    unit = imagej.get("unit") or _UNITS.get(page.tags.valueof("ResolutionUnit", 2))
-    steps = {}
-    for axis in "XY":
-        dots, length = page.tags.valueof(f"{axis}Resolution", (0, 0))
-        if dots and length and (unit or dots != length):
-            steps[axis] = Step.of(length / dots, imagej.get(f"{axis.lower()}unit", unit))
-    if imagej.get("spacing"):
-        steps["Z"] = Step.of(imagej["spacing"], imagej.get("zunit", imagej.get("unit")))
-    if imagej.get("finterval"):
-        steps["T"] = Step.of(imagej["finterval"], imagej.get("tunit", "s"))
-    headers = {"geo": geo.read(page), "icc": page.iccprofile}
-    headers = {name: value for name, value in headers.items() if value}
-    if file.is_imagej:
-        headers["imagej"] = {key: imagej[key] for key in _IMAGEJ_KEPT if key in imagej}
-    if file.ome_metadata:
-        ome_steps, headers["ome"] = _ome(file.ome_metadata)
-        steps |= ome_steps
-    return steps, headers
-
-
-def _ome(xml: str) -> tuple[dict[str, Step], dict[str, Any]]:
-    pixels = fromstring(xml).find(".//{*}Pixels")
-    if pixels is None:
-        return {}, {}
-    keys = {axis: (f"PhysicalSize{axis}", "um") for axis in "XYZ"} | {"T": ("TimeIncrement", "s")}
-    steps = {
-        axis: Step.of(pixels.get(key), pixels.get(f"{key}Unit", unit))
-        for axis, (key, unit) in keys.items()
-        if float(pixels.get(key, 0)) > 0
-    }
-    names = [channel.get("Name") for channel in pixels.iterfind("{*}Channel")]
-    return steps, {"Channel": {"Name": names}} if names and all(names) else {}
+def _turned(picture: Picture, page: Any, path: Path) -> Picture:
+    """Upright, unless it has coordinates: the programs that use those ignore the orientation."""
+    orientation = page.tags.valueof(tags.ORIENTATION, 1)
+    placed = any(code in page.tags for code in tags.GEO) or tags.storage(picture).form != "plain"
+    turned = colours.needs_pillow(page)
+    if orientation == 1 or (not turned and (placed or sidecars.beside(path))):
+        return picture
+    kept = [
+        e for e in picture.remainder if e.kind != "tiff-tag" or e.content[0] != tags.ORIENTATION
+    ]
+    stale = [e.tie is Tie.GRID or (placed and e.name == "the georeferencing") for e in kept]
+    kept = [e._replace(kind="") if lost else e for e, lost in zip(kept, stale, strict=True)]
+    return upright(replace(picture, remainder=tuple(kept)), 1 if turned else orientation)

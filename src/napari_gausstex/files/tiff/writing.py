@@ -1,161 +1,187 @@
 """Write a TIFF in the input's form, or in the plainest one that keeps the metadata."""
 
-from collections.abc import Iterator
+from dataclasses import replace
+from itertools import accumulate
 from math import prod
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from tifffile import TiffWriter
 
-from napari_gausstex._types import Array
 from napari_gausstex.files.picture import Picture
-from napari_gausstex.files.tiff import geo
+from napari_gausstex.files.tiff import colours, geo, imagej, ome, pages, tags
+from napari_gausstex.files.tiff.tags import storage
 from napari_gausstex.files.units import Step
 
 _TILE = 512
 _LARGEST_UNTILED = 2**24  # pixels in a plane
+_LARGEST_IMAGEJ = 2**27  # pixels in a plane, which ImageJ cannot have in tiles
 _LARGEST_CLASSIC = 2**32 - 2**28  # bytes
-_IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
-_OME_TYPES = (*_IMAGEJ_TYPES, "int8", "int32", "uint32", "float64")
 _PLAIN_UNITS = ("", "inch", "centimeter")
+_HELD = {"steps", "nodata", "calibration", "icc", "miniswhite", "premultiplied", "inks", "gdal"}
+_HELD |= {"gdal-nodata", "tiff-storage", "tiff-tag", "tiff-table"}
+_HELD_BY = {
+    "plain": {"invalid", "tiff-notes"},
+    "imagej": {"imagej"},
+    "ome": {"ome-channels"},
+}
 
 
-def holds(_path: Path, _picture: Picture) -> set[str]:
-    """What the file can carry."""
-    return {"steps", "nodata", "geo", "icc", "imagej", "ome", "miniswhite"}
+def holds(path: Path, picture: Picture) -> set[str]:
+    """What the file can carry, which depends on its form."""
+    picture = _arranged(path, picture)
+    form, palette = _form(path, picture), picture.palette
+    held = _HELD | _HELD_BY[form]
+    if form == "ome" and ome.is_described(picture):
+        held |= {"ome", "ome-rois"}
+    if form == storage(picture).form and (form != "ome" or "ome" in held):
+        held |= {"tiff-image"}
+    if form == "plain" and palette is not None and (palette[:, 3:] == 255).all():
+        held |= {"palette"}
+    return held
 
 
 def prepare(path: Path, picture: Picture) -> Picture:
-    """Rows and columns last, but for colour samples."""
-    if "S" not in picture.axes and not picture.axes.endswith("YX"):
-        picture = picture.arranged("YX")
-    if "S" in picture.axes and not picture.axes.endswith(("YXS", "SYX")):
-        picture = picture.arranged("YXS")
-    if _asks_for_ome(path) and _form(path, picture) != "ome":
+    """The picture with its axes in a TIFF's order, and without what is no longer true of it."""
+    picture = _arranged(path, picture)
+    form, dtype = _form(path, picture), picture.pixels.dtype
+    if _asks_for_ome(path) and form != "ome":
         raise ValueError(
-            f"OME-TIFF cannot hold {picture.pixels.dtype.name} with axes {picture.axes}. "
-            "Use a plain .tif."
+            f"OME-TIFF cannot hold {dtype.name} with axes {picture.axes}. Use a plain .tif."
         )
-    return picture
+    if picture.nodata is not None and geo.nodata(picture.nodata, dtype) is None:
+        lost = f"the no-data value {picture.nodata:g}, which {dtype.name} cannot have"
+        picture = replace(picture, nodata=None).losing(lost)
+    for axis, step in picture.steps.items():
+        if not _holds_step(form, axis, step, picture):
+            steps = {other: kept for other, kept in picture.steps.items() if other != axis}
+            picture = replace(picture, steps=steps).losing(f"the spacing in {axis}")
+    # ImageJ needs its planes end to end, which leaves no room for tags between them.
+    count = 0 if form == "imagej" else pages.count(picture)
+    return picture.without(
+        lambda e: e.kind == "tiff-tag" and tags.varies(e.content) and e.content[1] != count
+    )
+
+
+def _arranged(path: Path, picture: Picture) -> Picture:
+    """Rows and columns last, but for samples."""
+    if "S" in picture.axes:
+        return picture if picture.axes.endswith(("YXS", "SYX")) else picture.arranged("YXS")
+    stays = storage(picture).extrasamples or not (_asks_for_ome(path) or _is_calibrated(picture))
+    return picture if stays and picture.axes.endswith("YXC") else picture.arranged("YX")
+
+
+def _holds_step(form: str, axis: str, step: Step, picture: Picture) -> bool:
+    if form == "ome":
+        return ome.holds_step(axis, step) or ome.is_described(picture)
+    if axis in "XY":
+        known = form == "imagej" or step.unit in _PLAIN_UNITS or step.to("meter")
+        return bool(known and _resolution(picture, form))
+    return form == "imagej" and axis in "ZT"
 
 
 def _asks_for_ome(path: Path) -> bool:
     return path.stem.lower().endswith(".ome")
 
 
-def _is_tiled(picture: Picture) -> bool:
-    return picture.length("Y") * picture.length("X") > _LARGEST_UNTILED
+def _is_calibrated(picture: Picture) -> bool:
+    return any(a not in "YX" or step.unit not in _PLAIN_UNITS for a, step in picture.steps.items())
 
 
-def _is_big(picture: Picture) -> bool:
-    padded = prod(-(-picture.length(axis) // _TILE) * _TILE for axis in "YX")
-    area = padded * picture.planes if _is_tiled(picture) else picture.area
-    return bool(area * picture.channels * picture.pixels.dtype.itemsize > _LARGEST_CLASSIC)
+def _tile(picture: Picture) -> tuple[int, int] | None:
+    large = picture.length("Y") * picture.length("X") > _LARGEST_UNTILED
+    return storage(picture).tile or ((_TILE, _TILE) if large else None)
+
+
+def _most_bytes(picture: Picture) -> float:
+    """With padding, overviews, and noise that compression makes larger."""
+    how, sides = storage(picture), zip("YX", _tile(picture) or (1, 1), strict=True)
+    area = prod(-(-picture.length(axis) // side) * side for axis, side in sides) * picture.planes
+    growth = 1.5 ** ((how.compression != 1) + bool(how.overviews) + (picture.invalid is not None))
+    return float(area * picture.channels * picture.pixels.dtype.itemsize * growth)
 
 
 def _form(path: Path, picture: Picture) -> str:
-    axes, dtype = picture.named("ZT").axes, picture.pixels.dtype.name
-    ome = "Q" not in axes and dtype in _OME_TYPES
-    imagej = (
+    axes, dtype, source = picture.named("ZT").axes, picture.pixels.dtype.name, storage(picture).form
+    as_ome = ("Q" not in axes or ome.is_described(picture)) and dtype in ome.TYPES
+    plane = picture.length("Y") * picture.length("X")
+    as_imagej = (
         axes == "".join(axis for axis in "TZCYXS" if axis in axes)
-        and dtype in _IMAGEJ_TYPES
-        and ("S" not in axes or (dtype == "uint8" and picture.channels == 3))
-        and not (_is_tiled(picture) or _is_big(picture))
+        and dtype in imagej.TYPES
+        and (colours.sample_axis(picture) is None or (dtype, picture.length("S")) == ("uint8", 3))
+        and plane <= (_LARGEST_IMAGEJ if source == "imagej" else _LARGEST_UNTILED)
+        and _most_bytes(picture) <= _LARGEST_CLASSIC
     )
-    calibrated = any(
-        axis not in "YX" or step.unit not in _PLAIN_UNITS for axis, step in picture.steps.items()
-    )
-    if ome and (_asks_for_ome(path) or bool(picture.extras("ome"))):
+    if as_ome and (_asks_for_ome(path) or source == "ome"):
         return "ome"
-    if imagej and (calibrated or bool(picture.extras("imagej"))):
+    if as_imagej and (_is_calibrated(picture) or source == "imagej"):
         return "imagej"
-    return "ome" if ome and calibrated else "plain"
+    return "ome" if as_ome and _is_calibrated(picture) else "plain"
 
 
 def write(path: Path, picture: Picture) -> None:
-    """Write without compression; large planes in tiles, and large files as BigTIFF."""
-    form = _form(path, picture)
-    picture = picture if form == "plain" else picture.named("ZT")
-    tags = geo.extra_tags(picture.extra("geo", {}), picture.zoom)
-    if picture.nodata is not None:
-        tags.append((geo.NODATA, "s", 0, f"{picture.nodata:.17g}", True))
-    metadata = {"ome": _ome, "imagej": _imagej}.get(form, lambda _: {})(picture)
-    big = _is_big(picture) or (path.suffix.lower() == ".btf" and form != "imagej")
-    with TiffWriter(path, bigtiff=big, ome=form == "ome", imagej=form == "imagej") as file:
-        file.write(
-            _pieces(picture),
-            shape=picture.pixels.shape,
-            dtype=picture.pixels.dtype,
-            tile=(_TILE, _TILE) if _is_tiled(picture) else None,
-            metadata={"axes": picture.axes, **metadata},
-            iccprofile=picture.extra("icc"),
-            extratags=tags,
-            **_samples(picture),
-            **_resolution(picture, own_unit=form == "imagej"),
-        )
+    """Write a picture among the images that it carries; large planes in tiles."""
+    form, how, others = _form(path, picture), storage(picture), picture.extras("tiff-image")
+    earlier = [other for before, other in others if before]
+    images = [*earlier, picture, *(other for before, other in others if not before)]
+    big = sum(map(_most_bytes, images)) > _LARGEST_CLASSIC or (
+        form != "imagej" and (how.big or path.suffix.lower() == ".btf")
+    )
+    with TiffWriter(path, bigtiff=big, byteorder=how.byteorder, ome=False, shaped=False) as file:
+        for image in images:
+            own = form if image is picture else storage(image).form
+            in_imagej = own == "imagej" and imagej.holds_calibration(image)
+            axis = colours.sample_axis(image)
+            bands = 1 if axis is None else image.pixels.shape[axis]
+            head = geo.tags(image, None if in_imagej else image.calibration, bands)
+            if own == "imagej":
+                head += imagej.tags(image, file.tiff.byteorder)
+            elif form == "ome" and image is images[0]:
+                head.append(tags.text(tags.DESCRIPTION, _xml(picture, images)))
+            pages.write(
+                file,
+                image,
+                head,
+                shaped=form == "plain" and (bool(others) or not _is_self_evident(image)),
+                nested=own == "ome" or (own == "plain" and pages.count(image) > 1),
+                tile=None if own == "imagej" else _tile(image),
+                iccprofile=image.extra("icc"),
+                **_resolution(image, own),
+            )
 
 
-def _pieces(picture: Picture) -> Iterator[Array]:
-    """Tiles, or else pages, in the file's order."""
-    pixels, tiled = picture.pixels, _is_tiled(picture)
-    leading = picture.axes.index("Y") - (not tiled and picture.axes.endswith("SYX"))
-    corners = [(y, x) for y in _starts(picture, "Y") for x in _starts(picture, "X")]
-    for index in np.ndindex(pixels.shape[:leading]):
-        for corner in corners if tiled else [()]:
-            box = [*(slice(i, i + 1) for i in index), *(slice(a, a + _TILE) for a in corner)]
-            box += [slice(None)] * (len(picture.axes) - len(box))
-            yield pixels[tuple(box)][(0,) * leading]
+def _is_self_evident(picture: Picture) -> bool:
+    """Whether pages alone tell the shape and axes, so that no description need be added."""
+    plain = picture.axes[: len(pages.outer(picture))] in ("", "Q") and 1 not in picture.pixels.shape
+    return plain and not picture.extras("tiff-notes")
 
 
-def _starts(picture: Picture, axis: str) -> range:
-    return range(0, picture.length(axis), _TILE)
-
-
-def _samples(picture: Picture) -> dict[str, Any]:
-    if picture.length("S") == 1:
-        return {"photometric": "miniswhite" if bool(picture.extras("miniswhite")) else "minisblack"}
-    colours = 3 if picture.channels >= 3 else 1
-    extras = ["unspecified"] * (picture.channels - colours)
-    return {
-        "photometric": "rgb" if colours == 3 else "minisblack",
-        "planarconfig": "contig" if picture.axes.endswith("S") else "separate",
-        "extrasamples": [*extras[1:], "unassalpha"] if picture.alpha and extras else extras,
+def _xml(picture: Picture, images: list[Picture]) -> str:
+    axis = colours.sample_axis(picture)
+    sides = (picture.length("Y"), picture.length("X"))
+    samples = [1, 1]
+    if axis is not None:
+        samples[axis == len(picture.axes) - 1] = picture.pixels.shape[axis]
+        if not ome.is_described(picture) and "S" not in picture.axes:
+            picture = replace(picture, axes=picture.axes.replace("C", "S"))
+    stored = (pages.count(picture), samples[0], 1, *sides, samples[1])
+    counts = [pages.count(image) * (1 if image.invalid is None else 2) for image in images]
+    places = {
+        image.extra("ome").image if image.extras("ome") else 0: range(end - count, end)[
+            : pages.count(image)
+        ]
+        for image, count, end in zip(images, counts, accumulate(counts), strict=True)
+        if image.extras("ome") or len(images) == 1
     }
+    return ome.describe(picture, stored, places)
 
 
-def _resolution(picture: Picture, *, own_unit: bool) -> dict[str, Any]:
+def _resolution(picture: Picture, form: str) -> dict[str, Any]:
     across, down = (picture.steps.get(axis, Step(0)) for axis in "XY")
     standard = across.unit in _PLAIN_UNITS
-    unit = across.unit if standard or own_unit or not across.to("meter") else "centimeter"
-    dots = [1 / size for size in (across.to(unit), down.to(unit)) if size]
-    if len(dots) < 2 or max(dots) >= 2**32:
+    unit = across.unit if standard or form == "imagej" or not across.to("meter") else "centimeter"
+    sizes = (across.size, down.size) if form == "imagej" else (across.to(unit), down.to(unit))
+    dots = [1 / size for size in sizes if size]
+    if len(dots) < 2 or min(dots) <= 0 or max(dots) >= 2**32:
         return {}
     return {"resolution": dots, "resolutionunit": unit if unit in _PLAIN_UNITS[1:] else "none"}
-
-
-def _imagej(picture: Picture) -> dict[str, Any]:
-    metadata, steps = dict(picture.extra("imagej", {})), picture.steps
-    if "X" in steps and steps["X"].unit:
-        metadata["unit"] = _ascii_unit(steps["X"])
-    if "Z" in steps:
-        metadata["spacing"] = steps["Z"].to(steps.get("X", steps["Z"]).unit) or steps["Z"].size
-    if "T" in steps:
-        metadata |= {"finterval": steps["T"].size, "tunit": _ascii_unit(steps["T"])}
-    return metadata
-
-
-def _ascii_unit(step: Step) -> str:
-    spelt = {"micrometer": "micron", "angstrom": "angstrom", "inch": "inch"}
-    return spelt.get(step.unit, step.symbol).encode("ascii", "backslashreplace").decode()
-
-
-def _ome(picture: Picture) -> dict[str, Any]:
-    metadata = dict(picture.extra("ome", {}))
-    for axis, step in picture.steps.items():
-        if axis == "T" and step.symbol in ("s", "ms", "min", "h"):
-            metadata |= {"TimeIncrement": step.size, "TimeIncrementUnit": step.symbol}
-        elif axis in "XYZ":
-            unit = step.symbol if step.to("meter") else "reference frame"
-            metadata |= {f"PhysicalSize{axis}": step.size, f"PhysicalSize{axis}Unit": unit}
-    return metadata

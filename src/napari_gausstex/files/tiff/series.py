@@ -1,0 +1,155 @@
+"""Sort a TIFF's pages into images, and open their pixels."""
+
+import logging
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from math import prod
+from pathlib import Path
+from threading import Lock
+from typing import Any
+
+import numpy as np
+from tifffile import TiffFile, TiffPageSeries
+
+from napari_gausstex._types import Array, Shape
+from napari_gausstex.files.blocks import Raw, lazy
+from napari_gausstex.files.faults import MAX_DECODED, check_size
+from napari_gausstex.files.tiff import geo, ome
+
+_LOSS = re.compile(
+    r"invalid page offset|(?<!shaped series metadata or )corrupted|missing \d+|invalid offset"
+    r"|failed to read"
+)
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[Any]:
+    """The file, as if its OME set had no images but those that it has a part in."""
+    with _refusing_losses(), TiffFile(path) as file:
+        if not file.ome_metadata:
+            yield file
+            return
+        xml = ome.own(file.ome_metadata, path)
+        with TiffFile(path, omexml=xml, is_mmstack=False, is_shaped=False) as narrowed:
+            yield narrowed
+
+
+@contextmanager
+def _refusing_losses() -> Iterator[None]:
+    """Of a cut file, tifffile gives what is left, and tells only its log."""
+    losses: list[str] = []
+
+    def note(record: logging.LogRecord) -> bool:
+        losses.extend(_LOSS.findall(record.getMessage()))
+        return False
+
+    logger = logging.getLogger("tifffile")
+    logger.addFilter(note)
+    try:
+        yield
+    finally:
+        logger.removeFilter(note)
+    if losses:
+        raise ValueError(f"it is cut short, or damaged ({losses[0]}).")
+
+
+def of(file: Any) -> list[Any]:
+    """Every page, in one series. Those that no metadata orders are stacked with their like."""
+    found = [level for series in file.series for level in series.levels]
+    declared = [
+        series
+        for series in found
+        if series.kind not in ("generic", "uniform")
+        and (series.kind != "shaped" or series.name or not _is_frame(series, found))
+    ]
+    if len(found) == len(declared) == 1 and not file.is_ome and len(found[0]) == len(file.pages):
+        return declared  # This spares a long stack the parsing of every page.
+    taken = {page.offset for series in declared for page in own_pages(series, file)}
+    loose = {page.offset: page for page in (*file.pages, *(p for s in found for p in s if p))}
+    stacks = defaultdict(list)
+    for offset, frame in loose.items():
+        if offset not in taken and frame.parent is file and (page := frame.aspage()).shape:
+            stacks[page.hash, page.dtype, page.is_reduced, page.is_mask].append(page)
+    for pages in stacks.values():
+        shape, axes = (len(pages), *pages[0].shape), "I" + pages[0].axes
+        declared.append(TiffPageSeries(pages, shape, pages[0].dtype, axes, kind="generic"))
+    if not declared:
+        raise ValueError("it holds no image, or is cut short.")
+    return declared if file.is_ome else sorted(declared, key=lambda s: s.keyframe.treeindex)
+
+
+def _is_frame(series: Any, found: list[Any]) -> bool:
+    """Appending describes each frame as if it were alone."""
+    alike = (other is not series and other.shape == series.shape for other in found)
+    return series.shape == series.keyframe.shape and any(alike)
+
+
+def own_pages(series: Any, file: Any) -> Iterator[Any]:
+    """Those of a series' pages that are in this file."""
+    return (page for page in series if page is not None and page.parent is file)
+
+
+def axes_of(series: Any) -> str:
+    """A series' axes, in a picture's letters."""
+    return "".join(letter if letter in "TZCYXS" else "Q" for letter in series.axes)
+
+
+def pixels(file: Any, found: list[Any], series: Any, most_at_once: int = 0) -> Any:
+    """The values of one of the series found in a file; lazy, unless they are few."""
+    check_size(series.shape)
+    page, path, axes = series.keyframe, Path(file.filehandle.path), axes_of(series)
+    if page.parent is file and all(page.databytecounts) and series.dataoffset is not None:
+        dtype = series.dtype.newbyteorder(file.byteorder)
+        return lazy(Raw(path, series.shape, dtype, series.dataoffset).whole(), path, axes)
+    check_size((*page.chunks, 1), MAX_DECODED)
+    if len(page.dataoffsets) < prod(page.chunked):
+        raise ValueError(f"it has too little data for the {page.shape} pixels that it claims.")
+    for each in series:
+        ends = map(sum, zip(each.dataoffsets, each.databytecounts, strict=True)) if each else ()
+        if each is None or max(ends) > each.parent.filehandle.size:
+            raise ValueError("it is cut short.")
+    if series.size <= most_at_once:
+        return _sparse(series).asarray()
+    index = next(i for i, each in enumerate(found) if each is series)
+    grain = {"Y": page.tilelength or page.rowsperstrip, "X": page.tilewidth or page.imagewidth}
+    source = _Segments(path, index, series.shape, series.dtype)
+    return lazy(source, path, axes, tuple(grain.get(axis) or 1 for axis in axes))
+
+
+def _sparse(series: Any) -> Any:
+    """Absent tiles are no-data, of which tifffile knows too few spellings."""
+    nodata = geo.nodata(series.keyframe.tags.valueof(geo.NODATA), series.dtype)
+    for page in series:
+        page.keyframe.nodata = series.dtype.type(nodata or 0).item()
+    return series
+
+
+@dataclass
+class _Segments:
+    """Compressed strips or tiles. Each process opens the file once, when it first reads."""
+
+    path: Path
+    index: int
+    shape: Shape
+    dtype: np.dtype[Any]
+
+    def __post_init__(self) -> None:
+        self._lock = Lock()
+        self._array: Any = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Segments, (self.path, self.index, self.shape, self.dtype)
+
+    def __getitem__(self, box: tuple[slice, ...]) -> Array:
+        import zarr
+
+        with self._lock:
+            if self._array is None:
+                # The store opens the closed file again for as long as it needs it.
+                with opened(self.path) as file:
+                    store = _sparse(of(file)[self.index]).aszarr(level=0)
+                self._array = zarr.open(store, mode="r")
+        return np.asarray(self._array[box])
