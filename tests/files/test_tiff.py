@@ -246,10 +246,10 @@ def test_overviews_are_rebuilt_and_statistics_dropped():
 @pytest.mark.parametrize("ome", [False, True])
 def test_a_pyramid_is_rebuilt(ome):
     with tifffile.TiffWriter(A, ome=ome) as file:
-        file.write(noise((2, 128, 192)), subifds=1, metadata={"axes": "ZYX"})
-        file.write(np.zeros((2, 64, 96), "uint8"), subfiletype=1, metadata={"axes": "ZYX"})
+        file.write(noise((2, 128, 192)), subifds=1, metadata={"axes": "TYX"})
+        file.write(np.zeros((2, 64, 96), "uint8"), subfiletype=1, metadata={"axes": "TYX"})
     same(tifffile.imread(copied(), level=1), noise((2, 128, 192))[:, ::2, ::2])
-    assert read(B).axes == "ZYX"
+    assert read(B).axes == "TYX"
 
 
 def test_ome_xml_is_right_after_an_enlargement():
