@@ -149,6 +149,7 @@ def test_one_bad_file_does_not_stop_a_batch(run):
         ("inpaint colour.png hole.png --model hole.png -o out.png", "hole.png"),
         ("upscale colour.png stack.tif --factor 2 -o out.tif", "need a folder"),
         ("synthesize colour.png --size 9999999x9999999 -o out.zarr", "limit"),
+        ("inpaint colour.png hole.png --scheduler threads -o out.png", "takes an address"),
         ("fit colour.png -o hole.png", "--overwrite"),
     ],
 )

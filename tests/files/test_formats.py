@@ -20,6 +20,7 @@ from PIL import Image, ImageOps
 from napari_gausstex.files import blocks
 from napari_gausstex.files.faults import FileError
 from napari_gausstex.files.formats import read
+from napari_gausstex.files.palettes import coloured
 from napari_gausstex.files.picture import Picture
 from napari_gausstex.files.saving import drafting
 from napari_gausstex.files.units import Step
@@ -143,7 +144,7 @@ def test_orientation(tmp_path, orientation):
 def test_palettes_and_inks_become_colours(tmp_path, name):
     Image.fromarray(noise((9, 8, 3))).convert(name[:-4]).save(tmp_path / name)
     with Image.open(tmp_path / name) as image:
-        np.testing.assert_array_equal(read(tmp_path / name).pixels, image.convert("RGB"))
+        np.testing.assert_array_equal(coloured(read(tmp_path / name)).pixels, image.convert("RGB"))
 
 
 @pytest.mark.parametrize("name", ["a.tif", "a.ome.tif", "a.mrc", "a.zarr", "a.ome.zarr", "a.fits"])
@@ -162,7 +163,7 @@ def test_an_mrc_header_is_kept(tmp_path):
     picture = replace(read(tmp_path / "a.mrc").enlarged(2), pixels=noise((3, 16, 18), "int16"))
     assert mrcfile.validate(write(tmp_path / "b.mrc", picture))
     with mrcfile.open(tmp_path / "b.mrc") as file:
-        assert (file.voxel_size.item(), file.header.origin.item()) == ((1, 2, 6), (1, 2, 3))
+        assert (file.voxel_size.item(), file.header.origin.item()) == ((1, 2, 6), (0.5, 1, 3))
         assert file.extended_header.tobytes() == b"tilt" * 8
 
 
@@ -210,7 +211,7 @@ def test_ome_zarr_has_a_pyramid(tmp_path):
         ("a.jpg", "YX", "float32"),
         ("a.jpg", "YX", "uint16"),
         ("a.png", "ZYX", "uint8"),
-        ("a.gif", "YXS", "uint8"),
+        ("a.gif", "YXS", "uint16"),
         ("a.mrc", "YX", "float64"),
         ("a.mrc", "YXS", "uint8"),
         ("a.txt", "YX", "uint8"),

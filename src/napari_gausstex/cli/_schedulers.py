@@ -26,6 +26,8 @@ def connected(address: str | None) -> Iterator[Scheduler]:
     if address is None:
         yield _on_threads
         return
+    if ":" not in address:
+        raise ValueError(f"--scheduler takes an address such as tcp://HOST:8786, not {address}.")
     try:
         from distributed import Client
     except ImportError:
