@@ -235,3 +235,26 @@ def test_a_pixel_size_that_cannot_be_stored_is_named(tmp_path, name, step):
 @pytest.mark.parametrize(("axes", "shape"), [("CYX", (3, 8, 9)), ("YXS", (8, 9, 4))])
 def test_channels_do_not_become_colours_silently(tmp_path, axes, shape):
     assert "not colours" in told(tmp_path / "a.png", Picture(noise(shape), axes))
+
+
+@pytest.mark.parametrize("late", [False, True])
+def test_an_unknown_gif_extension_is_named(tmp_path, late):
+    frames = [Image.fromarray(grain(seed=seed)) for seed in (0, 1)]
+    frames[0].save(path := tmp_path / "a.gif", save_all=True, append_images=frames[1:], loop=0)
+    assert not told(tmp_path / "b.gif", read(path))
+    data = path.read_bytes()
+    at = -1 if late else data.index(b"!\xff\x0bNETSCAPE")
+    path.write_bytes(data[:at] + b"!\xff\x0bICCRGBG1012\x03abc\0" + data[at:])
+    assert "the application extension ICCRGBG1012" in told(tmp_path / "c.gif", read(path))
+
+
+def test_an_interlaced_png_is_read_quietly(gausstex, tmp_path, caplog, capfd):
+    pixels = grain(dtype=">u2")
+    passes = [(0, 8, 0, 8), (0, 8, 4, 8), (4, 8, 0, 4), (0, 4, 2, 4), (2, 4, 0, 2), (0, 2, 1, 2)]
+    rows = (row for y, dy, x, dx in [*passes, (1, 2, 0, 1)] for row in pixels[y::dy, x::dx])
+    stream = zlib.compress(b"".join(b"\0" + row.tobytes() for row in rows))
+    parts = [b"IHDR" + struct.pack(">IIB3xB", 64, 48, 16, 1), b"IDAT" + stream, b"IEND"]
+    framed = ((len(p) - 4).to_bytes(4) + p + zlib.crc32(p).to_bytes(4) for p in parts)
+    (tmp_path / "a.png").write_bytes(b"\x89PNG\r\n\x1a\n" + b"".join(framed))
+    assert "nterlace" not in fill(gausstex, "a.png", "b.png") + caplog.text + capfd.readouterr().err
+    np.testing.assert_array_equal(read(tmp_path / "b.png").pixels[~HOLE], pixels[~HOLE])

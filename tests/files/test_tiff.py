@@ -2,6 +2,7 @@ from dataclasses import replace
 from pathlib import Path
 from xml.etree.ElementTree import fromstring
 
+import imagecodecs
 import numpy as np
 import pytest
 import rasterio
@@ -383,3 +384,88 @@ def test_a_jpeg_is_written_exactly():
 def test_boilerplate_is_not_missed(form):
     tifffile.imwrite(A, noise((8, 9)), **{form: True})
     assert not told(Path("b.npy"), read(A))
+
+
+@pytest.mark.usefixtures("_both_ways")
+@pytest.mark.parametrize("metadata", [None, {}])
+@pytest.mark.parametrize("first", [None, "zlib"])
+def test_frames_are_a_stack_whatever_their_compression(metadata, first):
+    ways = [{"compression": first}, {"compression": "lzw", "predictor": 2}, {"tile": (16, 16)}, {}]
+    for frame, way in zip(frames := noise((4, 20, 24)), ways, strict=True):
+        tifffile.imwrite(A, frame, append=True, metadata=metadata, **way)
+    same(read(A).pixels, frames)
+    same(tifffile.imread(copied()), frames)
+
+
+def test_images_that_are_only_copied_are_told_of():
+    for dtype in ("uint8", "float32"):
+        tifffile.imwrite(A, noise((8, 9), dtype), append=True)
+    assert "Only [0] was used" in told(B, read(A))
+    copied(Path("a.tif[0]"))
+
+
+@pytest.mark.usefixtures("_both_ways")
+@pytest.mark.parametrize("compress", ["lerc", "lerc_zstd"])
+@pytest.mark.parametrize("layout", [{}, {"interleave": "band"}, {"tiled": True}])
+@pytest.mark.parametrize(("count", "holed"), [(1, 1), (3, 3), (3, 1)])
+def test_lerc_keeps_its_nan(compress, layout, count, holed):
+    bands = noise((count, 20, 24), "float32")
+    bands[:holed, 2:5, 3] = np.nan
+    geotiff(bands, compress=compress, blockxsize=16, blockysize=16, **layout).close()
+    with rasterio.open(copied()) as file:
+        same(file.read(), bands)
+
+
+@pytest.mark.parametrize("corner", [0, 255])
+def test_lercs_mask_may_be_alpha(corner):
+    bands = np.full((4, 8, 9), 255, "uint8")
+    bands[:, 0, 0] = corner
+    geotiff(bands, compress="lerc", photometric="rgb", alpha="yes").close()
+    same(read(A).pixels, np.moveaxis(bands, 0, -1))
+    assert read(A).invalid is None
+
+
+@pytest.mark.usefixtures("_both_ways")
+def test_lercs_mask_marks_integers():
+    pixels, valid = noise((8, 9), "int16"), noise((8, 9), seed=1) > 50
+    strips = iter([imagecodecs.lerc_encode(pixels, masks=valid)])
+    tifffile.imwrite(A, strips, shape=(8, 9), dtype="int16", compression="lerc")
+    same(read(A).invalid, ~valid)
+    same(np.asarray(read(A).pixels)[valid], pixels[valid])
+
+
+@pytest.mark.usefixtures("_both_ways")
+@pytest.mark.parametrize("interleave", ["pixel", "band"])
+def test_a_no_data_colour_is_missing_only_where_all_bands_match(interleave):
+    bands = noise((3, 8, 9))
+    bands[:, 1, 1], bands[:, 2, 2] = (1, 2, 3), (1, 2, 4)
+    with geotiff(bands, interleave=interleave) as file:
+        file.update_tags(NODATA_VALUES="1 2 3")
+    with rasterio.open(A) as file:
+        same(read(A).arranged("YX").invalid, file.read_masks() == 0)
+    assert not read(A).derived(Tie.SCENE, Tie.GRID).extras("gdal")  # as for a variance
+
+
+@pytest.mark.parametrize(
+    ("said", "stale"),
+    [
+        ({"description": "Aperio Image Library|AppMag = 20|MPP = 0.499", "metadata": None}, True),
+        ({"description": "0.3 µm/px".encode(), "metadata": None}, True),
+        ({"metadata": {"pixel_size": 0.3}}, True),
+        ({"description": "Bark, in greyscale", "metadata": None}, False),
+    ],
+)
+def test_a_description_with_a_pixel_size_is_left_out_of_an_enlargement(said, stale):
+    tifffile.imwrite(A, noise((8, 9)), **said)
+    copied()
+    assert ("escription" in told(B, enlarged(A), overwrite=True)) == stale
+    with tifffile.TiffFile(B) as file:
+        assert bool(file.pages[0].description) != stale
+
+
+def test_a_rounded_no_data_is_not_logged(gausstex, caplog):
+    tags = [(42113, "s", 0, "-3.40282e+38", True)]
+    tifffile.imwrite(A, grain((24, 40), "float32"), extratags=tags, compression="zlib")
+    Path("a.tfw").write_text("1\n0\n0\n-1\n0\n0\n")
+    unfilled(gausstex, (24, 40))
+    assert not caplog.records

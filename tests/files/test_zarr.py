@@ -290,3 +290,15 @@ def test_the_first_release_s_attribute_is_read(tmp_path):
     zarr.create_array(tmp_path / "a.zarr", data=grain(), attributes=own, dimension_names=["y", "x"])
     picture = read(write(tmp_path / "b.zarr", read(tmp_path / "a.zarr")))
     assert (picture.steps, picture.nodata) == ({"X": Step(2, "nanometer")}, 7)
+
+
+@pytest.mark.parametrize(
+    "listing", [[{"datasets": [{"path": "0"}, {"path": "1"}]}], {"layout": [{"asset": "0"}]}]
+)
+def test_the_stale_levels_of_another_kind_of_pyramid_are_told_of(run, listing):
+    group = zarr.open_group("a.zarr", mode="w", attributes={"multiscales": listing})
+    for level in (0, 1):
+        group.create_array(f"{level}/sst", data=grain((48 >> level, 64 >> level)))
+    assert "other levels" in run("inpaint a.zarr[0.sst] hole.npy -o b.zarr").stderr
+    assert "other levels" in run("inpaint a.zarr/0/sst hole.npy -o a.zarr/0/sst --overwrite").stderr
+    assert "the attribute multiscales" in told(Path("c.zarr"), enlarged(Path("a.zarr[0.sst]")))

@@ -88,6 +88,11 @@ class Picture:
         """With more in the remainder."""
         return replace(self, remainder=self.remainder + extras)
 
+    def lacking(self, missing: Any) -> "Picture":
+        """With more pixels invalid."""
+        missing = np.broadcast_to(missing, self.pixels.shape)
+        return replace(self, invalid=missing if self.invalid is None else missing | self.invalid)
+
     def losing(self, *names: str) -> "Picture":
         """With these things, which a writer could not carry, recorded as left out."""
         return replace(self, left_out=self.left_out + tuple(Extra("", name) for name in names))

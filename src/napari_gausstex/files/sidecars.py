@@ -2,12 +2,10 @@
 
 import glob
 import os
-from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
 import numpy as np
-import tifffile
 
 from napari_gausstex.files import pam
 from napari_gausstex.files.picture import Extra, Picture, Tie, upright
@@ -81,10 +79,12 @@ def read(path: Path, picture: Picture) -> Picture:
 
 
 def _orientation(path: Path, picture: Picture) -> int:
+    from napari_gausstex.files.tiff.series import opened
+
     with path.open("rb") as file:
         if file.read(2) not in (b"II", b"MM"):
             return int(picture.extra("orientation", 1))
-    with tifffile.TiffFile(path) as tiff:
+    with opened(path) as tiff:
         return int(tiff.pages.first.tags.valueof("Orientation", 1))
 
 
@@ -104,10 +104,7 @@ def _masked(picture: Picture, path: Path, orientation: int) -> Picture:
     if mask.shape != (picture.length("Y"), picture.length("X")):
         return picture.adding(Extra("", "the .msk file", tie=Tie.DATA))
     spread = tuple(slice(None) if axis in "YX" else None for axis in picture.axes)
-    invalid = np.broadcast_to((mask == 0)[spread], picture.pixels.shape)
-    return replace(
-        picture, invalid=invalid if picture.invalid is None else invalid | picture.invalid
-    )
+    return picture.lacking((mask == 0)[spread])
 
 
 def holds(path: Path, picture: Picture) -> set[str]:

@@ -1,5 +1,6 @@
-"""Write a GIF frame by frame, for Pillow's own writer merges frames and reorders palettes."""
+"""The blocks of a GIF. Pillow skips some, and its writer merges frames and reorders palettes."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -7,10 +8,35 @@ from PIL import GifImagePlugin, Image
 from scipy.spatial import KDTree
 
 from napari_gausstex._types import Array
-from napari_gausstex.files.picture import Picture
+from napari_gausstex.files.picture import Extra, Picture
 from napari_gausstex.jobs.report import warn
 
 _RESTORE_BACKGROUND = 2
+_TRIVIA = (b"NETSCAPE2.0", b"ANIMEXTS1.0", b"ImageMagickgamma=0.4545")  # loops, and the usual gamma
+
+
+def unread(data: bytes) -> Iterator[Extra]:
+    """The extensions that Pillow passes over."""
+    at, late = 13 + _table_size(data[10]), False
+    while at + 10 < len(data) and data[at] in b"!,":
+        if data[at] == ord(","):
+            label, late, at = None, True, at + 11 + _table_size(data[at + 9])
+        else:
+            label, at = data[at + 1], at + 2
+        body = bytearray()
+        while at < len(data) and data[at]:
+            body += data[at + 1 : at + 1 + data[at]]
+            at += 1 + data[at]
+        at += 1
+        if label == 0xFF and not body.startswith(_TRIVIA):
+            name = f"the application extension {ascii(body[:11].decode('latin-1'))[1:-1]}"
+            yield Extra("", "the XMP metadata" if body.startswith(b"XMP Data") else name)
+        elif label == 0x01 or (label == 0xFE and late):
+            yield Extra("", "the text among the frames")
+
+
+def _table_size(flags: int) -> int:
+    return 6 << (flags & 7) if flags & 128 else 0
 
 
 def colours(frame: Array) -> tuple[Array, Array]:

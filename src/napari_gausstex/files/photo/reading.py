@@ -129,5 +129,5 @@ def _notes(image: Image.Image, data: bytes) -> Iterator[Extra]:
         yield Extra("xmp packet", "the XMP metadata", packet.encode())
     if image.format == "GIF" and info.get("comment"):
         yield Extra("comment", "the comment", info["comment"])
-    if image.format == "GIF" and b"\x21\xff\x0bXMP DataXMP" in data:
-        yield Extra("", "the XMP metadata")
+    if image.format == "GIF":
+        yield from gif.unread(data)

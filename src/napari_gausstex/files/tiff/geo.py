@@ -84,10 +84,24 @@ def read(picture: Picture, page: Any) -> Picture:
     for item in items:
         if (role := item.get("role")) == "unittype" and len(units) > 1:
             picture = picture.adding(Extra("gdal", "the bands' units", item, Tie.VALUES))
+        elif item.get("name") == "NODATA_VALUES":
+            kept = Extra("gdal", "the GDAL item NODATA_VALUES", item, Tie.VALUES)
+            picture = _lacking_colour(picture, (item.text or "").split(), page).adding(kept)
         elif role not in ("scale", "offset", "unittype"):
             tie = Tie.GRID if item.get("domain") in ("TILING_SCHEME", "GEOLOCATION") else Tie.SCENE
             picture = picture.adding(Extra("gdal", f"the GDAL item {item.get('name')}", item, tie))
     return picture
+
+
+def _lacking_colour(picture: Picture, spelt: list[str], page: Any) -> Picture:
+    """A pixel is missing only if every band has its own one of these values."""
+    dtype = picture.pixels.dtype
+    values = [nodata(value, dtype) for value in spelt]
+    if len(values) != page.samplesperpixel or None in values:
+        return picture
+    bands = tuple(i for i, axis in enumerate(picture.axes) if axis == "S")
+    colour = np.array(values, dtype).reshape([-1 if a == "S" else 1 for a in picture.axes])
+    return picture.lacking((picture.pixels == colour).all(bands, keepdims=True))
 
 
 def tags(picture: Picture, calibration: Calibration | None, bands: int) -> list[Tag]:

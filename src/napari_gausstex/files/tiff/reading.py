@@ -4,12 +4,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from tifffile import PHOTOMETRIC, tiffcomment
 
 from napari_gausstex.files import sidecars
 from napari_gausstex.files.picture import Extra, Picture, Tie, upright
-from napari_gausstex.files.tiff import colours, geo, imagej, ome, series, tags
+from napari_gausstex.files.tiff import colours, geo, imagej, lerc, ome, series, tags
 from napari_gausstex.files.units import Step
 
 _UNITS = {2: "inch", 3: "centimeter", 4: "millimeter", 5: "micrometer"}
@@ -36,6 +35,12 @@ def read(path: Path, member: str | None = None) -> Picture:
                 name = f"the image [{number}]" + f" ({image.name})" * bool(image.name)
                 content = (number < index, other)
                 picture = picture.adding(Extra("tiff-image" * carried, name, content, Tie.DATA))
+        if member is None and len(images) > 1:
+            notice = (
+                f"{path.name} has several images. Only [{index}] was used, and the others are "
+                f"copied as they are. Name another as in '{path.name}[{int(not index)}]'."
+            )
+            picture = picture.adding(Extra("tiff-notice", "the notice", notice, Tie.STORAGE))
         for each in found:
             if not any(each is i or _factor(each, i) or _is_mask(each, i) for i in images):
                 kind = "mask" if each.keyframe.is_mask else "thumbnail"
@@ -123,7 +128,9 @@ def _stored(file: Any, found: list[Any], image: Any, most_at_once: int = 0) -> P
                 1 if i == colours.sample_axis(picture) else n for i, n in enumerate(pixels.shape)
             ]
             invalid = series.pixels(file, found, mask, most_at_once).reshape(sides) == 0
-            return replace(picture, invalid=np.broadcast_to(invalid, pixels.shape))
+            picture = picture.lacking(invalid)
+    if any(lerc.hides_integers(each.keyframe) for each in pages):
+        picture = picture.lacking(series.pixels(file, found, image, most_at_once, marks=True) != 0)
     return picture
 
 

@@ -12,12 +12,12 @@ from threading import Lock
 from typing import Any
 
 import numpy as np
-from tifffile import TiffFile, TiffPageSeries
+from tifffile import PHOTOMETRIC, TiffFile, TiffPageSeries
 
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.files.blocks import Raw, lazy
 from napari_gausstex.files.faults import MAX_DECODED, check_size
-from napari_gausstex.files.tiff import geo, ome
+from napari_gausstex.files.tiff import colours, geo, lerc, ome
 
 _LOSS = re.compile(
     r"invalid page offset|(?<!shaped series metadata or )corrupted|missing \d+|invalid offset"
@@ -72,13 +72,20 @@ def of(file: Any) -> list[Any]:
     stacks = defaultdict(list)
     for offset, frame in loose.items():
         if offset not in taken and frame.parent is file and (page := frame.aspage()).shape:
-            stacks[page.hash, page.dtype, page.is_reduced, page.is_mask].append(page)
+            stacks[_likeness(page)].append(page)
     for pages in stacks.values():
         shape, axes = (len(pages), *pages[0].shape), "I" + pages[0].axes
         declared.append(TiffPageSeries(pages, shape, pages[0].dtype, axes, kind="generic"))
     if not declared:
         raise ValueError("it holds no image, or is cut short.")
     return declared if file.is_ome else sorted(declared, key=lambda s: s.keyframe.treeindex)
+
+
+def _likeness(page: Any) -> tuple[Any, ...]:
+    """What the frames of a stack share, however each is compressed or cut into pieces."""
+    as_rgb = page.photometric == PHOTOMETRIC.YCBCR and not colours.needs_pillow(page)
+    samples = PHOTOMETRIC.RGB if as_rgb else page.photometric, page.extrasamples, page.bitspersample
+    return page.shaped, page.dtype, samples, page.is_reduced, page.is_mask
 
 
 def _is_frame(series: Any, found: list[Any]) -> bool:
@@ -97,8 +104,8 @@ def axes_of(series: Any) -> str:
     return "".join(letter if letter in "TZCYXS" else "Q" for letter in series.axes)
 
 
-def pixels(file: Any, found: list[Any], series: Any, most_at_once: int = 0) -> Any:
-    """The values of one of the series found in a file; lazy, unless they are few."""
+def pixels(file: Any, found: list[Any], series: Any, most_at_once: int, marks: bool = False) -> Any:
+    """The values of a series found in a file, or LERC's `marks`; lazy, unless they are few."""
     check_size(series.shape)
     page, path, axes = series.keyframe, Path(file.filehandle.path), axes_of(series)
     if page.parent is file and all(page.databytecounts) and series.dataoffset is not None:
@@ -112,18 +119,19 @@ def pixels(file: Any, found: list[Any], series: Any, most_at_once: int = 0) -> A
         if each is None or max(ends) > each.parent.filehandle.size:
             raise ValueError("it is cut short.")
     if series.size <= most_at_once:
-        return _sparse(series).asarray()
+        return _mended(series, marks).asarray()
     index = next(i for i, each in enumerate(found) if each is series)
     grain = {"Y": page.tilelength or page.rowsperstrip, "X": page.tilewidth or page.imagewidth}
-    source = _Segments(path, index, series.shape, series.dtype)
+    source = _Segments(path, index, series.shape, series.dtype, marks)
     return lazy(source, path, axes, tuple(grain.get(axis) or 1 for axis in axes))
 
 
-def _sparse(series: Any) -> Any:
+def _mended(series: Any, marks: bool) -> Any:
     """Absent tiles are no-data, of which tifffile knows too few spellings."""
     nodata = geo.nodata(series.keyframe.tags.valueof(geo.NODATA), series.dtype)
-    for page in series:
-        page.keyframe.nodata = series.dtype.type(nodata or 0).item()
+    for page in {id(each.keyframe): each.keyframe for each in series}.values():
+        page.nodata = series.dtype.type(marks or nodata or 0).item()
+        lerc.mend(page, marks=marks)
     return series
 
 
@@ -135,21 +143,27 @@ class _Segments:
     index: int
     shape: Shape
     dtype: np.dtype[Any]
+    marks: bool
 
     def __post_init__(self) -> None:
         self._lock = Lock()
-        self._array: Any = None
+        self._arrays: list[Any] = []
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Segments, (self.path, self.index, self.shape, self.dtype)
+        return _Segments, (self.path, self.index, self.shape, self.dtype, self.marks)
 
     def __getitem__(self, box: tuple[slice, ...]) -> Array:
         import zarr
 
         with self._lock:
-            if self._array is None:
+            if not self._arrays:
                 # The store opens the closed file again for as long as it needs it.
                 with opened(self.path) as file:
-                    store = _sparse(of(file)[self.index]).aszarr(level=0)
-                self._array = zarr.open(store, mode="r")
-        return np.asarray(self._array[box])
+                    series = _mended(of(file)[self.index], self.marks)
+                    # A store would decode every page as it does the first.
+                    mixed = len({page.keyframe.hash for page in series}) > 1
+                    stores = [p.aszarr() for p in series] if mixed else [series.aszarr(level=0)]
+                self._arrays = [zarr.open(store, mode="r") for store in stores]
+            if len(self._arrays) > 1:  # These share the file's handle, so take turns.
+                return np.stack([array[box[1:]] for array in self._arrays[box[0]]])
+        return np.asarray(self._arrays[0][box])

@@ -1,6 +1,7 @@
 """How an image is stored, and the tags that are carried without being understood."""
 
 import json
+import re
 import struct
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -55,6 +56,10 @@ _EXIF_TRIVIA |= {"PixelXDimension", "PixelYDimension"}
 GEO = {33550, 33922, 34264, 34735, 34736, 34737, 50844}
 _TIES = dict.fromkeys((*GEO, 33432, 33723), Tie.SCENE) | {_SOFTWARE: Tie.STORAGE}
 _TIES |= dict.fromkeys((301, 318, 319, 332, 333, 334), Tie.VALUES)
+_SIZED = re.compile(
+    r"(?i)(?<![a-z])(mpp|[dp]pi|appmag)|magnification|resolution|spacing|calibration|scale(?<!yscale)"
+    r"|(pix(el)?|voxel|physical).?(size|width|height|pitch)|(/|per)[ _]?pi?x|pi?x(els?)?.?(/|per)"
+)
 
 
 def storage(picture: Picture) -> Storage:
@@ -87,7 +92,7 @@ def extras(pages: Sequence[Any]) -> Iterator[Extra]:
             elif number and (notes := _notes(page)):
                 found[tag.code].append((number, text(tag.code, json.dumps(notes))))
     if notes := _notes(pages[0].aspage()):
-        yield Extra("tiff-notes", "the notes in the description", notes)
+        yield Extra("tiff-notes", "the notes in the description", notes, _tie_of_text(notes))
     yield from (_carried(code, len(pages), values) for code, values in found.items())
     yield from (Extra("", name) for name in sorted(lost))
 
@@ -95,10 +100,17 @@ def extras(pages: Sequence[Any]) -> Iterator[Extra]:
 def _carried(code: int, pages: int, values: list[tuple[int, Tag]]) -> Extra:
     # An instrument's own tag may well state the pixel size.
     tie = _TIES.get(code, Tie.SCENE if code < _FIRST_PRIVATE else Tie.GRID)
+    if code == DESCRIPTION:
+        tie = _tie_of_text([tag.value.decode("latin-1") for _, tag in values])
     if code == ORIENTATION and all(tag.value == (1,) for _, tag in values):
         tie = Tie.STORAGE
     name = "the georeferencing" if code in GEO else f"the TIFF tag {TIFF.TAGS.get(code, str(code))}"
     return Extra("tiff-tag", name, (code, pages, values), tie)
+
+
+def _tie_of_text(said: Any) -> Tie:
+    """Free text that seems to state a pixel size cannot be put right for another."""
+    return Tie.GRID if _SIZED.search(str(said)) else Tie.SCENE
 
 
 def _is_prose(value: Any, page: Any) -> bool:

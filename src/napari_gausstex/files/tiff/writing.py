@@ -12,6 +12,7 @@ from napari_gausstex.files.picture import Picture
 from napari_gausstex.files.tiff import colours, geo, imagej, ome, pages, tags
 from napari_gausstex.files.tiff.tags import storage
 from napari_gausstex.files.units import Step
+from napari_gausstex.jobs.report import warn
 
 _TILE = 512
 _LARGEST_UNTILED = 2**24  # pixels in a plane
@@ -19,7 +20,7 @@ _LARGEST_IMAGEJ = 2**27  # pixels in a plane, which ImageJ cannot have in tiles
 _LARGEST_CLASSIC = 2**32 - 2**28  # bytes
 _PLAIN_UNITS = ("", "inch", "centimeter")
 _HELD = {"steps", "nodata", "calibration", "icc", "miniswhite", "premultiplied", "inks", "gdal"}
-_HELD |= {"gdal-nodata", "tiff-storage", "tiff-tag", "tiff-table"}
+_HELD |= {"gdal-nodata", "tiff-storage", "tiff-tag", "tiff-table", "tiff-notice"}
 _HELD_BY = {
     "plain": {"invalid", "tiff-notes"},
     "imagej": {"imagej"},
@@ -148,6 +149,8 @@ def write(path: Path, picture: Picture) -> None:
                 iccprofile=image.extra("icc"),
                 **_resolution(image, own),
             )
+    if others:
+        warn(picture.extras("tiff-notice"))
 
 
 def _is_self_evident(picture: Picture) -> bool:

@@ -25,6 +25,8 @@ class Plan:
     same_nodata: bool
     enlarged: list[str]
     """The names of the dimensions that have grown."""
+    stale: list[Path]
+    """The pyramids, not of OME's kind, whose other levels will not follow."""
 
 
 def holds(_path: Path, _picture: Picture) -> set[str]:
@@ -64,7 +66,10 @@ def prepare(path: Path, picture: Picture) -> Picture:
     same_nodata = source is not None and _has_nodata_of(source, picture, version)
     picture = picture if same_nodata else values.with_exact_nodata(picture)
     base = _base(read, picture) if read else target
-    plan = Plan(version, ome, names, source, base, same_axes, same_nodata, enlarged)
+    listing = [node for node, keys, _ in picture.extras("zarr-attribute") if "multiscales" in keys]
+    around = [*listing, *(group for group in groups if "multiscales" in stores.attributes(group))]
+    stale = [group for group in around if not ngff.multiscales(group)]
+    plan = Plan(version, ome, names, source, base, same_axes, same_nodata, enlarged, stale)
     return picture.adding(Extra("zarr-plan", "the plan", plan, Tie.STORAGE))
 
 

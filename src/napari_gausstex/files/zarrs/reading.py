@@ -21,6 +21,7 @@ _TIES = {
     Tie.STORAGE: r"_creator|_ARRAY_DIMENSIONS",
     Tie.VALUES: r"omero|valid_(range|min|max)|actual_range|flag_\w+|standard_name",
     Tie.GRID: r"(?i).*(transform|shape|resolution|spacing|(pixel|voxel|cell)_?size).*|res|scale",
+    Tie.DATA: r"multiscales",
 }
 
 

@@ -13,6 +13,7 @@ from napari_gausstex.files.zarrs import ngff, stores, values
 from napari_gausstex.files.zarrs.coordinates import carry
 from napari_gausstex.files.zarrs.planning import Plan
 from napari_gausstex.files.zarrs.shrinking import shrink
+from napari_gausstex.jobs.report import warn
 
 _CHUNK = 1024
 
@@ -45,6 +46,8 @@ def write(path: Path, picture: Picture) -> None:
     for node in (_image(plan), *_image(plan).parents) if plan.source else ():
         if stores.is_consolidated(plan.base / node):
             stores.consolidate(path / node)
+    for group in plan.stale:
+        warn([f"The other levels of {group.name} still show the old pixels. Build them again."])
 
 
 def _image(plan: Plan) -> Path:
