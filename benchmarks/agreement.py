@@ -27,7 +27,7 @@ def texture(shape, seed=0):
 
 
 def disc(shape, radius):
-    return ((np.indices(shape).T - np.floor_divide(shape, 2)) ** 2).sum(-1).T < radius**2
+    return radius**2 > ((np.indices(shape).T - np.floor_divide(shape, 2)) ** 2).sum(-1).T
 
 
 GREY, COLOUR, VOLUME = texture((96, 110)), texture((80, 72, 3)).astype("u1"), texture((30, 34, 32))

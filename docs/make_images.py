@@ -16,7 +16,7 @@ from skimage import data
 import napari_gausstex as gt
 from napari_gausstex import _samples, layers
 from napari_gausstex.cli._picture import save_picture
-from napari_gausstex.jobs.synthesize import pyramid
+from napari_gausstex.synthesis.synthesize import pyramid
 from napari_gausstex.widgets._demo import open_demo
 
 IMAGES = Path(__file__).parent / "images"

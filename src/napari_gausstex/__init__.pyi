@@ -1,19 +1,17 @@
 from . import diagnostics
-from .jobs.estimate import estimate
-from .jobs.extend import extend
-from .jobs.fit_kernel import fit_kernel
-from .jobs.inpaint import inpaint
-from .jobs.report import GausstexWarning, Report
-from .jobs.result import Result
-from .jobs.synthesize import synthesize
-from .jobs.synthesize_at import synthesize_at
-from .jobs.texton import texton
-from .jobs.transport import distance, mix
-from .jobs.upscale import upscale
-from .models.file import ModelFileError, load_model
-from .models.kernels.model import KernelModel
-from .models.model import TextureModel
-from .models.texton import Texton
+from .engine.report import GausstexWarning, Report
+from .engine.result import Result
+from .inpainting.extend import extend
+from .inpainting.inpaint import inpaint
+from .learning.estimate import estimate
+from .learning.fit_kernel import fit_kernel
+from .learning.mix import distance, mix
+from .learning.texton import texton
+from .models.file import ModelFileError
+from .models.texture_model import KernelModel, Texton, TextureModel, load_model
+from .synthesis.synthesize import synthesize
+from .synthesis.synthesize_at import synthesize_at
+from .upscaling.upscale import upscale
 
 __all__ = [
     "GausstexWarning",

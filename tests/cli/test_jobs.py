@@ -15,10 +15,10 @@ from PIL import Image
 
 import napari_gausstex as gt
 from napari_gausstex.cli._fit import Kernel
+from napari_gausstex.engine import lazy
 from napari_gausstex.files.blocks import Raw
 from napari_gausstex.files.formats import read
-from napari_gausstex.jobs import answers
-from napari_gausstex.models.kernels.families import FAMILIES
+from napari_gausstex.learning.kernels.families import FAMILIES
 from napari_gausstex.tiling import graphs
 
 STACK = np.stack([texture((40, 48), seed=seed) for seed in range(3)]).astype(np.float32)
@@ -61,8 +61,8 @@ def test_the_printed_seed_gives_the_librarys_pixels(run):
 
 @pytest.mark.parametrize("streamed", [False, True])
 def test_all_parts_come_from_one_solve(run, request, monkeypatch, streamed):
-    solves, solve = [], answers._solve
-    monkeypatch.setattr(answers, "_solve", lambda *a: solves.append(1) or solve(*a))
+    solves, solve = [], lazy._solve
+    monkeypatch.setattr(lazy, "_solve", lambda *a: solves.append(1) or solve(*a))
     if streamed:
         request.getfixturevalue("streaming")
     run(
@@ -162,7 +162,7 @@ def test_faults_are_one_line_before_any_work(run, monkeypatch, line, words):
 
 
 def test_a_warning_from_many_blocks_is_said_once(run, streaming, monkeypatch):
-    monkeypatch.setattr(answers, "warn", lambda _, warn=answers.warn: warn(["Doubtful."]))
+    monkeypatch.setattr(lazy, "warn", lambda _, warn=lazy.warn: warn(["Doubtful."]))
     assert run("inpaint stack.tif hole.png -o a.zarr").stderr == "Warning: stack.tif: Doubtful.\n"
 
 
@@ -201,9 +201,9 @@ def test_a_cluster_gives_the_same_pixels(run):
 
 
 def test_a_long_stack_is_not_read_ahead(run, monkeypatch):
-    events, assemble, solve = [], graphs._assemble, answers._solve
+    events, assemble, solve = [], graphs._assemble, lazy._solve
     monkeypatch.setattr(graphs, "_assemble", lambda *a: events.append("read") or assemble(*a))
-    monkeypatch.setattr(answers, "_solve", lambda *a: events.append("solve") or solve(*a))
+    monkeypatch.setattr(lazy, "_solve", lambda *a: events.append("solve") or solve(*a))
     np.save("long.npy", np.tile(STACK, (6, 1, 1)))
     monkeypatch.setattr("napari_gausstex.cli._batch.MOST_IN_MEMORY", HOLE.size)
     with dask.config.set(num_workers=1):

@@ -5,11 +5,12 @@ import pytest
 from helpers import dense_conditional, dense_covariance, disc, ring, texture
 
 import napari_gausstex as gt
+from napari_gausstex.draws.noise import WhiteNoise
 from napari_gausstex.kriging import solvers, variance
-from napari_gausstex.kriging.conditioning import Conditioning
+from napari_gausstex.kriging.conditioning import Conditioning, Unconditional, gaussian_draw
 from napari_gausstex.kriging.observation import Observation
 from napari_gausstex.kriging.vecchia import Vecchia
-from napari_gausstex.tiling.noise import WhiteNoise
+from napari_gausstex.models.texture_model import unwrapped
 
 SOLVERS = [
     solvers.Cholesky,
@@ -25,20 +26,32 @@ def test_each_solver_meets_a_dense_solve(solver, shape, channels):
     model = gt.estimate(example, channel_axis=-1, spatial_dims=len(shape))
     image, mask = example[tuple(map(slice, shape))], disc(shape, 2.5)
     seen = ring(mask, 2)
-    conditioning = Conditioning(model, Observation(seen), (0,) * len(shape), solver)
-    simulation = conditioning.simulate(WhiteNoise(0), np.moveaxis(image, -1, 0))
+    conditioning = Conditioning(unwrapped(model), Observation(seen), solver)
+    simulation = conditioning.simulate(
+        gaussian_draw(conditioning, WhiteNoise(0), (0,) * len(shape)), np.moveaxis(image, -1, 0)
+    )
     mean, _ = dense_conditional(model, image, mask, seen)
     np.testing.assert_allclose(simulation.kriging[:, mask].T.ravel(), mean, atol=1e-4)
     np.testing.assert_allclose(simulation.innovation[:, seen], 0, atol=1e-4)
     assert simulation.convergence.residual <= 1e-6
 
 
+def test_any_draw_is_made_to_meet_the_border():
+    model, seen = unwrapped(gt.estimate(texture((48, 48)))), ring(disc((14, 14), 3))
+    stripes, data = np.indices((1, 14, 14))[2] % 3 * 1.0, texture((14, 14), seed=1)[None]
+    simulation = Conditioning(model, Observation(seen)).simulate(
+        Unconditional(stripes, stripes), data
+    )
+    result = simulation.kriging + simulation.innovation
+    np.testing.assert_allclose(result[:, seen], data[:, seen], atol=1e-8)
+
+
 def test_the_sparse_factor_is_exact_when_it_sees_every_predecessor():
     model = gt.estimate(texture((48, 48), 3))
     where = np.zeros((9, 9), bool)
     where.flat[::6] = True
-    system = Conditioning(model, Observation(where), (0, 0)).system
-    matrix = system.covariance.matrix(system.points, system.points)
+    system = Conditioning(unwrapped(model), Observation(where)).system
+    matrix = system.matrix()
     product = Vecchia(system)(matrix) / system.covariance.table.max()
     # The factor is held in single precision.
     error = np.finfo(np.float32).eps * np.linalg.cond(matrix)
@@ -52,8 +65,8 @@ def test_the_sparse_factor_of_many_groups_is_symmetric_and_nearly_inverts(shape,
         texture((48,) * len(shape), channels, sigma=0.8), channel_axis=-1, spatial_dims=len(shape)
     )
     where = np.random.default_rng(0).random(shape) < 0.7
-    system = Conditioning(model, Observation(where), (0,) * len(shape)).system
-    matrix = system.covariance.matrix(system.points, system.points)
+    system = Conditioning(unwrapped(model), Observation(where)).system
+    matrix = system.matrix()
     inverse = Vecchia(system)(np.eye(system.size))
     np.testing.assert_allclose(inverse, inverse.T, atol=1e-5 * inverse.max())
     eigenvalues = np.linalg.eigvals(inverse @ matrix).real
@@ -86,8 +99,8 @@ def test_the_variance_is_exact_on_both_sides_of_the_models_reach():
     model = gt.estimate(texture((5, 4)), variant="paper", periodic=False)
     seen = np.zeros((15, 14), bool)
     seen[:3, 1:4] = seen[12, 11] = True
-    conditioning = Conditioning(model, Observation(seen), (0, 0))
-    found = variance.conditional_variance(conditioning, ~seen, WhiteNoise(0)).values[0, ~seen]
+    conditioning = Conditioning(unwrapped(model), Observation(seen))
+    found = variance.conditional_variance(conditioning, ~seen).values[0, ~seen]
     exact = dense_conditional(model, np.zeros((15, 14, 1)), ~seen, seen)[1].diagonal()
     assert 0.2 < np.isclose(exact, exact.max(), rtol=1e-12, atol=0).mean() < 0.8
     np.testing.assert_allclose(found, exact, rtol=1e-10)
@@ -99,8 +112,10 @@ def test_a_periodic_model_conditions_across_the_wrap():
     mask = disc((12, 14), 3, (0, 0))
     seen = ~mask
     seen[6, 6] = False
-    conditioning = Conditioning(model, Observation(seen), (0, 0))
-    kriging = conditioning.simulate(WhiteNoise(0), image[None]).kriging
+    conditioning = Conditioning(unwrapped(model), Observation(seen))
+    kriging = conditioning.simulate(
+        gaussian_draw(conditioning, WhiteNoise(0), (0, 0)), image[None]
+    ).kriging
     np.testing.assert_allclose(
         kriging[0, mask], dense_conditional(model, image, mask, seen)[0], atol=1e-6
     )

@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 
 import napari_gausstex as gt
 from napari_gausstex import _samples, layers
-from napari_gausstex.jobs import kinds
 from napari_gausstex.layers import _examples
+from napari_gausstex.learning import kinds
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_gausstex.GausstexWarning")
 

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_gausstex as gt
 from napari_gausstex import layers
-from napari_gausstex.jobs.filling import Filling
+from napari_gausstex.engine.steps import Steps
 from napari_gausstex.layers import _grid, _masks, _sparse, _storage
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_gausstex.GausstexWarning")
@@ -127,8 +127,8 @@ def test_a_huge_plane_gets_shapes_for_a_mask():
 
 
 def test_cancelling_stops_the_blocks(grain, painted, monkeypatch):
-    started, sheet = [], Filling.sheet
-    monkeypatch.setattr(Filling, "sheet", lambda *args: started.append(1) or sheet(*args))
+    started, solve = [], Steps.solve_area
+    monkeypatch.setattr(Steps, "solve_area", lambda *args: started.append(1) or solve(*args))
 
     def progress(done, total):
         if started:

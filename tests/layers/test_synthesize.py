@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import napari_gausstex as gt
 from napari_gausstex import layers
-from napari_gausstex.jobs.canvas import Canvas
+from napari_gausstex.synthesis.endless import EndlessTexture
 
 
 @pytest.mark.parametrize("method", ["gaussian", "spot_noise", "random_phase"])
@@ -29,8 +29,10 @@ def test_a_window_of_a_stacks_texture_lies_at_its_origin(grain):
 
 
 def test_a_huge_layer_is_lazy_and_computes_a_view_once(grain, monkeypatch):
-    boxes, values = [], Canvas.values
-    monkeypatch.setattr(Canvas, "values", lambda *args: boxes.append(args[1]) or values(*args))
+    boxes, values = [], EndlessTexture.values
+    monkeypatch.setattr(
+        EndlessTexture, "values", lambda *args: boxes.append(args[1]) or values(*args)
+    )
     (layer,) = layers.synthesize(Image(grain), (100_000, 50_000), origin=(-7, 0), seed=1)
     expected = gt.synthesize(grain, (500, 20), origin=(69_993, 380), seed=1)
     assert layer.multiscale

@@ -2,8 +2,8 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 import napari_gausstex as gt
-from napari_gausstex.jobs.synthesize import pyramid
 from napari_gausstex.layers._viewing import for_viewing
+from napari_gausstex.synthesis.synthesize import pyramid
 
 
 def test_any_walk_of_views_shows_the_same_pixels_though_each_is_overwritten(grain):

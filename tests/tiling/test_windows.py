@@ -9,10 +9,11 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from napari_gausstex._progress import checkpoint, tracking
-from napari_gausstex.tiling.box import Box
-from napari_gausstex.tiling.noise import WhiteNoise
-from napari_gausstex.tiling.schedule import run
-from napari_gausstex.tiling.windows import Grid, dilate, hole_windows
+from napari_gausstex.draws.noise import WhiteNoise
+from napari_gausstex.numerics.box import Box
+from napari_gausstex.numerics.neighbours import dilate
+from napari_gausstex.numerics.threads import each
+from napari_gausstex.tiling.windows import Grid, hole_windows
 
 shapes = st.tuples(st.integers(1, 90), st.integers(1, 90))
 GRID = Grid(cell=12, fade=4, margin=2, link=2)
@@ -84,5 +85,5 @@ def test_a_failing_task_stops_the_others_and_leaves_no_thread():
 
     before = threading.active_count()
     with pytest.raises(KeyError, match="broken"), tracking(None), dask.config.set(num_workers=2):
-        run(work, [0, 1])
+        each(work, [0, 1])
     assert threading.active_count() == before

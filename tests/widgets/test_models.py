@@ -2,7 +2,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import napari_gausstex as gt
-from napari_gausstex.models.kernels.families import FAMILIES
+from napari_gausstex.learning.kernels.families import FAMILIES
 from napari_gausstex.widgets import InpaintWidget, InspectWidget, SynthesizeWidget, UpscaleWidget
 
 

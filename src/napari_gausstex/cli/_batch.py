@@ -15,7 +15,7 @@ from napari_gausstex.files import formats, sidecars
 from napari_gausstex.files.accounting import listed
 from napari_gausstex.files.picture import Picture
 from napari_gausstex.files.saving import drafting, save
-from napari_gausstex.jobs.inputs import read_seed
+from napari_gausstex.inputs.checks import read_seed
 
 from ._schedulers import connected
 from ._terminal import FAULTS, complain, say, watching

@@ -56,7 +56,7 @@ def fit(
         import napari_gausstex as gt
         from napari_gausstex._atomic import replacing
         from napari_gausstex.files.faults import blaming
-        from napari_gausstex.jobs.inputs import read_seed
+        from napari_gausstex.inputs.checks import read_seed
 
         from . import _batch, _inputs
 

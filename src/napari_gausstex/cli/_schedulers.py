@@ -1,18 +1,17 @@
 """Where lazy work runs: on this machine's threads, or on a cluster."""
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
-from contextvars import copy_context
 from functools import partial
 from typing import Any
 
 import dask.config
 import dask.local
 from dask.core import flatten
-from dask.system import CPU_COUNT
 
-from napari_gausstex._progress import Progress, abandon, tracking
+from napari_gausstex._progress import Progress, tracking
+from napari_gausstex.numerics.threads import Pool, cores
 
 Scheduler = Callable[..., Any]
 """Takes a `Progress`, then a graph and keys as dask's schedulers do."""
@@ -47,19 +46,10 @@ def _on_threads(progress: Progress, graph: Any, keys: Any, **_: Any) -> Any:
         done = len(state["finished"])
         progress(done, done + sum(len(state[k]) for k in ("ready", "waiting", "running")))
 
-    workers = dask.config.get("num_workers", None) or CPU_COUNT
     # Leaving the pool waits for its tasks, so none writes after its file has been removed.
-    with tracking(lambda *_: None), ThreadPoolExecutor(workers) as pool:
-
-        def submit(task: Callable[..., Any], *inputs: Any) -> Future[Any]:
-            return pool.submit(partial(copy_context().run, task, *inputs))
-
-        try:
-            callbacks = [(None, None, None, after, None)]
-            return dask.local.get_async(submit, workers, graph, keys, callbacks=callbacks)
-        except BaseException as error:
-            abandon(error)
-            raise
+    with tracking(lambda *_: None), Pool(workers := cores()) as pool:
+        callbacks = [(None, None, None, after, None)]
+        return dask.local.get_async(pool.submit, workers, graph, keys, callbacks=callbacks)
 
 
 def _on_cluster(client: Any, progress: Progress, graph: Any, keys: Any, **_: Any) -> Any:

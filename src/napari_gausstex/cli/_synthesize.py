@@ -113,10 +113,11 @@ def _stand_in(model: Any) -> tuple["Picture", int | None]:
     """A picture with the dtype and the channels that a model remembers."""
     import napari_gausstex as gt
     from napari_gausstex.files.picture import Picture, plain_axes
+    from napari_gausstex.models.texture_model import unwrapped
 
     sides = (1,) * model.spatial_dims
     pixel = gt.synthesize(model, sides, chunks=1, seed=0)
-    axis = getattr(model._layout, "channel_axis", -1)
+    axis = unwrapped(model).draw_layout.channel_axis
     axes = plain_axes(pixel.ndim, None if axis is None else max(axis, -pixel.ndim))
     picture = Picture(pixel, axes, alpha=axis == -1 and len(model.mean) == 4)
     return picture, picture.channel_axis

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from napari_gausstex.engine.report import warn
 from napari_gausstex.files import formats
 from napari_gausstex.files.faults import blaming
 from napari_gausstex.files.palettes import coloured
 from napari_gausstex.files.picture import Picture
-from napari_gausstex.jobs.report import warn
 
 _REMEDY = "Save it as white marks on black."
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_gausstex._types import Array, Shape, trailing
-from napari_gausstex.models import fourier, matrices
-from napari_gausstex.models.circulant import Circulant
+from napari_gausstex.numerics import fourier, matrices
+from napari_gausstex.numerics.circulant import Circulant
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class Observation:
         blurred *= self._transfer(torus).conj()
         return self._subsample(blurred, torus)[trailing(*map(slice, self.where.shape))]
 
-    def spread(self, weights: Array, covariance: Circulant) -> Array:
+    def correlate(self, weights: Array, covariance: Circulant) -> Array:
         """The covariance of the field ``(..., *extent)`` with a weighted sum of what is seen."""
         if self.blur is None:
             return covariance(weights)

@@ -8,9 +8,9 @@ import numpy as np
 
 from napari_gausstex._progress import checkpoint
 from napari_gausstex._types import Array
-from napari_gausstex.kriging.dense import Factor
 from napari_gausstex.kriging.system import TOLERANCE, Convergence, Solver, System, relative
 from napari_gausstex.kriging.vecchia import Vecchia
+from napari_gausstex.numerics.cholesky import Factor
 
 _LARGEST_DENSE = 6000  # unknowns; their matrix takes 300 MB
 
@@ -22,7 +22,7 @@ class Cholesky:
 
     def __init__(self, system: System) -> None:
         self.system = system
-        self.factor = Factor(system.covariance.matrix(system.points, system.points))
+        self.factor = Factor(system.matrix())
         self.nbytes = self.factor.nbytes
 
     def solve(self, targets: Array) -> tuple[Array, Convergence]:
@@ -115,7 +115,7 @@ def _descend(
     return weights, residuals, max_iterations
 
 
-class Patient:
+class IterativeThenDense:
     """Conjugate gradient, until it has cost as much as the dense factorisation that replaces it.
 
     A nearly periodic covariance defeats any local preconditioner.
@@ -148,4 +148,4 @@ def quickest(system: System) -> Solver:
         return ConjugateGradient(system)
     if dense <= 1e4 * size + 12 * step:
         return Cholesky(system)
-    return Patient(system, max(int(dense / step), 40))
+    return IterativeThenDense(system, max(int(dense / step), 40))

@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array
-from napari_gausstex.models.circulant import Circulant
+from napari_gausstex.numerics.circulant import Circulant
 
 TOLERANCE = 1e-6
 
@@ -41,6 +41,10 @@ class System:
     def _index(self) -> Array:
         offsets = np.arange(self.components) * self.where.size
         return (np.flatnonzero(self.where)[:, None] + offsets).ravel()
+
+    def matrix(self) -> Array:
+        """The covariance as a dense matrix."""
+        return self.covariance.matrix(self.points, self.points)
 
     def gather(self, images: Array) -> Array:
         """Vectors from images ``(k, components, *grid)``."""

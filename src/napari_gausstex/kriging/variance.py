@@ -9,17 +9,23 @@ from scipy import ndimage
 
 from napari_gausstex._progress import checkpoint
 from napari_gausstex._types import Array, trailing
-from napari_gausstex.kriging import spare
-from napari_gausstex.kriging.conditioning import Conditioning
-from napari_gausstex.kriging.dense import Factor
+from napari_gausstex.draws.noise import WhiteNoise
+from napari_gausstex.kriging.conditioning import Conditioning, gaussian_draw
 from napari_gausstex.kriging.solvers import Cholesky
-from napari_gausstex.models import fourier, matrices
-from napari_gausstex.models.circulant import Circulant
-from napari_gausstex.models.field import Noise
+from napari_gausstex.numerics import fourier, matrices
+from napari_gausstex.numerics.cholesky import Factor
+from napari_gausstex.numerics.circulant import Circulant
+from napari_gausstex.numerics.threads import each
 
-_EXACT_FLOPS = 6e9
-_LOCAL_UNKNOWNS = 384
-_DEPTH = 8  # observed pixels
+_EXACT_FLOPS = 6e9  # about what the fill itself costs
+_LOCAL_UNKNOWNS = 384  # enough to leave an excess of a few per cent at most
+_LOCAL_PIXELS = (24, 200)  # many channels still need a surround; more grey pixels add nothing
+_CANDIDATES = 8  # times the pixels used: far enough for a weave's next period
+_NEAREST_SHARE = 0.65  # of the pixels used, which are simply the nearest
+_CROWDED = 0.6  # of the pixels used; a block that touches more of them would see nothing else
+_WIDEST_BLOCK = 24  # observed pixels; a wider block's middle is far from all that it sees
+_DEPTH = (8, 24)  # observed pixels from an edge, past which the edge no longer shows
+_LATTICE = 40  # observed pixels a side, whose wrapping the variance does not feel
 _BATCH = 1 << 19  # matrix entries at a time
 
 
@@ -30,17 +36,29 @@ class Variance(NamedTuple):
     error: float
 
 
-def conditional_variance(conditioning: Conditioning, wanted: Array, noise: Noise) -> Variance:
-    """The variance at the window's `wanted` pixels; `noise` serves to measure its error."""
+def conditional_variance(conditioning: Conditioning, wanted: Array) -> Variance:
+    """The variance at the window's `wanted` pixels."""
     key = np.packbits(wanted).tobytes()
     if key not in conditioning.variances:
-        conditioning.variances[key] = _compute(conditioning, wanted, noise)
+        conditioning.variances[key] = _compute(conditioning, wanted)
     return conditioning.variances[key]
 
 
-def _compute(conditioning: Conditioning, wanted: Array, noise: Noise) -> Variance:
+def dense_conditional_covariance(conditioning: Conditioning, targets: Array) -> Array:
+    """The components' conditional covariance between a few pixels ``(n, dims)`` of a hole."""
+    covariance, system = conditioning.covariance, conditioning.system
+    loadings = _factor(conditioning).whiten(covariance.matrix(targets, system.points))
+    return covariance.matrix(targets, targets) - loadings @ loadings.T
+
+
+def _factor(conditioning: Conditioning) -> Factor:
+    solver = conditioning.solver
+    return (solver if isinstance(solver, Cholesky) else Cholesky(conditioning.system)).factor
+
+
+def _compute(conditioning: Conditioning, wanted: Array) -> Variance:
     model = conditioning.model
-    prior = model._pixel_covariance.diagonal()[:, None]
+    prior = model.pixel_covariance.diagonal()[:, None]
     values = np.zeros((len(prior), *wanted.shape))
     values[:, wanted] = prior
     if conditioning.is_trivial:
@@ -59,24 +77,20 @@ def _compute(conditioning: Conditioning, wanted: Array, noise: Noise) -> Varianc
         return Variance(values, 0.0)
     targets, regression = np.argwhere(wanted), _Regression(conditioning)
     if _affordable(system.size, len(targets) * channels):
-        solver = conditioning.solver
-        factor = (solver if isinstance(solver, Cholesky) else Cholesky(system)).factor
-        explained, _ = regression.explain(targets, system.points, factor)
+        explained, _ = regression.explain(targets, system.points, _factor(conditioning))
         values[:, wanted] = (prior - explained).clip(0)
         return Variance(values, 0.0)
-    local, error = _locally(conditioning, regression, targets, noise)
+    local, error = _locally(conditioning, regression, targets)
     return Variance(np.where(wanted, local, values), error)
 
 
-def _locally(
-    conditioning: Conditioning, regression: "_Regression", targets: Array, noise: Noise
-) -> Variance:
+def _locally(conditioning: Conditioning, regression: "_Regression", targets: Array) -> Variance:
     """The variance block by block, each conditioned on what lies near it."""
     model, covariance = conditioning.model, conditioning.system.covariance
-    prior = model._pixel_covariance.diagonal()[:, None]
-    # The local and the exact kriging of one free draw differ by just what the local solves miss.
-    _, seen = conditioning.draw_free(noise)
-    exact = model._deviations(conditioning.krige(seen[None])[0][0])
+    prior = model.pixel_covariance.diagonal()[:, None]
+    # The local and the exact kriging of one draw differ by just what the local solves miss.
+    seen = gaussian_draw(conditioning, WhiteNoise(0), (0,) * targets.shape[1]).seen
+    exact = model.deviations(conditioning.krige(seen[None])[0][0])
     # Along a straight edge, block after block has the same neighbourhood.
     alike = defaultdict(list)
     for block, near in _neighbourhoods(targets, conditioning):
@@ -95,7 +109,7 @@ def _locally(
             values[trailing(*twin.T)] = variance
         return ((guess - exact[trailing(*block.T)]) ** 2).sum(1), variance.sum(1)
 
-    missed, total = np.sum(spare.spread(solve, list(alike.values())), 0)
+    missed, total = np.sum(each(solve, alike.values(), steps=0), 0)
     return Variance(values, float((missed / total.clip(1e-300)).max()))
 
 
@@ -106,9 +120,9 @@ def _affordable(unknowns: int, targets: int) -> bool:
 def _reached(conditioning: Conditioning) -> Array:
     """The pixels that may vary with an observed one."""
     model, observation = conditioning.model, conditioning.observation
-    if model._period or observation.blur is not None:
+    if model.period or observation.blur is not None:
         return np.ones(observation.extent, bool)
-    return ndimage.maximum_filter(observation.where, [2 * n + 1 for n in model._reach])
+    return ndimage.maximum_filter(observation.where, [2 * n + 1 for n in model.reach])
 
 
 def _settled(conditioning: Conditioning) -> Array:
@@ -116,8 +130,8 @@ def _settled(conditioning: Conditioning) -> Array:
     observation = conditioning.observation
     if observation.blur is None:
         return np.zeros(observation.extent, bool)
-    mode = "wrap" if conditioning.model._period else "constant"
-    depth = max(_DEPTH, min(max(conditioning.model._reach) // 8, 24) // observation.factor)
+    mode = "wrap" if conditioning.model.period else "constant"
+    depth = max(_DEPTH[0], min(max(conditioning.model.reach) // 8, _DEPTH[1]) // observation.factor)
     deep = ndimage.minimum_filter(observation.where, 2 * depth + 1, mode=mode)
     for axis, (length, taps) in enumerate(
         zip(observation.extent, observation.blur.shape, strict=True)
@@ -131,12 +145,12 @@ def _lattice(conditioning: Conditioning) -> Array:
     """What a whole grid of observations explains ``(channels, factor, ...)``: it repeats."""
     model, observation = conditioning.model, conditioning.observation
     factor, dims = observation.factor, observation.where.ndim
-    covariance = conditioning.field.covariance
-    if not model._period:
-        sizes = (max(3 * reach // 2, 40 * factor) for reach in model._reach)
-        covariance = model._circulant(fourier.fast_shape(sizes, factor))
-    inverse = observation.covariance(covariance, model._unmixing).inverse()
-    cross = model._deviations(observation.cross_covariance(covariance).table)
+    covariance = conditioning.covariance
+    if not model.period:
+        sizes = (max(3 * reach // 2, _LATTICE * factor) for reach in model.reach)
+        covariance = model.circulant(fourier.fast_shape(sizes, factor))
+    inverse = observation.covariance(covariance, model.unmixing).inverse()
+    cross = model.deviations(observation.cross_covariance(covariance).table)
     explained = np.zeros((len(cross), *[factor] * dims))
     for phase in np.ndindex(explained.shape[1:]):
         checkpoint()
@@ -152,8 +166,8 @@ class _Regression:
     """Regresses pixels of the field, in the data's channels, on observed components."""
 
     def __init__(self, conditioning: Conditioning) -> None:
-        cross = conditioning.observation.cross_covariance(conditioning.field.covariance)
-        self.cross = Circulant(conditioning.model._deviations(cross.spectrum), cross.torus)
+        cross = conditioning.observation.cross_covariance(conditioning.covariance)
+        self.cross = Circulant(conditioning.model.deviations(cross.spectrum), cross.torus)
         self.factor = conditioning.observation.factor
 
     def explain(
@@ -168,7 +182,7 @@ class _Regression:
             return np.vecdot(loadings, loadings), loadings @ white
 
         batches = np.array_split(targets, 1 + len(targets) * channels * factor.size // _BATCH)
-        explained, guess = np.concatenate(spare.spread(solve, batches), 1)
+        explained, guess = np.concatenate(each(solve, batches, steps=0), 1)
         return explained.reshape(-1, channels).T, guess.reshape(-1, channels).T
 
 
@@ -177,7 +191,9 @@ def _neighbourhoods(targets: Array, conditioning: Conditioning) -> Iterator[tupl
     from scipy.spatial import KDTree  # slow to import
 
     system, observation = conditioning.system, conditioning.observation
-    count = min(len(system.points), max(_LOCAL_UNKNOWNS // system.components, 24), 200)
+    count = min(
+        len(system.points), int(np.clip(_LOCAL_UNKNOWNS // system.components, *_LOCAL_PIXELS))
+    )
     middle = 0 if observation.blur is None else (np.array(observation.blur.shape) - 1) / 2
     places = system.points * observation.factor + middle
     tree = KDTree(places)
@@ -186,18 +202,18 @@ def _neighbourhoods(targets: Array, conditioning: Conditioning) -> Iterator[tupl
         checkpoint()
         block = pending.pop()
         low, high = block.min(0), block.max(0)
-        _, near = tree.query((low + high) / 2, range(1, min(8 * count, len(places)) + 1))
+        _, near = tree.query((low + high) / 2, range(1, min(_CANDIDATES * count, len(places)) + 1))
         near = np.sort(near)  # so that ties fall the same way in like blocks
         gaps = np.linalg.norm(np.maximum(low - places[near], places[near] - high).clip(0), axis=1)
-        crowded = np.count_nonzero(gaps <= gaps.min() + 2 * observation.factor) > 0.6 * count
+        crowded = np.count_nonzero(gaps <= gaps.min() + 2 * observation.factor) > _CROWDED * count
         if len(block) > 1 and (
-            crowded or (high - low).max() > 24 * observation.factor + gaps.min()
+            crowded or (high - low).max() > _WIDEST_BLOCK * observation.factor + gaps.min()
         ):
             axis = np.argmax(high - low)
             first = block[:, axis] <= (low[axis] + high[axis]) // 2
             pending += [block[first], block[~first]]
             continue
         # All of the nearest, then ever fewer of the rest: they matter to a weave.
-        steps = np.linspace(0, 1, count)
-        ranks = np.arange(count) + (len(near) - count) * ((steps - 0.65).clip(0) / 0.35) ** 2
+        beyond = (np.linspace(0, 1, count) - _NEAREST_SHARE).clip(0) / (1 - _NEAREST_SHARE)
+        ranks = np.arange(count) + (len(near) - count) * beyond**2
         yield block, system.points[near[np.argsort(gaps, kind="stable")[ranks.astype(int)]]]

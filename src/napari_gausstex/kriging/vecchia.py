@@ -8,9 +8,9 @@ inverse covariance. A group costs no more than its pixels would one by one, and 
 import numpy as np
 
 from napari_gausstex._types import Array
-from napari_gausstex.kriging import spare
-from napari_gausstex.kriging.dense import Factor
 from napari_gausstex.kriging.system import System
+from napari_gausstex.numerics.cholesky import Factor
+from napari_gausstex.numerics.threads import each
 
 _GROUP = 144  # unknowns
 _AMPLE = 200_000  # unknowns; a larger system gets smaller groups, to bound the factor's memory
@@ -43,7 +43,7 @@ class Vecchia:
             unknowns = pixels[:, None] * components + np.arange(components)
             self._columns[start // side, : factor.size] = unknowns.ravel()
 
-        spare.spread(regress, starts)
+        each(regress, starts, steps=0)
 
     def __call__(self, vectors: Array) -> Array:
         """Multiply vectors ``(k, unknowns)``, none of them 0."""

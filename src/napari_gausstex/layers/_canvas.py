@@ -7,7 +7,7 @@ import numpy as np
 from skimage.measure import points_in_poly
 
 from napari_gausstex._progress import checkpoint
-from napari_gausstex.tiling.box import Box
+from napari_gausstex.numerics.box import Box
 
 from ._sparse import Sparse
 

@@ -13,8 +13,8 @@ from scipy import ndimage
 
 import napari_gausstex as gt
 from napari_gausstex._types import Shape
-from napari_gausstex.jobs import inputs
-from napari_gausstex.jobs.kinds import learn_kind
+from napari_gausstex.inputs import images
+from napari_gausstex.learning.kinds import learn_kind
 
 from ._grid import pixels
 from ._masks import REGION_KINDS, rasterize
@@ -49,7 +49,7 @@ class Example:
         return cls.of_array(pixels(image), marks, -1 if image.rgb else None, dims)
 
     @classmethod
-    def of_array(cls, data: Any, region: Any, channel_axis: inputs.ChannelAxis, dims: int) -> Self:
+    def of_array(cls, data: Any, region: Any, channel_axis: images.ChannelAxis, dims: int) -> Self:
         """Take note of pixels, and of where to learn in them."""
         keywords = {"region": region, "channel_axis": channel_axis}
         # Whether data on disk has changed cannot be told without reading it all.

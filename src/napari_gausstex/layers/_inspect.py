@@ -10,8 +10,9 @@ from napari.layers import Image, Layer
 import napari_gausstex as gt
 from napari_gausstex._progress import Progress, tracking
 from napari_gausstex._types import Shape
-from napari_gausstex.jobs import inputs
-from napari_gausstex.jobs.report import quietly
+from napari_gausstex.engine.report import quietly
+from napari_gausstex.inputs import images
+from napari_gausstex.inputs.models import read_model
 
 from . import _plots
 from ._examples import ModelChoice, given_model, needs_fit
@@ -65,9 +66,8 @@ def inspect_model(
     selection = Selection.one_plane(image, plane)
     with tracking(progress):
         example = known_part(selection.excerpt(mask, region), {})
-        found = inputs.read_model(
-            example.model(model), inputs.read_image(example.data, selection.channel_axis, 2)
-        )
+        found = example.model(model)
+        read_model(found, images.read_image(example.data, selection.channel_axis, 2))
         covariance = np.einsum("yxcc->yxc", found.covariance(_SIDE // 2)).mean(-1)
         spectrum = _decibels(gt.diagnostics.spectrum(found, _SIDE))
         empirical = _decibels(gt.diagnostics.spectrum(example.data, _SIDE, **example.keywords))

@@ -8,9 +8,8 @@ from napari.layers import Image, Layer
 import napari_gausstex as gt
 from napari_gausstex._progress import Progress, tracking
 from napari_gausstex._types import Shape
-from napari_gausstex.jobs import inputs
-from napari_gausstex.jobs.inpaint import MAX_BORDER
-from napari_gausstex.jobs.plane import Rules, Scene
+from napari_gausstex.inputs import images
+from napari_gausstex.inputs.planes import MarkedImage, Rules
 
 from ._examples import TEXTON_SIZE, Example, ModelChoice, given_model
 from ._selection import Excerpt, Selection
@@ -63,15 +62,15 @@ def learn(
 
 def known_part(excerpt: Excerpt, options: dict[str, Any]) -> Example:
     """The pixels as an example, less all that these options would have filled."""
-    image = inputs.read_image(excerpt.data, excerpt.channel_axis, excerpt.dims)
-    grow = inputs.whole("grow", options.get("grow", 0), 0, MAX_BORDER)
-    nodata = inputs.read_nodata(options.get("nodata"), image)
-    rules = Rules(nodata, options.get("missing", "fill"), grow)
-    scene = Scene(image, inputs.read_marks(excerpt.mask, image, "mask"), rules=rules)
-    known = np.array([scene.plane(index).known for index in np.ndindex(image.stack)])
+    image = images.read_image(excerpt.data, excerpt.channel_axis, excerpt.dims)
+    rules = Rules.of(
+        image, options.get("nodata"), options.get("missing", "fill"), options.get("grow", 0)
+    )
+    marked = MarkedImage.of(image, excerpt.mask, rules=rules)
+    known = np.array([marked.plane(index).known for index in np.ndindex(image.stack)])
     known = known.reshape(image.stack + image.shape)
     if excerpt.region is not None:
-        known &= inputs.read_marks(excerpt.region, image, "region") != 0
+        known &= images.read_marks(excerpt.region, image, "region") != 0
     if not known.any():
         raise ValueError(
             "No known pixel is left to fit the model to. Mask less, or learn from somewhere else."

@@ -9,7 +9,7 @@ from napari.layers import Image, Labels, Layer, Points, Shapes
 from scipy import ndimage
 
 from napari_gausstex._progress import advance, checkpoint, expect
-from napari_gausstex.tiling.box import Box
+from napari_gausstex.numerics.box import Box
 
 from ._canvas import Canvas, mapped
 from ._grid import data_to_world, grid_shape, index_map, is_large, pixels, placement

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from napari_gausstex.diagnostics import BorderStudy, Check
-from napari_gausstex.models.kernels.families import Component
+from napari_gausstex.models.model import Component
 
 _BAND = 1.96
 _TAILS = 5

@@ -8,8 +8,8 @@ import numpy as np
 from napari.layers import Image, Layer
 
 from napari_gausstex._types import Shape
-from napari_gausstex.jobs import inputs
-from napari_gausstex.tiling.box import Box
+from napari_gausstex.inputs import checks, images
+from napari_gausstex.numerics.box import Box
 from napari_gausstex.tiling.graphs import as_dask
 
 from ._grid import grid_shape, is_large, pixels, placement
@@ -28,7 +28,7 @@ class Excerpt(NamedTuple):
     data: np.ndarray
     mask: np.ndarray | None
     region: np.ndarray | None
-    channel_axis: inputs.ChannelAxis
+    channel_axis: images.ChannelAxis
     dims: int
     start: Shape
     """The spatial index of the first pixel."""
@@ -41,13 +41,13 @@ class Selection:
     image: Image
     index: Shape
     axes: list[int]
-    channel_axis: inputs.ChannelAxis
+    channel_axis: images.ChannelAxis
 
     @classmethod
     def of(cls, image: Image, plane: int | Shape, options: dict[str, Any]) -> Self:
         """Check `plane` against the image, and the job's ``channel_axis`` and ``spatial_dims``."""
         require_image(image, "image")
-        inputs.choice("spatial_dims", dims := options.get("spatial_dims", 2), (2, 3))
+        checks.choice("spatial_dims", dims := options.get("spatial_dims", 2), (2, 3))
         channel_axis = options.get("channel_axis", -1 if image.rgb else None)
         axes = list(range(image.ndim))
         if not image.rgb and isinstance(channel_axis, int):
@@ -73,9 +73,9 @@ class Selection:
         """The pixels, in memory, if the layers made from them will fit there too."""
         data = pixels(self.image)
         shape = (factor**2, *data.shape[len(self.index) :])
-        inputs.fits_in_memory(shape, "Work on one slice, or crop the image.")
-        if inputs.whole("draws", draws, 1) > 1:
-            inputs.fits_in_memory((draws, *shape), "Ask for fewer draws.", 2 * data.dtype.itemsize)
+        checks.fits_in_memory(shape, "Work on one slice, or crop the image.")
+        if checks.whole("draws", draws, 1) > 1:
+            checks.fits_in_memory((draws, *shape), "Ask for fewer draws.", 2 * data.dtype.itemsize)
         return np.asanyarray(data[self.index] if self.index else data)
 
     def lazily(self, draws: int) -> Any:
@@ -85,7 +85,7 @@ class Selection:
                 f"{self.image.name!r} has {self._count:,} pixels, and the limit is "
                 f"{_MOST_PIXELS:,}. Work on one slice, or crop the image."
             )
-        if inputs.whole("draws", draws, 1) > 1:
+        if checks.whole("draws", draws, 1) > 1:
             raise ValueError("A layer that goes by blocks gets one draw at a time. Set draws to 1.")
         return as_dask(pixels(self.image))[self.index]
 
@@ -168,4 +168,4 @@ def _read_plane(plane: Any, image: Image, stack_axes: list[int]) -> Shape:
         raise ValueError(
             f"{image.name!r} has shape {shape}, and no slice {index}. Choose one inside the stack."
         )
-    return inputs.read_plane(index)
+    return checks.read_plane(index)

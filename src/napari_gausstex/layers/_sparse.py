@@ -7,7 +7,7 @@ import dask.array as da
 import numpy as np
 
 from napari_gausstex._types import Shape
-from napari_gausstex.tiling.box import Box
+from napari_gausstex.numerics.box import Box
 
 _CELL = 256
 _CHUNK = 2048

@@ -9,8 +9,6 @@ import tempfile
 import threading
 import weakref
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextvars import copy_context
 from dataclasses import dataclass
 from itertools import accumulate
 from math import prod
@@ -18,11 +16,11 @@ from typing import Any
 
 import dask
 import numpy as np
-from dask.system import CPU_COUNT
 
-from napari_gausstex._progress import abandon, advance, expect
+from napari_gausstex._progress import advance, expect
 from napari_gausstex._types import Shape
-from napari_gausstex.tiling.box import Box
+from napari_gausstex.numerics.box import Box
+from napari_gausstex.numerics.threads import Pool, cores
 
 _CHUNK = 512
 _COARSEST = 2048
@@ -58,16 +56,12 @@ class Storage:
         edges = [[0, *accumulate(sizes)] for sizes in result.chunks]
         write, tasks = dask.delayed(pyramids.write, name="write", traverse=False), []
         for index in np.ndindex(result.numblocks):
-            box = Box(*zip(*(e[i : i + 2] for e, i in zip(edges, index, strict=True)), strict=True))
+            box = Box.of_block(edges, index)
             if self.wanted is None or self.wanted(box):
                 tasks.append(write(box.start, {role: x[index] for role, x in blocks.items()}))
         expect(len(tasks))
-        with _Pool(min(CPU_COUNT, _MOST_THREADS)) as pool:
-            try:
-                dask.compute(*tasks, scheduler=pool)
-            except BaseException as error:
-                abandon(error)
-                raise
+        with Pool(min(cores(), _MOST_THREADS)) as pool:
+            dask.compute(*tasks, scheduler=pool)
         levels = dict(pyramids.levels)
         for role in _OVERLAID if self.under else ():
             levels[role] = list(map(_Overlay, levels[role], levels["changed"], self.under))
@@ -80,13 +74,6 @@ class Storage:
                 tuple(-(-n // 2) if axis in self.axes else n for axis, n in enumerate(shapes[-1]))
             )
         return shapes
-
-
-class _Pool(ThreadPoolExecutor):
-    """Its tasks report to the caller's progress, and so can be cancelled midway."""
-
-    def submit(self, function: Any, /, *args: Any, **keywords: Any) -> Future[Any]:
-        return super().submit(copy_context().run, function, *args, **keywords)
 
 
 class _Pyramids:

@@ -13,8 +13,8 @@ from napari.layers import Image, Layer
 import napari_gausstex as gt
 from napari_gausstex._progress import Progress, tracking
 from napari_gausstex._types import Shape
-from napari_gausstex.jobs import inputs
-from napari_gausstex.jobs.synthesize import pyramid
+from napari_gausstex.inputs import checks
+from napari_gausstex.synthesis.synthesize import pyramid
 
 from ._examples import TEXTON_SIZE, Example, ModelChoice, given_model, mixture, share_map
 from ._grid import pixels, upright
@@ -93,10 +93,10 @@ def synthesize(
     """
     if np.shape(shape) not in ((2,), (3,)):
         raise ValueError(f"shape must be 2 or 3 numbers, without the channels, not {shape!r}.")
-    shape = tuple(inputs.whole("shape", side, 1) for side in shape)
-    if inputs.amount("mix", mix, zero=True) > 1:
+    shape = tuple(checks.whole("shape", side, 1) for side in shape)
+    if checks.amount("mix", mix, zero=True) > 1:
         raise ValueError(f"mix must be from 0 to 1, not {mix}.")
-    inputs.amount("softness", softness, zero=True)
+    checks.amount("softness", softness, zero=True)
     if variation is not None and second is None:
         raise ValueError("Local variation moves between two textures. Choose a second example.")
     with tracking(progress):
@@ -153,7 +153,7 @@ class SynthesisLayers(Output):
         seed: int | None,
         progress: Progress | None,
     ) -> None:
-        self._draw, self._name, seed = draw, name, inputs.read_seed(seed)
+        self._draw, self._name, seed = draw, name, checks.read_seed(seed)
         with tracking(progress):
             super().__init__(draw(seed), seed, f"{name} texton")
 

@@ -8,8 +8,8 @@ from napari.layers import Image, Layer
 import napari_gausstex as gt
 from napari_gausstex._progress import Progress, tracking
 from napari_gausstex._types import Shape
-from napari_gausstex.jobs import inputs
-from napari_gausstex.jobs.upscale import MAX_FACTOR, MAX_KERNEL
+from napari_gausstex.inputs import checks
+from napari_gausstex.upscaling.upscale import MAX_FACTOR, MAX_KERNEL
 
 from ._examples import Example, ModelChoice, given_model, needs_fit
 from ._grid import grid_shape, pixels
@@ -79,7 +79,7 @@ def upscale(
     ((128, 128), [0.25, 0.25], [-0.375, -0.375])
     """
     selection = Selection.of(image, plane, options)
-    factor = inputs.whole("factor", factor, 1, MAX_FACTOR)
+    factor = checks.whole("factor", factor, 1, MAX_FACTOR)
     _check_reference(image, reference, region, model)
     options |= selection.keywords
     settings = {"image": image, "factor": factor, "reference": reference, "region": region}
@@ -112,8 +112,8 @@ def _plan(selection: Selection, factor: int, within: Any) -> tuple[Any, Storage 
     shape = grid_shape(selection.image)
     crop = [slice(None)] * len(shape)
     for axis, start, stop in zip(selection.axes, *within, strict=True):
-        inputs.whole("The start of within", start, 0, shape[axis] - 1)
-        inputs.whole("The end of within", stop, start + 1, shape[axis])
+        checks.whole("The start of within", start, 0, shape[axis] - 1)
+        checks.whole("The end of within", stop, start + 1, shape[axis])
         crop[axis] = slice(start * factor, stop * factor)
     return np.array(within[0]), Storage(selection.axes, crop=tuple(crop))
 

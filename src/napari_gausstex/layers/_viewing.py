@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from napari_gausstex._types import Array
-from napari_gausstex.tiling.box import Box
-from napari_gausstex.tiling.lazy import LazyImage, Source
-from napari_gausstex.tiling.schedule import run
+from napari_gausstex.numerics.box import Box
+from napari_gausstex.numerics.threads import each
+from napari_gausstex.tiling.lazy import LazyImage, Renderer
 
 _STEP = 64  # views are rounded outwards to this, so that most small moves cost nothing
 _PIECE = 512  # smaller pieces pay more for their margins, and larger ones for memory
@@ -23,9 +23,9 @@ def for_viewing(levels: Sequence[LazyImage]) -> list[Any]:
 
 
 class _LastView:
-    """A `Source` that reuses the pixels of the read before."""
+    """A `Renderer` that reuses the pixels of the read before."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Renderer) -> None:
         self._source, self.layout, self.channels = source, source.layout, source.channels
         self._last = Box.whole((0, 0)), np.empty((self.channels, 0, 0), self.layout.dtype)
 
@@ -41,7 +41,7 @@ class _LastView:
         else:
             pixels[known.within(view)] = kept[known.within(before)]
             missing = _frame(view, known)
-        run(
+        each(
             lambda part: np.copyto(pixels[part.within(view)], self._source.render(part)),
             [part for strip in missing if not strip.is_empty for part in _pieces(strip)],
         )

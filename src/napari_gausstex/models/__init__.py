@@ -1,1 +1,1 @@
-"""Texture models, and the ways to get one without a solver."""
+"""The Gaussian model, and its file."""

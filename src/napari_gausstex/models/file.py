@@ -12,18 +12,14 @@ import numpy as np
 
 from napari_gausstex._atomic import replacing
 from napari_gausstex._types import Array
-from napari_gausstex.models.kernels.families import Component
-from napari_gausstex.models.kernels.model import KernelModel
 from napari_gausstex.models.layout import Layout
-from napari_gausstex.models.model import TextureModel
-from napari_gausstex.models.texton import Texton
+from napari_gausstex.models.model import Component, Model
 
 VERSION = 1
 MAX_NUMBERS = 1 << 27  # in one array: 1 GiB
 _FORMAT = "napari-gausstex model"
 _HEADER = "model.json"
 _MAX_HEADER = 1 << 22
-_KINDS = {"field": TextureModel, "texton": Texton, "kernel": KernelModel}
 # All that a damaged or foreign file can make zipfile, json or the checks below raise.
 _DAMAGE = (
     zipfile.BadZipFile,
@@ -42,35 +38,40 @@ class ModelFileError(ValueError):
     """A file is not a model that this release can read."""
 
 
-def save_model(model: TextureModel, path: str | os.PathLike[str], *, overwrite: bool) -> None:
-    """See `TextureModel.save`."""
+def write(
+    path: str | os.PathLike[str],
+    kind: str,
+    model: Model,
+    details: dict[str, Any],
+    *,
+    overwrite: bool,
+) -> None:
+    """Write a model, with the `details` that its kind adds."""
     arrays = {
         "mean": model.mean,
-        "basis": model._basis,
-        "root": model._root,
-        "nugget": model._nugget,
+        "basis": model.basis,
+        "root": model.root,
+        "nugget": model.nugget,
     }
-    if model._quantiles is not None:
-        arrays["quantiles"] = model._quantiles
-    if model._root.size > MAX_NUMBERS:
+    if model.quantiles is not None:
+        arrays["quantiles"] = model.quantiles
+    if model.root.size > MAX_NUMBERS:
         raise ValueError("This model is too large for a file. Learn it from a smaller example.")
-    layout = model._layout or Layout(np.dtype(float), -1, model.spatial_dims)
+    layout = model.draw_layout
     header: dict[str, Any] = {
         "format": _FORMAT,
         "version": VERSION,
-        "kind": next(name for name, kind in _KINDS.items() if type(model) is kind),
+        "kind": kind,
         "dtype": layout.dtype.str,
         "channel_axis": layout.channel_axis,
-        "period": model._period,
+        "period": model.period,
     }
-    if isinstance(model, Texton):
-        header["error"] = model.error
-    if isinstance(model, KernelModel):
-        header |= {"kernel": model.kernel, "log_likelihood": model.log_likelihood}
-        rows = [
-            (c.weight, c.period, c.direction, *c.length, c.colour_axis) for c in model.components
-        ]
-        arrays |= {"noise": model.noise, "components": np.reshape(rows, (-1, 6))}
+    header |= {
+        name: details[name] for name in ("error", "kernel", "log_likelihood") if name in details
+    }
+    if kind == "kernel":
+        rows = [(*term[:3], *term.length, term.colour_axis) for term in details["components"]]
+        arrays |= {"noise": details["noise"], "components": np.reshape(rows, (-1, 6))}
     header["shapes"] = {name: array.shape for name, array in arrays.items()}
     members = {_HEADER: json.dumps(header, indent=1).encode()}
     members |= {f"{name}.f8": array.astype("<f8").tobytes() for name, array in arrays.items()}
@@ -79,33 +80,8 @@ def save_model(model: TextureModel, path: str | os.PathLike[str], *, overwrite: 
             archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED, 1)
 
 
-def load_model(path: str | os.PathLike[str]) -> TextureModel:
-    """Read a model that `TextureModel.save` wrote. Nothing in the file is ever run.
-
-    Parameters
-    ----------
-    path : str or path
-        The file.
-
-    Returns
-    -------
-    TextureModel
-        Of the kind that was saved; it gives the same draws.
-
-    Raises
-    ------
-    ModelFileError
-        If the file is damaged, foreign, or from a newer release.
-
-    Examples
-    --------
-    >>> import numpy as np, napari_gausstex as gt, tempfile
-    >>> model = gt.estimate(np.random.default_rng(0).random((32, 32)))
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     model.save(f"{folder}/sand.gausstex")
-    ...     gt.distance(model, gt.load_model(f"{folder}/sand.gausstex")) < 1e-9
-    True
-    """
+def read(path: str | os.PathLike[str]) -> tuple[str, Model, dict[str, Any]]:
+    """The kind, the model and the details that `write` was given."""
     with open(path, "rb") as stream:  # noqa: PTH123 - a missing file raises its usual error
         try:
             with zipfile.ZipFile(stream) as archive:
@@ -114,7 +90,7 @@ def load_model(path: str | os.PathLike[str]) -> TextureModel:
                 version = header["version"]
                 _require(type(version) is int and version >= 1, "its version is not valid")
                 if version <= VERSION:
-                    return _model(archive, header)
+                    return _contents(archive, header)
         except _DAMAGE as error:
             cause = f"it lacks {error}" if isinstance(error, KeyError) else error
             raise ModelFileError(
@@ -145,7 +121,7 @@ def _whole_numbers(values: Any, least: int) -> bool:
     return isinstance(values, list) and all(type(n) is int and n >= least for n in values)
 
 
-def _model(archive: zipfile.ZipFile, header: dict[str, Any]) -> TextureModel:
+def _contents(archive: zipfile.ZipFile, header: dict[str, Any]) -> tuple[str, Model, Any]:
     def array(name: str, *pattern: int | None, finite: bool = True) -> Array:
         shape = header["shapes"][name]
         _require(
@@ -178,29 +154,22 @@ def _model(archive: zipfile.ZipFile, header: dict[str, Any]) -> TextureModel:
             _whole_numbers(period, 1) and len(period) == dims and prod(period) <= MAX_NUMBERS,
             "its period is not valid",
         )
-    common = (
-        mean,
-        basis,
-        root,
-        nugget,
-        period and tuple(period),
-        _layout(header, len(mean), dims),
-        quantiles,
-    )
-    kind = _KINDS[header["kind"]]
-    if kind is Texton:
+    layout, kind = _layout(header, len(mean), dims), header["kind"]
+    model = Model(mean, basis, root, nugget, period and tuple(period), layout, quantiles)
+    if kind == "texton":
         _require(root.shape[1] == 1 and isfinite(header["error"]), "its texton is not valid")
-        return Texton(*common, error=float(header["error"]))
-    if kind is KernelModel:
+        return kind, model, {"error": float(header["error"])}
+    if kind == "kernel":
         rows = array("components", None, 6, finite=False).tolist()
-        return KernelModel(
-            *common,
-            kernel=str(header["kernel"]),
-            components=tuple(Component(w, p, d, (y, x), int(axis)) for w, p, d, y, x, axis in rows),
-            noise=array("noise", len(mean)),
-            log_likelihood=float(header["log_likelihood"]),
-        )
-    return TextureModel(*common)
+        details = {
+            "kernel": str(header["kernel"]),
+            "components": tuple(Component(w, p, d, (y, x), int(a)) for w, p, d, y, x, a in rows),
+            "noise": array("noise", len(mean)),
+            "log_likelihood": float(header["log_likelihood"]),
+        }
+        return kind, model, details
+    _require(kind == "field", "its kind is unknown")
+    return kind, model, {}
 
 
 def _layout(header: dict[str, Any], channels: int, dims: int) -> Layout:

@@ -1,1 +1,1 @@
-"""Windows, position-keyed noise and dask graphs."""
+"""Windows, and dask graphs over them."""

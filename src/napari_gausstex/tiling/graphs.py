@@ -10,8 +10,8 @@ from uuid import uuid4
 import numpy as np
 
 from napari_gausstex._types import Array, Shape
-from napari_gausstex.tiling.box import Box
-from napari_gausstex.tiling.schedule import inside_task
+from napari_gausstex.numerics.box import Box
+from napari_gausstex.numerics.threads import inside_task
 
 _REARRANGING = ("getitem-", "transpose-", "broadcast_to-", "asarray-", "filled-")
 
@@ -88,10 +88,7 @@ class Graph:
             for e, a, b in zip(edges, *box, strict=True)
         )
         chunks = list(product(*spans))
-        boxes = [
-            Box(*(tuple(e[i + end] for e, i in zip(edges, chunk, strict=True)) for end in (0, 1)))
-            for chunk in chunks
-        ]
+        boxes = [Box.of_block(edges, chunk) for chunk in chunks]
         assemble = partial(_assemble, box, boxes, array.dtype, len(index))
         return assemble, *((array.name, *chunk) for chunk in chunks)
 

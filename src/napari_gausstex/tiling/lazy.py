@@ -8,11 +8,11 @@ import numpy as np
 
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.models.layout import Layout
-from napari_gausstex.tiling.box import Box
-from napari_gausstex.tiling.schedule import inside_task
+from napari_gausstex.numerics.box import Box
+from napari_gausstex.numerics.threads import inside_task
 
 
-class Source(Protocol):
+class Renderer(Protocol):
     """Computes any box of an image."""
 
     @property
@@ -31,9 +31,9 @@ class Source(Protocol):
 
 
 class LazyImage:
-    """An array-like view of a `Source`, in the user's layout; it takes integers and slices."""
+    """An array-like view of a `Renderer`, in the user's layout; it takes integers and slices."""
 
-    def __init__(self, source: Source, box: Box, *, threads: bool = True) -> None:
+    def __init__(self, source: Renderer, box: Box, *, threads: bool = True) -> None:
         self.source, self.box, self.threads = source, box, threads
         layout = source.layout
         self.dtype = layout.dtype

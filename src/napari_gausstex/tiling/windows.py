@@ -13,8 +13,9 @@ import numpy as np
 from scipy import ndimage
 
 from napari_gausstex._types import Array
-from napari_gausstex.models.fourier import outer
-from napari_gausstex.tiling.box import Box
+from napari_gausstex.numerics.box import Box
+from napari_gausstex.numerics.fourier import outer
+from napari_gausstex.numerics.neighbours import dilate
 
 
 class Window(NamedTuple):
@@ -27,6 +28,8 @@ class Window(NamedTuple):
     """The box that it is conditioned in."""
     holes: Array
     """Of the context's shape: the holes whose rings it is conditioned on."""
+    label: float | None = None
+    """Which texture it is filled with, if there are several."""
 
 
 @dataclass(frozen=True)
@@ -72,21 +75,6 @@ class Grid:
                 if i < count - 1:
                     profile[len(profile) - self.fade :] = ramp[::-1]
             yield box, outer(profiles)
-
-
-def dilate(pixels: Array, distance: int) -> Array:
-    """The pixels within a Chebyshev `distance` of the true ones."""
-    grown = pixels.copy()
-    for axis in range(grown.ndim):
-        view, covered = grown.swapaxes(axis, 0), 0
-        # Doubling shifts of whole rows are many times quicker than a sliding maximum.
-        while covered < min(distance, len(view)):
-            step = min(covered + 1, distance - covered)
-            before = view.copy(order="K")
-            view[step:] |= before[:-step]
-            view[:-step] |= before[step:]
-            covered += step
-    return grown
 
 
 def hole_windows(holes: Array, held: Box, area: Box, image: Box, grid: Grid) -> list[Window]:

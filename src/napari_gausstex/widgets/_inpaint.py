@@ -9,7 +9,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 
 from napari_gausstex import layers
-from napari_gausstex.jobs.inpaint import MAX_BORDER
+from napari_gausstex.inputs.planes import MAX_BORDER
 from napari_gausstex.layers._inpaint import ADJUSTMENTS
 from napari_gausstex.layers._masks import REGION_KINDS, is_blank
 

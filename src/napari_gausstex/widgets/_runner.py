@@ -3,10 +3,12 @@
 import logging
 import threading
 from collections.abc import Callable
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future
 from typing import Any
 
 from qtpy.QtCore import QCoreApplication, QEvent, QObject, QTimer, Signal
+
+from napari_gausstex.numerics.threads import Pool
 
 _POLL_MILLISECONDS = 20
 
@@ -48,7 +50,7 @@ class Runner(QObject):
             return
         self._cancelled.clear()
         self._fraction, self._offered = 0.0, None
-        executor = ThreadPoolExecutor(1, thread_name_prefix="gausstex-runner")
+        executor = Pool(1, thread_name_prefix="gausstex-runner")
         self._future = executor.submit(job, progress=self._progress)
         executor.shutdown(wait=False)
         self._timer.start()

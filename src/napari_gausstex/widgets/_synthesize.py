@@ -8,8 +8,8 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels
 
 from napari_gausstex import layers
-from napari_gausstex.jobs.canvas_inputs import MAX_IMPACTS
-from napari_gausstex.jobs.texton import MAX_SIZE
+from napari_gausstex.learning.texton import MAX_SIZE
+from napari_gausstex.synthesis.arguments import MAX_IMPACTS
 
 from ._choices import LayerChoice, image_choice, region_choice
 from ._controls import histogram_box, number, seed_field

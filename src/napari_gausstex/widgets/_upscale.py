@@ -9,8 +9,8 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from napari_gausstex import layers
-from napari_gausstex.jobs.upscale import MAX_FACTOR
 from napari_gausstex.layers._grid import grid_shape
+from napari_gausstex.upscaling.upscale import MAX_FACTOR
 
 from ._choices import ScopeChoice, companion_choice, image_choice, region_choice
 from ._controls import OptionalNumber, draws_field, nodata_field, number, seed_field, variant_choice

@@ -1,0 +1,181 @@
+"""What each pixel of a fill was kriged from, under the very model that filled it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_gausstex._types import Array, Shape
+from napari_gausstex.engine.result import Result
+from napari_gausstex.engine.run import InMemory
+from napari_gausstex.engine.solved_window import SolvedWindow
+from napari_gausstex.inputs import checks
+from napari_gausstex.numerics.box import Box
+
+
+def kriging_weights(fill: Result, pixel: Sequence[int], channel: int = 0) -> Array:
+    """How much each known value counts in the best guess at one pixel of a hole.
+
+    Parameters
+    ----------
+    fill : Result
+        From `inpaint`, on an array in memory. If that kept the histogram, the weights are those
+        of the normal scores.
+    pixel : tuple of int
+        Its index in the image, without the channel.
+    channel : int
+        The pixel's channel.
+
+    Returns
+    -------
+    ndarray of the image's shape
+        0 away from the hole's border.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_gausstex as gt
+    >>> image = np.random.default_rng(0).normal(size=(64, 64)).cumsum(1)
+    >>> image[30, 30] = np.nan
+    >>> weights = gt.diagnostics.kriging_weights(gt.inpaint(image, seed=0), (30, 30))
+    >>> bool(weights[30, 29] > 0.3 > weights[29, 30])
+    True
+    """
+    probe = _Probe.at(fill, pixel, channel)
+    window = probe.filled_by()
+    conditioning, weights = window.conditioning, probe.covariances(window)
+    if conditioning.is_trivial:
+        return probe.image([])
+    system = conditioning.system
+    weights = system.scatter(conditioning.solver.solve(system.gather(weights[None]))[0])[0]
+    return probe.image(
+        [(window.extent, np.tensordot(conditioning.model.unmixing, weights, (0, 0)))]
+    )
+
+
+def conditional_covariance(fill: Result, pixel: Sequence[int], channel: int = 0) -> Array:
+    """How one pixel of a hole varies with the rest of it, from draw to draw.
+
+    Parameters
+    ----------
+    fill, pixel, channel
+        As for `kriging_weights`.
+
+    Returns
+    -------
+    ndarray of the image's shape
+        0 outside the hole; at `pixel` it is the variance.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_gausstex as gt
+    >>> image = np.random.default_rng(0).normal(size=(64, 64))
+    >>> image[28:32, 28:32] = np.nan
+    >>> fill = gt.inpaint(image, seed=0)
+    >>> covariance = gt.diagnostics.conditional_covariance(fill, (30, 30))
+    >>> bool(np.isclose(covariance[30, 30], fill.variance[30, 30]))
+    True
+    """
+    probe = _Probe.at(fill, pixel, channel)
+    window = probe.filled_by()
+    prior = probe.covariances(window)
+    posterior = window.conditioning.model.deviations(
+        prior - window.conditioning.krige(prior[None])[0][0]
+    )
+    posterior = posterior[window.box.within(window.extent)] * (window.share > 0)
+    if (amplitude := window.adjustment.amplitude) is not None:
+        posterior *= amplitude * amplitude[probe.place.within(window.box)]
+    return probe.image([(window.box, posterior)])
+
+
+def influence(fill: Result, pixel: Sequence[int], channel: int = 0) -> Array:
+    """How the best guess in a hole follows one pixel of its border, the model being fixed.
+
+    Parameters
+    ----------
+    fill, pixel, channel
+        As for `kriging_weights`, but `pixel` is a known one.
+
+    Returns
+    -------
+    ndarray of the image's shape
+        The change in the kriging for a unit change of that value; 0 outside the holes.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_gausstex as gt
+    >>> image = np.random.default_rng(0).normal(size=(64, 64)).cumsum(1)
+    >>> image[28:32, 28:32] = np.nan
+    >>> moved = gt.diagnostics.influence(gt.inpaint(image, seed=0), (30, 27))
+    >>> bool(moved[30, 28] > moved[30, 31] > 0)
+    True
+    """
+    probe, parts = _Probe.at(fill, pixel, channel), []
+    for window in probe.windows:
+        conditioning, here = window.conditioning, probe.place.within(window.extent)
+        if (probe.place & window.extent).is_empty or not conditioning.observation.where[here].all():
+            continue
+        model = conditioning.model
+        impulse = np.zeros((len(model.root), *window.extent.shape))
+        impulse[here].T[...] = model.unmixing[:, channel]
+        moved = model.deviations(conditioning.krige(impulse[None])[0][0])
+        parts.append((window.box, moved[window.box.within(window.extent)] * window.share))
+    if not parts:
+        raise ValueError(
+            f"Pixel {tuple(pixel)} is not on a hole's border. Pick a known one next to a hole."
+        )
+    return probe.image(parts)
+
+
+class _Probe(NamedTuple):
+    """One value of a fill, and the windows of its plane."""
+
+    solution: InMemory
+    plane: Shape
+    place: Box
+    channel: int
+    windows: Sequence[SolvedWindow]
+
+    @classmethod
+    def at(cls, fill: Result, pixel: Sequence[int], channel: int) -> "_Probe":
+        solution = fill._solution if isinstance(fill, Result) else None
+        if not isinstance(solution, InMemory) or solution.areas[0].given is None:
+            raise TypeError(
+                "fill must come from inpaint(), on an array in memory. Crop a lazy one."
+            )
+        first = solution.areas[0]
+        shape = solution.stack + first.area.shape
+        if np.shape(pixel) != (len(shape),):
+            raise ValueError(f"pixel must be {len(shape)} numbers, an index into {shape}.")
+        index = tuple(checks.whole("pixel", i, 0, n - 1) for i, n in zip(pixel, shape, strict=True))
+        plane, place = index[: len(solution.stack)], index[len(solution.stack) :]
+        area = dict(zip(np.ndindex(solution.stack), solution.areas, strict=True))[plane]
+        channel = checks.whole("channel", channel, 0, first.channels - 1)
+        return cls(solution, plane, Box.at(place, [1] * len(place)), channel, area.windows)
+
+    def filled_by(self) -> SolvedWindow:
+        """The window with the greatest share in the pixel."""
+        shares = {
+            window: window.share[self.place.within(window.box)].item()
+            for window in self.windows
+            if not (self.place & window.box).is_empty
+        }
+        if not any(shares.values()):
+            raise ValueError(
+                f"Pixel {self.plane + self.place.start} is not in a hole. Pick a filled one."
+            )
+        return max(shares, key=lambda window: shares[window])
+
+    def covariances(self, window: SolvedWindow) -> Array:
+        """Of the value with the components all over the window's window."""
+        model = window.conditioning.model
+        impulse = np.zeros((len(model.root), *window.extent.shape))
+        impulse[self.place.within(window.extent)].T[...] = model.basis[self.channel]
+        return window.conditioning.covariance(impulse) if impulse.size else impulse
+
+    def image(self, parts: Sequence[tuple[Box, Array]]) -> Array:
+        """The sum of some boxes of values, laid out like the user's image."""
+        first = self.solution.areas[0]
+        out = np.zeros((*self.solution.stack, first.channels, *first.area.shape))
+        for box, values in parts:
+            out[self.plane][box.within(first.area)] += values
+        return first.layout.outward(out)

@@ -1,0 +1,1 @@
+"""Unconditional draws, each a function of seed and position."""

@@ -1,0 +1,113 @@
+"""Random numbers as a function of seed and position, so that no tiling can change them."""
+
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
+from math import prod
+from zlib import crc32
+
+import numpy as np
+
+from napari_gausstex._types import Array, Shape, trailing
+from napari_gausstex.numerics import fourier
+from napari_gausstex.numerics.box import Box
+
+# These sides and the key below define what a seed means: changing them changes every draw.
+_BLOCK = {2: 128, 3: 32}
+
+
+@dataclass(frozen=True)
+class WhiteNoise:
+    """An endless field of independent standard normal numbers."""
+
+    seed: int
+    plane: Shape = ()
+    """The plane's index in its stack; the first plane shares its noise with a lone image."""
+
+    def generator(self, stream: str, block: Shape = ()) -> np.random.Generator:
+        """The generator of one block of one named stream."""
+        plane = self.plane if any(self.plane) else ()
+        numbers = crc32(stream.encode()), len(plane), *plane, *block
+        seed = self.seed.to_bytes(4 * (self.seed.bit_length() // 32 + 1), "little")
+        key = struct.pack(f"<{len(numbers)}q", *numbers) + seed
+        return np.random.Generator(np.random.SFC64(np.frombuffer(key, "<u4")))
+
+    def __call__(self, stream: str, channels: int, origin: Shape, shape: Shape) -> Array:
+        """The numbers ``(channels, *shape)`` from `origin` on, as float32."""
+        side, noise = _BLOCK[len(shape)], np.empty((channels, *shape), np.float32)
+        size = (channels, *[side] * len(shape))
+        # Neighbouring windows share the blocks under their halos.
+        block = _remembered if prod(size) <= 1 << 16 else _block
+        spans = (_overlaps(int(a), n, side) for a, n in zip(origin, shape, strict=True))
+        for parts in product(*spans):
+            index, inside, place = zip(*parts, strict=True)
+            noise[trailing(*place)] = block(self, stream, index, size)[trailing(*inside)]
+        return noise
+
+    def _draw(self, generator: np.random.Generator, stream: str, shape: Shape) -> Array:  # noqa: ARG002
+        return generator.standard_normal(shape, np.float32)
+
+
+@dataclass(frozen=True)
+class Impacts(WhiteNoise):
+    """In place of the texture's noise, the counts of a Poisson process on the pixels."""
+
+    intensity: float = 1.0
+
+    def _draw(self, generator: np.random.Generator, stream: str, shape: Shape) -> Array:
+        if stream != "texture":
+            return super()._draw(generator, stream, shape)
+        area = prod(shape[1:])
+        points = (
+            generator.integers(area, size=generator.poisson(self.intensity * area))
+            for _ in range(shape[0])
+        )
+        return np.reshape([np.bincount(hits, minlength=area) for hits in points], shape)
+
+
+class RandomPhases(WhiteNoise):
+    """White noise whose spectrum on the box asked for has modulus 1, and mean 0."""
+
+    def __call__(self, stream: str, channels: int, origin: Shape, shape: Shape) -> Array:
+        """See `WhiteNoise`."""
+        spectrum = fourier.forward(
+            super().__call__(stream, channels, origin, shape) * np.ones(1), shape
+        )
+        spectrum *= np.sqrt(prod(shape)) / abs(spectrum).clip(1e-300)
+        spectrum[trailing(*[0] * len(shape))] = 0
+        return fourier.backward(spectrum, shape)
+
+
+def _block(noise: WhiteNoise, stream: str, index: Shape, shape: Shape) -> Array:
+    return noise._draw(noise.generator(stream, index), stream, shape)
+
+
+_remembered = lru_cache(maxsize=512)(_block)
+
+
+def _overlaps(start: int, length: int, side: int) -> Iterator[tuple[int, slice, slice]]:
+    """Along one axis: each block's index, the part of it that is wanted, and where that goes."""
+    for index in range(start // side, -(-(start + length) // side)):
+        first, last = max(start, index * side), min(start + length, (index + 1) * side)
+        yield (
+            index,
+            slice(first - index * side, last - index * side),
+            slice(first - start, last - start),
+        )
+
+
+def tiled(
+    noise: WhiteNoise, period: Shape, stream: str, channels: int, origin: Shape, shape: Shape
+) -> Array:
+    """The `noise` of the first `period`, repeated for ever."""
+    box, first = Box.at(origin, shape), Box.whole(period)
+    if all(n >= p for n, p in zip(shape, period, strict=True)):
+        return fourier.window(noise(stream, channels, first.start, period), origin, shape)
+    out = np.empty((channels, *shape), np.float32)
+    for _, copy in box.cells(period):
+        part = copy & box
+        start = tuple(a - b for a, b in zip(part.start, copy.start, strict=True))
+        out[part.within(box)] = noise(stream, channels, start, part.shape)
+    return out

@@ -1,0 +1,1 @@
+"""What inpainting and upscaling share: running windows, and assembling a result."""

@@ -1,0 +1,121 @@
+"""The answer of a job that conditions on data."""
+
+from typing import Any
+
+import numpy as np
+
+from napari_gausstex._cached import cached_property
+from napari_gausstex._progress import Progress, advance, expect
+from napari_gausstex.engine.assemble import SolvedArea
+from napari_gausstex.engine.report import Report, merged, warn
+from napari_gausstex.engine.run import InMemory, Solution
+from napari_gausstex.inputs.checks import read_seed, whole
+from napari_gausstex.numerics.threads import running
+
+
+class Result:
+    """A draw, with its best guess, its random part and its uncertainty.
+
+    All four arrays have the same shape. If the input was lazy they are dask arrays, and reading
+    `report` or `variance_error` runs the whole job. The constructor is private.
+
+    Attributes
+    ----------
+    result : array
+        The draw, in the input's dtype. Integers are rounded and clipped.
+    seed : int
+        The seed used, also when none was given.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_gausstex as gt
+    >>> image = np.random.default_rng(0).normal(size=(64, 64))
+    >>> image[30:34, 30:34] = np.nan
+    >>> fill = gt.inpaint(image, seed=1)
+    >>> np.allclose(fill.result, fill.kriging + fill.innovation)
+    True
+    >>> fill.draws(5).shape
+    (5, 64, 64)
+    """
+
+    def __init__(self, solution: Solution, seed: int) -> None:
+        self._solution = solution
+        self.seed = seed
+        self.result = solution.assemble("result")
+        if isinstance(solution, InMemory):
+            warn(self.report.warnings, stacklevel=2)
+
+    def __repr__(self) -> str:
+        return f"Result(shape={self.result.shape}, dtype={self.result.dtype}, seed={self.seed})"
+
+    @cached_property
+    def kriging(self) -> Any:
+        """The conditional mean, which is the best guess, as floats."""
+        return self._solution.assemble("kriging")
+
+    @cached_property
+    def innovation(self) -> Any:
+        """The result less the kriging, before rounding; 0 on known pixels."""
+        return self._solution.assemble("innovation")
+
+    @cached_property
+    def variance(self) -> Any:
+        """The conditional variance in the data's units squared, computed when first asked for."""
+        with running(None):
+            return self._solution.assemble("variance")
+
+    @cached_property
+    def variance_error(self) -> float:
+        """0 if the variance is exact; else the share by which local solves overstate it."""
+        with running(None):
+            return max(self._solution.ask(SolvedArea.variance_error))
+
+    @cached_property
+    def report(self) -> Report:
+        """The residual, the solver, the models chosen and any warnings."""
+        return merged(self._solution.ask(SolvedArea.report))
+
+    def compute_variance(self, *, progress: Progress | None = None) -> Any:
+        """`variance`, computed under a ``progress(done, total)`` that can cancel."""
+        with running(progress):
+            return self.variance
+
+    def resample(self, seed: int | None = None, *, progress: Progress | None = None) -> "Result":
+        """Another draw, reusing the model and the factorisation.
+
+        Parameters
+        ----------
+        seed : int, optional
+            The same seed gives the same draw as a new call would.
+        progress : callable, optional
+            Called with ``(done, total)``; an exception raised in it cancels.
+
+        Returns
+        -------
+        Result
+        """
+        seed = read_seed(seed)
+        with running(progress):
+            return Result(self._solution.redraw(seed), seed)
+
+    def draws(self, count: int, *, progress: Progress | None = None) -> Any:
+        """Independent draws as one stack, to carry the uncertainty through a later analysis.
+
+        Parameters
+        ----------
+        count : int
+            How many. They have the seeds ``seed, seed + 1, ...``, so the first is `result`.
+        progress : callable, optional
+            Called with ``(done, total)``; an exception raised in it cancels.
+
+        Returns
+        -------
+        array of shape (count, *result.shape)
+        """
+        draws = [self.result]
+        with running(progress):
+            expect(whole("count", count, 1) - 1)
+            for step in range(1, count):
+                draws.append(self._solution.redraw(self.seed + step).assemble("result"))
+                advance()
+        return np.stack(draws)

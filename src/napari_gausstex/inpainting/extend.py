@@ -1,0 +1,86 @@
+"""`extend`: grow the canvas."""
+
+from typing import Any
+
+import numpy as np
+
+from napari_gausstex.engine.result import Result
+from napari_gausstex.inpainting.inpaint import inpaint
+from napari_gausstex.inputs import checks, images
+from napari_gausstex.tiling.graphs import is_lazy
+
+
+def extend(
+    image: Any,
+    margin: Any,
+    mask: Any = None,
+    *,
+    region: Any = None,
+    channel_axis: images.ChannelAxis = "auto",
+    spatial_dims: int = 2,
+    **options: Any,
+) -> Result:
+    """Continue a texture beyond the image's edges.
+
+    Parameters
+    ----------
+    image : array of shape ([planes, ...,] rows, columns[, channels])
+        The image to grow.
+    margin : int or sequence
+        The pixels to add, as `numpy.pad` takes them for the spatial axes: one number,
+        ``(before, after)``, or such a pair for each axis.
+    mask, region : array of shape ([planes, ...,] rows, columns), optional
+        On the grid of `image`: holes to fill as well, and where to learn.
+    channel_axis, spatial_dims, **options
+        As for `inpaint`.
+
+    Returns
+    -------
+    Result
+        Larger than `image` by the margins.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_gausstex as gt
+    >>> image = np.random.default_rng(0).random((64, 64))
+    >>> gt.extend(image, ((0, 0), (8, 24)), seed=0).result.shape
+    (64, 96)
+    """
+    if options.get("by_label"):
+        raise ValueError("A margin has no label. Fill by label first, then extend the result.")
+    checked = images.read_image(image, channel_axis, spatial_dims)
+    try:
+        widths = np.broadcast_to(np.asarray(margin, object), (spatial_dims, 2))
+    except ValueError:
+        raise ValueError(
+            f"margin must be a number, (before, after), or a pair for each axis, not {margin!r}."
+        ) from None
+    pairs = [(checks.whole("margin", a, 0), checks.whole("margin", b, 0)) for a, b in widths]
+    grown = [n + sum(pair) for n, pair in zip(checked.shape, pairs, strict=True)]
+    if not is_lazy(checked.values):
+        checks.fits_in_memory((*checked.stack, checked.channels, *grown), "Use a smaller margin.")
+
+    def padded(array: Any, **how: Any) -> Any:
+        return np.pad(array, [(0, 0)] * (array.ndim - spatial_dims) + pairs, **how)
+
+    # Repeating the edge keeps a no-data frame joined to the new one.
+    canvas = checked.layout.outward(padded(checked.values, mode="edge"))
+    if checked.masked is not None:
+        hidden = np.expand_dims(padded(checked.masked, mode="edge"), len(checked.stack))
+        hidden = checked.layout.outward(np.repeat(hidden, checked.channels, len(checked.stack)))
+        canvas = np.ma.masked_array(canvas, hidden)
+    holes = images.read_marks(
+        np.zeros_like(checked.values[..., 0, *[slice(None)] * spatial_dims], bool)
+        if mask is None
+        else mask,
+        checked,
+        "mask",
+    )
+    return inpaint(
+        canvas,
+        padded(holes, constant_values=1),
+        region=None if region is None else padded(images.read_marks(region, checked, "region")),
+        channel_axis=checked.layout.channel_axis,
+        spatial_dims=spatial_dims,
+        **options,
+    )

@@ -1,0 +1,129 @@
+"""`inpaint`: fill holes."""
+
+from collections.abc import Callable
+from typing import Any, Literal
+
+from napari_gausstex._progress import Progress
+from napari_gausstex._types import Shape
+from napari_gausstex.engine.result import Result
+from napari_gausstex.engine.run import run
+from napari_gausstex.engine.steps import Steps
+from napari_gausstex.inpainting.learn import PlaneLearner
+from napari_gausstex.inpainting.solve import WindowSolver
+from napari_gausstex.inpainting.split import HoleWindows
+from napari_gausstex.inpainting.window_model import Adapt
+from napari_gausstex.inputs import checks, images
+from napari_gausstex.inputs.planes import MarkedImage, Missing, Rules
+from napari_gausstex.kriging.solvers import NormalEquations, quickest
+from napari_gausstex.kriging.system import Solver, System
+from napari_gausstex.models.texture_model import TextureModel
+from napari_gausstex.numerics.threads import running
+
+_SOLVERS: dict[str, Callable[[System], Solver]] = {"auto": quickest, "paper": NormalEquations}
+
+
+def inpaint(
+    image: Any,
+    mask: Any = None,
+    *,
+    region: Any = None,
+    model: TextureModel | None = None,
+    example: Any = None,
+    border: int | None = 3,
+    adapt: Adapt = "auto",
+    by_label: bool = False,
+    histogram: bool = False,
+    nodata: float | None = None,
+    missing: Missing = "fill",
+    grow: int = 0,
+    seed: int | None = None,
+    plane: int | Shape = (),
+    variant: Literal["auto", "paper"] = "auto",
+    channel_axis: images.ChannelAxis = "auto",
+    spatial_dims: int = 2,
+    progress: Progress | None = None,
+) -> Result:
+    """Fill holes with an exact draw from a Gaussian model, given the pixels round them.
+
+    Known pixels come back bit for bit, and what lies under the mask has no effect.
+
+    Parameters
+    ----------
+    image : array of shape ([planes, ...,] rows, columns[, channels])
+        NaN, infinite and masked pixels are holes. Leading axes are independent planes. A dask or
+        zarr array gives a lazy result.
+    mask : array of shape ([planes, ...,] rows, columns), optional
+        Non-zero in the holes. Without leading axes it applies to every plane.
+    region : array like `mask`, optional
+        Non-zero where the model is learnt; holes are left out of it.
+    model : TextureModel, optional
+        Use exactly this model, with no trend and no local adjustment.
+    example : array of shape (rows, columns[, channels]), optional
+        Learn from this other image, of any size.
+    border : int or None
+        Condition on the known pixels within this Chebyshev distance of a hole; None for all.
+    adapt : {"auto", "blend", "local", "shared", "none"}
+        How the model follows the image. ``"local"`` learns round each hole, ``"shared"`` uses one
+        spectrum on a local trend, ``"blend"`` bends the shared spectrum toward the local one, and
+        ``"none"`` is one stationary model. ``"auto"`` goes by the data; given a `region` or an
+        `example`, it shares their spectrum. ``report.models`` tells what was chosen.
+    by_label : bool
+        Fill the holes labelled k in `mask` from the pixels labelled k in `region`.
+    histogram : bool
+        Keep the histogram, by working on normal scores.
+    nodata : float, optional
+        A value that marks missing pixels, as NaN does.
+    missing : {"fill", "inner", "keep"}
+        What becomes of missing pixels outside `mask`. ``"inner"`` keeps those joined to the
+        image's edge, such as the frame round a map. Kept pixels are never learnt from.
+    grow : int
+        Widen the holes by this many pixels.
+    seed : int, optional
+        Selects the draw. Without it a new one is used, and recorded in the result.
+    plane : int or tuple of int
+        The index of `image` in a stack that it was cut from, to get that plane's own draw.
+    variant : {"auto", "paper"}
+        ``"paper"`` is the method of [1]_ as published, with its estimator and its slow solver.
+    channel_axis : int, None or "auto"
+        ``"auto"`` takes a last axis of 3 or 4 as colour.
+    spatial_dims : {2, 3}
+        3 conditions a volume as a whole.
+    progress : callable, optional
+        Called often with ``(done, total)``, perhaps from another thread. An exception raised in
+        it cancels the job.
+
+    Returns
+    -------
+    Result
+        With ``result``, ``kriging``, ``innovation`` and ``variance`` of the image's shape.
+
+    References
+    ----------
+    .. [1] B. Galerne and A. Leclaire, "Gaussian Texture Inpainting", 2016, hal-01428428.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_gausstex as gt
+    >>> image = np.random.default_rng(0).normal(100, 10, (96, 96))
+    >>> mask = np.zeros((96, 96), bool)
+    >>> mask[40:56, 40:56] = True
+    >>> fill = gt.inpaint(image, mask, seed=0)
+    >>> bool((fill.result == image)[~mask].all()), round(float(fill.variance[48, 48]) ** 0.5, -1)
+    (True, 10.0)
+    """
+    # Check.
+    checks.choice("variant", variant, _SOLVERS)
+    checked = images.read_image(image, channel_axis, spatial_dims)
+    rules = Rules.of(checked, nodata, missing, grow)
+    marked = MarkedImage.of(checked, mask, region, rules=rules, offset=checks.read_plane(plane))
+    other = None if example is None else MarkedImage(images.read_like(example, checked, "example"))
+    layout, seed, paper = checked.layout, checks.read_seed(seed), variant == "paper"
+    # Learn a model for each plane, split its holes into windows, and solve each.
+    learn = PlaneLearner.of(marked, model, other, adapt, by_label, histogram, paper=paper)
+    split = HoleWindows.of(checked.shape, border, learn.given, whole_plane=paper)
+    solve = WindowSolver(layout, split, learn.adapt, _SOLVERS[variant])
+    with running(progress):
+        learn = learn if other is None else learn.from_example(other)
+        solution = run(Steps(layout, learn, split, solve), marked, seed)
+        # Assemble the result now, and the other quantities when they are asked for.
+        return Result(solution, seed)

@@ -1,0 +1,125 @@
+"""Fit the shared model to one window."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from napari_gausstex._types import Array
+from napari_gausstex.engine.solved_window import Adjustment
+from napari_gausstex.inpainting import outliers
+from napari_gausstex.inpainting.plane_model import FEWEST, PlaneModel
+from napari_gausstex.inpainting.roughness import amplitude
+from napari_gausstex.learning import bands, estimators
+from napari_gausstex.learning.correlogram import REACHES, Correlogram, is_sparse
+from napari_gausstex.learning.example import Example
+from napari_gausstex.models.model import Model
+from napari_gausstex.numerics import fourier, matrices
+from napari_gausstex.numerics.box import Box
+
+Adapt = Literal["auto", "blend", "local", "shared", "none"]
+
+WIDEST_MARGIN = 64  # pixels; further away, an image is no more like the hole than on average
+_NEAREST = 8  # pixels; the least width that holds enough of them for a local spectrum
+_WIDTHS = {2: 2.5, 3: 1.2}  # in the margin; a volume has enough pixels much nearer
+_COMPARED_REACH = {2: 16, 3: 8}  # a neighbourhood is too small to tell longer lags
+_USEFUL_LAGS = 1.5  # windows; longer lags add nothing to a window's law, only to the cost
+_LEAST_KNOWN = 0.02  # of a neighbourhood; with less, it is nearly all hole
+_UNLIKE = 0.75  # nepers between bands, from which the shared spectrum is of no help
+
+
+class Neighbourhood(NamedTuple):
+    """The pixels round a window's holes; all arrays cover `context`."""
+
+    context: Box
+    values: Array
+    conditioning_set: Array
+    learnable: Array
+    box: Box
+    """The part to fill."""
+    extent: Box
+    """The least box round `box` and the conditioning set."""
+
+
+class WindowModel(NamedTuple):
+    """What the conditioning gets, and what turns its output into the image's terms."""
+
+    model: Model
+    data: Array
+    """(channels, *extent)"""
+    adjustment: Adjustment
+
+
+def _width(box: Box) -> float:
+    """How far from a hole pixels still resemble it."""
+    return min(_NEAREST + min(box.shape) / 4, WIDEST_MARGIN / _WIDTHS[2])
+
+
+def margin(box: Box) -> int:
+    """How much of the image round a box `adapt` looks at."""
+    return round(_width(box) * _WIDTHS[len(box.shape)])
+
+
+def adapt(near: Neighbourhood, shared: PlaneModel, how: Adapt) -> WindowModel:
+    """A window's model, its data in that model's terms, and the way back."""
+    context, box, extent = near.context, near.box, near.extent
+    inner = extent.within(context)
+    values = shared.scores.forward(near.values) if shared.scores else near.values
+    needed = max(_COMPARED_REACH[len(box.shape)], _USEFUL_LAGS * max(extent.shape))
+    reach = next((reach for reach in REACHES if reach >= needed), REACHES[-1])
+
+    texture = None
+    if how == "none" or np.count_nonzero(near.learnable) < max(
+        FEWEST, _LEAST_KNOWN * near.learnable.size
+    ):
+        trend = shared.base(extent)
+    else:
+        weights = near.learnable * _nearness(context, box)
+        # Where the pixels nearby say little, as in a huge hole, the plane's own trend prevails.
+        base = shared.base(context)
+        trend, weights, excess = outliers.separate(
+            values, weights, context, near.conditioning_set, base
+        )
+        texture = Example((values - trend)[:, None], weights[None])
+        trend = trend[inner]
+        if excess is not None:
+            trend += outliers.continued(excess[inner], near.conditioning_set[inner])
+
+    if texture is None or how == "shared":
+        kind, model = "none" if how == "none" else "shared", shared.estimate.model(reach)
+        scale, doubts = None, shared.doubts
+    else:
+        kind, model, level = _choose(texture, shared.estimate, how, reach)
+        scale, doubts = level * amplitude(texture, context, box), texture.doubts()
+    adjustment = Adjustment(kind, trend[box.within(extent)].copy(), scale, shared.scores, doubts)
+    return WindowModel(model, values[inner] - trend, adjustment)
+
+
+def _nearness(context: Box, box: Box) -> Array:
+    """1 on the box, falling off round it."""
+    axes = zip(context.start, context.stop, box.start, box.stop, strict=True)
+    pixels = ((np.arange(first, last), start, stop) for first, last, start, stop in axes)
+    gaps = (x - x.clip(start, stop - 1) for x, start, stop in pixels)
+    return fourier.outer([np.exp(-0.5 * (gap / _width(box)) ** 2) for gap in gaps])
+
+
+def _choose(
+    texture: Example, shared: estimators.Windowed, how: Adapt, reach: int
+) -> tuple[str, Model, float]:
+    """The kind of model that the data favour, that model, and a factor on its amplitude."""
+    dims = len(texture.shape)
+    if how != "local" and is_sparse(texture.weights > 0, dims):
+        return "shared", shared.model(reach), 1.0
+    if how != "local" and texture.basis.shape == shared.basis.shape and shared.basis.size:
+        compared = min(_COMPARED_REACH[dims], shared.reach)
+        gain, torus = shared.gain(compared)
+        to_shared = shared.model(compared).unmixing @ texture.basis
+        seen = Correlogram(texture.components, texture.weights, compared)
+        spectrum = matrices.congruent(to_shared, seen.spectrum(compared, torus)[0])
+        bend = bands.fit(gain, spectrum, torus, seen.counts(abs(gain[0, 0]) ** 2, torus))
+        if how == "auto" and (level := bend.level()):
+            return "shared", shared.model(reach), level
+        if how == "blend" or bend.departure < _UNLIKE:
+            gain, torus = shared.gain(reach)
+            bent = estimators.from_gain(texture.mean, shared.basis, bend(gain, torus), torus)
+            return "blend", bent, 1.0
+    return "local", estimators.Windowed(texture, reach).model(), 1.0

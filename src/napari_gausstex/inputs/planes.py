@@ -1,0 +1,147 @@
+"""One plane of an image, or the part of it that is in memory."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial, reduce
+from math import prod
+from typing import Any, Literal, get_args
+
+import numpy as np
+from scipy import ndimage
+
+from napari_gausstex._cached import cached_property
+from napari_gausstex._types import Array, Shape
+from napari_gausstex.inputs import checks
+from napari_gausstex.inputs.images import Image, read_marks, read_nodata
+from napari_gausstex.numerics.box import Box
+from napari_gausstex.numerics.neighbours import dilate
+from napari_gausstex.tiling.graphs import each_block, is_lazy
+
+Missing = Literal["fill", "inner", "keep"]
+MAX_FRAMED = 16_384**2  # pixels; labelling them takes 1 GB
+MAX_BORDER = 256  # pixels; no model reaches further, and a lazy block reads this much more
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """Pixels sorted into holes and known ones; some may be neither."""
+
+    values: Array
+    """(channels, *held), in the user's dtype."""
+    holes: Array
+    known: Array
+    mask: Array | None
+    region: Array | None
+    intact: Array | None
+    """Like `values`: the sound channels of pixels that are holes only for lacking others."""
+    held: Box
+    image: Box
+    index: Shape
+
+    def read(self, box: Box) -> tuple[Array, Array]:
+        """The values in `box` as floats, 0 where they are not known, and where they are."""
+        known = self.known[box.within(self.held)]
+        values = np.zeros((len(self.values), *known.shape))
+        np.copyto(values, self.values[box.within(self.held)], where=known)
+        return values, known
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What makes a pixel a hole."""
+
+    nodata: float | None = None
+    missing: Missing = "fill"
+    grow: int = 0
+
+    @classmethod
+    def of(cls, image: Image, nodata: Any, missing: Any = "fill", grow: Any = 0) -> "Rules":
+        """Check the user's options."""
+        checks.choice("missing", missing, get_args(Missing))
+        return cls(read_nodata(nodata, image), missing, checks.whole("grow", grow, 0, MAX_BORDER))
+
+    def plane(self, held: Box, image: Box, index: Shape, values: Array, *marks: Any) -> Plane:
+        """Sort the pixels of a box, given its part of each of a `MarkedImage`'s arrays."""
+        mask, region, masked, frame = marks
+        bad = _unusable(values, self.nodata)
+        lacking = reduce(np.logical_or, bad)  # far quicker than `any` on interleaved channels
+        absent = lacking if masked is None else lacking | masked
+        painted = np.zeros(held.shape, bool) if mask is None else mask != 0
+        holes = dilate(painted | absent, self.grow)
+        known = ~holes
+        if self.missing != "fill":
+            kept = (absent if frame is None else frame) & ~painted
+            holes = dilate(painted | absent & ~kept, self.grow) & ~kept
+            known = ~(holes | kept)
+        intact = None
+        if len(values) > 1 and not self.grow and (lacking & ~painted).any():
+            intact = lacking & ~painted & ~bad
+        return Plane(values, holes, known, mask, region, intact, held, image, index)
+
+
+@dataclass(frozen=True, eq=False)
+class MarkedImage:
+    """An image with all that says which of its pixels count. Any array may be lazy."""
+
+    image: Image
+    mask: Any = None
+    region: Any = None
+    rules: Rules = field(default_factory=Rules)
+    offset: Shape = ()
+    """The image's index in a stack that it was cut from."""
+
+    @classmethod
+    def of(cls, image: Image, mask: Any = None, region: Any = None, **rest: Any) -> "MarkedImage":
+        """Check the user's marks against an image."""
+        return cls(
+            image, read_marks(mask, image, "mask"), read_marks(region, image, "region"), **rest
+        )
+
+    @property
+    def box(self) -> Box:
+        """All of a plane."""
+        return Box.whole(self.image.shape)
+
+    @cached_property
+    def arrays(self) -> tuple[Any, ...]:
+        """The values, mask, region, masked pixels and frame; all but the first may be None."""
+        frame = self._frame() if self.rules.missing == "inner" else None
+        return self.image.values, self.mask, self.region, self.image.masked, frame
+
+    def reader(self, index: Shape, box: Box) -> tuple[Callable[..., Plane], tuple[Any, ...]]:
+        """A function that makes a `Plane` on `box`, and the index of its arguments in `arrays`."""
+        held = box.grown(self.rules.grow) & self.box
+        make = partial(self.rules.plane, held, self.box, self.offset + index)
+        return make, (*index, *held.within(self.box))
+
+    def plane(self, index: Shape, box: Box | None = None) -> Plane:
+        """Read one plane, or a box of it."""
+        make, place = self.reader(index, box or self.box)
+        return make(*(None if array is None else np.asarray(array[place]) for array in self.arrays))
+
+    def _frame(self) -> Any:
+        """The absent pixels that are joined to their plane's edge."""
+        image = self.image
+        if prod(image.shape) > MAX_FRAMED:
+            raise ValueError(
+                f'missing="inner" looks at a whole plane at once, up to {MAX_FRAMED:,} pixels. '
+                'Give a mask of the holes, and missing="keep".'
+            )
+        absent: Any = _unusable(image.values, self.rules.nodata).any(len(image.stack))
+        absent = absent if image.masked is None else absent | image.masked
+        if is_lazy(absent):
+            absent = absent.rechunk((1,) * len(image.stack) + image.shape)
+        return each_block(partial(_joined_to_edge, dims=len(image.shape)), absent)
+
+
+def _joined_to_edge(absent: Array, dims: int) -> Array:
+    joined = np.zeros_like(absent)
+    for index in np.ndindex(absent.shape[:-dims]):
+        labels, _ = ndimage.label(np.pad(absent[index], 1, constant_values=True))
+        joined[index] = labels[(slice(1, -1),) * dims] == 1
+    return joined
+
+
+def _unusable(values: Array, nodata: float | None) -> Array:
+    bad = ~np.isfinite(values) if values.dtype.kind == "f" else np.zeros_like(values, bool)
+    return bad if nodata is None else bad | (values == nodata)

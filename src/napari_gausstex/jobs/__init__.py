@@ -1,1 +1,0 @@
-"""The public functions: check the input, plan windows, run them, assemble the result."""

@@ -1,0 +1,120 @@
+"""`fit_kernel`: a parametric model, for regular textures."""
+
+from typing import Any, Literal, get_args
+
+from napari_gausstex._progress import Progress
+from napari_gausstex.draws.noise import WhiteNoise
+from napari_gausstex.inputs import checks, images
+from napari_gausstex.learning.kernels import fitting
+from napari_gausstex.learning.kernels.families import FAMILIES, Product
+from napari_gausstex.learning.kernels.likelihoods import Kronecker, Whittle
+from napari_gausstex.learning.kernels.model import from_fits
+from napari_gausstex.learning.sites import read_example
+from napari_gausstex.models.texture_model import KernelModel
+from napari_gausstex.numerics.threads import each, running
+
+MAX_COMPONENTS = 200
+MAX_KRONECKER_SIDE = 320
+MAX_CHANNELS = 8
+
+
+def fit_kernel(
+    image: Any,
+    region: Any = None,
+    *,
+    kernel: str = "spectral_mixture",
+    components: int = 40,
+    start: fitting.Start = "peaks",
+    restarts: int = 0,
+    variant: Literal["auto", "paper"] = "auto",
+    seed: int | None = None,
+    channel_axis: images.ChannelAxis = "auto",
+    progress: Progress | None = None,
+) -> KernelModel:
+    """Fit a covariance kernel and a noise term by marginal likelihood.
+
+    A spectral mixture carries a weave or a lattice across a hole in phase, even from a thin frame.
+
+    Parameters
+    ----------
+    image : array of shape ([planes, ...,] rows, columns[, channels])
+        The example. Each principal axis of colour gets its own kernel.
+    region : array of shape (rows, columns), optional
+        Non-zero where the kernel is fitted; any shape will do.
+    kernel : str
+        ``"spectral_mixture"``, ``"spectral_mixture_product"``, ``"squared_exponential"``,
+        ``"matern"`` or ``"rational_quadratic"``.
+    components : int
+        The number of terms that a mixture starts with.
+    start : {"peaks", "random", "spectrum"}
+        Start at the periodogram's peaks, or in either way of [1]_: at random frequencies up to
+        Nyquist, or from a Gaussian mixture fitted to the spectrum.
+    restarts : int
+        Fit this many more times, and keep the likeliest.
+    variant : {"auto", "paper"}
+        ``"auto"`` maximises the debiased Whittle likelihood. ``"paper"`` is the slower Kronecker
+        inference of [1]_, for the two kernels that are products over the axes.
+    seed : int, optional
+        Selects the random starts.
+    channel_axis, progress
+        As for `estimate`.
+
+    Returns
+    -------
+    KernelModel
+        A model like any other, with ``components``, ``noise`` and ``log_likelihood``.
+
+    References
+    ----------
+    .. [1] D. I. Dimitrov, "Image Inpainting with Gaussian Processes", University of Edinburgh,
+       2016.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_gausstex as gt
+    >>> stripes = np.cos(2 * np.pi * np.arange(48) / 6) + np.random.default_rng(0).random((48, 48))
+    >>> strongest = gt.fit_kernel(stripes, components=4, seed=0).components[0]
+    >>> round(strongest.period, 1), round(strongest.direction) % 180
+    (6.0, 0)
+    """
+    checks.choice("kernel", kernel, FAMILIES)
+    checks.choice("start", start, get_args(fitting.Start))
+    checks.choice("variant", variant, ("auto", "paper"))
+    count = checks.whole("components", components, 1, MAX_COMPONENTS)
+    restarts, noise = checks.whole("restarts", restarts, 0), WhiteNoise(checks.read_seed(seed))
+    family = FAMILIES[kernel]
+    if variant == "paper" and not isinstance(family, Product):
+        raise ValueError(
+            f'variant="paper" needs a kernel that is a product over the axes, and {kernel} is not. '
+            'Use "spectral_mixture_product" or "squared_exponential".'
+        )
+    checked = images.read_image(image, channel_axis, 2)
+    if checked.channels > MAX_CHANNELS:
+        raise ValueError(
+            f"A kernel takes at most {MAX_CHANNELS} channels. Use estimate() for more."
+        )
+    example = read_example(checked, region)
+    if variant == "paper" and (len(example.weights) > 1 or max(example.shape) > MAX_KRONECKER_SIDE):
+        raise ValueError(
+            f'variant="paper" fits one image of at most {MAX_KRONECKER_SIDE} pixels a side. '
+            "Give a smaller region."
+        )
+
+    def fit(axis: int) -> fitting.Fit:
+        values, known = example.components[axis], example.weights
+        whittle = Whittle(values, known)
+        likelihood = Kronecker(values[0], known[0]) if variant == "paper" else whittle
+        generator = noise.generator("kernel", (axis,))
+        return fitting.fit(
+            likelihood,
+            whittle,
+            family,
+            count=count,
+            start=start,
+            restarts=restarts,
+            generator=generator,
+        )
+
+    with running(progress):
+        fits = each(fit, range(len(example.components)))
+        return from_fits(example, kernel, fits, checked.layout)

@@ -1,0 +1,106 @@
+"""Gather the patches that a model is learnt from."""
+
+import operator
+from collections.abc import Mapping, Sequence
+from functools import reduce
+from math import prod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from napari_gausstex._types import Array, Shape
+from napari_gausstex.inputs import checks
+from napari_gausstex.inputs.images import Image
+from napari_gausstex.inputs.planes import MarkedImage, Plane
+from napari_gausstex.learning.example import Example
+from napari_gausstex.numerics.box import Box
+from napari_gausstex.tiling import sampling
+from napari_gausstex.tiling.graphs import is_lazy
+
+_SIDE = {2: 256, 3: 48}
+
+
+Site = tuple[Shape, Box]
+"""A box in one plane of a stack."""
+Sites = Mapping[float | None, Sequence[Site]]
+"""Where each label's texture is learnt; the one key None stands for all."""
+SitePixels = Mapping[float | None, Sequence[tuple[Plane, Box]]]
+"""`Sites`, read."""
+
+
+class Sample(NamedTuple):
+    """An example, and where each of its patches lies."""
+
+    example: Example
+    boxes: Sequence[Box]
+
+
+def choose_sites(
+    marked: MarkedImage, planes: Sequence[Shape], label: float | None = None, scale: int = 1
+) -> list[Site]:
+    """A bounded number of equal boxes to learn from. Only the region is read to find them."""
+    side = scale * _SIDE[len(marked.image.shape)]
+    if marked.region is None:
+        boxes = sampling.lattice(marked.image.shape, side, 3)
+    else:
+        planes = [index for index in planes if _chosen(marked.region[index], label).any()]
+        if not planes:
+            raise ValueError("The region is empty. Mark where the texture is, or give no region.")
+        union = reduce(operator.or_, (_chosen(marked.region[index], label) for index in planes))
+        boxes = sampling.richest(union, side, 3)
+    found = [(index, box) for index in planes for box in boxes]
+    most = max(len(boxes), 9 * side ** len(boxes[0].shape) // prod(boxes[0].shape))
+    return [found[i] for i in np.linspace(0, len(found) - 1, min(most, len(found))).astype(int)]
+
+
+def read_sites(marked: MarkedImage, found: Sequence[Site]) -> list[tuple[Plane, Box]]:
+    """Read sites. If they all fall in holes, look for the known pixels elsewhere."""
+    pixels = [(marked.plane(index, box), box) for index, box in found]
+    if marked.region is None and not any(plane.known.any() for plane, _ in pixels):
+        index, box = found[0]
+        if not is_lazy(marked.image.values) and (known := marked.plane(index).known).any():
+            return [(marked.plane(index, b), b) for b in sampling.richest(known, max(box.shape), 3)]
+    return pixels
+
+
+def gather(pixels: Sequence[tuple[Plane, Box]], label: float | None = None) -> Sample:
+    """The known pixels of some boxes that are in the region, or in one `label` of it."""
+    values, weights, boxes = [], [], []
+    for plane, box in pixels:
+        patch, known = plane.read(box)
+        if plane.region is not None:
+            known = known & _chosen(plane.region[box.within(plane.held)], label)
+        if known.any():
+            values.append(patch if plane.region is None else patch * known)
+            weights.append(known * 1.0)
+            boxes.append(box)
+    if not boxes:
+        raise ValueError(
+            "No known pixel is left to learn from: all are holes, NaN or outside the region. "
+            "Mask less, or give an example or a model."
+        )
+    return Sample(Example(np.stack(values, 1), np.stack(weights)), boxes)
+
+
+def sample(marked: MarkedImage, scale: int = 1) -> Sample:
+    """A bounded sample of all of a marked's planes."""
+    return gather(
+        read_sites(marked, choose_sites(marked, list(np.ndindex(marked.image.stack)), scale=scale))
+    )
+
+
+def read_example(image: Image, region: Any) -> Example:
+    """The patches of an example image that a model is learnt from."""
+    return sample(MarkedImage.of(image, region=region), scale=2).example
+
+
+def whole_example(marked: MarkedImage) -> Example:
+    """One whole image as an example, as the papers' estimators take it."""
+    if prod(marked.image.stack) > 1:
+        raise ValueError("The papers' estimators take one image, not a stack. Pass one plane.")
+    checks.fits_in_memory(marked.image.values.shape, "Crop the example.", 200)
+    return gather([(marked.plane((0,) * len(marked.image.stack)), marked.box)]).example
+
+
+def _chosen(region: Array, label: float | None) -> Array:
+    return region != 0 if label is None else region == label

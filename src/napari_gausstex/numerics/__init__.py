@@ -1,0 +1,1 @@
+"""Boxes, Fourier transforms, small matrices and threads. Nothing here knows of textures."""

@@ -1,0 +1,83 @@
+"""Independent tasks on threads, with progress and cancelling."""
+
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
+from typing import Any, TypeVar
+
+import dask.config
+from dask.system import CPU_COUNT
+from scipy import fft
+
+from napari_gausstex._progress import Progress, abandon, advance, expect, tracking
+from napari_gausstex.numerics.blas import serial_blas
+
+Item = TypeVar("Item")
+Output = TypeVar("Output")
+
+_MOST_FFT_THREADS = 4  # more only wait for memory
+_in_task = ContextVar("in_task", default=False)
+
+
+class Pool(ThreadPoolExecutor):
+    """Threads whose tasks report to the caller's progress, and all stop when the caller fails.
+
+    Leaving it waits for them, so no thread outlives a cancelled job.
+    """
+
+    def submit(self, function: Any, /, *arguments: Any, **keywords: Any) -> Future[Any]:
+        """Start a task in the caller's context."""
+        return super().submit(copy_context().run, function, *arguments, **keywords)
+
+    def __exit__(self, kind: Any, error: BaseException | None, traceback: Any) -> None:
+        if error is not None:
+            abandon(error)
+        self.shutdown(cancel_futures=error is not None)
+
+
+def cores() -> int:
+    """The threads that work started here may use: dask's setting, or 1 inside a task."""
+    return 1 if _in_task.get() else dask.config.get("num_workers", None) or CPU_COUNT
+
+
+@contextmanager
+def running(progress: Progress | None) -> Iterator[None]:
+    """Enclose a public job: it reports to `progress`, and outside tasks FFTs use the cores."""
+    with tracking(progress), serial_blas(), fft.set_workers(min(cores(), _MOST_FFT_THREADS)):
+        yield
+
+
+@contextmanager
+def inside_task() -> Iterator[None]:
+    """Mark the enclosed work as one of many tasks, so that it starts no threads of its own."""
+    token = _in_task.set(True)
+    try:
+        with serial_blas():
+            yield
+    finally:
+        _in_task.reset(token)
+
+
+def each(work: Callable[[Item], Output], items: Iterable[Item], steps: int = 1) -> list[Output]:
+    """``[work(item) for item in items]`` on the idle cores. Each item is `steps` of progress."""
+    items, outputs = list(items), []
+    expect(steps * len(items))
+
+    def task(item: Item) -> Output:
+        with inside_task():
+            output = work(item)
+        advance(steps)
+        return output
+
+    with serial_blas():
+        if (workers := min(len(items), cores())) < 2:
+            for item in items:
+                outputs.append(work(item))
+                advance(steps)
+            return outputs
+        with Pool(workers) as pool:
+            tasks = [pool.submit(task, item) for item in items]
+            for done in as_completed(tasks):
+                done.result()  # the first failure stops the rest
+            return [done.result() for done in tasks]

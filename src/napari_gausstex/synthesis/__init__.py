@@ -1,0 +1,1 @@
+"""Draw a texture of any size, given nothing."""

@@ -1,0 +1,129 @@
+"""The door of synthesis: from the user's arguments to a texture."""
+
+from dataclasses import replace
+from typing import Any, get_args
+
+import numpy as np
+
+from napari_gausstex._types import Shape
+from napari_gausstex.inputs import checks, images
+from napari_gausstex.inputs.models import read_models, read_source, read_weights
+from napari_gausstex.learning.estimate import estimate
+from napari_gausstex.learning.estimators import periodic_spot
+from napari_gausstex.learning.example import with_example
+from napari_gausstex.learning.sites import read_example
+from napari_gausstex.learning.texton import texton
+from napari_gausstex.models.model import Model
+from napari_gausstex.models.texture_model import TextureModel, unwrapped
+from napari_gausstex.numerics.box import Box
+from napari_gausstex.synthesis.endless import EndlessTexture, Method, WeightMap
+from napari_gausstex.tiling.lazy import LazyImage
+
+MAX_COORDINATE = 2**40
+MAX_IMPACTS = 100_000
+
+
+def read_texture(
+    source: Any,
+    shape: Any,
+    *,
+    lazy: bool,
+    region: Any = None,
+    method: Method = "gaussian",
+    tileable: bool = False,
+    impacts: float = 50,
+    histogram: bool = False,
+    weights: Any = None,
+    origin: Any = None,
+    seed: int | None = None,
+    channel_axis: images.ChannelAxis = "auto",
+) -> LazyImage:
+    """Check the arguments of `synthesize`, and learn the model if an image was given."""
+    checks.choice("method", method, get_args(Method))
+    box, seed, impacts = _read_box(shape, origin), checks.read_seed(seed), read_impacts(impacts)
+    if method == "random_phase" and lazy:
+        raise ValueError(
+            "Random phase noise is one Fourier transform of the whole image, so it cannot be "
+            'tiled. Leave out chunks, or use method="gaussian".'
+        )
+    if method == "random_phase":
+        checks.fits_in_memory(box.shape, 'Use method="gaussian" and pass chunks=.', 64)
+    elif not lazy:
+        checks.fits_in_memory(box.shape, "Pass chunks= to get a lazy array.", 2)
+    models = _read_models(source, region, channel_axis, method, box.shape, seed)
+    if histogram and any(model.quantiles is None for model in models):
+        raise ValueError("This model has no histogram. Learn it from an image, or leave that out.")
+    if method == "random_phase":
+        models = [replace(model, period=box.shape) for model in models]
+    weight_map = _read_weight_map(weights, len(models), box)
+    texture = EndlessTexture(
+        tuple(models),
+        models[0].draw_layout,
+        seed,
+        method,
+        impacts,
+        histogram,
+        weight_map,
+        box.shape if tileable else None,
+    )
+    return LazyImage(texture, box)
+
+
+def _read_models(
+    source: Any,
+    region: Any,
+    channel_axis: images.ChannelAxis,
+    method: Method,
+    shape: Shape,
+    seed: int,
+) -> list[Model]:
+    dims = len(shape)
+    if isinstance(source, list | tuple) and any(isinstance(x, TextureModel) for x in source):
+        models = read_models(source)
+    elif isinstance(checked := read_source(source, region, channel_axis, dims), Model):
+        models = [checked]
+    elif method == "random_phase":
+        example = read_example(checked, region)
+        models = [with_example(periodic_spot(example, shape), example, checked.layout)]
+    elif method == "spot_noise":
+        options: Any = {"region": region, "channel_axis": channel_axis, "spatial_dims": dims}
+        models = [unwrapped(texton(source, 31 if dims == 2 else 15, seed=seed, **options))]
+    else:
+        models = [unwrapped(estimate(source, region, channel_axis=channel_axis, spatial_dims=dims))]
+    if models[0].spatial_dims != dims:
+        raise ValueError(
+            f"The model has {models[0].spatial_dims} spatial dimensions, but shape is {shape}. "
+            "Leave the channels out of shape."
+        )
+    return models
+
+
+def _read_box(shape: Any, origin: Any) -> Box:
+    if np.ndim(shape) != 1 or len(shape) not in (2, 3):
+        raise ValueError(f"shape must be 2 or 3 numbers, without the channels, not {shape!r}.")
+    origin = (0,) * len(shape) if origin is None else origin
+    if np.shape(origin) != (len(shape),):
+        raise ValueError(f"origin must be {len(shape)} numbers, like shape, not {origin!r}.")
+    return Box.at(
+        [checks.whole("origin", a, -MAX_COORDINATE, MAX_COORDINATE) for a in origin],
+        [checks.whole("shape", n, 1, MAX_COORDINATE) for n in shape],
+    )
+
+
+def read_impacts(impacts: Any) -> float:
+    """Check the number of impacts on a pixel."""
+    if checks.amount("impacts", impacts) > MAX_IMPACTS:
+        raise ValueError(f'impacts must be at most {MAX_IMPACTS:,}. Use method="gaussian" instead.')
+    return float(impacts)
+
+
+def _read_weight_map(weights: Any, count: int, box: Box) -> WeightMap | None:
+    if weights is None:
+        if count > 1:
+            raise ValueError("Several models need weights. For one even mixture, use mix().")
+        return None
+    if count == 2 and np.ndim(weights) == len(box.shape):
+        weights = np.stack([1 - np.asarray(weights, float), weights])
+    if np.ndim(weights) != len(box.shape) + 1:
+        raise ValueError(f"weights must be one map with {len(box.shape)} axes for each model.")
+    return WeightMap(read_weights(weights, count), box)

@@ -1,0 +1,186 @@
+"""An endless texture, of one model or of several, that can be drawn anywhere."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial, reduce
+from typing import Any, Literal
+
+import numpy as np
+
+from napari_gausstex._cached import cached_property
+from napari_gausstex._types import Array, Shape, per_channel, trailing
+from napari_gausstex.draws import gaussian
+from napari_gausstex.draws.noise import Impacts, RandomPhases, WhiteNoise, tiled
+from napari_gausstex.inputs.checks import fits_in_memory
+from napari_gausstex.inputs.rounding import unbiasing_shift, will_bias
+from napari_gausstex.inputs.scores import NormalScores
+from napari_gausstex.kriging.observation import Observation
+from napari_gausstex.learning.estimators import from_spectrum
+from napari_gausstex.models.layout import Layout
+from napari_gausstex.models.model import Embedding, Model
+from napari_gausstex.numerics import fourier
+from napari_gausstex.numerics.box import Box
+from napari_gausstex.numerics.threads import each
+
+Method = Literal["gaussian", "spot_noise", "random_phase"]
+
+_TILES = {2: (512, 1024, 2048), 3: (128, 256)}
+_REACHES_IN_A_TILE = {2: 4, 3: 2}
+_embedding = lru_cache(maxsize=4)(Embedding)  # tiles of one size share the root's spectrum
+
+
+@dataclass(frozen=True, eq=False)
+class WeightMap:
+    """Weights ``(models, *coarse)`` stretched over a box."""
+
+    weights: Array
+    box: Box
+
+    def on(self, box: Box) -> Array:
+        """The weights ``(models, *box)``, interpolated linearly."""
+        weights = self.weights
+        spans = zip(box.start, box.stop, self.box.start, self.box.shape, strict=True)
+        places = [
+            ((np.arange(a, b) - first + 0.5) * have / length - 0.5).clip(0, have - 1)
+            for (a, b, first, length), have in zip(spans, weights.shape[1:], strict=True)
+        ]
+        weights = weights[trailing(*(slice(int(x[0]), int(x[-1]) + 2) for x in places))]
+        for axis, place in enumerate(places, 1):
+            below = place.astype(int) - int(place[0])
+            low, high = (weights.take(index, axis, mode="clip") for index in (below, below + 1))
+            weights = low + (high - low) * (place % 1).reshape(-1, *[1] * (len(places) - axis))
+        return weights
+
+
+@dataclass(frozen=True, eq=False)
+class EndlessTexture:
+    """A `Renderer` whose pixels depend on its models, its seed and their position alone."""
+
+    models: tuple[Model, ...]
+    layout: Layout
+    seed: int
+    method: Method = "gaussian"
+    impacts: float = 50
+    histogram: bool = False
+    weights: WeightMap | None = None
+    period: Shape | None = None
+
+    @property
+    def channels(self) -> int:
+        """The number of channels."""
+        return len(self.models[0].mean)
+
+    def render(self, box: Box) -> Array:
+        """The pixels ``(channels, *box)`` in the layout's dtype."""
+        shape = (self.channels, *box.shape)
+        fits_in_memory(
+            shape,
+            "Pass chunks= to get a lazy array, and read a part of it.",
+            2 * self.layout.dtype.itemsize,
+        )
+        if box.is_empty:
+            return np.empty(shape, self.layout.dtype)
+        side = self._tile_side(box)
+        tiles = [
+            Box.at(np.add(cell.start, box.start), cell.shape) & box
+            for _, cell in Box.whole(box.shape).cells(side)
+        ]
+        if len(tiles) == 1:
+            return each(lambda tile: self.layout.cast(self.values(tile)), tiles)[0]
+        out = np.empty(shape, self.layout.dtype)
+        each(
+            lambda tile: np.copyto(out[tile.within(box)], self.layout.cast(self.values(tile))),
+            tiles,
+        )
+        return out
+
+    def _tile_side(self, box: Box) -> int:
+        if self.models[0].period:  # any part of it costs the whole period
+            return max(box.shape)
+        # Small tiles stay in the cache, but a long reach would waste them on their halos.
+        dims = len(box.shape)
+        least = _REACHES_IN_A_TILE[dims] * max(self.models[0].reach)
+        return next((side for side in _TILES[dims] if side >= least), _TILES[dims][-1])
+
+    def values(self, box: Box) -> Array:
+        """The pixels ``(channels, *box)`` before rounding."""
+        if self.weights is None:
+            return self._shaped(self._deviations(self.models[0], box), 0)
+        weights = self.weights.on(box)
+        used = [index for index, weight in enumerate(weights) if weight.any()]
+        mixed = sum(weights[k] * self._deviations(self.models[k], box) for k in used)
+        # The models' draws are not in step, so their mean is duller than either: make up for it.
+        variance = np.einsum("k...,ckl,l...->c...", weights, self._overlaps, weights, optimize=True)
+        standard = mixed / np.sqrt(variance.clip(1e-300))
+        stds = np.sqrt(np.einsum("ckk->kc", self._overlaps))
+        return reduce(
+            np.add,
+            (weights[k] * self._shaped(standard * per_channel(stds[k], standard), k) for k in used),
+        )
+
+    def _deviations(self, model: Model, box: Box) -> Array:
+        embed = Embedding if model.period else _embedding
+        embedding = embed(model, box.shape, 1, self.layout.float_dtype)
+        noise: Any = (RandomPhases if self.method == "random_phase" else WhiteNoise)(self.seed)
+        convolve: gaussian.Convolve = gaussian.by_fourier
+        if self.method == "spot_noise":
+            from napari_gausstex.draws.spot_noise import by_stamping
+
+            noise = Impacts(self.seed, intensity=self._intensity)
+            convolve = partial(by_stamping, self._intensity)
+        if self.period and self.method != "random_phase":
+            noise = partial(tiled, noise, self.period)
+        return model.deviations(gaussian.draw(embedding, noise, box.start, convolve))
+
+    def _shaped(self, deviations: Array, index: int) -> Array:
+        """Values from one model's deviations, which this may overwrite."""
+        model = self.models[index]
+        variance = model.pixel_covariance.diagonal()
+        if self.histogram:
+            assert model.quantiles is not None
+            return NormalScores(model.quantiles).backward(
+                deviations / per_channel(np.sqrt(variance).clip(1e-300), deviations)
+            )
+        level = model.mean
+        if will_bias(level[:, None], np.sqrt(variance), self.layout):
+            level = level + unbiasing_shift(level, variance, self.layout)
+        deviations += per_channel(level, deviations).astype(deviations.dtype)
+        return deviations
+
+    @cached_property
+    def _intensity(self) -> float:
+        """The points of the Poisson process on one pixel."""
+        areas = (np.count_nonzero(model.root.any((0, 1))) for model in self.models)
+        return self.impacts / min((area for area in areas if area), default=1)
+
+    @cached_property
+    def _overlaps(self) -> Array:
+        """``(channels, models, models)``: the covariance between the models' draws at a pixel."""
+        sizes = np.max([model.root.shape[1:] for model in self.models], 0)
+        torus = self.models[0].period or tuple(sizes[1:].tolist())
+        roots = np.zeros((self.channels, len(self.models), sizes[0], *torus))
+        for index, model in enumerate(self.models):
+            spectrum = fourier.forward_centred(model.deviations(model.root), torus)
+            roots[:, index, : spectrum.shape[1]] = fourier.backward(spectrum, torus)
+        flat = roots.reshape(*roots.shape[:2], -1)
+        return flat @ flat.mT
+
+    def halved(self, seed: int) -> "EndlessTexture":
+        """Another draw, from the law of this one averaged over blocks of two pixels a side."""
+        weights = self.weights
+        if weights is not None:
+            start, shape = (
+                np.floor_divide(weights.box.start, 2),
+                -np.floor_divide(np.negative(weights.box.shape), 2),
+            )
+            weights = replace(weights, box=Box.at(start, shape))
+        return EndlessTexture(tuple(map(_binned, self.models)), self.layout, seed, weights=weights)
+
+
+def _binned(model: Model) -> Model:
+    if not model.basis.size:
+        return model
+    dims = model.spatial_dims
+    binning = Observation(np.ones((1,) * dims, bool), np.full((2,) * dims, 0.5**dims), 2)
+    torus = fourier.fast_shape((max(3 * reach // 2, 32) for reach in model.reach), 2)
+    coarse = binning.covariance(model.circulant(torus), model.unmixing)
+    return from_spectrum(model.mean, model.basis, coarse.spectrum, coarse.torus)

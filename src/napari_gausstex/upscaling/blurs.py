@@ -1,0 +1,53 @@
+"""The blurs that make a small image from a sharp one."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from napari_gausstex._types import Array, Shape
+from napari_gausstex.kriging.observation import Observation
+from napari_gausstex.numerics.circulant import Circulant
+from napari_gausstex.numerics.fourier import fast_shape, laplacian_gain, outer
+
+Name = Literal["bicubic", "gaussian", "box"]
+
+
+class Camera(NamedTuple):
+    """A blur centred on each coarse pixel, then subsampling, then noise."""
+
+    weights: Array
+    factor: int
+    noise: float
+
+    @property
+    def offset(self) -> Shape:
+        """Where the weights begin, counted from a coarse pixel's first fine one."""
+        return tuple((self.factor - taps + 1) // 2 for taps in self.weights.shape)
+
+    def observing(self, where: Array) -> Observation:
+        """The observation of these coarse pixels."""
+        return Observation(where, self.weights, self.factor, self.noise)
+
+    def weakest_gain(self) -> float:
+        """The share of white noise's power that reaches the worst-off coarse frequency."""
+        sizes = (max(2 * n, 16 * self.factor) for n in self.weights.shape)
+        torus = fast_shape(sizes, self.factor)
+        white = Circulant(np.ones((1, 1, *laplacian_gain(torus).shape)), torus)
+        lens = Observation(np.ones((1,) * len(torus), bool), self.weights, self.factor)
+        passed = lens.covariance(white, np.eye(1)).spectrum.real
+        return float(passed.min() / passed.max())
+
+
+def named(name: Name, factor: int, width: float, dims: int) -> Array:
+    """The weights of a blur; `width` is a Gaussian's standard deviation in fine pixels."""
+    radius = {"bicubic": 2 * factor, "gaussian": max(4 * width, 1), "box": factor / 2}[name]
+    middle = (factor - 1) / 2
+    places = np.arange(np.floor(middle - radius) + 1, middle + radius) - middle
+    if name == "bicubic":  # Keys's kernel, widened as Matlab and Pillow widen it
+        x = abs(places) / factor
+        profile = np.where(x <= 1, (1.5 * x - 2.5) * x**2 + 1, ((2.5 - 0.5 * x) * x - 4) * x + 2)
+    elif name == "gaussian":
+        profile = np.exp(-0.5 * (places**2 - min(places**2)) / width**2)
+    else:
+        profile = np.ones(len(places))
+    return outer([profile / profile.sum()] * dims)

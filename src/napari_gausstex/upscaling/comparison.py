@@ -1,0 +1,98 @@
+"""A coarse image's spectrum, held against what a sharp one would give it."""
+
+import numpy as np
+
+from napari_gausstex._types import Array, Shape, trailing
+from napari_gausstex.learning.correlogram import Correlogram, bohman
+from napari_gausstex.learning.estimators import flat, from_spectrum
+from napari_gausstex.learning.example import Example, principal_axes
+from napari_gausstex.models.model import Model
+from napari_gausstex.numerics import fourier, matrices
+from napari_gausstex.numerics.circulant import Circulant
+from napari_gausstex.upscaling import blurs
+from napari_gausstex.upscaling.blurs import Camera
+
+_REACH = 12  # coarse pixels
+_CHANCE = 1.5  # an estimated spectrum exceeds the true one by up to this factor
+_SURPLUS = 0.28  # nepers, root mean square, beyond chance
+
+
+class Comparison:
+    """A coarse image's spectrum, in a basis that also spans a model's channels."""
+
+    def __init__(self, coarse: Example, camera: Camera, model: Model | None) -> None:
+        self.camera, dims = camera, len(coarse.shape)
+        self.count = coarse.weights.sum()
+        covariance = coarse.basis @ coarse.basis.T
+        if model is not None and (own := model.pixel_covariance).any():
+            covariance = covariance + own * (np.trace(covariance) / np.trace(own) or 1)
+        self.basis, self.unmixing = principal_axes(covariance, coarse.mean)
+        self.reach = min(_REACH, max(min(coarse.shape) // 3, 2))
+        longest = max(model.reach) if model else 0
+        self.grid = fourier.fast_shape(
+            [max(2 * _REACH, -(-5 * longest // (4 * camera.factor)), 32 // camera.factor)] * dims
+        )
+        self.torus: Shape = tuple(camera.factor * n for n in self.grid)
+        self.lens = camera.observing(np.ones((1,) * dims, bool))
+        self.seen = np.zeros(
+            (len(self.unmixing),) * 2 + fourier.laplacian_gain(self.grid).shape, complex
+        )
+        if coarse.basis.size:
+            spectrum, _ = Correlogram(coarse.components, coarse.weights, self.reach).spectrum(
+                self.reach, self.grid
+            )
+            self.seen = matrices.congruent(self.unmixing @ coarse.basis, spectrum)
+
+    def of_model(self, model: Model) -> Array:
+        """A model's spectrum on the fine torus."""
+        return matrices.congruent(self.unmixing @ model.basis, model.circulant(self.torus).spectrum)
+
+    def expected(self, sharp: Array) -> Array:
+        """What `seen` would be for a sharp spectrum, smoothed by the same lag window."""
+        table = self.lens.covariance(Circulant(sharp, self.torus), self.unmixing).table
+        window = fourier.outer([bohman(self.reach)] * len(self.grid))
+        lags = fourier.centred(table, (self.reach - 1,) * len(self.grid))
+        return fourier.forward_centred(lags * window, self.grid)
+
+    def _powers(self, sharp: Array) -> tuple[Array, Array]:
+        """The power seen and expected, without the lowest frequencies, which are the lighting's."""
+        upper = fourier.laplacian_gain(self.grid) > 0.5
+        seen, expected = (
+            matrices.diagonal(x).sum(0)[upper] for x in (self.seen, self.expected(sharp))
+        )
+        floor = 1e-12 * max(seen.max(), expected.max(), 1e-200)
+        return seen.clip(floor), expected.clip(floor)
+
+    def contrast(self, sharp: Array) -> float:
+        """The log of the input's power over what a sharp spectrum would give it."""
+        seen, expected = self._powers(sharp)
+        return float(np.log(seen.sum() / expected.sum()))
+
+    def belies(self, sharp: Array, rounding: float) -> bool:
+        """Whether the input has power that neither `sharp` nor a `rounding` variance explains."""
+        seen, expected = self._powers(sharp)
+        expected = expected + rounding * (self.unmixing**2).sum()
+        surplus = np.sqrt(np.mean(np.log(seen / expected).clip(0) ** 2))
+        return bool(surplus > _SURPLUS + 3 / np.sqrt(self.count))
+
+    def widened(self, sharp: Array, mean: Array) -> Model:
+        """The model of `sharp`, plus a smooth part for all that it cannot explain in the input.
+
+        Without that part, kriging would put the surplus down to the model's fine stripes, and
+        amplify them.
+        """
+        if not (sharp.any() or self.seen.any()):
+            return flat(mean, len(self.grid))
+        surplus = matrices.stacked(self.seen - _CHANCE * self.expected(sharp))
+        surplus = matrices.unstacked(matrices.map_eigenvalues(surplus, lambda x: x.clip(0)))
+        factor, dims = self.camera.factor, len(self.grid)
+        smooth = abs(fourier.forward(blurs.named("bicubic", factor, 0, dims), self.torus)) ** 2
+        silent = self.camera._replace(noise=0.0).observing(self.lens.where)
+        passed = silent.covariance(
+            Circulant(smooth[None, None], self.torus), np.eye(1)
+        ).spectrum.real
+        table = np.zeros((*surplus.shape[:2], *self.torus))
+        every = trailing(*[slice(None, None, factor)] * dims)
+        table[every] = fourier.backward(surplus / passed.clip(0.02 * passed.max()), self.grid)
+        spectrum = sharp + smooth * fourier.forward(table, self.torus)
+        return from_spectrum(mean, self.basis, spectrum, self.torus)

@@ -1,0 +1,183 @@
+"""`upscale`: enlarge or deblur."""
+
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from napari_gausstex._progress import Progress
+from napari_gausstex._types import Array, Shape
+from napari_gausstex.engine.result import Result
+from napari_gausstex.engine.run import run
+from napari_gausstex.engine.steps import Steps
+from napari_gausstex.inputs import checks, images
+from napari_gausstex.inputs.models import read_model
+from napari_gausstex.inputs.planes import MarkedImage, Rules
+from napari_gausstex.learning import em
+from napari_gausstex.learning.estimators import periodic_spot
+from napari_gausstex.learning.sites import read_example
+from napari_gausstex.models.texture_model import TextureModel
+from napari_gausstex.numerics.threads import running
+from napari_gausstex.tiling.graphs import is_lazy
+from napari_gausstex.tiling.windows import Grid
+from napari_gausstex.upscaling import blurs
+from napari_gausstex.upscaling.blurs import Camera
+from napari_gausstex.upscaling.sharp_model import SharpLearner
+from napari_gausstex.upscaling.tiles import Denoiser, Tiles, TileSolver
+from napari_gausstex.upscaling.variants import VARIANTS
+
+MAX_FACTOR = 16
+MAX_KERNEL = 513
+_ROUNDING = 1 / 12  # the variance of rounding to whole numbers
+
+
+def upscale(
+    image: Any,
+    factor: int,
+    *,
+    reference: Any = None,
+    region: Any = None,
+    model: TextureModel | None = None,
+    blur: Any = "bicubic",
+    width: float | None = None,
+    noise: float = 0.0,
+    denoiser: Denoiser | None = None,
+    periodic: bool = False,
+    nodata: float | None = None,
+    seed: int | None = None,
+    plane: int | Shape = (),
+    variant: Literal["auto", "paper", "paper_iterative"] = "auto",
+    channel_axis: images.ChannelAxis = "auto",
+    progress: Progress | None = None,
+) -> Result:
+    """Draw a sharp image that shrinks back to the input.
+
+    The added detail is a plausible draw, not recovered information.
+
+    Parameters
+    ----------
+    image : array of shape ([planes, ...,] rows, columns[, channels])
+        The coarse image. NaNs are not observed. A dask or zarr array gives a lazy result.
+    factor : int
+        From 2 to 16; or 1, with a blur, to deblur.
+    reference : array of shape (rows, columns[, channels]), optional
+        A sharp patch of the same material, of any size and brightness. With neither this nor
+        `model`, the grain is extrapolated from the input's own spectrum.
+    region : array like `reference`, optional
+        Non-zero where the reference is learnt from.
+    model : TextureModel, optional
+        Use exactly this model of the sharp image, its mean included.
+    blur : {"bicubic", "gaussian", "box"} or array
+        What made the input from the sharp image. An array is a point spread function on the fine
+        grid; it is scaled to sum to 1, and centred on each coarse pixel.
+    width : float, optional
+        The standard deviation of ``"gaussian"`` in fine pixels; half the factor by default.
+    noise : float
+        The standard deviation of the input's noise, in its units. Under a blur that wipes out some
+        frequencies, 0 stands for the rounding of integers, or a thousandth of a float's standard
+        deviation.
+    denoiser : callable, optional
+        Takes a noisy float image and returns a clean one, in place of the Wiener filter that
+        `noise` implies. The variance stays the Wiener filter's.
+    periodic : bool
+        The input wraps round, and so will the result.
+    nodata : float, optional
+        A value that marks pixels that were not observed.
+    variant : {"auto", "paper", "paper_iterative"}
+        ``"paper"`` is the closed form of [1]_, channel by channel, and ``"paper_iterative"`` its
+        reference solution. Both take the input as periodic.
+    seed, plane, channel_axis, progress
+        As for `inpaint`.
+
+    Returns
+    -------
+    Result
+        With `factor` times the rows and columns.
+
+    References
+    ----------
+    .. [1] E. Pierret and B. Galerne, "Stochastic super-resolution for Gaussian microtextures",
+       SIAM Journal on Imaging Sciences 18(2), doi:10.1137/24M1657407.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_gausstex as gt
+    >>> sharp = np.random.default_rng(0).normal(size=(2, 96, 96))
+    >>> small = sharp[0].reshape(24, 4, 24, 4).mean((1, 3))
+    >>> big = gt.upscale(small, 4, reference=sharp[1], blur="box", seed=0)
+    >>> np.allclose(big.result.reshape(24, 4, 24, 4).mean((1, 3)), small, atol=1e-4)
+    True
+    """
+    checks.choice("variant", variant, VARIANTS)
+    published = VARIANTS[variant].published
+    checked = images.read_image(image, channel_axis, 2)
+    camera = _read_camera(factor, blur, width, noise, checked)
+    if denoiser is not None and not (callable(denoiser) and noise):
+        raise ValueError("denoiser must be a function of an image, and goes with a noise above 0.")
+    if reference is not None and model is not None:
+        raise ValueError("reference and model each say what the texture is. Give only one.")
+    if reference is None and (region is not None or (published and model is None)):
+        raise ValueError("A region, and the paper's variants, need a reference. Give one.")
+    given = None if model is None else read_model(model, checked)
+    sharp = None if reference is None else images.read_like(reference, checked, "reference")
+    fine = tuple(camera.factor * n for n in checked.shape)
+    period = fine if periodic or published else None
+    if period:
+        checks.fits_in_memory(
+            (checked.channels**2 + 2, *fine),
+            "A periodic image cannot be tiled: leave out periodic and variant.",
+            64,
+        )
+    if not is_lazy(checked.values):
+        checks.fits_in_memory(
+            (*checked.stack, checked.channels, *fine), "Pass a dask array to get a lazy result."
+        )
+    marked = MarkedImage(checked, rules=Rules.of(checked, nodata), offset=checks.read_plane(plane))
+    layout, seed = checked.layout, checks.read_seed(seed)
+    kind: Any = "given" if given else "extrapolated"
+    with running(progress):
+        if sharp is not None:
+            kind, example = "paper" if published else "reference", read_example(sharp, region)
+            given = periodic_spot(example, fine) if published else em.learn(example).model()
+        learn = SharpLearner(
+            kind, given, camera, period, 0 if layout.dtype.kind == "f" else _ROUNDING
+        )
+        split = Tiles(Grid(max(checked.shape), 0, 0)) if period else Tiles.of(camera, given)
+        solve = TileSolver(layout, learn, VARIANTS[variant], denoiser)
+        return Result(run(Steps(layout, learn, split, solve, camera.factor), marked, seed), seed)
+
+
+def _read_camera(factor: Any, blur: Any, width: Any, noise: Any, image: images.Image) -> Camera:
+    factor = checks.whole("factor", factor, 1, MAX_FACTOR)
+    noise = checks.amount("noise", noise, zero=True)
+    is_gaussian = isinstance(blur, str) and blur == "gaussian"
+    if width is not None and not is_gaussian:
+        raise ValueError('width belongs to blur="gaussian". Pass that too.')
+    if isinstance(blur, str):
+        checks.choice("blur", blur, get_args(blurs.Name))
+        if factor == 1 and not is_gaussian and not noise:
+            raise ValueError(
+                'Factor 1 deblurs: give blur="gaussian" or a kernel, or a larger factor.'
+            )
+        width = factor / 2 if width is None else checks.amount("width", width)
+        if 8 * width > MAX_KERNEL:
+            raise ValueError(f"width must be at most {MAX_KERNEL // 8} fine pixels, not {width}.")
+        weights = blurs.named(blur, factor, width, 2)  # type: ignore[arg-type]
+    else:
+        weights = _read_kernel(blur, factor)
+    camera = Camera(weights, factor, noise)
+    if not noise and image.layout.dtype.kind != "f" and camera.weakest_gain() < 1e-3:
+        return camera._replace(noise=_ROUNDING**0.5)  # else the rounding would be deblurred too
+    return camera
+
+
+def _read_kernel(blur: Any, factor: int) -> Array:
+    kernel = np.asarray(blur, float)
+    if kernel.ndim != 2 or not kernel.size or max(kernel.shape) > MAX_KERNEL:
+        raise ValueError(
+            f"A blur kernel must have 2 axes of at most {MAX_KERNEL}, not shape {kernel.shape}."
+        )
+    if not (np.isfinite(kernel).all() and kernel.sum() > 0):
+        raise ValueError("A blur kernel must be finite, with a sum above 0.")
+    # It must cover at least its own coarse pixel.
+    padding = [(-(-max(factor - n, 0) // 2),) * 2 for n in kernel.shape]
+    return np.pad(kernel[::-1, ::-1], padding) / kernel.sum()

@@ -1,0 +1,66 @@
+"""Pierret and Galerne's methods as published, where they depart from exact conditioning."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_gausstex._cached import cached_property
+from napari_gausstex._types import Array, trailing
+from napari_gausstex.kriging.conditioning import Conditioning
+from napari_gausstex.kriging.solvers import NormalEquations
+from napari_gausstex.kriging.system import Convergence, Solver, System
+from napari_gausstex.numerics.circulant import Circulant
+
+
+@dataclass(eq=False)
+class Uncoupled(Conditioning):
+    """Draws with the channels' correlations, but kriges each channel from itself alone."""
+
+    @cached_property
+    def covariance(self) -> Circulant:
+        """See `Conditioning`."""
+        whole = self.embedding.covariance()
+        own = np.eye(len(whole.spectrum))[trailing(*[None] * len(whole.torus))]
+        return Circulant(whole.spectrum * own, whole.torus)
+
+
+class Variant(NamedTuple):
+    """How a variant conditions."""
+
+    conditioning: type[Conditioning]
+    make_solver: Callable[[System], Solver] | None
+    """None for the quickest."""
+    published: bool
+    """It takes the input as periodic, the reference's raw spectrum, and the blur as it is."""
+
+
+VARIANTS = {
+    "auto": Variant(Conditioning, None, published=False),
+    "paper": Variant(Uncoupled, None, published=True),
+    "paper_iterative": Variant(Conditioning, NormalEquations, published=True),
+}
+
+
+@dataclass(eq=False)
+class Denoised(Conditioning):
+    """Puts any denoiser in the place of the Wiener filter, and kriges its output as exact."""
+
+    exact: Conditioning = field(kw_only=True)
+    denoise: Callable[[Array], Array] = field(kw_only=True)
+
+    @classmethod
+    def of(cls, noisy: Conditioning, denoise: Callable[[Array], Array]) -> "Denoised":
+        """The plug-in form of a noisy conditioning; `denoise` takes ``(channels, *grid)``."""
+        exact = replace(noisy, observation=replace(noisy.observation, noise=0.0))
+        return cls(noisy.model, noisy.observation, noisy.make_solver, exact=exact, denoise=denoise)
+
+    def __post_init__(self) -> None:
+        self.exact = replace(self.exact)  # a copy of this must not keep the other's spectra
+
+    def krige(self, seen: Array) -> tuple[Array, Convergence]:
+        """See `Conditioning`."""
+        model, where = self.model, self.observation.where
+        clean = [model.components(self.denoise(model.values(x * where))) for x in seen]
+        return self.exact.krige(np.stack(clean))
