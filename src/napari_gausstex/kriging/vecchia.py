@@ -43,6 +43,7 @@ class Vecchia:
             unknowns = pixels[:, None] * components + np.arange(components)
             self._columns[start // side, : factor.size] = unknowns.ravel()
 
+        # A group's factorisation is large enough for LAPACK, so this loop needs no compiler.
         each(regress, starts, steps=0)
 
     def __call__(self, vectors: Array) -> Array:

@@ -119,6 +119,7 @@ class EndlessTexture:
 
     def _deviations(self, model: Model, box: Box) -> Array:
         embed = Embedding if model.period else _embedding
+        # Integers get double precision, so that chunking does not change how a value rounds.
         embedding = embed(model, box.shape, 1, self.layout.float_dtype)
         noise: Any = (RandomPhases if self.method == "random_phase" else WhiteNoise)(self.seed)
         convolve: gaussian.Convolve = gaussian.by_fourier
@@ -177,6 +178,7 @@ class EndlessTexture:
 
 
 def _binned(model: Model) -> Model:
+    # Averaging the law, not the pixels, keeps mean and spectrum without drawing the fine level.
     if not model.basis.size:
         return model
     dims = model.spatial_dims
