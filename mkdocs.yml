@@ -1,5 +1,5 @@
 site_name: napari-gausstex
-site_description: Fill, enlarge and synthesise textures by exact Gaussian simulation
+site_description: Fill, enlarge and synthesise textures by Gaussian simulation
 strict: true
 exclude_docs: "*.py"
 validation:
