@@ -10,7 +10,8 @@ from skimage import data
 
 import napari_gausstex as gt
 from napari_gausstex import layers
-from napari_gausstex.layers import _grid, _selection
+from napari_gausstex.layers import grid
+from napari_gausstex.layers.reading import layer_slice
 
 
 def test_the_model_is_that_of_the_known_pixels(grain, painted):
@@ -58,8 +59,8 @@ def test_a_border_pixel_replaces_a_holes_layers(grain, painted):
 def test_a_large_layer_is_inspected_round_the_pixel(grain, painted, monkeypatch):
     options = {"pixel": (19, 24), "model": gt.estimate(grain)}
     whole = layers.inspect_pixel(Image(grain), Labels(painted), **options)
-    monkeypatch.setattr(_grid, "MOST_LOADED", 100)
-    monkeypatch.setitem(_selection._EXCERPT, 2, 32)
+    monkeypatch.setattr(grid, "MOST_LOADED", 100)
+    monkeypatch.setitem(layer_slice._PART_SIDE, 2, 32)
     part = layers.inspect_pixel(Image(da.from_array(grain)), Labels(painted), **options)
     assert_allclose(part[0].data, whole[0].data, atol=1e-4)
     assert_allclose(part[0].translate, whole[0].translate)

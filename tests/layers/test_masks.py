@@ -4,7 +4,7 @@ from napari.layers import Image, Labels, Points, Shapes
 from numpy.testing import assert_allclose, assert_array_equal
 
 from napari_gausstex.layers import new_mask
-from napari_gausstex.layers._masks import rasterize
+from napari_gausstex.layers.masks.marks import rasterize
 
 
 def test_a_new_mask_lies_on_the_image_ready_to_paint():

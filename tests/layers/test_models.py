@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import napari_gausstex as gt
 from napari_gausstex import _samples, layers
-from napari_gausstex.layers import _examples
+from napari_gausstex.layers.reading import training
 from napari_gausstex.learning import kinds
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_gausstex.GausstexWarning")
@@ -22,7 +22,7 @@ FITS = {
 
 @pytest.fixture(autouse=True)
 def no_kept_models(monkeypatch):
-    monkeypatch.setattr(_examples, "_models", {})
+    monkeypatch.setattr(training, "_models", {})
 
 
 @pytest.mark.parametrize("kind", FITS)
@@ -69,7 +69,7 @@ def test_a_fit_can_be_cancelled_and_leaves_nothing(grain, painted):
 
     with pytest.raises(CancelledError):
         layers.inpaint(Image(grain), Labels(painted), model="spectral_mixture", progress=progress)
-    assert not _examples._models
+    assert not training._models
 
 
 @pytest.mark.parametrize("method", ["spot_noise", "random_phase"])

@@ -2,7 +2,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 import napari_gausstex as gt
-from napari_gausstex.layers._viewing import for_viewing
+from napari_gausstex.layers.outputs.viewing import for_viewing
 from napari_gausstex.synthesis.synthesize import pyramid
 
 

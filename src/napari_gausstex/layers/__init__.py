@@ -1,13 +1,13 @@
 """The jobs with napari layers in and out. Each widget calls one of these; none needs Qt."""
 
-from ._checks import border_study, check, rank_models
-from ._inpaint import extend, inpaint
-from ._inspect import inspect_model, inspect_pixel
-from ._learn import learn
-from ._masks import new_mask
-from ._publish import publish
-from ._synthesize import synthesize
-from ._upscale import upscale
+from napari_gausstex.layers.inspection.checks import border_study, check, rank_models
+from napari_gausstex.layers.inspection.views import inspect_model, inspect_pixel
+from napari_gausstex.layers.jobs.inpaint import extend, inpaint
+from napari_gausstex.layers.jobs.learn import learn
+from napari_gausstex.layers.jobs.synthesize import synthesize
+from napari_gausstex.layers.jobs.upscale import upscale
+from napari_gausstex.layers.masks.marks import new_mask
+from napari_gausstex.layers.outputs.publish import publish
 
 __all__ = [
     "border_study",

@@ -8,8 +8,8 @@ from magicgui.widgets import ComboBox
 from napari.components import LayerList, ViewerModel
 from napari.layers import Image, Layer
 
-from napari_gausstex.layers._masks import MASK_KINDS, REGION_KINDS
-from napari_gausstex.layers._publish import is_output
+from napari_gausstex.layers.masks.marks import MASK_KINDS, REGION_KINDS
+from napari_gausstex.layers.outputs.publish import is_output
 
 _AIDS = re.compile(r". (reference|psf)( \[\d+\])?$")  # images that serve another
 

@@ -10,8 +10,8 @@ from napari.layers import Image, Labels, Layer
 
 from napari_gausstex import layers
 from napari_gausstex.inputs.planes import MAX_BORDER
-from napari_gausstex.layers._inpaint import ADJUSTMENTS
-from napari_gausstex.layers._masks import REGION_KINDS, is_blank
+from napari_gausstex.layers.jobs.inpaint import ADJUSTMENTS
+from napari_gausstex.layers.masks.marks import REGION_KINDS, is_blank
 
 from ._choices import ScopeChoice, image_choice, mask_choice, region_choice
 from ._controls import (
@@ -90,7 +90,6 @@ class InpaintWidget(JobWidget):
         self.seed = seed_field()
         super().__init__(
             viewer,
-            layers.inpaint,
             fill_summary,
             inputs=[self.mask, self.new_mask_button, self.region],
             controls=[self.scope],
@@ -129,7 +128,8 @@ class InpaintWidget(JobWidget):
         values |= self.scope.keywords()
         if isinstance(values["region"], Image):
             values["example"] = values.pop("region")
-        return partial(layers.extend, margin=margin, **values) if margin else super()._call(values)
+        job = partial(layers.extend, margin=margin) if margin else layers.inpaint
+        return partial(job, **values)
 
     def _example(self, values: dict[str, Any]) -> dict[str, Any]:
         if isinstance(values["region"], Image):

@@ -12,7 +12,7 @@ from magicgui.widgets import ComboBox
 from napari.components import ViewerModel
 
 from napari_gausstex import layers
-from napari_gausstex.layers._inspection import Inspection
+from napari_gausstex.layers.inspection.finding import Inspection
 
 from ._choices import image_choice, mask_choice, region_choice, slice_on_show
 from ._controls import file_button, number
@@ -53,7 +53,6 @@ class InspectWidget(JobWidget):
         self.column = number("column", "Column", 0, 0, 2**31 - 1, f"The column {where}")
         super().__init__(
             viewer,
-            layers.inspect_model,
             attrgetter("summary"),
             inputs=[self.mask, self.region],
             controls=[self.view, self.row, self.column],
@@ -86,11 +85,8 @@ class InspectWidget(JobWidget):
         """Save the plot on show."""
         if self.plot.inspection is None:
             return
-        try:
+        with self._saying(OSError, ValueError):
             self.plot.inspection.save_plot(path, self._viewer.theme, overwrite=overwrite)
-        except (OSError, ValueError) as error:
-            self._say(str(error))
-        else:
             self._say(f"{self.plot.inspection.summary}\n\nSaved the plot as {path}.")
 
     def _takes(self, keyword: str) -> bool:

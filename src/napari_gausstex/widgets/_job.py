@@ -1,6 +1,5 @@
 """What every widget does: turn its controls into a call, run it, and publish the layers."""
 
-import inspect
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -14,7 +13,7 @@ from qtpy.QtWidgets import QApplication
 import napari_gausstex as gt
 from napari_gausstex import layers
 from napari_gausstex._progress import Progress, checkpoint, tracking
-from napari_gausstex.layers._publish import Output
+from napari_gausstex.layers.outputs.publish import JobLayers
 
 from ._choices import LayerChoice
 from ._controls import ModelChoice, button, file_button
@@ -46,7 +45,6 @@ class JobWidget(Panel):
     def __init__(
         self,
         viewer: ViewerModel,
-        function: Callable[..., Output],
         summary: Callable[[Any], str],
         *,
         inputs: Sequence[Widget],
@@ -54,18 +52,18 @@ class JobWidget(Panel):
         advanced: Sequence[Widget],
         hint: str,
     ) -> None:
-        self._viewer, self._function, self._summary = viewer, function, summary
+        self._viewer, self._summary = viewer, summary
         self._hint, self.model = hint, ModelChoice()
         inputs = [self.image, *inputs, self.model]
         self._keywords = [
             x for x in (*inputs, *controls, *advanced) if not isinstance(x, PushButton)
         ]
         self._defaults = self._values()
-        self._running: partial[Output] | None = None
+        self._running: partial[JobLayers] | None = None
         self._then: Callable[[Any], None] = self._publish
-        self._output: Output | None = None
+        self._output: JobLayers | None = None
         self._preview: Image | None = None
-        self.last_call: partial[Output] | None = None
+        self.last_call: partial[JobLayers] | None = None
 
         self.run_button = button("Run", "Compute, and add or update the layers.", self.run)
         self.redraw_button = button(
@@ -111,14 +109,11 @@ class JobWidget(Panel):
 
     def run(self) -> None:
         """Start the job that the controls describe."""
-        try:
+        with self._saying(ValueError):
             if self.image.value is None and self._needs_image():
                 raise ValueError(f"There is no image to work on. {_NO_IMAGE}")
             call = self._call(self._values())
-        except ValueError as objection:
-            self._say(str(objection))
-        else:
-            previews = "preview" in inspect.signature(self._function).parameters
+            previews = call.func in (layers.inpaint, layers.extend, layers.upscale)
             self._start(call, partial(call, preview=self.runner.preview) if previews else call)
 
     def redraw(self) -> None:
@@ -142,11 +137,8 @@ class JobWidget(Panel):
         """Put the Python for the last run on the clipboard."""
         if self.last_call is None:
             return
-        try:
+        with self._saying(ValueError):
             QApplication.clipboard().setText(script(self.last_call, self._viewer.layers))
-        except ValueError as objection:
-            self._say(str(objection))
-        else:
             self._say("Copied. Paste it into napari's console, or into a script with a viewer.")
 
     def load_model(self, path: str | Path) -> None:
@@ -161,16 +153,6 @@ class JobWidget(Panel):
 
     def save_model(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Start to learn the chosen model of the example, and to save it."""
-        try:
-            values = self._values()
-            learn = partial(layers.learn, model=values["model"], **self._example(values))
-            if not isinstance(values["model"], str):
-                raise ValueError("This model is a file already. Choose a kind of model to save.")
-            if learn.keywords["image"] is None:
-                raise ValueError("There is no example to learn from. Open an image.")
-        except ValueError as objection:
-            self._say(str(objection))
-            return
 
         def save(progress: Progress) -> None:
             with tracking(progress):
@@ -178,7 +160,14 @@ class JobWidget(Panel):
                 checkpoint()
             model.save(path, overwrite=overwrite)
 
-        self._start(learn, save, lambda _: self._say(f"Saved the model as {path}."))
+        with self._saying(ValueError):
+            values = self._values()
+            learn = partial(layers.learn, model=values["model"], **self._example(values))
+            if not isinstance(values["model"], str):
+                raise ValueError("This model is a file already. Choose a kind of model to save.")
+            if learn.keywords["image"] is None:
+                raise ValueError("There is no example to learn from. Open an image.")
+            self._start(learn, save, lambda _: self._say(f"Saved the model as {path}."))
 
     def _values(self) -> dict[str, Any]:
         values = {control.name: control.value for control in self._keywords}
@@ -190,9 +179,9 @@ class JobWidget(Panel):
         """The keywords of `layers.learn` that say what the example is."""
         raise NotImplementedError
 
-    def _call(self, values: dict[str, Any]) -> partial[Output]:
+    def _call(self, values: dict[str, Any]) -> partial[JobLayers]:
         """The call for the controls' values. A ValueError says what the user must do first."""
-        return partial(self._function, **values)
+        raise NotImplementedError
 
     def _needs_image(self) -> bool:
         return True
@@ -215,7 +204,7 @@ class JobWidget(Panel):
     def _finish(self, answer: Any) -> None:
         self._then(answer)
 
-    def _publish(self, output: Output) -> None:
+    def _publish(self, output: JobLayers) -> None:
         assert self._running
         before = self._viewer.layers.extent.world.tolist()
         layers.publish(self._viewer, output)
@@ -227,7 +216,7 @@ class JobWidget(Panel):
         self.redraw_button.enabled = self.copy_button.enabled = True
         self._say(self._summary(output))
 
-    def _should_reframe(self, _: Output, /) -> bool:
+    def _should_reframe(self, _: JobLayers, /) -> bool:
         """Whether to zoom out to layers that lie beyond the others."""
         return False
 

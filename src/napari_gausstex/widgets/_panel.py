@@ -1,6 +1,7 @@
 """How every widget is laid out: settings, buttons that stay in sight, and a report."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from magicgui.widgets import CheckBox, Container, Label, PushButton, Widget
 from qtpy.QtCore import QEvent, QObject, QSize, Qt
@@ -51,6 +52,14 @@ class Panel(Container):
 
     def _say(self, text: str) -> None:
         self.status.value = text
+
+    @contextmanager
+    def _saying(self, *errors: type[Exception]) -> Iterator[None]:
+        """Stop at one of these errors, and put its message in the status line."""
+        try:
+            yield
+        except errors as error:
+            self._say(str(error))
 
 
 class _Scroller(QScrollArea):

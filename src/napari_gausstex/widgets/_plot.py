@@ -5,7 +5,7 @@ from typing import Any
 from napari.components import ViewerModel
 from qtpy.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
-from napari_gausstex.layers._inspection import Inspection
+from napari_gausstex.layers.inspection.finding import Inspection
 
 _LEAST_HEIGHT = 250
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from napari_gausstex.layers._publish import METADATA_KEY, Output
+from napari_gausstex.layers.outputs.publish import METADATA_KEY, JobLayers
 
 from ._controls import MODEL_KINDS
 
@@ -14,7 +14,7 @@ ADAPTATIONS = {
 }
 
 
-def fill_summary(output: Output) -> str:
+def fill_summary(output: JobLayers) -> str:
     """The seed, the models chosen, the variance's accuracy and any warnings."""
     record = output[0].metadata[METADATA_KEY]
     if "blocks" in record:
@@ -31,7 +31,7 @@ def fill_summary(output: Output) -> str:
     return _done(record, f"Model: {'; '.join(kinds)}.")
 
 
-def upscale_summary(output: Output) -> str:
+def upscale_summary(output: JobLayers) -> str:
     """The seed, what the detail is worth, the variance's accuracy and any warnings."""
     record = output[0].metadata[METADATA_KEY]
     return _done(record, "The added detail is a plausible draw, not recovered information.")
@@ -46,7 +46,7 @@ def _done(record: dict[str, Any], remark: str) -> str:
     return "\n\n".join([text, *record.get("warnings", ())])
 
 
-def synthesis_summary(output: Output) -> str:
+def synthesis_summary(output: JobLayers) -> str:
     """The seed, and what to expect of a lazy layer."""
     text = f"Done, with seed {output.seed}."
     if output[0].multiscale:

@@ -96,7 +96,6 @@ class SynthesizeWidget(JobWidget):
         self.seed = seed_field()
         super().__init__(
             viewer,
-            layers.synthesize,
             synthesis_summary,
             inputs=[self.region],
             controls=[
@@ -129,7 +128,7 @@ class SynthesizeWidget(JobWidget):
         shape = tuple(values.pop(key) for key in ("slices", "rows", "columns"))
         origin = (0, values.pop("top"), values.pop("left"))
         axes = slice(int(shape[0] == 1), None)
-        return super()._call(values | {"shape": shape[axes], "origin": origin[axes]})
+        return partial(layers.synthesize, **values, shape=shape[axes], origin=origin[axes])
 
     def _example(self, values: dict[str, Any]) -> dict[str, Any]:
         example = {name: values[name] for name in ("image", "region", "texton_size")}

@@ -9,7 +9,7 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from napari_gausstex import layers
-from napari_gausstex.layers._grid import grid_shape
+from napari_gausstex.layers.grid import grid_shape
 from napari_gausstex.upscaling.upscale import MAX_FACTOR
 
 from ._choices import ScopeChoice, companion_choice, image_choice, region_choice
@@ -88,7 +88,6 @@ class UpscaleWidget(JobWidget):
         self.seed = seed_field()
         super().__init__(
             viewer,
-            layers.upscale,
             upscale_summary,
             inputs=[self.reference, self.region],
             controls=[
@@ -121,7 +120,8 @@ class UpscaleWidget(JobWidget):
         del values["scope"]
         if values.pop("on_show"):
             values["within"] = _part_on_show(values["image"])
-        return super()._call(values | self.scope.keywords() | {"noise": values["noise"] or 0.0})
+        values["noise"] = values["noise"] or 0.0
+        return partial(layers.upscale, **values, **self.scope.keywords())
 
     def _example(self, values: dict[str, Any]) -> dict[str, Any]:
         if values["reference"] is None and isinstance(values["model"], str):

@@ -9,14 +9,13 @@ import napari_gausstex as gt
 from napari_gausstex._progress import Progress, tracking
 from napari_gausstex._types import Shape
 from napari_gausstex.inputs import checks
+from napari_gausstex.layers.grid import grid_shape, pixels
+from napari_gausstex.layers.masks.marks import REGION_KINDS, rasterize
+from napari_gausstex.layers.outputs.blocks import BlockPlan
+from napari_gausstex.layers.outputs.results import Preview, ResultLayers, defaults
+from napari_gausstex.layers.reading.layer_slice import LayerSlice, require_image
+from napari_gausstex.layers.reading.training import ModelLike, TrainingImage, given_model, needs_fit
 from napari_gausstex.upscaling.upscale import MAX_FACTOR, MAX_KERNEL
-
-from ._examples import Example, ModelChoice, given_model, needs_fit
-from ._grid import grid_shape, pixels
-from ._masks import REGION_KINDS, rasterize
-from ._results import Preview, ResultLayers, defaults, require_image
-from ._selection import Selection
-from ._storage import Storage
 
 _DEFAULTS = defaults(gt.upscale)
 
@@ -27,7 +26,7 @@ def upscale(
     *,
     reference: Image | None = None,
     region: Layer | None = None,
-    model: ModelChoice = "learnt",
+    model: ModelLike = "learnt",
     blur: Any = "bicubic",
     plane: int | Shape = (),
     within: tuple[Shape, Shape] | None = None,
@@ -78,64 +77,56 @@ def upscale(
     >>> result.data.shape, result.scale.tolist(), result.translate.tolist()
     ((128, 128), [0.25, 0.25], [-0.375, -0.375])
     """
-    selection = Selection.of(image, plane, options)
+    layer_slice = LayerSlice.of(image, plane, options)
     factor = checks.whole("factor", factor, 1, MAX_FACTOR)
-    _check_reference(image, reference, region, model)
-    options |= selection.keywords
-    settings = {"image": image, "factor": factor, "reference": reference, "region": region}
-    settings = _DEFAULTS | options | settings | {"model": model, "blur": blur, "draws": draws}
-    settings["within"] = within
-    corner, storage = _plan(selection, factor, within)
-    if isinstance(blur, Layer):
-        blur = _point_spread(blur)
-
-    with tracking(progress):
-        data = selection.lazily(draws) if storage else selection.load(draws, factor)
-        options["model"] = given_model(model)
-        if needs_fit(model):
-            options["model"] = Example.of(reference, region, 2).model(model)
-        elif reference is not None:
-            options["reference"] = pixels(reference)
-            options["region"] = rasterize(region, reference, 2, REGION_KINDS)
-    fill = gt.upscale(data, factor, blur=blur, progress=progress, **options)
-    # An index names a pixel's centre, and it is the two grids' edges that must meet.
-    source = selection.source(start=corner + (1 / factor - 1) / 2, step=1 / factor)
-    return ResultLayers(fill, source, settings, progress, preview, storage)
-
-
-def _plan(selection: Selection, factor: int, within: Any) -> tuple[Any, Storage | None]:
-    """The first pixel to upscale, and how to keep a result that goes by blocks."""
-    if within is None:
-        return 0, Storage(selection.axes) if selection.is_large(factor) else None
-    if np.shape(within) != (2, 2):
-        raise ValueError(f"within must be (top, left), (bottom, right), not {within!r}.")
-    shape = grid_shape(selection.image)
-    crop = [slice(None)] * len(shape)
-    for axis, start, stop in zip(selection.axes, *within, strict=True):
-        checks.whole("The start of within", start, 0, shape[axis] - 1)
-        checks.whole("The end of within", stop, start + 1, shape[axis])
-        crop[axis] = slice(start * factor, stop * factor)
-    return np.array(within[0]), Storage(selection.axes, crop=tuple(crop))
-
-
-def _check_reference(
-    image: Image, reference: Image | None, region: Layer | None, model: Any
-) -> None:
-    if reference is None:
-        if region is not None:
-            raise ValueError("A region marks a part of the reference. Choose a reference too.")
-        if needs_fit(model):
-            raise ValueError(
-                "A texton or a kernel is fitted to a sharp reference. Choose one, or the learnt "
-                "model."
-            )
-        return
-    require_image(reference, "reference")
     if reference is image:
         raise ValueError(
             "The image cannot be its own reference. Choose a sharper image of the same "
             "material, or none."
         )
+    if reference is not None:
+        require_image(reference, "reference")
+    elif region is not None:
+        raise ValueError("A region marks a part of the reference. Choose a reference too.")
+    elif needs_fit(model):
+        raise ValueError(
+            "A texton or a kernel is fitted to a sharp reference. Choose one, or the learnt model."
+        )
+    options |= layer_slice.keywords
+    settings = {"image": image, "factor": factor, "reference": reference, "region": region}
+    settings = _DEFAULTS | options | settings | {"model": model, "blur": blur, "draws": draws}
+    settings["within"] = within
+    corner, plan = _plan(layer_slice, factor, within)
+    if isinstance(blur, Layer):
+        blur = _point_spread(blur)
+
+    with tracking(progress):
+        data = layer_slice.lazily(draws) if plan else layer_slice.load(draws, factor)
+        options["model"] = given_model(model)
+        if needs_fit(model):
+            options["model"] = TrainingImage.of(reference, region, 2).model(model)
+        elif reference is not None:
+            options["reference"] = pixels(reference)
+            options["region"] = rasterize(region, reference, 2, REGION_KINDS)
+    fill = gt.upscale(data, factor, blur=blur, progress=progress, **options)
+    # An index names a pixel's centre, and it is the two grids' edges that must meet.
+    template = layer_slice.template(start=corner + (1 / factor - 1) / 2, step=1 / factor)
+    return ResultLayers(fill, template, settings, progress, preview, plan)
+
+
+def _plan(layer_slice: LayerSlice, factor: int, within: Any) -> tuple[Any, BlockPlan | None]:
+    """The first pixel to upscale, and how to keep a result that goes by blocks."""
+    if within is None:
+        return 0, BlockPlan(layer_slice.axes) if layer_slice.is_large(factor) else None
+    if np.shape(within) != (2, 2):
+        raise ValueError(f"within must be (top, left), (bottom, right), not {within!r}.")
+    shape = grid_shape(layer_slice.image)
+    crop = [slice(None)] * len(shape)
+    for axis, start, stop in zip(layer_slice.axes, *within, strict=True):
+        checks.whole("The start of within", start, 0, shape[axis] - 1)
+        checks.whole("The end of within", stop, start + 1, shape[axis])
+        crop[axis] = slice(start * factor, stop * factor)
+    return np.array(within[0]), BlockPlan(layer_slice.axes, crop=tuple(crop))
 
 
 def _point_spread(layer: Layer) -> np.ndarray:

@@ -7,22 +7,21 @@ import numpy as np
 from skimage.measure import points_in_poly
 
 from napari_gausstex._progress import checkpoint
+from napari_gausstex.layers.masks.sparse import SparseLabels
 from napari_gausstex.numerics.box import Box
 
-from ._sparse import Sparse
-
 _SLACK = 1e-6  # so that rounding does not decide a pixel centre that lies on an outline
-_PIECE_PIXELS = 2**20
+_TILE_PIXELS = 2**20
 
 
-class Canvas:
+class Rasterizer:
     """An image's pixels. A figure marks those whose centres it covers.
 
     Positions are rows of the drawn layer's coordinates. A figure extends along its ``axes``, and
     along the others lies in the nearest slice.
     """
 
-    def __init__(self, marks: np.ndarray | Sparse, to_layer: np.ndarray) -> None:
+    def __init__(self, marks: np.ndarray | SparseLabels, to_layer: np.ndarray) -> None:
         self.marks = marks
         self._to_layer, self._to_image = to_layer, np.linalg.inv(to_layer)
         self._half_pixel = abs(to_layer[:-1, :-1]).sum(axis=1) / 2
@@ -87,10 +86,10 @@ class Canvas:
         low = np.floor(corners.min(0)).clip(0, self.marks.shape).astype(int)
         high = np.ceil(corners.max(0) + 1).clip(0, self.marks.shape).astype(int)
         bounds = Box.at(low, high - low)
-        for _, cell in bounds.cells(int(_PIECE_PIXELS ** (1 / len(low)))):
+        for _, cell in bounds.cells(int(_TILE_PIXELS ** (1 / len(low)))):
             checkpoint()
-            piece = cell & bounds
-            indices = np.indices(piece.shape).reshape(len(low), -1).T + piece.start
+            tile = cell & bounds
+            indices = np.indices(tile.shape).reshape(len(low), -1).T + tile.start
             at = mapped(self._to_layer, indices)
             across = np.delete((at - positions[0]) / self._half_pixel - _SLACK, axes, axis=1)
             near = np.all((across > -1) & (across <= 1), axis=1)
@@ -98,4 +97,5 @@ class Canvas:
 
 
 def mapped(matrix: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """Rows of coordinates, through a homogeneous matrix."""
     return positions @ matrix[:-1, :-1].T + matrix[:-1, -1]

@@ -14,15 +14,15 @@ from scipy import ndimage
 import napari_gausstex as gt
 from napari_gausstex._types import Shape
 from napari_gausstex.inputs import images
+from napari_gausstex.inputs.planes import MarkedImage, Rules
+from napari_gausstex.layers.grid import pixels
+from napari_gausstex.layers.masks.marks import REGION_KINDS, rasterize
+from napari_gausstex.layers.reading.layer_slice import LoadedPart, require_image
 from napari_gausstex.learning.kinds import learn_kind
-
-from ._grid import pixels
-from ._masks import REGION_KINDS, rasterize
-from ._results import require_image
 
 TEXTON_SIZE = 31
 
-ModelChoice = str | PathLike[str] | gt.TextureModel
+ModelLike = str | PathLike[str] | gt.TextureModel
 """A kind to learn, a model file, or a model."""
 
 _MAP_PIXELS = 2**20
@@ -31,8 +31,8 @@ _models: dict[tuple[Any, ...], gt.TextureModel] = {}  # by token, so that no ima
 
 
 @dataclass(frozen=True, eq=False)
-class Example:
-    """What is learnt from. Examples with the same content have the same token."""
+class TrainingImage:
+    """What is learnt from. Those with the same content have the same token."""
 
     token: str
     dims: int
@@ -56,10 +56,10 @@ class Example:
         token = tokenize(data, dims, keywords) if isinstance(data, np.ndarray) else uuid4().hex
         return cls(token, dims, data, keywords)
 
-    def model(self, kind: ModelChoice, texton_size: int = TEXTON_SIZE) -> gt.TextureModel:
+    def model(self, kind: ModelLike, texton_size: int = TEXTON_SIZE) -> gt.TextureModel:
         """The example's model of one kind, which the next run need not fit again."""
         if not isinstance(kind, str):
-            return read_model(kind)
+            return given_model(kind)
         size = {"size": texton_size} if kind == "texton" else {}
         key = (self.token, kind, *size.values())
         kept = _models.pop(key, None)
@@ -75,19 +75,34 @@ class Example:
         return gt.texton(self.data, size, seed=seed, spatial_dims=self.dims, **self.keywords)
 
 
+def known_part(part: LoadedPart, options: dict[str, Any]) -> TrainingImage:
+    """The pixels as an example, less all that these options would have filled."""
+    image = images.read_image(part.data, part.channel_axis, part.dims)
+    rules = Rules.of(
+        image, options.get("nodata"), options.get("missing", "fill"), options.get("grow", 0)
+    )
+    marked = MarkedImage.of(image, part.mask, rules=rules)
+    known = np.array([marked.plane(index).known for index in np.ndindex(image.stack)])
+    known = known.reshape(image.stack + image.shape)
+    if part.region is not None:
+        known &= images.read_marks(part.region, image, "region") != 0
+    if not known.any():
+        raise ValueError(
+            "No known pixel is left to fit the model to. Mask less, or learn from somewhere else."
+        )
+    return TrainingImage.of_array(part.data, known, part.channel_axis, part.dims)
+
+
 def needs_fit(model: Any) -> bool:
     """Whether `model` names a kind that a conditioning job does not learn by itself."""
     return isinstance(model, str) and model != "learnt"
 
 
 def given_model(model: Any) -> Any:
-    """A job's ``model`` keyword, for a choice that needs no fit."""
-    return None if isinstance(model, str) else read_model(model)
-
-
-def read_model(model: Any) -> Any:
-    """A model, from its file if it is a path."""
-    return gt.load_model(model) if isinstance(model, PathLike) else model
+    """A job's ``model`` keyword, for a model or its file; None for a kind to learn."""
+    if isinstance(model, PathLike):
+        return gt.load_model(model)
+    return None if isinstance(model, str) else model
 
 
 @lru_cache(maxsize=1)

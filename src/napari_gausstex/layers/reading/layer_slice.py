@@ -9,21 +9,20 @@ from napari.layers import Image, Layer
 
 from napari_gausstex._types import Shape
 from napari_gausstex.inputs import checks, images
+from napari_gausstex.layers.grid import grid_shape, is_large, pixels, placement
+from napari_gausstex.layers.masks.marks import REGION_KINDS, as_array, marks_on_grid
+from napari_gausstex.layers.masks.sparse import SparseLabels
+from napari_gausstex.layers.outputs.blocks import BlockPlan
+from napari_gausstex.layers.outputs.results import LayerTemplate
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.tiling.graphs import as_dask
 
-from ._grid import grid_shape, is_large, pixels, placement
-from ._masks import REGION_KINDS, as_array, draw
-from ._results import Source, require_image
-from ._sparse import Sparse
-from ._storage import Storage
-
 _MOST_PIXELS = 2**36  # beyond this, planning the blocks alone takes minutes
-_EXCERPT = {2: 1024, 3: 128}
+_PART_SIDE = {2: 1024, 3: 128}
 
 
-class Excerpt(NamedTuple):
-    """Pixels in memory, with their marks."""
+class LoadedPart(NamedTuple):
+    """A slice, or a part of a large one, in memory with its marks."""
 
     data: np.ndarray
     mask: np.ndarray | None
@@ -35,7 +34,7 @@ class Excerpt(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Selection:
+class LayerSlice:
     """An image layer, the index of a slice in it, and which of its axes are spatial."""
 
     image: Image
@@ -62,7 +61,7 @@ class Selection:
 
     @property
     def keywords(self) -> dict[str, Any]:
-        """What a job must be told of the selection."""
+        """What a job must be told of the slice."""
         return {"channel_axis": self.channel_axis, "plane": self.index}
 
     def is_large(self, factor: int = 1) -> bool:
@@ -89,44 +88,46 @@ class Selection:
             raise ValueError("A layer that goes by blocks gets one draw at a time. Set draws to 1.")
         return as_dask(pixels(self.image))[self.index]
 
-    def cut(self, marks: np.ndarray | Sparse | None) -> Any:
+    def slice_marks(self, marks: np.ndarray | SparseLabels | None) -> Any:
         """The selected part of marks, which lie on the image's last axes and may lack the first."""
         if (array := as_array(marks, self.image, len(self.axes))) is None:
             return None
         array = array[self.index[self.image.ndim - array.ndim :]]
         return array if self.is_large() else np.asarray(array)
 
-    def excerpt(self, mask: Layer | None, region: Layer | None, around: Shape = ()) -> Excerpt:
-        """All of the selection; if large, a part `around` a pixel, the region or the mask."""
+    def load_part(self, mask: Layer | None, region: Layer | None, around: Shape = ()) -> LoadedPart:
+        """All of the slice; if large, a part `around` a pixel, the region or the mask."""
         dims = len(self.axes)
-        marks = draw(mask, self.image, dims), draw(region, self.image, dims, REGION_KINDS)
-        holes, patch = map(self.cut, marks)
+        marks = (
+            marks_on_grid(mask, self.image, dims),
+            marks_on_grid(region, self.image, dims, REGION_KINDS),
+        )
+        holes, patch = map(self.slice_marks, marks)
         if not self.is_large():
-            return Excerpt(self.load(1), holes, patch, self.channel_axis, dims, (0,) * dims)
+            return LoadedPart(self.load(1), holes, patch, self.channel_axis, dims, (0,) * dims)
         shape = np.array(grid_shape(self.image))
         boxes = self._marked(marks[1]) or self._marked(marks[0]) or [Box.whole(shape.tolist())]
         centre = np.add(*boxes[len(boxes) // 2]) // 2
         centre[self.axes] = around or centre[self.axes]
         sides = shape.copy()
-        sides[: self.axes[0]], sides[self.axes] = 1, shape[self.axes].clip(max=_EXCERPT[dims])
+        sides[: self.axes[0]], sides[self.axes] = 1, shape[self.axes].clip(max=_PART_SIDE[dims])
         if not self.image.rgb and isinstance(self.channel_axis, int):
             sides[self.channel_axis] = shape[self.channel_axis]
         start = (centre - sides // 2).clip(0, shape - sides)
         place = tuple(map(slice, start, start + sides))[len(self.index) :]
         data = np.asarray(as_dask(pixels(self.image))[self.index][place])
         holes, patch = (x if x is None else np.asarray(x[place[-x.ndim :]]) for x in (holes, patch))
-        return Excerpt(
-            data, holes, patch, self.channel_axis, dims, tuple(start[self.axes].tolist())
-        )
+        corner = tuple(start[self.axes].tolist())
+        return LoadedPart(data, holes, patch, self.channel_axis, dims, corner)
 
-    def overlay(self, marks: np.ndarray | Sparse | None, grow: int) -> Storage:
+    def overlay(self, marks: np.ndarray | SparseLabels | None, grow: int) -> BlockPlan:
         """For a fill on the image's own levels: the blocks that `marks` touch, or else all."""
         shape, under = grid_shape(self.image), []
         for level in self.image.data if self.image.multiscale else [self.image.data]:
             at = (i * n // full for i, n, full in zip(self.index, level.shape, shape, strict=False))
             under.append(as_dask(level)[tuple(slice(i, i + 1) for i in at)])
-        if not (isinstance(marks, Sparse) and marks.any()):
-            return Storage(self.axes[-2:], under)
+        if not (isinstance(marks, SparseLabels) and marks.any()):
+            return BlockPlan(self.axes[-2:], under)
         starts, stops = np.reshape(self._marked(marks), (-1, 2, len(shape))).swapaxes(0, 1)
         starts[:, self.axes] -= grow
         stops[:, self.axes] += grow
@@ -136,15 +137,15 @@ class Selection:
             meets = (starts[:, free] < block.stop[free]) & (stops[:, free] > block.start[free])
             return bool(meets.all(1).any())
 
-        return Storage(self.axes[-2:], under, touched)
+        return BlockPlan(self.axes[-2:], under, touched)
 
     @property
     def _count(self) -> int:
         return prod(grid_shape(self.image)[len(self.index) :])
 
-    def _marked(self, marks: np.ndarray | Sparse | None) -> list[Box]:
-        """Boxes on all the image's axes that hold the marks in the selection."""
-        if not isinstance(marks, Sparse):
+    def _marked(self, marks: np.ndarray | SparseLabels | None) -> list[Box]:
+        """Boxes on all the image's axes that hold the marks in the slice."""
+        if not isinstance(marks, SparseLabels):
             return []
         lacking = grid_shape(self.image)[: -len(marks.shape)]
         boxes = (Box((0,) * len(lacking) + x.start, lacking + x.stop) for x in marks.boxes())
@@ -152,11 +153,17 @@ class Selection:
             x for x in boxes if all(a <= i < b for i, a, b in zip(self.index, *x, strict=False))
         ]
 
-    def source(self, start: Any = 0, step: float = 1) -> Source:
+    def template(self, start: Any = 0, step: float = 1) -> LayerTemplate:
         """For outputs whose pixel ``n`` lies at the spatial index ``start + step * n``."""
         origin, steps = np.zeros(self.image.ndim), np.ones(self.image.ndim)
         origin[: len(self.index)], origin[self.axes], steps[self.axes] = self.index, start, step
-        return Source.of(self.image, placement(self.image, origin, steps), len(self.index))
+        return LayerTemplate.of(self.image, placement(self.image, origin, steps), len(self.index))
+
+
+def require_image(layer: Any, name: str) -> None:
+    """Refuse anything but an Image layer."""
+    if not isinstance(layer, Image):
+        raise TypeError(f"The {name} must be an Image layer, not {type(layer).__name__}.")
 
 
 def _read_plane(plane: Any, image: Image, stack_axes: list[int]) -> Shape:

@@ -12,7 +12,7 @@ from napari_gausstex.numerics.threads import each
 from napari_gausstex.tiling.lazy import LazyImage, Renderer
 
 _STEP = 64  # views are rounded outwards to this, so that most small moves cost nothing
-_PIECE = 512  # smaller pieces pay more for their margins, and larger ones for memory
+_TILE = 512  # smaller tiles pay more for their margins, and larger ones for memory
 _LARGEST_VIEW = 2**25  # a larger read is a script's, and is not kept
 
 
@@ -43,7 +43,7 @@ class _LastView:
             missing = _frame(view, known)
         each(
             lambda part: np.copyto(pixels[part.within(view)], self._source.render(part)),
-            [part for strip in missing if not strip.is_empty for part in _pieces(strip)],
+            [part for strip in missing if not strip.is_empty for part in _tiles(strip)],
         )
         self._last = view, pixels
         return pixels[box.within(view)].copy()
@@ -60,8 +60,8 @@ def _frame(outer: Box, inner: Box) -> list[Box]:
     ]
 
 
-def _pieces(box: Box) -> Iterator[Box]:
-    """The box cut into nearly equal pieces, for the threads."""
-    cuts = (np.linspace(a, b, 1 - (a - b) // _PIECE, dtype=int) for a, b in zip(*box, strict=True))
+def _tiles(box: Box) -> Iterator[Box]:
+    """The box cut into nearly equal tiles, for the threads."""
+    cuts = (np.linspace(a, b, 1 - (a - b) // _TILE, dtype=int) for a, b in zip(*box, strict=True))
     for (top, bottom), (left, right) in product(*map(pairwise, cuts)):
         yield Box.at((top, left), (bottom - top, right - left))

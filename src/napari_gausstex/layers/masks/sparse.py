@@ -18,7 +18,7 @@ def tile(ndim: int, side: int) -> Shape:
     return (1,) * (ndim - 2) + (side, side)
 
 
-class Sparse:
+class SparseLabels:
     """An array of labels that starts as zeros, and is written by arrays of coordinates."""
 
     def __init__(self, shape: Shape, dtype: Any) -> None:

@@ -8,14 +8,18 @@ from napari.layers import Image, Layer
 import napari_gausstex as gt
 from napari_gausstex._progress import Progress, tracking
 from napari_gausstex._types import Shape
-
-from ._examples import Example, ModelChoice, given_model, needs_fit
-from ._grid import pixels
-from ._learn import known_part
-from ._masks import REGION_KINDS, draw
-from ._results import Preview, ResultLayers, defaults, require_image
-from ._selection import Selection
-from ._storage import Storage
+from napari_gausstex.layers.grid import pixels
+from napari_gausstex.layers.masks.marks import REGION_KINDS, marks_on_grid
+from napari_gausstex.layers.outputs.blocks import BlockPlan
+from napari_gausstex.layers.outputs.results import Preview, ResultLayers, defaults
+from napari_gausstex.layers.reading.layer_slice import LayerSlice, require_image
+from napari_gausstex.layers.reading.training import (
+    ModelLike,
+    TrainingImage,
+    given_model,
+    known_part,
+    needs_fit,
+)
 
 ADJUSTMENTS = ("adapt", "by_label", "histogram")  # of the learnt model alone
 
@@ -28,7 +32,7 @@ def inpaint(
     *,
     region: Layer | None = None,
     example: Image | None = None,
-    model: ModelChoice = "learnt",
+    model: ModelLike = "learnt",
     plane: int | Shape = (),
     draws: int = 1,
     progress: Progress | None = None,
@@ -82,17 +86,7 @@ def inpaint(
     ['lawn result', 'lawn kriging', 'lawn innovation', 'lawn variance']
     """
     return _fill(
-        image,
-        None,
-        mask,
-        region=region,
-        example=example,
-        model=model,
-        plane=plane,
-        draws=draws,
-        progress=progress,
-        preview=preview,
-        **options,
+        image, None, mask, region, example, model, plane, draws, progress, preview, **options
     )
 
 
@@ -127,17 +121,16 @@ def _fill(
     image: Image,
     margin: np.ndarray | None,
     mask: Layer | None,
-    *,
     region: Layer | None = None,
     example: Image | None = None,
-    model: ModelChoice = "learnt",
+    model: ModelLike = "learnt",
     plane: int | Shape = (),
     draws: int = 1,
     progress: Progress | None = None,
     preview: Preview | None = None,
     **options: Any,
 ) -> ResultLayers:
-    selection = Selection.of(image, plane, options)
+    layer_slice = LayerSlice.of(image, plane, options)
     if example is not None:
         require_image(example, "example")
     if example is image or (region is not None and region is mask):
@@ -150,30 +143,30 @@ def _fill(
         raise ValueError(
             f"{', '.join(ADJUSTMENTS)} adjust the learnt model. Leave them out with {model!r}."
         )
-    options |= selection.keywords | {"spatial_dims": (dims := len(selection.axes))}
+    options |= layer_slice.keywords | {"spatial_dims": (dims := len(layer_slice.axes))}
     if margin is not None:
         options["margin"] = margin.tolist()
     given = {"image": image, "mask": mask, "region": region, "example": example}
     settings = _DEFAULTS | options | given | {"model": model, "draws": draws}
 
     with tracking(progress):
-        large = selection.is_large()
-        data = selection.lazily(draws) if large else selection.load(draws)
-        marks = draw(mask, image, dims)
-        options["mask"] = selection.cut(marks)
+        large = layer_slice.is_large()
+        data = layer_slice.lazily(draws) if large else layer_slice.load(draws)
+        marks = marks_on_grid(mask, image, dims)
+        options["mask"] = layer_slice.slice_marks(marks)
         if not needs_fit(model):
-            patch = selection.cut(draw(region, image, dims, REGION_KINDS))
+            patch = layer_slice.slice_marks(marks_on_grid(region, image, dims, REGION_KINDS))
             other = None if example is None else pixels(example)
             options |= {"region": patch, "example": other, "model": given_model(model)}
         elif example is not None:
-            options["model"] = Example.of(example, None, dims).model(model)
+            options["model"] = TrainingImage.of(example, None, dims).model(model)
         else:
-            options["model"] = known_part(selection.excerpt(mask, region), options).model(model)
+            options["model"] = known_part(layer_slice.load_part(mask, region), options).model(model)
     fill = (gt.inpaint if margin is None else gt.extend)(data, progress=progress, **options)
     before = 0 if margin is None else np.broadcast_to(margin.astype(int), (dims, 2))[:, 0]
-    storage = None
+    plan = None
     if large and margin is None:
-        storage = selection.overlay(marks, options.get("grow", 0))
+        plan = layer_slice.overlay(marks, options.get("grow", 0))
     elif large:
-        storage = Storage(selection.axes[-2:])
-    return ResultLayers(fill, selection.source(-before), settings, progress, preview, storage)
+        plan = BlockPlan(layer_slice.axes[-2:])
+    return ResultLayers(fill, layer_slice.template(-before), settings, progress, preview, plan)

@@ -9,13 +9,12 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
 from napari_gausstex._progress import Progress
-
-from ._grid import placement
+from napari_gausstex.layers.grid import placement
 
 METADATA_KEY = "gausstex"
 
 
-class Output(list[Image]):
+class JobLayers(list[Image]):
     """The layers of one run. ``optional`` names those that only some runs make."""
 
     def __init__(self, layers: Iterable[Image], seed: int | None, *optional: str) -> None:
@@ -59,7 +58,7 @@ def publish(viewer: ViewerModel, layers: Iterable[Image]) -> None:
     >>> len(viewer.layers)
     6
     """
-    omitted = layers._omitted if isinstance(layers, Output) else ()
+    omitted = layers._omitted if isinstance(layers, JobLayers) else ()
     layers = list(layers)
     stale = [_earlier(viewer, name) for name in omitted]
     stale += [old for new in layers if not _can_update(old := _earlier(viewer, new.name), new)]

@@ -11,10 +11,9 @@ from napari.layers import Image, Layer
 
 from napari_gausstex import Result
 from napari_gausstex._progress import Progress, tracking
-
-from ._grid import placement, stacked
-from ._publish import METADATA_KEY, Output
-from ._storage import Storage
+from napari_gausstex.layers.grid import stacked
+from napari_gausstex.layers.outputs.blocks import BlockPlan
+from napari_gausstex.layers.outputs.publish import METADATA_KEY, JobLayers
 
 _LOOK = ("contrast_limits", "colormap", "gamma", "interpolation2d", "blending")
 
@@ -22,33 +21,35 @@ Preview = Callable[[Image], object]
 
 
 @dataclass(frozen=True)
-class Source:
+class LayerTemplate:
     """What outputs inherit from an image layer."""
 
     name: str
     rgb: bool
     placement: dict[str, Any]
     look: dict[str, Any]
-    cut: int
+    sliced_axes: int
     """How many leading axes were cut down to one slice, which outputs get back."""
 
     @classmethod
-    def of(cls, image: Image, place: dict[str, Any] | None = None, cut: int = 0) -> Self:
-        """Take note of an image layer, for outputs on its grid or at another `place`."""
+    def of(cls, image: Image, place: dict[str, Any], sliced_axes: int = 0) -> Self:
+        """Take note of an image layer, for outputs at `place`."""
         look = {key: getattr(image, key) for key in _LOOK}
-        return cls(image.name, image.rgb, place or placement(image), look, cut)
+        return cls(image.name, image.rgb, place, look, sliced_axes)
 
-    def layer(self, role: str, data: Any, record: dict[str, Any], **look: Any) -> Image:
-        """A layer named ``<image> <role>``, with the record of its making as metadata."""
+    def layer(self, role: str, data: Any, record: dict[str, Any], **keywords: Any) -> Image:
+        """A layer named ``<image> <role>``, with the record of its making as metadata.
+
+        The `keywords` are the layer's, and take the place of those that it would inherit.
+        """
         first = int(role == "draws")
+        place = stacked(self.placement, "draw") if first else self.placement
         return Image(
-            data[(slice(None),) * first + (None,) * self.cut] if self.cut else data,
+            data[(slice(None),) * first + (None,) * self.sliced_axes] if self.sliced_axes else data,
             name=f"{self.name} {role}",
-            rgb=self.rgb,
             multiscale=isinstance(data, list),
             metadata={METADATA_KEY: plain({"role": role, **record})},
-            **(stacked(self.placement, "draw") if first else self.placement),
-            **look,
+            **{"rgb": self.rgb} | place | keywords,
         )
 
 
@@ -56,12 +57,6 @@ def signed_look(values: np.ndarray | float) -> dict[str, Any]:
     """Limits symmetric about zero, and a diverging colormap."""
     swing = float(np.nanmax(np.abs(values))) or 1.0
     return {"contrast_limits": (-swing, swing), "colormap": "PiYG"}
-
-
-def require_image(layer: Any, name: str) -> None:
-    """Refuse anything but an Image layer."""
-    if not isinstance(layer, Image):
-        raise TypeError(f"The {name} must be an Image layer, not {type(layer).__name__}.")
 
 
 def defaults(job: Callable[..., Any]) -> dict[str, Any]:
@@ -85,7 +80,7 @@ def plain(value: Any) -> Any:
     return value.name if isinstance(value, Layer) else type(value).__name__
 
 
-class ResultLayers(Output):
+class ResultLayers(JobLayers):
     """The layers ``<image> result``, ``kriging``, ``innovation`` and ``variance``, in that order.
 
     ``<image> draws`` follows if several were asked for. The kriging, innovation and variance are
@@ -101,44 +96,51 @@ class ResultLayers(Output):
     def __init__(
         self,
         fill: Result,
-        source: Source,
+        template: LayerTemplate,
         settings: dict[str, Any],
         progress: Progress | None,
         preview: Preview | None = None,
-        storage: Storage | None = None,
+        plan: BlockPlan | None = None,
     ) -> None:
-        self.fill, self._source, self._settings = fill, source, plain(settings)
-        self._storage = storage
+        self.fill, self._template, self._settings = fill, template, plain(settings)
+        self._plan = plan
         record = self._settings | {"seed": fill.seed}
-        if storage is None:
+        if plan is None:
             record |= {"models": fill.report.models, "warnings": fill.report.warnings}
             if preview:
-                preview(source.layer("preview", fill.result, record, **source.look))
+                preview(template.layer("preview", fill.result, record, **template.look))
             fill.compute_variance(progress=progress)
             record["variance_error"] = fill.variance_error
-            parts = _parts(fill, source.rgb)
+            parts = _parts(fill, template.rgb)
             swing, peak = parts["innovation"], np.nanmax(parts["variance"])
         else:
-            record["blocks"] = "all" if storage.wanted is None else "masked"
-            lazy = {role: x[(None,) * source.cut] for role, x in _parts(fill, source.rgb).items()}
+            record["blocks"] = "all" if plan.wanted is None else "masked"
+            lazy = {
+                role: x[(None,) * template.sliced_axes]
+                for role, x in _parts(fill, template.rgb).items()
+            }
             with tracking(progress):
-                levels, peaks = storage.compute(lazy)
+                levels, peaks = plan.compute(lazy)
             parts = {role: x if len(x) > 1 else x[0] for role, x in levels.items()}
-            source, swing, peak = replace(source, cut=0), peaks["innovation"], peaks["variance"]
+            template, swing, peak = (
+                replace(template, sliced_axes=0),
+                peaks["innovation"],
+                peaks["variance"],
+            )
         looks = {
-            "result": source.look,
-            "kriging": source.look,
+            "result": template.look,
+            "kriging": template.look,
             "innovation": signed_look(swing),
             "variance": {"contrast_limits": (0, float(peak) or 1.0), "colormap": "magma"},
         }
         views = {role: (parts[role], look) for role, look in looks.items()}
         if (count := settings.get("draws", 1)) > 1:
-            views["draws"] = (fill.draws(count, progress=progress), source.look)
+            views["draws"] = (fill.draws(count, progress=progress), template.look)
         made = (
-            source.layer(role, data, record, visible=role in ("result", "draws"), **look)
+            template.layer(role, data, record, visible=role in ("result", "draws"), **look)
             for role, (data, look) in views.items()
         )
-        super().__init__(made, fill.seed, f"{source.name} draws")
+        super().__init__(made, fill.seed, f"{template.name} draws")
 
     def resample(self, seed: int | None = None, *, progress: Progress | None = None) -> Self:
         """Make new layers from another draw, reusing the model and the solve.
@@ -151,7 +153,7 @@ class ResultLayers(Output):
             Called as ``progress(done, total)``; an exception raised in it cancels.
         """
         fill = self.fill.resample(seed, progress=progress)
-        return type(self)(fill, self._source, self._settings, progress, storage=self._storage)
+        return type(self)(fill, self._template, self._settings, progress, plan=self._plan)
 
 
 def _parts(fill: Result, rgb: bool) -> dict[str, Any]:

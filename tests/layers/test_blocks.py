@@ -13,7 +13,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 import napari_gausstex as gt
 from napari_gausstex import layers
 from napari_gausstex.engine.steps import Steps
-from napari_gausstex.layers import _grid, _masks, _sparse, _storage
+from napari_gausstex.layers import grid
+from napari_gausstex.layers.masks import marks, sparse
+from napari_gausstex.layers.outputs import blocks
 
 pytestmark = pytest.mark.filterwarnings("ignore::napari_gausstex.GausstexWarning")
 
@@ -22,9 +24,9 @@ ROLES = ("result", "kriging", "innovation", "variance")
 
 @pytest.fixture(autouse=True)
 def small_is_large(monkeypatch, tmp_path):
-    monkeypatch.setattr(_grid, "MOST_LOADED", 100)
-    monkeypatch.setattr(_masks, "_PIECE", 16)
-    monkeypatch.setattr(_sparse, "_CELL", 8)
+    monkeypatch.setattr(grid, "MOST_LOADED", 100)
+    monkeypatch.setattr(marks, "_TILE", 16)
+    monkeypatch.setattr(sparse, "_CELL", 8)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
 
 
@@ -87,7 +89,7 @@ def test_a_kind_of_model_is_fitted_to_a_lazy_layer(grain, painted):
 
 
 def test_upscaling_makes_a_pyramid_or_a_part(grain, monkeypatch):
-    monkeypatch.setattr(_storage, "_COARSEST", 30)
+    monkeypatch.setattr(blocks, "_COARSEST", 30)
     small = grain[:20, :24]
     image, expected = Image(da.from_array(small)), gt.upscale(small, 2, seed=1).result
     whole = layers.upscale(image, 2, seed=1)[0]
@@ -115,10 +117,10 @@ def test_the_canvas_of_a_lazy_layer_grows(grain):
 )
 def test_masks_by_pieces_are_the_dense_ones(grain, painted, make, monkeypatch):
     mask = make(painted)
-    lazy = _masks.rasterize(mask, Image(da.from_array(grain)))
-    monkeypatch.setattr(_grid, "MOST_LOADED", 10**6)
+    lazy = marks.rasterize(mask, Image(da.from_array(grain)))
+    monkeypatch.setattr(grid, "MOST_LOADED", 10**6)
     assert isinstance(lazy, da.Array)
-    assert_array_equal(lazy, _masks.rasterize(mask, Image(grain)))
+    assert_array_equal(lazy, marks.rasterize(mask, Image(grain)))
 
 
 def test_a_huge_plane_gets_shapes_for_a_mask():

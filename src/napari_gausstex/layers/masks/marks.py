@@ -9,17 +9,23 @@ from napari.layers import Image, Labels, Layer, Points, Shapes
 from scipy import ndimage
 
 from napari_gausstex._progress import advance, checkpoint, expect
+from napari_gausstex.layers.grid import (
+    data_to_world,
+    grid_shape,
+    index_map,
+    is_large,
+    pixels,
+    placement,
+)
+from napari_gausstex.layers.masks.rasterizer import Rasterizer, mapped
+from napari_gausstex.layers.masks.sparse import SparseLabels, tile
 from napari_gausstex.numerics.box import Box
-
-from ._canvas import Canvas, mapped
-from ._grid import data_to_world, grid_shape, index_map, is_large, pixels, placement
-from ._sparse import Sparse, tile
 
 REGION_KINDS = (Labels, Shapes)
 MASK_KINDS = (*REGION_KINDS, Points)
 
 _ELLIPSE_SIDES = 64
-_PIECE = 1024
+_TILE = 1024
 _LARGEST_PAINTED = 8192**2  # napari paints on one level, and reads its plane whole
 
 
@@ -52,7 +58,7 @@ def new_mask(image: Image) -> Labels | Shapes:
         import zarr  # slow to import
 
         # It keeps only the chunks that are painted.
-        mask = Labels(zarr.zeros(shape, chunks=tile(image.ndim, _PIECE), dtype="u1"), **common)
+        mask = Labels(zarr.zeros(shape, chunks=tile(image.ndim, _TILE), dtype="u1"), **common)
     else:
         mask = Labels(np.zeros(shape, np.uint8), **common)
     mask.brush_size = max(3, min(shape[-2:]) // 16)
@@ -67,20 +73,20 @@ def rasterize(
     kinds: tuple[type[Layer], ...] = MASK_KINDS,
 ) -> Any:
     """A new array of the mask's labels on the image's last axes, lazy if the image is large."""
-    return as_array(draw(mask, image, spatial_dims, kinds), image, spatial_dims)
+    return as_array(marks_on_grid(mask, image, spatial_dims, kinds), image, spatial_dims)
 
 
-def as_array(marks: np.ndarray | Sparse | None, image: Image, spatial_dims: int) -> Any:
-    """What `draw` gave, as a job takes it."""
-    array = marks.to_dask() if isinstance(marks, Sparse) else marks
+def as_array(marks: np.ndarray | SparseLabels | None, image: Image, spatial_dims: int) -> Any:
+    """What `marks_on_grid` gave, as a job takes it."""
+    array = marks.to_dask() if isinstance(marks, SparseLabels) else marks
     if array is not None and array.ndim < spatial_dims:  # a flat mask goes right through a volume
         return np.broadcast_to(array, grid_shape(image)[-spatial_dims:])
     return array
 
 
-def draw(
+def marks_on_grid(
     mask: Layer | None, image: Image, spatial_dims: int, kinds: tuple[type[Layer], ...] = MASK_KINDS
-) -> np.ndarray | Sparse | None:
+) -> np.ndarray | SparseLabels | None:
     """The mask's labels on as many of the image's last axes. Shapes and points are label 1."""
     if mask is None:
         return None
@@ -93,20 +99,18 @@ def draw(
             "Paint a mask on the image's own grid."
         )
     shape, to_mask = grid_shape(image)[-mask.ndim :], index_map(image, mask)
-    marks: np.ndarray | Sparse
-    if isinstance(mask, Labels) and (is_large(image) or is_large(mask)):
-        marks = (Sparse if is_large(image) else np.zeros)(shape, pixels(mask).dtype)
-        if not _copy_by_pieces(pixels(mask), marks, to_mask):
+    zeros = SparseLabels if is_large(image) else np.zeros
+    marks: np.ndarray | SparseLabels
+    if isinstance(mask, Shapes):
+        _mark_shapes(mask, Rasterizer(marks := zeros(shape, np.uint8), to_mask))
+    elif isinstance(mask, Points):
+        _mark_points(mask, Rasterizer(marks := zeros(shape, np.uint8), to_mask), spatial_dims)
+    elif is_large(image) or is_large(mask):
+        marks = zeros(shape, pixels(mask).dtype)
+        if not _copy_by_tiles(pixels(mask), marks, to_mask):
             return marks
-    elif isinstance(mask, Labels):
-        # A copy, for the user may paint on during the run.
+    else:  # a copy, for the user may paint on during the run
         marks = _from_labels(np.array(pixels(mask)), shape, to_mask)
-    else:
-        marks = (Sparse if is_large(image) else np.zeros)(shape, np.uint8)
-        if isinstance(mask, Shapes):
-            _draw_shapes(mask, Canvas(marks, to_mask))
-        else:
-            _draw_points(mask, Canvas(marks, to_mask), spatial_dims)
     if not marks.any() and ((isinstance(mask, Labels) and is_large(mask)) or not is_blank(mask)):
         raise ValueError(
             f"Everything marked in {mask.name!r} lies outside the image. "
@@ -122,18 +126,18 @@ def is_blank(mask: Layer) -> bool:
     return not (mask.shown.any() if isinstance(mask, Points) else mask.nshapes)
 
 
-def _copy_by_pieces(labels: Any, marks: np.ndarray | Sparse, to_mask: np.ndarray) -> bool:
+def _copy_by_tiles(labels: Any, marks: np.ndarray | SparseLabels, to_mask: np.ndarray) -> bool:
     """Bring labels onto the grid of `marks`, holding neither whole, and tell if there were any."""
     whole, image, found = Box.whole(labels.shape), Box.whole(marks.shape), False
-    side, to_image = tile(labels.ndim, _PIECE), np.linalg.inv(to_mask)
-    pieces = [cell & whole for _, cell in whole.cells(side)]
-    expect(len(pieces))
-    for piece in pieces:
-        values = np.asarray(labels[piece.within(whole)])
+    side, to_image = tile(labels.ndim, _TILE), np.linalg.inv(to_mask)
+    tiles = [cell & whole for _, cell in whole.cells(side)]
+    expect(len(tiles))
+    for part in tiles:
+        values = np.asarray(labels[part.within(whole)])
         advance()
         if not values.any():
             continue
-        found, painted = True, Box.around(values != 0, piece.start)
+        found, painted = True, Box.around(values != 0, part.start)
         corners = mapped(to_image, np.array(list(product(*zip(*painted, strict=True)))) - 0.5)
         low, high = np.floor(corners.min(0) + 0.5), np.floor(corners.max(0) + 1.5)
         bounds = Box.at(low, high - low) & image
@@ -141,7 +145,7 @@ def _copy_by_pieces(labels: Any, marks: np.ndarray | Sparse, to_mask: np.ndarray
             checkpoint()
             box, local = cell & bounds, to_mask.copy()
             local[:-1, -1] = mapped(to_mask, np.array(box.start)) - painted.start
-            sampled = _from_labels(values[painted.within(piece)], box.shape, local)
+            sampled = _from_labels(values[painted.within(part)], box.shape, local)
             marks[tuple((np.argwhere(sampled) + box.start).T)] = sampled[sampled != 0]
     return found
 
@@ -154,37 +158,37 @@ def _from_labels(labels: np.ndarray, shape: tuple[int, ...], to_mask: np.ndarray
     )
     if np.linalg.norm(to_mask[:-1, :-1], 2) > 1.001:
         # On a finer grid, a thin stroke could pass between the image's pixel centres.
-        Canvas(sampled, to_mask).touch(np.argwhere(labels), labels[labels != 0])
+        Rasterizer(sampled, to_mask).touch(np.argwhere(labels), labels[labels != 0])
     return sampled
 
 
-def _draw_points(points: Points, canvas: Canvas, spatial_dims: int) -> None:
+def _mark_points(points: Points, rasterizer: Rasterizer, spatial_dims: int) -> None:
     """As napari shows them: round in the world, with a diameter in steps of the last axis."""
     axes = list(range(points.ndim))[-spatial_dims:]
     steps = data_to_world(points)[:-1, axes]
     unit_ball = np.linalg.inv(np.linalg.qr(steps, mode="r")) * abs(points.scale[-1])
     for centre, size in zip(points.data[points.shown], points.size[points.shown], strict=True):
-        canvas.ellipsoid(centre, unit_ball * size / 2, axes)
+        rasterizer.ellipsoid(centre, unit_ball * size / 2, axes)
 
 
-def _draw_shapes(shapes: Shapes, canvas: Canvas) -> None:
+def _mark_shapes(shapes: Shapes, rasterizer: Rasterizer) -> None:
     for data, kind, width in zip(shapes.data, shapes.shape_type, shapes.edge_width, strict=True):
         path = np.array(data, float)
         spans = np.ptp(path, axis=0) > 0
         # A shape may be drawn across any two axes; a straight line leaves the last ones to guess.
         axes = sorted(np.argsort(spans, kind="stable")[-max(2, spans.sum()) :])
         if kind in ("line", "path"):
-            canvas.trace(path)
+            rasterizer.trace(path)
         elif len(axes) > 2:
             raise ValueError(
                 f"A shape in {shapes.name!r} is tilted across slices. Draw each in one slice."
             )
         elif kind == "ellipse":  # given by the corners of its box
             centre, radii = path.mean(axis=0), (path[[1, 3]] - path[0]).T / 2
-            canvas.ellipsoid(centre, radii[axes], axes)
+            rasterizer.ellipsoid(centre, radii[axes], axes)
             turn = np.linspace(0, 2 * np.pi, _ELLIPSE_SIDES + 1)
             path = centre + (radii @ [np.cos(turn), np.sin(turn)]).T
         else:
-            canvas.polygon(path, axes)
+            rasterizer.polygon(path, axes)
             path = np.vstack([path, path[0]])
-        canvas.stroke(path, width, axes)
+        rasterizer.stroke(path, width, axes)

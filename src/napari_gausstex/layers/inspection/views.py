@@ -1,6 +1,5 @@
 """Views of a model and of a fill, as layers."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,14 +12,12 @@ from napari_gausstex._types import Shape
 from napari_gausstex.engine.report import quietly
 from napari_gausstex.inputs import images
 from napari_gausstex.inputs.models import read_model
-
-from . import _plots
-from ._examples import ModelChoice, given_model, needs_fit
-from ._grid import grid_shape, placement, upright
-from ._inspection import Inspection
-from ._learn import known_part
-from ._results import Source, signed_look
-from ._selection import Selection
+from napari_gausstex.layers.grid import grid_shape, upright
+from napari_gausstex.layers.inspection import plots
+from napari_gausstex.layers.inspection.finding import Inspection
+from napari_gausstex.layers.outputs.results import LayerTemplate, signed_look
+from napari_gausstex.layers.reading.layer_slice import LayerSlice
+from napari_gausstex.layers.reading.training import ModelLike, given_model, known_part, needs_fit
 
 _SIDE = 128
 _GAP = 8
@@ -34,7 +31,7 @@ def inspect_model(
     mask: Layer | None = None,
     *,
     region: Layer | None = None,
-    model: ModelChoice = "learnt",
+    model: ModelLike = "learnt",
     plane: int | Shape = (),
     progress: Progress | None = None,
 ) -> Inspection:
@@ -63,11 +60,11 @@ def inspect_model(
     >>> [x.name for x in inspect_model(Image(data.camera()[400:464, 420:484], name="lawn"))]
     ['lawn covariance', 'lawn spectrum', 'lawn texton']
     """
-    selection = Selection.one_plane(image, plane)
+    layer_slice = LayerSlice.one_plane(image, plane)
     with tracking(progress):
-        example = known_part(selection.excerpt(mask, region), {})
+        example = known_part(layer_slice.load_part(mask, region), {})
         found = example.model(model)
-        read_model(found, images.read_image(example.data, selection.channel_axis, 2))
+        read_model(found, images.read_image(example.data, layer_slice.channel_axis, 2))
         covariance = np.einsum("yxcc->yxc", found.covariance(_SIDE // 2)).mean(-1)
         spectrum = _decibels(gt.diagnostics.spectrum(found, _SIDE))
         empirical = _decibels(gt.diagnostics.spectrum(example.data, _SIDE, **example.keywords))
@@ -81,15 +78,14 @@ def inspect_model(
     record = {"image": image, "mask": mask, "region": region, "model": model, "plane": plane}
     made, place, left = [], upright(image, 2), grid_shape(image)[-1] + _GAP
     for row, (role, (data, look)) in enumerate(views.items()):
-        corner = np.array([row * (_SIDE + _GAP), left])
-        source = replace(Source.of(image, place(corner)), rgb=data.ndim == 3)
-        made.append(source.layer(role, data, record, **look))
+        template = LayerTemplate.of(image, place(np.array([row * (_SIDE + _GAP), left])))
+        made.append(template.layer(role, data, record, rgb=data.ndim == 3, **look))
     terms = found.components if isinstance(found, gt.KernelModel) else ()
     summary = f"The model's standard deviation is {covariance.max() ** 0.5:.3g}."
     if waves := [term for term in terms if term.period < _SIDE][:_TERMS_NAMED]:
         periods = ", ".join(f"{x.period:.1f} px at {x.direction:.0f}°" for x in waves)
         summary += f" Its strongest periods: {periods}."
-    return Inspection(summary, found, partial(_plots.model, covariance, empirical, terms), made)
+    return Inspection(summary, found, partial(plots.model, covariance, empirical, terms), made)
 
 
 def inspect_pixel(
@@ -98,7 +94,7 @@ def inspect_pixel(
     *,
     pixel: Shape,
     region: Layer | None = None,
-    model: ModelChoice = "learnt",
+    model: ModelLike = "learnt",
     plane: int | Shape = (),
     progress: Progress | None = None,
 ) -> Inspection:
@@ -128,11 +124,11 @@ def inspect_pixel(
     >>> [x.name for x in inspect_pixel(lawn, pixel=(22, 25))]
     ['lawn weights', 'lawn conditional covariance']
     """
-    selection, shape = Selection.one_plane(image, plane), grid_shape(image)[-2:]
+    layer_slice, shape = LayerSlice.one_plane(image, plane), grid_shape(image)[-2:]
     if np.shape(pixel) != (2,) or not all(i in range(n) for i, n in zip(pixel, shape, strict=True)):
         raise ValueError(f"Pixel {pixel} is not in the image, which has shape {shape}.")
     with tracking(progress), quietly():
-        part = selection.excerpt(mask, region, tuple(pixel))
+        part = layer_slice.load_part(mask, region, tuple(pixel))
         if needs_fit(model):
             texture: dict[str, Any] = {"model": known_part(part, {}).model(model)}
         else:
@@ -144,16 +140,13 @@ def inspect_pixel(
         )
         maps = _pixel_maps(fill, place, hole)
     record = {"image": image, "mask": mask, "region": region, "model": model, "pixel": pixel}
-    made = []
+    made, cropped = [], {}
     for role, values in maps.items():
         support = np.argwhere(values).tolist() or [list(place)]
         low, high = np.min(support, 0), np.max(support, 0) + 1
-        shown = values[low[0] : high[0], low[1] : high[1]].copy()
-        origin = np.r_[selection.index, low + part.start]
-        source = replace(
-            Source.of(image, placement(image, origin), len(selection.index)), rgb=False
-        )
-        made.append(source.layer(role, shown, record, **_signed_overlay(shown)))
+        shown = cropped[role] = values[low[0] : high[0], low[1] : high[1]].copy()
+        template = layer_slice.template(low + part.start)
+        made.append(template.layer(role, shown, record, rgb=False, **_signed_overlay(shown)))
     if hole:
         deviation = max(maps["conditional covariance"][place], 0) ** 0.5
         summary = (
@@ -165,12 +158,8 @@ def inspect_pixel(
             f"Pixel {tuple(pixel)} is on a border. Raising it by 1 moves the best guess by up to "
             f"{abs(maps['influence']).max():.2f}."
         )
-    value = {
-        role: np.squeeze(x.data, tuple(range(x.ndim - 2)))
-        for role, x in zip(maps, made, strict=True)
-    }
     optional = [f"{image.name} {role}" for role in _PIXEL_ROLES]
-    return Inspection(summary, value, partial(_plots.pixel, maps, place), made, optional)
+    return Inspection(summary, cropped, partial(plots.pixel, maps, place), made, optional)
 
 
 def _pixel_maps(fill: gt.Result, place: Shape, hole: bool) -> dict[str, np.ndarray]:

@@ -29,7 +29,7 @@ _OVERLAID = ("result", "kriging")  # elsewhere, the other parts are 0
 
 
 @dataclass(frozen=True)
-class Storage:
+class BlockPlan:
     """Which blocks of a lazy result to compute, and what shows in the others."""
 
     axes: Sequence[int]
@@ -49,9 +49,8 @@ class Storage:
             parts["changed"] = changed | (parts["kriging"] != result)
         else:
             _require_room(sum(part.nbytes for part in parts.values()))
-        pyramids = _Pyramids(
-            parts, [x.shape for x in self.under] or self._halves(result), self.axes
-        )
+        shapes = [level.shape for level in self.under] or self._halves(result)
+        pyramids = _Pyramids(parts, shapes, self.axes)
         blocks = {role: part.to_delayed(optimize_graph=False) for role, part in parts.items()}
         edges = [[0, *accumulate(sizes)] for sizes in result.chunks]
         write, tasks = dask.delayed(pyramids.write, name="write", traverse=False), []
@@ -88,18 +87,13 @@ class _Pyramids:
         self.peaks = dict.fromkeys(parts, 0.0)
         self.levels: dict[str, list[Any]] = {role: [] for role in parts}
         for role, part in parts.items():
-            chunks = [1 if axis < axes[0] else min(n, _CHUNK) for axis, n in enumerate(part.shape)]
+            chunks = tuple(1 if i < axes[0] else min(n, _CHUNK) for i, n in enumerate(part.shape))
             for number, shape in enumerate(shapes):
                 size = tuple(map(min, shape, part.shape))  # some parts have no alpha
-                self.levels[role].append(
-                    zarr.create_array(
-                        store,
-                        name=f"{role}{number}",
-                        shape=size,
-                        chunks=tuple(chunks),
-                        dtype=part.dtype,
-                    )
+                level = zarr.create_array(
+                    store, name=f"{role}{number}", shape=size, chunks=chunks, dtype=part.dtype
                 )
+                self.levels[role].append(level)
 
     def write(self, start: Shape, blocks: dict[str, np.ndarray]) -> None:
         """Put one block of every part in all its levels."""

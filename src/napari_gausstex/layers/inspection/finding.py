@@ -8,8 +8,7 @@ from napari.layers import Image
 from napari.utils.theme import get_theme
 
 from napari_gausstex._atomic import replacing
-
-from ._publish import Output
+from napari_gausstex.layers.outputs.publish import JobLayers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,7 +16,7 @@ if TYPE_CHECKING:
 _SIZE = (4, 4.8)  # inches
 
 
-class Inspection(Output):
+class Inspection(JobLayers):
     """A list of layers, perhaps empty, with a finding and its plot.
 
     Attributes

@@ -9,11 +9,10 @@ from napari.layers import Image, Layer
 import napari_gausstex as gt
 from napari_gausstex._progress import Progress, tracking
 from napari_gausstex._types import Shape
-
-from . import _plots
-from ._examples import ModelChoice, read_model
-from ._inspection import Inspection
-from ._selection import Selection
+from napari_gausstex.layers.inspection import plots
+from napari_gausstex.layers.inspection.finding import Inspection
+from napari_gausstex.layers.reading.layer_slice import LayerSlice
+from napari_gausstex.layers.reading.training import ModelLike, given_model
 
 _NEAR_ENOUGH = 0.05  # of the texture's standard deviation
 
@@ -23,7 +22,7 @@ def check(
     mask: Layer | None = None,
     *,
     region: Layer | None = None,
-    model: ModelChoice = "learnt",
+    model: ModelLike = "learnt",
     plane: int | Shape = (),
     seed: int = 0,
     progress: Progress | None = None,
@@ -48,14 +47,15 @@ def check(
     >>> check(Image(np.random.default_rng(0).normal(size=(128, 128)))).value.passed
     True
     """
-    diagnostic = partial(gt.diagnostics.check, model=read_model(model), seed=seed)
+    model = model if isinstance(model, str) else given_model(model)
+    diagnostic = partial(gt.diagnostics.check, model=model, seed=seed)
     found = _diagnose(diagnostic, image, mask, region, plane, progress)
     summary = (
         f"{found.verdict}\n\nInside the 95 % band: {found.coverage:.1%}. Spectrum error: "
         f"{found.spectrum_error:.1f} dB, where chance gives {found.spectrum_chance:.1f}. "
         f"Departure from Gaussian: {found.departure:.2f}."
     )
-    return Inspection(summary, found, partial(_plots.check, found))
+    return Inspection(summary, found, partial(plots.check, found))
 
 
 def rank_models(
@@ -94,7 +94,7 @@ def rank_models(
         raise ValueError("There is nothing to rank. Name at least one kind of model.")
     order = ", ".join(found.model.replace("_", " ") for found in checks)
     summary = f"Best first: {order}.\n\nFor the best: {checks[0].verdict}"
-    return Inspection(summary, checks, partial(_plots.ranking, checks))
+    return Inspection(summary, checks, partial(plots.ranking, checks))
 
 
 def border_study(
@@ -131,7 +131,7 @@ def border_study(
     summary = f"A border of {enough} px comes {near}."
     if enough == widest:
         summary = f"No narrower border comes {near}."
-    return Inspection(summary, study, partial(_plots.borders, study))
+    return Inspection(summary, study, partial(plots.borders, study))
 
 
 def _diagnose(
@@ -143,7 +143,7 @@ def _diagnose(
     progress: Progress | None,
 ) -> Any:
     with tracking(progress):
-        part = Selection.one_plane(image, plane).excerpt(mask, region)
+        part = LayerSlice.one_plane(image, plane).load_part(mask, region)
         return diagnostic(
             part.data, mask=part.mask, region=part.region, channel_axis=part.channel_axis
         )

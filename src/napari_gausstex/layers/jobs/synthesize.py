@@ -14,13 +14,19 @@ import napari_gausstex as gt
 from napari_gausstex._progress import Progress, tracking
 from napari_gausstex._types import Shape
 from napari_gausstex.inputs import checks
+from napari_gausstex.layers.grid import pixels, upright
+from napari_gausstex.layers.outputs.publish import JobLayers
+from napari_gausstex.layers.outputs.results import LayerTemplate, plain, signed_look
+from napari_gausstex.layers.outputs.viewing import for_viewing
+from napari_gausstex.layers.reading.training import (
+    TEXTON_SIZE,
+    ModelLike,
+    TrainingImage,
+    given_model,
+    mixture,
+    share_map,
+)
 from napari_gausstex.synthesis.synthesize import pyramid
-
-from ._examples import TEXTON_SIZE, Example, ModelChoice, given_model, mixture, share_map
-from ._grid import pixels, upright
-from ._publish import Output
-from ._results import Source, plain, signed_look
-from ._viewing import for_viewing
 
 _MAX_EAGER_PIXELS = 4096**2
 _MAX_EAGER_SIDE = 16_384  # the largest texture that graphics cards commonly take
@@ -32,7 +38,7 @@ def synthesize(
     shape: Shape,
     *,
     region: Layer | None = None,
-    model: ModelChoice = "learnt",
+    model: ModelLike = "learnt",
     second: Image | None = None,
     mix: float = 0.5,
     variation: Layer | None = None,
@@ -101,43 +107,39 @@ def synthesize(
         raise ValueError("Local variation moves between two textures. Choose a second example.")
     with tracking(progress):
         if given := given_model(model):
-            image, region = _dress(given, model, image, len(shape)), None
+            image, region = _layer_like(given, model, image, len(shape)), None
         if image is None:
             raise ValueError("There is no example. Open an image, or load a model.")
-        examples = [Example.of(image, region, len(shape))]
-        source = Source.of(image)
+        examples = [TrainingImage.of(image, region, len(shape))]
+        place = upright(image, len(shape))
+        template = LayerTemplate.of(image, place(0))
         if second is not None:
-            examples.append(Example.of(second, None, len(shape)))
-            source = _with_second(source, second)
+            examples.append(TrainingImage.of(second, None, len(shape)))
+            template = _with_second(template, second)
         shares = None if variation is None else share_map(variation, shape, softness)
-        recipe = _Recipe(examples, given or model, mix, shares, texton_size)
+        sampler = _Sampler(examples, given or model, mix, shares, texton_size)
     settings = {"image": image, "shape": shape, "region": region, "second": second, "mix": mix}
     settings |= {"variation": variation, "softness": softness, "texton_size": texton_size}
     settings = plain(settings | options | {"model": model})
-    place = upright(image, len(shape))
 
     def draw(seed: int) -> list[Image]:
         record = settings | {"seed": seed}
-        data = recipe.draw(shape, seed, options)
+        data = sampler.draw(shape, seed, options)
         origin = np.zeros(len(shape)) if options.get("origin") is None else options["origin"]
-        made = [
-            replace(source, placement=place(origin)).layer("synthesis", data, record, **source.look)
-        ]
+        made = [template.layer("synthesis", data, record, **place(origin), **template.look)]
         if texton:
-            spot = recipe.textons(seed)[0].spot
-            spot = spot[..., :3] if source.rgb else spot
+            spot = sampler.textons(seed)[0].spot
+            spot = spot[..., :3] if template.rgb else spot
             beside = np.r_[origin[:-1], origin[-1] - texton_size - _TEXTON_GAP]
             made.append(
-                replace(source, placement=place(beside)).layer(
-                    "texton", spot, record, **signed_look(spot)
-                )
+                template.layer("texton", spot, record, **place(beside), **signed_look(spot))
             )
         return made
 
-    return SynthesisLayers(draw, source.name, seed, progress)
+    return SynthesisLayers(draw, template.name, seed, progress)
 
 
-class SynthesisLayers(Output):
+class SynthesisLayers(JobLayers):
     """The layer ``<image> synthesis``, then ``<image> texton`` if it was asked for.
 
     Attributes
@@ -163,11 +165,11 @@ class SynthesisLayers(Output):
 
 
 @dataclass(frozen=True)
-class _Recipe:
+class _Sampler:
     """One example, an even mix of two, or two with a map of the second's share."""
 
-    examples: list[Example]
-    kind: ModelChoice
+    examples: list[TrainingImage]
+    kind: ModelLike
     mix: float
     shares: np.ndarray | None
     texton_size: int
@@ -196,9 +198,8 @@ class _Recipe:
         method, options = options.get("method"), options | {"seed": seed, "weights": self.shares}
         # Random phase keeps the raw spectrum.
         if method == "random_phase" and self.kind == "learnt" and len(self.examples) == 1:
-            return gt.synthesize(
-                self.examples[0].data, shape, **self.examples[0].keywords, **options
-            )
+            (example,) = self.examples
+            return gt.synthesize(example.data, shape, **example.keywords, **options)
         models = self.textons(seed) if method == "spot_noise" else self.models()
         large = prod(shape) > _MAX_EAGER_PIXELS or max(shape) > _MAX_EAGER_SIDE
         if large and len(shape) == 2 and method != "random_phase":
@@ -206,7 +207,7 @@ class _Recipe:
         return gt.synthesize(models, shape, **options)
 
 
-def _dress(model: gt.TextureModel, choice: ModelChoice, image: Image | None, dims: int) -> Image:
+def _layer_like(model: gt.TextureModel, choice: ModelLike, image: Image | None, dims: int) -> Image:
     """The layer whose look a given model's draws take: `image` if it is like them."""
     sample = gt.synthesize(model, (64,) * dims, seed=0)
     rgb = sample.ndim > dims and sample.shape[-1] in (3, 4)
@@ -222,12 +223,12 @@ def _dress(model: gt.TextureModel, choice: ModelChoice, image: Image | None, dim
     )
 
 
-def _with_second(source: Source, second: Image) -> Source:
-    """The source, with contrast limits that take in the second example's."""
-    if second.rgb != source.rgb:
+def _with_second(template: LayerTemplate, second: Image) -> LayerTemplate:
+    """The template, with contrast limits that take in the second example's."""
+    if second.rgb != template.rgb:
         raise ValueError(
-            f"Of {source.name!r} and {second.name!r}, one is grey and one in colour. "
+            f"Of {template.name!r} and {second.name!r}, one is grey and one in colour. "
             "Choose two examples of the same kind."
         )
-    limits = [*source.look["contrast_limits"], *second.contrast_limits]
-    return replace(source, look=source.look | {"contrast_limits": (min(limits), max(limits))})
+    limits = [*template.look["contrast_limits"], *second.contrast_limits]
+    return replace(template, look=template.look | {"contrast_limits": (min(limits), max(limits))})

@@ -1,0 +1,1 @@
+"""Inpaint, upscale, synthesise and learn, with layers in and out."""

@@ -1,0 +1,1 @@
+"""Labels, shapes and points, brought onto an image's grid."""

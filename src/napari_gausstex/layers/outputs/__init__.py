@@ -1,0 +1,1 @@
+"""A job's arrays as layers, and those layers in a viewer."""
