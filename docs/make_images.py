@@ -106,7 +106,7 @@ def save_mixes(name):
 
 
 def save_levels(name):
-    """Coarse levels under the full resolution averaged. Prints the figures that the docs quote."""
+    """Coarse levels under the full resolution averaged."""
     levels = pyramid(LAWN, (100_000, 100_000), seed=1)
     fine, averaged, drawn = levels[0][:4096, :4096], {}, {}
     for level in (1, 2, 3, 4):
@@ -116,8 +116,6 @@ def save_levels(name):
             row[f"1/{block}, {title}"] = (image[:160, :160] - fine.mean()) / (
                 6 * pair[0].std()
             ) + 0.5
-            alike = np.corrcoef(image[:, 1:].ravel(), image[:, :-1].ravel())[0, 1]
-            print(f"1/{block} {title}: {image.mean():.1f} {image.std():.2f} {alike:.2f}")
     save_grid(name, averaged, drawn)
 
 

@@ -1,4 +1,4 @@
-"""Fill, enlarge and synthesise textures by exact simulation of a Gaussian model.
+"""Fill, enlarge and synthesise textures by simulation of a Gaussian model.
 
 The names here, in `diagnostics` and in `napari_gausstex.layers` are public; all else is private.
 """

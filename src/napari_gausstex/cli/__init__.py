@@ -34,4 +34,4 @@ def _main(
         bool, typer.Option("--version", callback=_print_version, help="Print the version and exit.")
     ] = False,
 ) -> None:
-    """Fill, enlarge and synthesise textures by exact Gaussian simulation, with uncertainty."""
+    """Fill, enlarge and synthesise textures by Gaussian simulation, with uncertainty."""

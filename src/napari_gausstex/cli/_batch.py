@@ -11,7 +11,7 @@ import dask.config
 import typer
 
 from napari_gausstex._progress import Progress
-from napari_gausstex.files import formats, sidecars
+from napari_gausstex.files import formats, sidecar_names
 from napari_gausstex.files.accounting import listed
 from napari_gausstex.files.picture import Picture
 from napari_gausstex.files.saving import drafting, save
@@ -68,7 +68,7 @@ def images_in(folder: Path) -> list[Path]:
     found = [path for path in files if formats.by_ending(path)]
     if not found:
         raise ValueError(f"The folder {folder} holds no images.")
-    known = {*found, *(sidecar for path in found for sidecar in sidecars.beside(path))}
+    known = {*found, *(sidecar for path in found for sidecar in sidecar_names.beside(path))}
     if others := [path.name for path in files if path.is_file() and path not in known]:
         say(folder, f"Skipped, for their endings name no format: {listed(others)}.")
     return found

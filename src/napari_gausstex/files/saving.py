@@ -14,7 +14,7 @@ import numpy as np
 from napari_gausstex._atomic import replacing
 from napari_gausstex._types import Array
 from napari_gausstex.engine.report import warn
-from napari_gausstex.files import formats, sidecars
+from napari_gausstex.files import formats, sidecar_names, sidecars
 from napari_gausstex.files.accounting import check_replaceable, fitted, listed
 from napari_gausstex.files.blocks import Raw, as_blocks
 from napari_gausstex.files.faults import FileError, blaming
@@ -40,7 +40,9 @@ def drafting(path: Path, picture: Picture, *, overwrite: bool) -> Iterator[Draft
             held = fitted(replace(stand_in, lossy=False), path, form)
             if overwrite and path.exists():
                 check_replaceable(path, held)
-            replacement = replacing(path, overwrite=overwrite, companions=sidecars.beside(path))
+            replacement = replacing(
+                path, overwrite=overwrite, companions=sidecar_names.beside(path)
+            )
             scratch = stack.enter_context(replacement).absolute()
             if (free := shutil.disk_usage(scratch.parent).free) < held.pixels.nbytes:
                 raise ValueError(

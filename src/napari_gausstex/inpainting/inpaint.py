@@ -43,7 +43,7 @@ def inpaint(
     spatial_dims: int = 2,
     progress: Progress | None = None,
 ) -> Result:
-    """Fill holes with an exact draw from a Gaussian model, given the pixels round them.
+    """Fill holes with a draw from a Gaussian model, given the pixels round them.
 
     Known pixels come back bit for bit, and what lies under the mask has no effect.
 

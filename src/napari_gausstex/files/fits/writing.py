@@ -11,6 +11,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from astropy.io import fits
 
+from napari_gausstex.engine.report import warn
 from napari_gausstex.files.blocks import slabs
 from napari_gausstex.files.faults import MAX_DECODED, check_size
 from napari_gausstex.files.fits import checksums
@@ -19,7 +20,6 @@ from napari_gausstex.files.fits.packing import Packing
 from napari_gausstex.files.fits.reading import SCALED, Place
 from napari_gausstex.files.picture import Extra, Picture, Tie
 from napari_gausstex.files.units import Calibration
-from napari_gausstex.jobs.report import warn
 
 _RECORD = 2880
 _WIDER = {"bool": np.uint8, "float16": np.float32}

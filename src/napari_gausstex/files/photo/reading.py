@@ -11,7 +11,7 @@ import numpy as np
 from PIL import ExifTags, Image
 
 from napari_gausstex._types import Array
-from napari_gausstex.files import sidecars
+from napari_gausstex.files import sidecar_names
 from napari_gausstex.files.faults import MAX_DECODED, check_no_member, check_size
 from napari_gausstex.files.photo import gif, jpeg, notes, png
 from napari_gausstex.files.picture import Extra, Picture, Tie, upright
@@ -39,7 +39,7 @@ def read(path: Path, member: str | None = None) -> Picture:
         else:
             picture = _picture(imagecodecs.png_decode(data)) if deep else _still(image)
         if image.format == "PNG":
-            picture = png.described(picture, data, mapped=bool(sidecars.beside(path)))
+            picture = png.described(picture, data, mapped=bool(sidecar_names.beside(path)))
         if image.format in ("JPEG", "MPO"):
             picture = replace(picture, lossy=True).adding(*jpeg.extras(image, data[header:]))
         picture = replace(picture, steps=_steps(image)).adding(*_notes(image, data))

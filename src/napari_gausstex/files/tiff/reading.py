@@ -6,7 +6,7 @@ from typing import Any
 
 from tifffile import PHOTOMETRIC, tiffcomment
 
-from napari_gausstex.files import sidecars
+from napari_gausstex.files import sidecar_names
 from napari_gausstex.files.picture import Extra, Picture, Tie, upright
 from napari_gausstex.files.tiff import colours, geo, imagej, lerc, ome, series, tags
 from napari_gausstex.files.units import Step
@@ -161,7 +161,7 @@ def _turned(picture: Picture, page: Any, path: Path) -> Picture:
     orientation = page.tags.valueof(tags.ORIENTATION, 1)
     placed = any(code in page.tags for code in tags.GEO) or tags.storage(picture).form != "plain"
     turned = colours.needs_pillow(page)
-    if orientation == 1 or (not turned and (placed or sidecars.beside(path))):
+    if orientation == 1 or (not turned and (placed or sidecar_names.beside(path))):
         return picture
     kept = [
         e for e in picture.remainder if e.kind != "tiff-tag" or e.content[0] != tags.ORIENTATION

@@ -8,12 +8,12 @@ from typing import Any
 import zarr
 
 from napari_gausstex._types import Shape
+from napari_gausstex.engine.report import warn
 from napari_gausstex.files.picture import Picture
 from napari_gausstex.files.zarrs import ngff, stores, values
 from napari_gausstex.files.zarrs.coordinates import carry
 from napari_gausstex.files.zarrs.planning import Plan
 from napari_gausstex.files.zarrs.shrinking import shrink
-from napari_gausstex.jobs.report import warn
 
 _CHUNK = 1024
 
