@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_gausstex._types import Array, Shape
+from napari_gausstex.engine.gaussian_window import GaussianWindow
 from napari_gausstex.engine.result import Result
 from napari_gausstex.engine.run import InMemory
 from napari_gausstex.engine.solved_window import SolvedWindow
@@ -110,7 +111,10 @@ def influence(fill: Result, pixel: Sequence[int], channel: int = 0) -> Array:
     True
     """
     probe, parts = _Probe.at(fill, pixel, channel), []
-    for window in probe.windows:
+    for solved in probe.windows:
+        if not isinstance(solved, GaussianWindow) and (probe.place & solved.box.grown(3)).is_empty:
+            continue
+        window = _gaussian(solved)
         conditioning, here = window.conditioning, probe.place.within(window.extent)
         if (probe.place & window.extent).is_empty or not conditioning.observation.where[here].all():
             continue
@@ -124,6 +128,15 @@ def influence(fill: Result, pixel: Sequence[int], channel: int = 0) -> Array:
             f"Pixel {tuple(pixel)} is not on a hole's border. Pick a known one next to a hole."
         )
     return probe.image(parts)
+
+
+def _gaussian(window: SolvedWindow) -> GaussianWindow:
+    if not isinstance(window, GaussianWindow):
+        raise ValueError(
+            "This hole was filled with patches, which are copied and not weighed. See the fill's "
+            'source, or fill it with method="gaussian".'
+        )
+    return window
 
 
 class _Probe(NamedTuple):
@@ -152,7 +165,7 @@ class _Probe(NamedTuple):
         channel = checks.whole("channel", channel, 0, first.channels - 1)
         return cls(solution, plane, Box.at(place, [1] * len(place)), channel, area.windows)
 
-    def filled_by(self) -> SolvedWindow:
+    def filled_by(self) -> GaussianWindow:
         """The window with the greatest share in the pixel."""
         shares = {
             window: window.share[self.place.within(window.box)].item()
@@ -163,9 +176,9 @@ class _Probe(NamedTuple):
             raise ValueError(
                 f"Pixel {self.plane + self.place.start} is not in a hole. Pick a filled one."
             )
-        return max(shares, key=lambda window: shares[window])
+        return _gaussian(max(shares, key=lambda window: shares[window]))
 
-    def covariances(self, window: SolvedWindow) -> Array:
+    def covariances(self, window: GaussianWindow) -> Array:
         """Of the value with the components all over the window's window."""
         model = window.conditioning.model
         impulse = np.zeros((len(model.root), *window.extent.shape))

@@ -13,7 +13,7 @@ from napari_gausstex.models.layout import Layout
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.threads import each
 
-Quantity = Literal["result", "kriging", "innovation", "variance"]
+Quantity = Literal["result", "kriging", "innovation", "variance", "source"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,19 +42,28 @@ class SolvedArea:
         """The worst relative error of any window's variance."""
         return max(each(lambda window: window.variance().error, self.windows), default=0.0)
 
+    def depth(self, quantity: Quantity) -> int:
+        """How many numbers a quantity has at each pixel."""
+        return len(self.area.shape) if quantity == "source" else self.channels
+
     def assemble(self, quantity: Quantity, out: Array | None = None) -> Array:
-        """One quantity ``(channels, *area)``, written to `out` if that is given."""
+        """One quantity ``(depth, *area)``, written to `out` if that is given."""
         if out is None:
-            out = np.empty((self.channels, *self.area.shape), dtype_of(quantity, self.layout))
-        pairs = list(zip(self.windows, self.draws, strict=True))
+            out = np.empty(
+                (self.depth(quantity), *self.area.shape), layout_of(quantity, self.layout).dtype
+            )
+        if quantity == "source":
+            return self._lay_sources(out)
         given = self.given if quantity in ("result", "kriging") else None
         out[...] = 0 if given is None else given
         if quantity == "result":
-            self._lay([w.kriging + d.innovation for w, d in pairs], out, self.layout.cast)
+            self._lay([draw.values for draw in self.draws], out, self.layout.cast)
         elif quantity == "variance":
             self._lay(each(lambda window: window.variance().values, self.windows), out, np.asarray)
         else:
-            values = [w.kriging if quantity == "kriging" else d.innovation for w, d in pairs]
+            values = each(lambda window: window.kriging, self.windows, steps=0)
+            if quantity == "innovation":
+                values = [draw.values - mean for draw, mean in zip(self.draws, values, strict=True)]
             self._lay(values, out, np.asarray)
         if self.intact is not None:
             np.copyto(out, 0 if given is None else given, "unsafe", where=self.intact)
@@ -72,7 +81,22 @@ class SolvedArea:
                 laid = faded[place]
             np.copyto(out[place], cast(laid), where=share > 0)
 
+    def _lay_sources(self, out: Array) -> Array:
+        out[...] = -1
+        for window, draw in zip(self.windows, self.draws, strict=True):
+            if draw.source is not None:
+                shared = window.box & self.area
+                inside = shared.within(window.box)
+                np.copyto(
+                    out[shared.within(self.area)],
+                    draw.source[inside],
+                    where=window.share[inside] > 0,
+                )
+        return out
 
-def dtype_of(quantity: Quantity, layout: Layout) -> np.dtype:
-    """The dtype of one quantity."""
-    return layout.dtype if quantity == "result" else layout.float_dtype
+
+def layout_of(quantity: Quantity, image: Layout) -> Layout:
+    """How the user gets one quantity of an image."""
+    if quantity == "source":
+        return Layout(np.dtype(np.int32), -1, image.spatial_dims)
+    return image if quantity == "result" else replace(image, dtype=image.float_dtype)

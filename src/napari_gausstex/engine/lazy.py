@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from napari_gausstex._types import Array, Shape
-from napari_gausstex.engine.assemble import Quantity, SolvedArea, dtype_of
+from napari_gausstex.engine.assemble import Quantity, SolvedArea, layout_of
 from napari_gausstex.engine.report import warn
 from napari_gausstex.engine.solver_cache import SolverCache
 from napari_gausstex.engine.steps import Steps
@@ -50,10 +50,11 @@ class LazySolution:
 
     def assemble(self, quantity: Quantity) -> Any:
         """See `Solution`."""
-        layout = self.steps.layout
-        take = partial(_assemble, quantity, len(self.marked.image.stack))
-        dtype = dtype_of(quantity, layout)
-        return layout.outward(self.graph.array(take, self.areas, self.chunks, dtype))
+        layout, leading = layout_of(quantity, self.steps.layout), len(self.marked.image.stack)
+        take, chunks = partial(_assemble, quantity, leading), list(self.chunks)
+        if quantity == "source":
+            chunks[leading] = (layout.spatial_dims,)
+        return layout.outward(self.graph.array(take, self.areas, tuple(chunks), layout.dtype))
 
     def redraw(self, seed: int) -> "LazySolution":
         """See `Solution`."""

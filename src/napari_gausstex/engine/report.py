@@ -35,7 +35,10 @@ class Report:
     warnings : tuple of str
         Reasons to doubt the answer, in plain sentences.
     models : dict
-        How many windows used each kind of model, such as ``{"blend": 12, "local": 3}``.
+        How many windows used each kind of model, such as ``{"blend": 12, "patches": 3}``.
+    methods : dict
+        How many windows of a fill used each method, and why, such as
+        ``{"gaussian: a small or thin hole": 12, "patches: the texture has edges": 3}``.
     """
 
     residual: float = 0.0
@@ -43,15 +46,17 @@ class Report:
     solver: str = "none"
     warnings: tuple[str, ...] = ()
     models: dict[str, int] = field(default_factory=dict)
+    methods: dict[str, int] = field(default_factory=dict)
 
 
-def of_window(convergence: Convergence, model: str, doubts: tuple[str, ...]) -> Report:
+def of_window(
+    convergence: Convergence, model: str, doubts: tuple[str, ...], method: str | None = None
+) -> Report:
     """One window's report."""
     if not convergence.residual <= TOLERANCE:
         doubts += (_UNCONVERGED,)
-    return Report(
-        convergence.residual, convergence.iterations, convergence.solver, doubts, {model: 1}
-    )
+    solver, iterations, residual = convergence
+    return Report(residual, iterations, solver, doubts, {model: 1}, {method: 1} if method else {})
 
 
 def merged(reports: Iterable[Report]) -> Report:
@@ -64,6 +69,7 @@ def merged(reports: Iterable[Report]) -> Report:
         "+".join(sorted(solvers)) or "none",
         tuple(dict.fromkeys(text for report in reports for text in report.warnings)),
         dict(sum((Counter(report.models) for report in reports), Counter())),
+        dict(sum((Counter(report.methods) for report in reports), Counter())),
     )
 
 

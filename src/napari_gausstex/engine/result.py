@@ -16,7 +16,8 @@ from napari_gausstex.numerics.threads import running
 class Result:
     """A draw, with its best guess, its random part and its uncertainty.
 
-    All four arrays have the same shape. If the input was lazy they are dask arrays, and reading
+    `result`, `kriging`, `innovation` and `variance` have the same shape.
+    If the input was lazy they are dask arrays, and reading
     `report` or `variance_error` runs the whole job. The constructor is private.
 
     Attributes
@@ -50,13 +51,24 @@ class Result:
 
     @cached_property
     def kriging(self) -> Any:
-        """The conditional mean, which is the best guess, as floats."""
-        return self._solution.assemble("kriging")
+        """The best guess, as floats: the conditional mean, or the mean of several patch draws."""
+        with running(None):
+            return self._solution.assemble("kriging")
 
     @cached_property
     def innovation(self) -> Any:
         """The result less the kriging, before rounding; 0 on known pixels."""
-        return self._solution.assemble("innovation")
+        with running(None):
+            return self._solution.assemble("innovation")
+
+    @cached_property
+    def source(self) -> Any:
+        """Where each patch-filled pixel came from, ``([planes, ...,] rows, columns, 2)``.
+
+        The row and column in the image, or in the example; -1 for every other pixel. A volume has
+        three coordinates.
+        """
+        return self._solution.assemble("source")
 
     @cached_property
     def variance(self) -> Any:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from napari_gausstex._types import Array, Shape
-from napari_gausstex.engine.assemble import Quantity, SolvedArea, dtype_of
+from napari_gausstex.engine.assemble import Quantity, SolvedArea, layout_of
 from napari_gausstex.engine.lazy import LazySolution
 from napari_gausstex.engine.solver_cache import SolverCache
 from napari_gausstex.engine.steps import Steps
@@ -62,10 +62,11 @@ class InMemory(NamedTuple):
     def assemble(self, quantity: Quantity) -> Array:
         """See `Solution`."""
         first = self.areas[0]
-        inner = np.broadcast_to(0, (*self.stack, first.channels, *first.area.shape))
-        out = np.empty(first.layout.outward(inner).shape, dtype_of(quantity, first.layout))
+        layout = layout_of(quantity, first.layout)
+        inner = np.broadcast_to(0, (*self.stack, first.depth(quantity), *first.area.shape))
+        out = np.empty(layout.outward(inner).shape, layout.dtype)
         for index, area in zip(np.ndindex(self.stack), self.areas, strict=True):
-            area.assemble(quantity, first.layout.inward(out)[index])
+            area.assemble(quantity, layout.inward(out)[index])
         return out
 
     def redraw(self, seed: int) -> "InMemory":

@@ -9,6 +9,7 @@ from napari_gausstex.engine.result import Result
 from napari_gausstex.engine.run import run
 from napari_gausstex.engine.steps import Steps
 from napari_gausstex.inpainting.learn import PlaneLearner
+from napari_gausstex.inpainting.method import Method, read_method
 from napari_gausstex.inpainting.solve import WindowSolver
 from napari_gausstex.inpainting.split import HoleWindows
 from napari_gausstex.inpainting.window_model import Adapt
@@ -29,6 +30,7 @@ def inpaint(
     region: Any = None,
     model: TextureModel | None = None,
     example: Any = None,
+    method: Method = "auto",
     border: int | None = 3,
     adapt: Adapt = "auto",
     by_label: bool = False,
@@ -43,7 +45,7 @@ def inpaint(
     spatial_dims: int = 2,
     progress: Progress | None = None,
 ) -> Result:
-    """Fill holes with a draw from a Gaussian model, given the pixels round them.
+    """Fill holes with a draw, Gaussian or made of patches, given the pixels round them.
 
     Known pixels come back bit for bit, and what lies under the mask has no effect.
 
@@ -60,6 +62,11 @@ def inpaint(
         Use exactly this model, with no trend and no local adjustment.
     example : array of shape (rows, columns[, channels]), optional
         Learn from this other image, of any size.
+    method : {"auto", "gaussian", "patches"}
+        ``"gaussian"`` draws from a Gaussian model, and invents no structure. ``"patches"`` copies
+        edges and shapes from the pixels nearby, or from `region` or `example`. ``"auto"`` takes
+        patches for a large hole in a texture with shapes, and never with a `model` or the paper's
+        variant. ``report.methods`` tells what was chosen, and why.
     border : int or None
         Condition on the known pixels within this Chebyshev distance of a hole; None for all.
     adapt : {"auto", "blend", "local", "shared", "none"}
@@ -95,7 +102,8 @@ def inpaint(
     Returns
     -------
     Result
-        With ``result``, ``kriging``, ``innovation`` and ``variance`` of the image's shape.
+        With ``result``, ``kriging``, ``innovation`` and ``variance`` of the image's shape,
+        and the ``source`` of each pixel that patches filled.
 
     References
     ----------
@@ -113,6 +121,7 @@ def inpaint(
     """
     # Check.
     checks.choice("variant", variant, _SOLVERS)
+    method = read_method(method, fixed=model is not None or variant == "paper")
     checked = images.read_image(image, channel_axis, spatial_dims)
     rules = Rules.of(checked, nodata, missing, grow)
     marked = MarkedImage.of(checked, mask, region, rules=rules, offset=checks.read_plane(plane))
@@ -121,7 +130,7 @@ def inpaint(
     # Learn a model for each plane, split its holes into windows, and solve each.
     learn = PlaneLearner.of(marked, model, other, adapt, by_label, histogram, paper=paper)
     split = HoleWindows.of(checked.shape, border, learn.given, whole_plane=paper)
-    solve = WindowSolver(layout, split, learn.adapt, _SOLVERS[variant])
+    solve = WindowSolver(layout, split, learn, _SOLVERS[variant], method)
     with running(progress):
         learn = learn if other is None else learn.from_example(other)
         solution = run(Steps(layout, learn, split, solve), marked, seed)

@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array
+from napari_gausstex.draws.patches.sources import Sources
 from napari_gausstex.inpainting.outliers import separate
 from napari_gausstex.inputs.scores import NormalScores
 from napari_gausstex.learning.em import learn
@@ -28,6 +29,8 @@ class PlaneModel:
     level: Array
     scores: NormalScores | None
     texture: Example
+    sources: Sources
+    """The sample as it was, to copy patches from."""
 
     @classmethod
     def learn(
@@ -35,11 +38,12 @@ class PlaneModel:
     ) -> "PlaneModel":
         """Learn it; `in_place` says that the sample's trend holds for the image to be filled."""
         example, boxes = sample
+        sources = Sources(example.values, example.weights > 0, np.array([b.start for b in boxes]))
         scores = NormalScores(example.quantiles) if histogram else None
         if scores:
             example = Example(scores.forward(example.values), example.weights)
         if not detrend or example.weights.sum() < FEWEST:
-            return cls(learn(example), None, np.zeros_like(example.mean), scores, example)
+            return cls(learn(example), None, np.zeros_like(example.mean), scores, example, sources)
         residuals, weights, points = [], [], []
         for values, known, box in zip(
             example.values.swapaxes(0, 1), example.weights, boxes, strict=True
@@ -52,7 +56,7 @@ class PlaneModel:
         texture = Example(np.stack(residuals, 1), np.stack(weights))
         level = Example(example.values, texture.weights).mean - texture.mean
         overall = Trend.fit(where, values, kept) if in_place else None
-        return cls(learn(texture), overall, level, scores, texture)
+        return cls(learn(texture), overall, level, scores, texture, sources)
 
     @cached_property
     def doubts(self) -> tuple[str, ...]:

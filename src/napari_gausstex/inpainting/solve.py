@@ -1,18 +1,23 @@
-"""Solve: fit the model to one window, draw, and condition the draw on the hole's border."""
+"""Solve: choose one window's method, draw, and condition the draw on the hole's border."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from napari_gausstex._types import Array
-from napari_gausstex.engine.solved_window import Adjustment, Draw, SolvedWindow
+from napari_gausstex.engine.gaussian_window import Adjustment, GaussianWindow
+from napari_gausstex.engine.solved_window import Draw, SolvedWindow
 from napari_gausstex.engine.solver_cache import SolverCache
 from napari_gausstex.inpainting import window_model
 from napari_gausstex.inpainting.labels import own_pixels
-from napari_gausstex.inpainting.learn import Textures
+from napari_gausstex.inpainting.learn import PlaneLearner, Textures
+from napari_gausstex.inpainting.method import Choice, Method, choose, without_sources
+from napari_gausstex.inpainting.patch_window import PatchWindow
+from napari_gausstex.inpainting.plane_model import PlaneModel
 from napari_gausstex.inpainting.split import HoleWindows
-from napari_gausstex.inpainting.window_model import Adapt, Neighbourhood
+from napari_gausstex.inpainting.surroundings import SEARCH, Surroundings
+from napari_gausstex.inpainting.window_model import Neighbourhood
 from napari_gausstex.inputs.planes import Plane
 from napari_gausstex.kriging.conditioning import Conditioning
 from napari_gausstex.kriging.observation import Observation
@@ -30,8 +35,9 @@ class WindowSolver:
 
     layout: Layout
     split: HoleWindows
-    adapt: Adapt
+    learn: PlaneLearner
     make_solver: Callable[[System], Solver]
+    method: Method
 
     def __call__(
         self, plane: Plane, textures: Textures, seed: int, cache: SolverCache, window: Window
@@ -40,36 +46,75 @@ class WindowSolver:
         near, texture = self._neighbourhood(plane, window, textures), textures[window.label]
         inner = near.extent.within(near.context)
         if isinstance(texture, Model):
+            choice = Choice(False, "the model is given")
             model, data, adjustment = texture, near.values[inner], Adjustment("given")
         else:
-            model, data, adjustment = window_model.adapt(near, texture, self.adapt)
+            local = window_model.local_texture(near, texture, self.learn.adapt)
+            # The windows of one large hole must not each go their own way.
+            own = local.texture if self.learn.in_place and window.is_whole else None
+            choice = choose(self.method, window.holes, own or texture.texture)
+            if choice.patches:
+                around = self._surroundings(plane, window, textures)
+                if around.has_patches(window.box):
+                    patches = PatchWindow(window, around, self.split.grid, str(choice))
+                    return patches, patches.redraw(seed)
+                choice = without_sources(self.method, len(window.box.shape))
+            model, data, adjustment = window_model.adapt(near, local, texture, self.learn.adapt)
         observation = Observation(near.conditioning_set[inner].copy())
         conditioning = cache.shared(Conditioning(model, observation, self.make_solver))
-        solved = SolvedWindow(
+        solved = GaussianWindow(
             window.box,
             window.share,
             near.extent,
             conditioning,
-            adjustment,
+            replace(adjustment, reason=str(choice)),
             self.layout,
             plane.index,
         )
         simulation = conditioning.simulate(solved.unconditional(seed), data)
         return solved, solved.first_draw(simulation, cache)
 
+    def _surroundings(self, plane: Plane, window: Window, textures: Textures) -> Surroundings:
+        grid, box, texture = self.split.grid, window.box, textures[window.label]
+        assert isinstance(texture, PlaneModel)
+        if not window.is_whole:
+            first, *_, last = grid.pieces(box, plane.image) * 2
+            # Out to the joints, which bound the pieces between them.
+            start = grid.piece(tuple(i - i % 2 for i in first), plane.image).start
+            box = Box(start, grid.piece(tuple(i + i % 2 for i in last), plane.image).stop)
+        box = box.grown(SEARCH[len(box.shape)]) & plane.image
+        inner = box.within(plane.held)
+        return Surroundings(
+            box,
+            plane.values[inner].copy(),
+            _read(plane, box, textures, window.label)[1].copy(),
+            plane.holes[inner].copy(),
+            texture.sources,
+            self.learn.in_place,
+            plane.image,
+            plane.index,
+        )
+
     def _neighbourhood(self, plane: Plane, window: Window, textures: Textures) -> Neighbourhood:
         margin = max(window_model.margin(window.box) - self.split.grid.link, 0)
-        context, label = window.context.grown(margin) & plane.image, window.label
-        values, known = plane.read(context)
-        region = None if plane.region is None else plane.region[context.within(plane.held)]
-        learnable: Array = known
-        if region is not None and label is not None:
-            known = known & own_pixels(values, known, region, textures, label, context)
-            learnable = known & (region == label)
-        elif region is not None:
-            learnable = known & (region != 0)
+        context = window.context.grown(margin) & plane.image
+        values, known, learnable = _read(plane, context, textures, window.label)
         near, inside = np.zeros((2, *context.shape), bool)
         near[window.context.within(context)] = dilate(window.holes, self.split.border)
         inside[window.box.within(context)] = True
         extent = Box.around(near & (known | inside), context.start)
         return Neighbourhood(context, values, near & known, learnable, window.box, extent)
+
+
+def _read(
+    plane: Plane, box: Box, textures: Textures, label: float | None
+) -> tuple[Array, Array, Array]:
+    """A box's values, those that a label's holes are conditioned on, and those learnt from."""
+    values, known = plane.read(box)
+    if plane.region is None:
+        return values, known, known
+    region = plane.region[box.within(plane.held)]
+    if label is None:
+        return values, known, known & (region != 0)
+    known = known & own_pixels(values, known, region, textures, label, box)
+    return values, known, known & (region == label)

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from napari_gausstex._types import Array
-from napari_gausstex.engine.solved_window import Adjustment
+from napari_gausstex.engine.gaussian_window import Adjustment
 from napari_gausstex.inpainting import outliers
 from napari_gausstex.inpainting.plane_model import FEWEST, PlaneModel
 from napari_gausstex.inpainting.roughness import amplitude
@@ -40,6 +40,17 @@ class Neighbourhood(NamedTuple):
     """The least box round `box` and the conditioning set."""
 
 
+class LocalTexture(NamedTuple):
+    """A neighbourhood, taken apart."""
+
+    values: Array
+    """(channels, *extent)"""
+    trend: Array
+    """Like `values`."""
+    texture: Example | None
+    """What is left on the context; None if too little is known there."""
+
+
 class WindowModel(NamedTuple):
     """What the conditioning gets, and what turns its output into the image's terms."""
 
@@ -59,39 +70,40 @@ def margin(box: Box) -> int:
     return round(_width(box) * _WIDTHS[len(box.shape)])
 
 
-def adapt(near: Neighbourhood, shared: PlaneModel, how: Adapt) -> WindowModel:
-    """A window's model, its data in that model's terms, and the way back."""
-    context, box, extent = near.context, near.box, near.extent
-    inner = extent.within(context)
+def local_texture(near: Neighbourhood, shared: PlaneModel, how: Adapt) -> LocalTexture:
+    """Take the trend, and objects such as stars, off the pixels round a window."""
+    context, inner = near.context, near.extent.within(near.context)
     values = shared.scores.forward(near.values) if shared.scores else near.values
-    needed = max(_COMPARED_REACH[len(box.shape)], _USEFUL_LAGS * max(extent.shape))
-    reach = next((reach for reach in REACHES if reach >= needed), REACHES[-1])
-
-    texture = None
     if how == "none" or np.count_nonzero(near.learnable) < max(
         FEWEST, _LEAST_KNOWN * near.learnable.size
     ):
-        trend = shared.base(extent)
-    else:
-        weights = near.learnable * _nearness(context, box)
-        # Where the pixels nearby say little, as in a huge hole, the plane's own trend prevails.
-        base = shared.base(context)
-        trend, weights, excess = outliers.separate(
-            values, weights, context, near.conditioning_set, base
-        )
-        texture = Example((values - trend)[:, None], weights[None])
-        trend = trend[inner]
-        if excess is not None:
-            trend += outliers.continued(excess[inner], near.conditioning_set[inner])
+        return LocalTexture(values[inner], shared.base(near.extent), None)
+    weights = near.learnable * _nearness(context, near.box)
+    # Where the pixels nearby say little, as in a huge hole, the plane's own trend prevails.
+    base = shared.base(context)
+    trend, weights, excess = outliers.separate(
+        values, weights, context, near.conditioning_set, base
+    )
+    texture = Example((values - trend)[:, None], weights[None])
+    trend = trend[inner]
+    if excess is not None:
+        trend += outliers.continued(excess[inner], near.conditioning_set[inner])
+    return LocalTexture(values[inner], trend, texture)
 
+
+def adapt(near: Neighbourhood, local: LocalTexture, shared: PlaneModel, how: Adapt) -> WindowModel:
+    """A window's model, its data in that model's terms, and the way back."""
+    box, (values, trend, texture) = near.box, local
+    needed = max(_COMPARED_REACH[len(box.shape)], _USEFUL_LAGS * max(near.extent.shape))
+    reach = next((reach for reach in REACHES if reach >= needed), REACHES[-1])
     if texture is None or how == "shared":
         kind, model = "none" if how == "none" else "shared", shared.estimate.model(reach)
         scale, doubts = None, shared.doubts
     else:
         kind, model, level = _choose(texture, shared.estimate, how, reach)
-        scale, doubts = level * amplitude(texture, context, box), texture.doubts()
-    adjustment = Adjustment(kind, trend[box.within(extent)].copy(), scale, shared.scores, doubts)
-    return WindowModel(model, values[inner] - trend, adjustment)
+        scale, doubts = level * amplitude(texture, near.context, box), texture.doubts()
+    under = trend[box.within(near.extent)].copy()
+    return WindowModel(model, values - trend, Adjustment(kind, under, scale, shared.scores, doubts))
 
 
 def _nearness(context: Box, box: Box) -> Array:

@@ -84,10 +84,17 @@ class Example:
 
     def doubts(self) -> tuple[str, ...]:
         """Warnings about taking this example for Gaussian."""
-        if not self.basis.size:
-            return ()
+        return gaussianity.doubts(*self._fullest_patch) if self.basis.size else ()
+
+    @cached_property
+    def shapes(self) -> str | None:
+        """What it has that no Gaussian field has, in a word or two."""
+        return gaussianity.shapes(*self._fullest_patch) if self.basis.size else None
+
+    @property
+    def _fullest_patch(self) -> tuple[Array, Array]:
         patch = self.weights.reshape(len(self.weights), -1).sum(1).argmax()
-        return gaussianity.doubts(self.components[0, patch], self.weights[patch] > 0)
+        return self.components[0, patch], self.weights[patch] > 0
 
 
 def with_example(model: Model, example: Example, layout: Layout) -> Model:

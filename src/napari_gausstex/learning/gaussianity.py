@@ -38,3 +38,8 @@ def doubts(texture: Array, known: Array) -> tuple[str, ...]:
     """A warning, if the texture is further from Gaussian than chance explains."""
     measure, count = edginess(texture, known)
     return (NOT_GAUSSIAN,) if count > 500 and measure > _NOTICEABLE + count**-0.5 else ()
+
+
+def shapes(texture: Array, known: Array) -> str | None:
+    """What a texture has that no Gaussian field has."""
+    return "edges" if doubts(texture, known) else None

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import product
+from operator import add, sub
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,9 +57,10 @@ class Box(NamedTuple):
         """The intersection."""
         return Box(tuple(map(max, self.start, other.start)), tuple(map(min, self.stop, other.stop)))
 
-    def grown(self, margin: int) -> "Box":
-        """With `margin` more pixels on every side."""
-        return Box(tuple(a - margin for a in self.start), tuple(b + margin for b in self.stop))
+    def grown(self, margin: int | list[int]) -> "Box":
+        """With `margin` more pixels on every side, or so many along each axis."""
+        margins = margin if isinstance(margin, list) else [margin] * len(self.start)
+        return Box(tuple(map(sub, self.start, margins)), tuple(map(add, self.stop, margins)))
 
     def scaled(self, factor: int) -> "Box":
         """The same place on a grid `factor` times finer."""

@@ -5,14 +5,16 @@ grid into overlapping windows. These filter the same white noise, so their draws
 where they overlap, and a cross-fade joins them without a seam or a loss of contrast.
 """
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from napari_gausstex._types import Array
+from napari_gausstex._types import Array, Shape
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.fourier import outer
 from napari_gausstex.numerics.neighbours import dilate
@@ -30,6 +32,11 @@ class Window(NamedTuple):
     """Of the context's shape: the holes whose rings it is conditioned on."""
     label: float | None = None
     """Which texture it is filled with, if there are several."""
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it holds a whole group of holes, and so is faded into no other."""
+        return self.share.dtype == bool
 
 
 @dataclass(frozen=True)
@@ -57,8 +64,7 @@ class Grid:
         """The boxes that cover `area`, with weights that sum to 1 all over the image."""
         half = self.fade // 2
         ramp = np.sin(np.pi / 2 * (np.arange(self.fade) + 0.5) / self.fade) ** 2
-        # The last cell along an axis takes in a remainder too short for a window of its own.
-        counts = [1 if n <= self.largest else -(-(n - self.fade) // self.cell) for n in image.shape]
+        counts = list(map(self._cells, image.shape))
         ends = tuple(n * self.cell for n in counts)
         reached = area.grown(half) & Box.whole(ends)
         start = tuple(min(a, end - 1) for a, end in zip(reached.start, ends, strict=True))
@@ -75,6 +81,33 @@ class Grid:
                 if i < count - 1:
                     profile[len(profile) - self.fade :] = ramp[::-1]
             yield box, outer(profiles)
+
+    def pieces(self, box: Box, image: Box) -> list[Shape]:
+        """The pieces that `box` touches. Along each axis, even indices are fades, odd ones not."""
+        edges = map(self._edges, image.shape)
+        spans = (
+            range(bisect_right(e, a) - 1, bisect_left(e, b))
+            for e, a, b in zip(edges, *box, strict=True)
+        )
+        return list(product(*spans))
+
+    def piece(self, index: Shape, image: Box) -> Box:
+        """One of the `pieces`; the fades at the image's edges are empty."""
+        return Box.of_block(list(map(self._edges, image.shape)), index)
+
+    def _edges(self, length: int) -> list[int]:
+        middles = range(self.cell, self._cells(length) * self.cell, self.cell)
+        return [
+            0,
+            0,
+            *(x + side * self.fade // 2 for x in middles for side in (-1, 1)),
+            length,
+            length,
+        ]
+
+    def _cells(self, length: int) -> int:
+        # The last cell along an axis takes in a remainder too short for a window of its own.
+        return 1 if length <= self.largest else -(-(length - self.fade) // self.cell)
 
 
 def hole_windows(holes: Array, held: Box, area: Box, image: Box, grid: Grid) -> list[Window]:

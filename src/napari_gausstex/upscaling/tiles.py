@@ -12,7 +12,8 @@ import numpy as np
 
 from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array, per_channel
-from napari_gausstex.engine.solved_window import Adjustment, Draw, SolvedWindow
+from napari_gausstex.engine.gaussian_window import Adjustment, GaussianWindow
+from napari_gausstex.engine.solved_window import Draw, SolvedWindow
 from napari_gausstex.engine.solver_cache import SolverCache
 from napari_gausstex.inputs.planes import Plane
 from napari_gausstex.kriging import solvers
@@ -89,7 +90,7 @@ class TileSolver:
             conditioning = Denoised.of(conditioning, partial(self._denoise, base))
         adjustment = Adjustment(self.learn.kind, trend, doubts=fitted.doubts)
         share = np.broadcast_to(True, box.shape)
-        solved = SolvedWindow(
+        solved = GaussianWindow(
             box, share, extent, conditioning, adjustment, self.layout, plane.index
         )
         simulation = conditioning.simulate(solved.unconditional(seed), values - base)

@@ -1,0 +1,101 @@
+"""The pixels that patches are laid on, at every scale."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import ndimage
+
+from napari_gausstex._cached import cached_property
+from napari_gausstex._types import Array, Shape
+from napari_gausstex.draws.patches.sources import RADIUS, Sources, halved, patch_layout
+from napari_gausstex.numerics.neighbours import dilate
+
+_DOUBT = 1.15  # times less weight for each pixel of depth, so that the border leads the inside
+_LEAST_WEIGHT = 0.1
+
+
+class Canvas(NamedTuple):
+    """Holes to fill, and the known pixels round them. Some pixels may be neither."""
+
+    values: Array
+    """(channels, *shape); 0 where they are not known."""
+    known: Array
+    holes: Array
+    home: Shape | None = None
+    """Where its first pixel lies in the sources' first sheet, if that is the same image."""
+
+
+class Target(NamedTuple):
+    """A canvas at one scale, as flat arrays for the compiled loops."""
+
+    pixels: Array
+    weights: Array
+    holes: Array
+    homes: Array
+    """Each pixel's own place in the atlas, or -1."""
+    strides: Array
+    rows: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """A canvas's features, halved `index` times. No patch that touches a hole leaves it."""
+
+    index: int
+    pixels: Array
+    """(*shape, features)"""
+    known: Array
+    holes: Array
+    home: Array | None
+    sources: Sources
+
+    @classmethod
+    def finest(cls, canvas: Canvas, sources: Sources, margin: int, multiple: int) -> Self:
+        """The canvas with an empty `margin`, and sides that `multiple` divides."""
+        widths = [(margin, margin + -n % multiple) for n in canvas.holes.shape]
+        pixels = np.pad(sources.features(canvas.values, canvas.known), [*widths, (0, 0)])
+        home = None if canvas.home is None else np.subtract(canvas.home, margin)
+        return cls(
+            0, pixels, np.pad(canvas.known, widths), np.pad(canvas.holes, widths), home, sources
+        )
+
+    def coarser(self) -> "Level":
+        """The next level."""
+        pixels, share = halved(self.pixels, self.known, self.holes.ndim)
+        holes = halved(self.pixels[..., :0], self.holes, self.holes.ndim)[1] > 0
+        home = None if self.home is None else self.home // 2
+        return Level(self.index + 1, pixels, (share > 0) & ~holes, holes, home, self.sources)
+
+    @cached_property
+    def centres(self) -> Array:
+        """The patches that touch a hole."""
+        return np.flatnonzero(dilate(self.holes, RADIUS[self.holes.ndim]))
+
+    @cached_property
+    def depth(self) -> Array:
+        """The distance to a known pixel; with none, to the middle."""
+        start = self.known.copy()
+        start[tuple(n // 2 for n in start.shape)] |= not start.any()
+        return ndimage.distance_transform_edt(~start)
+
+    def target(self, *, blank: bool = False) -> Target:
+        """A copy to work on; in a `blank` one the holes count for nothing yet."""
+        guessed = 0 if blank else (_DOUBT**-self.depth).clip(_LEAST_WEIGHT)
+        weights = np.where(self.holes, guessed, self.known).astype(np.float32)
+        return Target(
+            self.pixels.flatten(),
+            weights.repeat(self.pixels.shape[-1]),
+            self.holes.ravel(),
+            self._homes,
+            *patch_layout(self.holes.shape),
+        )
+
+    @cached_property
+    def _homes(self) -> Array:
+        homes = np.full(self.holes.size, -1)
+        if self.home is not None:
+            places = np.add(np.unravel_index(self.centres, self.holes.shape), self.home[:, None])
+            sheet = self.sources.shape(self.index)[1:]
+            homes[self.centres] = np.ravel_multi_index(tuple(places), sheet, mode="clip")
+        return homes

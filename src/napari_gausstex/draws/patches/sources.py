@@ -1,0 +1,155 @@
+"""The pixels that patches may be copied from, in every orientation and at every scale."""
+
+from dataclasses import dataclass, field
+from itertools import product
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_gausstex._cached import cached_property
+from napari_gausstex._types import Array, Shape
+from napari_gausstex.draws.patches.features import Features
+from napari_gausstex.numerics.neighbours import dilate
+
+RADIUS = {2: 3, 3: 2}  # of a patch; the coarser levels see the larger shapes
+COARSEST = 3  # halvings; a patch then spans 56 pixels
+FEWEST = 100  # whole patches; fewer repeat themselves plainly
+_SQUARISH = 3  # a longer strip is not transposed, for the square round it would be mostly empty
+
+
+class Atlas(NamedTuple):
+    """All sheets at one scale, in all orientations, as flat arrays for the compiled loops."""
+
+    pixels: Array
+    """Float32 features."""
+    whole: Array
+    """Whether the patch centred on a pixel is all usable."""
+    centres: Array
+    """Where `whole` holds."""
+    upright: int
+    """The pixels before this are neither turned nor mirrored."""
+    strides: Array
+    rows: Array
+    """From a patch's centre to the start of each of its rows."""
+    side: int
+
+
+@dataclass(frozen=True, eq=False)
+class Sources:
+    """Sheets of one shape, cut from an image."""
+
+    values: Array
+    """(channels, sheets, *shape), in any dtype; anything where they are not usable."""
+    usable: Array
+    """(sheets, *shape)"""
+    origins: Array
+    """(sheets, dims): where each sheet's first pixel lies in its image."""
+    _atlases: dict[int, Atlas] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def dims(self) -> int:
+        """2 for images, 3 for volumes."""
+        return self.usable.ndim - 1
+
+    @cached_property
+    def count(self) -> int:
+        """How many whole patches there are."""
+        return int(np.count_nonzero(_whole(self.usable)))
+
+    @cached_property
+    def features(self) -> Features:
+        """What patches are compared by."""
+        return Features.of(self.values[:, self.usable].astype(float))
+
+    def shape(self, level: int) -> Shape:
+        """The shape ``(orientations * sheets, *spatial)`` of a level's atlas."""
+        return (len(self._turns) * len(self.usable), *(n >> level for n in self._padded_shape))
+
+    def atlas(self, level: int) -> Atlas:
+        """The sheets, halved `level` times."""
+        if level not in self._atlases:
+            pixels, usable = self._upright
+            for _ in range(level):
+                pixels, share = halved(pixels, usable, self.dims)
+                usable = share >= 0.5  # so that scattered flaws leave some coarse patches whole
+            whole = _whole(usable)
+            whole = np.concatenate([self._turned(whole, *turn) for turn in self._turns])
+            swapped = pixels[..., [*range(pixels.shape[-1] - 2), -1, -2]]
+            turned = [self._turned(swapped if turn[0] else pixels, *turn) for turn in self._turns]
+            self._atlases[level] = Atlas(
+                np.concatenate(turned).ravel(),
+                whole.ravel(),
+                np.flatnonzero(whole),
+                usable.size,
+                *patch_layout(usable.shape[1:]),
+                2 * RADIUS[self.dims] + 1,
+            )
+        return self._atlases[level]
+
+    def locate(self, pixels: Array) -> tuple[Array, ...]:
+        """The index into `usable` of some pixels of the finest atlas."""
+        copy, *place = np.unravel_index(pixels, self.shape(0))
+        turn, sheet = np.divmod(copy, len(self.usable))
+        transposed, *flipped = np.array(self._turns)[turn].T
+        for axis, flips in zip((-2, -1), flipped, strict=True):
+            place[axis] = np.where(flips, self._padded_shape[axis] - 1 - place[axis], place[axis])
+        place[-2:] = np.where(transposed, place[:-3:-1], place[-2:])
+        return sheet, *place
+
+    @cached_property
+    def _turns(self) -> list[tuple[bool, ...]]:
+        """Whether each orientation is transposed, upside down and mirrored."""
+        if self.dims == 3:  # a volume has patches enough, and its axes are seldom alike
+            return [(False, False, False)]
+        short, long = sorted(self.usable.shape[1:])
+        return list(
+            product((False, True)[: 1 + (long <= _SQUARISH * short)], (False, True), (False, True))
+        )
+
+    @cached_property
+    def _padded_shape(self) -> Shape:
+        shape = self.usable.shape[1:]
+        shape = (max(shape),) * self.dims if self._turns[-1][0] else shape
+        return tuple(n + -n % 2**COARSEST for n in shape)
+
+    @cached_property
+    def _upright(self) -> tuple[Array, Array]:
+        """The features ``(sheets, *padded, features)``, and where they are usable."""
+        sheets = zip(self.values.swapaxes(0, 1), self.usable, strict=True)
+        pixels = np.stack([self.features(np.where(ok, x, 0), ok) for x, ok in sheets])
+        sizes = zip(self._padded_shape, self.usable.shape[1:], strict=True)
+        widths = [(0, 0), *((0, padded - n) for padded, n in sizes)]
+        return np.pad(pixels, [*widths, (0, 0)]), np.pad(self.usable, widths)
+
+    @staticmethod
+    def _turned(sheets: Array, transposed: bool, upside_down: bool, mirrored: bool) -> Array:
+        sheets = sheets.swapaxes(1, 2) if transposed else sheets
+        return sheets[:, :: -1 if upside_down else 1, :: -1 if mirrored else 1]
+
+
+def patch_layout(shape: Shape) -> tuple[Array, Array]:
+    """In a flat image, the step along each axis, and from a patch's centre to each of its rows."""
+    strides = np.array([prod(shape[axis + 1 :]) for axis in range(len(shape))])
+    radius = RADIUS[len(shape)]
+    span = range(-radius, radius + 1)
+    return strides, np.array(list(product(*[span] * (len(shape) - 1), [-radius]))) @ strides
+
+
+def halved(pixels: Array, known: Array, dims: int) -> tuple[Array, Array]:
+    """The means of the known features in blocks of two a side, and the share that is known."""
+    total, count = pixels * known[..., None], known.astype(np.float32)
+    for axis in range(known.ndim - dims, known.ndim):
+        total, count = (
+            (x[::2] + x[1::2]).swapaxes(0, axis)
+            for x in (total.swapaxes(0, axis), count.swapaxes(0, axis))
+        )
+    return total / count.clip(1)[..., None], count / 2**dims
+
+
+def _whole(usable: Array) -> Array:
+    radius = RADIUS[usable.ndim - 1]
+    inner = (slice(radius, -radius),) * (usable.ndim - 1)
+    return np.stack(
+        [~dilate(np.pad(~sheet, radius, constant_values=True), radius)[inner] for sheet in usable]
+    )

@@ -1,0 +1,66 @@
+"""The part of a plane that a window's patches are fitted to, and copied from."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from napari_gausstex._types import Array, Shape
+from napari_gausstex.draws.patches.canvas import Canvas
+from napari_gausstex.draws.patches.sources import FEWEST, Sources
+from napari_gausstex.numerics.box import Box
+
+SEARCH = {2: 128, 3: 24}  # pixels round a hole; further away, a scene is seldom like it
+_FRAME = {2: 48, 3: 16}  # pixels round a hole that the coarsest patches, or a lookahead, reach
+_PLENTY = 5000  # whole patches nearby, with which the rest of the plane is not needed
+# Windows share the atlases of the sample in use, and a result keeps none of them alive.
+_in_use = lru_cache(maxsize=2)(replace)
+
+
+@dataclass(frozen=True, eq=False)
+class Surroundings:
+    """A copy of the pixels within `SEARCH` of a window's tile."""
+
+    box: Box
+    values: Array
+    """(channels, *box), in the user's dtype."""
+    known: Array
+    holes: Array
+    sample: Sources
+    """The pixels that the plane's model was learnt from."""
+    searched: bool
+    """Whether patches may come from here; else they come from the sample alone."""
+    image: Box
+    plane: Shape
+
+    def frame(self, box: Box) -> Box:
+        """The canvas of the holes in `box`."""
+        return box.grown(_FRAME[len(box.shape)]) & self.image
+
+    def canvas(self, box: Box) -> Canvas:
+        """A copy of the `frame`, with all of its holes."""
+        inner = self.frame(box).within(self.box)
+        known = self.known[inner].copy()
+        return Canvas(
+            np.where(known, self.values[inner], 0).astype(float), known, self.holes[inner].copy()
+        )
+
+    def has_patches(self, box: Box) -> bool:
+        """Whether there are enough patches for the holes in `box`."""
+        return (
+            self.sample.count >= FEWEST
+            or self.with_sources(self.canvas(box), box)[1].count >= FEWEST
+        )
+
+    def with_sources(self, canvas: Canvas, box: Box) -> tuple[Canvas, Sources]:
+        """The patches for the holes in `box`, and their canvas placed among them."""
+        if self.searched:
+            search = box.grown(SEARCH[len(box.shape)]) & self.image
+            inner = search.within(self.box)
+            near = Sources(
+                self.values[inner][:, None], self.known[inner][None], np.array([search.start])
+            )
+            if near.count >= _PLENTY or near.count >= self.sample.count:
+                home = tuple(np.subtract(self.frame(box).start, search.start))
+                return canvas._replace(home=home), near
+        return canvas, _in_use(self.sample)
