@@ -145,5 +145,6 @@ def _name(source: Path, part: str, ending: str | None) -> str:
     (stem, own), form = formats.split_ending(source), formats.by_ending(source)
     if ending is None:
         holds = form is not None and (part == "result" or form.module_name != "photo")
+        holds &= not (part == "source" and form is formats.MRC)  # it has no 32-bit integers
         ending = own if holds else "tif"
     return f"{stem}{'' if part == 'result' else f'_{part}'}.{ending.lstrip('.')}"

@@ -52,9 +52,17 @@ def inpaint(
     ] = None,
     model: options.Model = None,
     seed: options.Seed = None,
+    method: Annotated[
+        Literal["auto", "gaussian", "patches"],
+        Option(help="patches copies edges and shapes, gaussian never; auto decides for each hole."),
+    ] = "auto",
     kriging: options.Kriging = None,
     innovation: options.Innovation = None,
     variance: options.Variance = None,
+    source: Annotated[
+        str | None,
+        Option(metavar="FILE", help="Also write the row and column that each patch came from."),
+    ] = None,
     border: Annotated[
         int, Option(metavar="N", min=0, help="Match the N pixels round a hole; 0 for all.")
     ] = 3,
@@ -85,6 +93,7 @@ def inpaint(
     Examples:
       gausstex inpaint wood.png hole.png -o filled.png
       gausstex inpaint heights.tif -o filled.tif --variance variance.tif
+      gausstex inpaint wall.png hole.png --method patches -o filled.png --source source.tif
       gausstex inpaint tilts/*.mrc --mask beads.png --seed 1 -o filled/
     """  # noqa: D301
     with command():
@@ -104,6 +113,7 @@ def inpaint(
         masks = _batch.images_in(mask) if mask and _batch.is_folder(mask) else []
         own = mask is not None and mask.name.startswith("[") and not mask.exists()
         shared = None if masks or own else _inputs.marks(mask, bits)
+        spatial_dims = 3 if volume else 2
 
         def job(task: _batch.Task) -> None:
             image = _inputs.image(task.source, channel_axis, nodata)
@@ -121,6 +131,7 @@ def inpaint(
                 image.array(lazy=task.streams(picture)),
                 holes,
                 region=where,
+                method=method,
                 model=texture,
                 example=_inputs.example_for(example, image),
                 border=border or None,
@@ -132,15 +143,16 @@ def inpaint(
                 grow=grow,
                 variant=variant,
                 channel_axis=image.channel_axis,
-                spatial_dims=3 if volume else 2,
+                spatial_dims=spatial_dims,
             )
             filled = replace(picture, invalid=None) if missing == "fill" else picture
-            _outputs.write_result(task, image, filled, fill)
+            _outputs.write_result(task, image, filled, fill, spatial_dims)
 
+        parts = {"kriging": kriging, "innovation": innovation, "variance": variance}
         _batch.run(
             job,
             images,
-            {"result": output, "kriging": kriging, "innovation": innovation, "variance": variance},
+            {"result": output, **parts, "source": source},
             ending=ending,
             seed=seed,
             overwrite=overwrite,

@@ -6,11 +6,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import typer
 
+from napari_gausstex.engine.report import Report
 from napari_gausstex.files import formats
 from napari_gausstex.files.palettes import indexed
 from napari_gausstex.files.picture import Picture, Tie
 from napari_gausstex.models.layout import Layout
+from napari_gausstex.tiling.graphs import is_lazy
 
 from ._batch import Task
 from ._inputs import Image
@@ -18,28 +21,63 @@ from ._inputs import Image
 _POWERS = {"kriging": 0, "innovation": 1, "variance": 2}
 
 
-def write_result(task: Task, image: Image, output: Picture, job: Callable[..., Any]) -> None:
+def write_result(
+    task: Task, image: Image, output: Picture, job: Callable[..., Any], spatial_dims: int = 2
+) -> None:
     """Run a job that takes a seed and a progress, and write the parts of its `Result`."""
-    planned = {part: _planned(output, part, path) for part, path in task.targets.items()}
+    planned = {
+        part: _planned_source(image, spatial_dims)
+        if part == "source"
+        else _planned(output, part, path)
+        for part, path in task.targets.items()
+    }
 
     def stored(part: str, picture: Picture) -> Picture:
+        if part == "source":  # It keeps the job's order, in which its coordinates count.
+            as_planes = formats.by_ending(task.targets[part]) is formats.FITS  # or a WCS misfits
+            return picture.arranged(picture.axes[:-1]) if as_planes else picture
         picture = image.restored(picture)
         return indexed(picture, image.stored) if part == "result" and output.zoom == 1 else picture
 
     def compute() -> list[Picture]:
         result = job(seed=task.seed, progress=task.progress)
+        # A streamed job's report would take a run of its own.
+        report = Report() if is_lazy(result.result) else result.report
+        for method, count in report.methods.items():
+            typer.echo(f"{count} window{'s' * (count > 1)} by {method}")
         invalid = output.invalid
+        averaged = invalid is not None or planned.keys() & _POWERS
+        if "variance" in planned or (averaged and "patches" in report.models):
+            result.compute_variance(progress=task.progress)
         if invalid is not None:  # The job gives back untouched what it was told to keep.
             invalid = invalid & (result.innovation == 0) & (result.result == output.pixels)
         pictures = []
         for part, plan in planned.items():
-            if part == "variance":
-                result.compute_variance(progress=task.progress)
             pixels = getattr(result, part).astype(plan.pixels.dtype, copy=False)
-            pictures.append(stored(part, replace(plan, pixels=pixels, invalid=invalid)))
+            missing = None if part == "source" else invalid
+            pictures.append(stored(part, replace(plan, pixels=pixels, invalid=missing)))
         return pictures
 
     task.write({part: stored(part, plan) for part, plan in planned.items()}, compute)
+
+
+def _planned_source(image: Image, spatial_dims: int) -> Picture:
+    """The image's grid, with a pixel's coordinates as its channels."""
+    picture = image.picture
+    axes, shape = list(picture.axes), list(picture.pixels.shape)
+    if image.channel_axis is not None:
+        del axes[image.channel_axis], shape[image.channel_axis]
+    planes = "".join("Q" if axis in "CS" else axis for axis in axes)
+    coordinates = replace(
+        picture.derived(Tie.SCENE, Tie.GRID),
+        axes=f"{planes}S",
+        nodata=None,
+        invalid=None,
+        calibration=None,
+        alpha=False,
+        power=1,  # not values, so the file's unit and scale are left out
+    )
+    return coordinates.blank((*shape, spatial_dims), np.int32)
 
 
 def _planned(output: Picture, part: str, path: Path) -> Picture:

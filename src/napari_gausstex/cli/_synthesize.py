@@ -28,7 +28,8 @@ def synthesize(
     model: options.Model = None,
     seed: options.Seed = None,
     method: Annotated[
-        Literal["gaussian", "spot_noise", "random_phase"], Option(help="How to draw.")
+        Literal["gaussian", "spot_noise", "random_phase", "patches"],
+        Option(help="How to draw. patches keeps edges and shapes, and needs an example."),
     ] = "gaussian",
     tileable: Annotated[bool, Option("--tileable", help="Wrap without a seam.")] = False,
     histogram: options.Histogram = False,
@@ -49,6 +50,7 @@ def synthesize(
     \b
     Examples:
       gausstex synthesize lawn.png --size 1920x1080 --tileable -o tile.png
+      gausstex synthesize brick.png --size 1024x1024 --method patches -o wall.png
       gausstex synthesize --model lawn.gausstex --size 20000x20000 -o lawn.ome.zarr
     """  # noqa: D301
     if not re.fullmatch(r"[1-9]\d*(x[1-9]\d*){0,2}", size.lower()):

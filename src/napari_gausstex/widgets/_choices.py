@@ -155,10 +155,11 @@ def _named(masks: list[Layer], image: Layer | None, role: str) -> list[Layer]:
 
 
 def mask_choice(layers: LayerList, image: LayerChoice, tooltip: str) -> LayerChoice:
-    """The image's own mask, or else the topmost that is no region and no other image's."""
+    """The image's own mask, or else the topmost that is no region, output or other image's."""
 
     def guess(masks: list[Layer]) -> Layer | None:
         claimed = [x for other in image.choices for x in _named(masks, other, "mask")]
+        claimed += filter(is_output, masks)
         free = [x for x in masks if x not in claimed and "region" not in x.name.lower()]
         return next(iter(_named(masks, image.value, "mask") + free), None)
 

@@ -28,6 +28,9 @@ from ._job import JobWidget, unwrapped
 from ._summary import ADAPTATIONS, fill_summary
 
 _HINT = "Press New mask, paint over what should go, then press Run."
+_METHODS = [("Automatic", "auto"), ("Gaussian", "gaussian"), ("Patches", "patches")]
+_OF_PATCHES = ("source", "patch_variance")
+_OF_LEARNT_MODEL = ("method", *_OF_PATCHES, *ADJUSTMENTS)
 
 
 class InpaintWidget(JobWidget):
@@ -50,6 +53,25 @@ class InpaintWidget(JobWidget):
         )
         self.new_mask_button = button(
             "New mask", "Add an empty mask on the image's grid, ready to paint.", self.new_mask
+        )
+        self.method = ComboBox(
+            choices=_METHODS,
+            name="method",
+            label="Method",
+            tooltip="Patches carry edges and shapes through a hole, by copying them from "
+            "elsewhere. Gaussian draws new grain and copies nothing: choose it if you will count "
+            "or measure objects. Automatic decides for each hole.",
+        )
+        self.source = CheckBox(
+            name="source",
+            text="Show where patches came from",
+            tooltip="Add a layer in which each copied piece has the colour of its original.",
+        )
+        self.patch_variance = CheckBox(
+            name="patch_variance",
+            text="Variance of patches",
+            tooltip="Add the kriging, innovation and variance to a patch fill too. They take "
+            "about eight more draws.",
         )
         self.scope = ScopeChoice(viewer, self.image)
         self.grow = number(
@@ -92,7 +114,7 @@ class InpaintWidget(JobWidget):
             viewer,
             fill_summary,
             inputs=[self.mask, self.new_mask_button, self.region],
-            controls=[self.scope],
+            controls=[self.method, self.source, self.patch_variance, self.scope],
             advanced=[
                 *(self.grow, self.margin, self.nodata, self.missing),
                 *(self.adapt, self.by_label, self.histogram, self.border, self.variant),
@@ -101,7 +123,8 @@ class InpaintWidget(JobWidget):
             hint=_HINT,
         )
         self.scope.follow_image()
-        self.model.changed.connect(self._show_what_applies)
+        for control in (self.model, self.method):
+            control.changed.connect(self._show_what_applies)
 
     def new_mask(self) -> None:
         """Add a mask for the chosen image, and choose it."""
@@ -113,8 +136,14 @@ class InpaintWidget(JobWidget):
         self._say(f"{verb} what should go, then press Run.")
 
     def _show_what_applies(self) -> None:
-        for name in ADJUSTMENTS:
-            getattr(self, name).visible = self.model.value == "learnt"
+        for name in _OF_LEARNT_MODEL:
+            getattr(self, name).visible = name not in self._idle()
+
+    def _idle(self) -> tuple[str, ...]:
+        """The controls that the model and the method leave without effect."""
+        if self.model.value != "learnt":
+            return _OF_LEARNT_MODEL
+        return _OF_PATCHES if self.method.value == "gaussian" else ()
 
     def _call(self, values: dict[str, Any]) -> partial[Any]:
         image, mask, margin = values["image"], values["mask"], values.pop("margin")
@@ -123,8 +152,7 @@ class InpaintWidget(JobWidget):
                 "There is nothing to fill. Paint over what should go, in a mask layer."
             )
         del values["scope"]
-        if values["model"] != "learnt":
-            values = {name: value for name, value in values.items() if name not in ADJUSTMENTS}
+        values = {name: value for name, value in values.items() if name not in self._idle()}
         values |= self.scope.keywords()
         if isinstance(values["region"], Image):
             values["example"] = values.pop("region")

@@ -12,23 +12,37 @@ ADAPTATIONS = {
     "shared": "Shared, on a trend",
     "none": "One for the image",
 }
+_TEMPORARY = " The new pixels are in a temporary folder: save the layers to keep them."
 
 
 def fill_summary(output: JobLayers) -> str:
-    """The seed, the models chosen, the variance's accuracy and any warnings."""
+    """The seed, the methods and models chosen, the variance's accuracy and any warnings."""
     record = output[0].metadata[METADATA_KEY]
     if "blocks" in record:
         where = "that the mask touches" if record["blocks"] == "masked" else "of the image"
-        return _done(record, f"All blocks {where} were filled.")
-    if not (models := record["models"]):
+        remarks = [f"All blocks {where} were filled."]
+    elif models := record["models"]:
+        names = ADAPTATIONS | {"given": MODEL_KINDS.get(record["model"], "From a file")}
+        gaussian = {names.get(x, x).lower(): n for x, n in models.items() if x != "patches"}
+        remarks = [f"{x[0].upper()}{x[1:]}." for x in _counted(record["methods"])]
+        if gaussian:
+            remarks.append(f"Model: {'; '.join(_counted(gaussian))}.")
+        if "patches" in models:
+            remarks.append("Shapes in a patch fill are copies, not measurements.")
+    else:
         return "Done, but there was nothing to fill here. Check the mask and the slice."
-    names = ADAPTATIONS | {"given": MODEL_KINDS.get(record["model"], "From a file")}
-    kinds = [
-        names.get(kind, kind).lower()
-        + (f" ({count} of {sum(models.values())} windows)" if len(models) > 1 else "")
-        for kind, count in sorted(models.items(), key=lambda item: -item[1])
+    if all(layer.metadata[METADATA_KEY]["role"] != "variance" for layer in output):
+        remarks.append("For the uncertainty, tick Variance of patches.")
+    return _done(record, " ".join(remarks))
+
+
+def _counted(windows: dict[str, int]) -> list[str]:
+    """The commonest first, each with its share if there are several."""
+    total = sum(windows.values())
+    return [
+        name + (f" ({count} of {total} windows)" if count < total else "")
+        for name, count in sorted(windows.items(), key=lambda item: -item[1])
     ]
-    return _done(record, f"Model: {'; '.join(kinds)}.")
 
 
 def upscale_summary(output: JobLayers) -> str:
@@ -42,14 +56,16 @@ def _done(record: dict[str, Any], remark: str) -> str:
     if error := record.get("variance_error"):
         text += f" The variance is approximate: about {max(error, 0.001):.1%} too high at worst."
     if "blocks" in record:
-        text += " The new pixels are in a temporary folder: save the layers to keep them."
+        text += _TEMPORARY
     return "\n\n".join([text, *record.get("warnings", ())])
 
 
 def synthesis_summary(output: JobLayers) -> str:
     """The seed, and what to expect of a lazy layer."""
     text = f"Done, with seed {output.seed}."
-    if output[0].multiscale:
+    if output[0].multiscale and output[0].metadata[METADATA_KEY].get("method") == "patches":
+        text += _TEMPORARY
+    elif output[0].multiscale:
         text += (
             " Pixels are computed as you pan. Zoomed out, you see the same texture averaged, "
             "but from another draw."

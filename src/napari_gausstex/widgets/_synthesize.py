@@ -22,6 +22,7 @@ _METHODS = [
     ("Gaussian", "gaussian"),
     ("Spot noise", "spot_noise"),
     ("Random phase", "random_phase"),
+    ("Patches", "patches"),
 ]
 
 
@@ -40,7 +41,8 @@ class SynthesizeWidget(JobWidget):
             name="method",
             label="Method",
             tooltip="Spot noise sums a small texton at random points. Random phase keeps the "
-            "example's Fourier modulus, and is computed whole.",
+            "example's Fourier modulus, and is computed whole. Patches keep edges and shapes, by "
+            "copying them from the example; they are slow, so try a small size first.",
         )
         self.impacts = number(
             "impacts", "Impacts", 50, 1, MAX_IMPACTS, "The mean number of spots that cover a pixel."
@@ -113,7 +115,8 @@ class SynthesizeWidget(JobWidget):
         self._show_what_applies()
 
     def _show_what_applies(self) -> None:
-        mixing, variation = self.second.value is not None, self.variation.value
+        self.second.visible = mixable = self.method.value != "patches"
+        mixing, variation = mixable and self.second.value is not None, self.variation.value
         self.impacts.visible = self.method.value == "spot_noise"
         self.variation.visible = mixing
         self.mix.visible = mixing and variation is None
@@ -123,6 +126,8 @@ class SynthesizeWidget(JobWidget):
         return isinstance(self.model.value, str)
 
     def _call(self, values: dict[str, Any]) -> partial[Any]:
+        if values["method"] == "patches":
+            values["second"] = None
         if values["second"] is None:
             values["variation"] = None
         shape = tuple(values.pop(key) for key in ("slices", "rows", "columns"))

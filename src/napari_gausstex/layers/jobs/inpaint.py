@@ -35,6 +35,8 @@ def inpaint(
     model: ModelLike = "learnt",
     plane: int | Shape = (),
     draws: int = 1,
+    source: bool = False,
+    patch_variance: bool = True,
     progress: Progress | None = None,
     preview: Preview | None = None,
     **options: Any,
@@ -61,12 +63,19 @@ def inpaint(
         Fill only this slice of a stack, with the noise that it gets when all are filled.
     draws : int
         More than 1 adds a layer ``<image> draws``, with that many results along a new first axis.
+    source : bool
+        Add a Labels layer ``<image> source``, in which each piece that patches copied shares a
+        label with its original; with `example`, only the pieces show. Its ``features`` give each
+        label's shift, and ``metadata["source"]`` is `napari_gausstex.Result.source`.
+    patch_variance : bool
+        False leaves out the kriging, innovation and variance if patches were used, for they take
+        several more draws. By blocks, it leaves them out whenever patches may be used.
     progress : callable, optional
         Called as ``progress(done, total)``, anew for each stage. An exception raised in it cancels.
     preview : callable, optional
         Called with a layer of the result as soon as there is one, before the variance is computed.
     **options
-        Passed on to `napari_gausstex.inpaint`, such as ``seed``, ``grow`` and ``spatial_dims``.
+        Passed on to `napari_gausstex.inpaint`, such as ``method``, ``seed`` and ``spatial_dims``.
 
     Returns
     -------
@@ -85,6 +94,7 @@ def inpaint(
     >>> [layer.name for layer in inpaint(image, mask, seed=1)]
     ['lawn result', 'lawn kriging', 'lawn innovation', 'lawn variance']
     """
+    options |= {"source": source, "patch_variance": patch_variance}
     return _fill(
         image, None, mask, region, example, model, plane, draws, progress, preview, **options
     )
@@ -128,6 +138,9 @@ def _fill(
     draws: int = 1,
     progress: Progress | None = None,
     preview: Preview | None = None,
+    *,
+    source: bool = False,
+    patch_variance: bool = True,
     **options: Any,
 ) -> ResultLayers:
     layer_slice = LayerSlice.of(image, plane, options)
@@ -139,15 +152,18 @@ def _fill(
         )
     if example is not None and region is not None:
         raise ValueError("region and example each say what the texture is. Give only one.")
-    if needs_fit(model) and any(options.get(x, _DEFAULTS[x]) != _DEFAULTS[x] for x in ADJUSTMENTS):
+    _check_model(model, options)
+    if source and layer_slice.is_large():
         raise ValueError(
-            f"{', '.join(ADJUSTMENTS)} adjust the learnt model. Leave them out with {model!r}."
+            "A layer that goes by blocks gets no source layer. Work on one slice or a crop, or "
+            "use gausstex inpaint --source."
         )
     options |= layer_slice.keywords | {"spatial_dims": (dims := len(layer_slice.axes))}
     if margin is not None:
         options["margin"] = margin.tolist()
     given = {"image": image, "mask": mask, "region": region, "example": example}
     settings = _DEFAULTS | options | given | {"model": model, "draws": draws}
+    settings |= {"source": source, "patch_variance": patch_variance}
 
     with tracking(progress):
         large = layer_slice.is_large()
@@ -170,3 +186,13 @@ def _fill(
     elif large:
         plan = BlockPlan(layer_slice.axes[-2:])
     return ResultLayers(fill, layer_slice.template(-before), settings, progress, preview, plan)
+
+
+def _check_model(model: ModelLike, options: dict[str, Any]) -> None:
+    """Refuse what only the learnt model can do, before another is fitted."""
+    if needs_fit(model) and any(options.get(x, _DEFAULTS[x]) != _DEFAULTS[x] for x in ADJUSTMENTS):
+        raise ValueError(
+            f"{', '.join(ADJUSTMENTS)} adjust the learnt model. Leave them out with {model!r}."
+        )
+    if options.get("method") == "patches" and model != "learnt":
+        raise ValueError("Patches are copied from an image, and need no model. Leave it out.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from math import prod
 from os import PathLike
 from pathlib import Path
@@ -15,6 +16,7 @@ from napari_gausstex._progress import Progress, tracking
 from napari_gausstex._types import Shape
 from napari_gausstex.inputs import checks
 from napari_gausstex.layers.grid import pixels, upright
+from napari_gausstex.layers.outputs.blocks import BlockPlan
 from napari_gausstex.layers.outputs.publish import JobLayers
 from napari_gausstex.layers.outputs.results import LayerTemplate, plain, signed_look
 from napari_gausstex.layers.outputs.viewing import for_viewing
@@ -31,6 +33,7 @@ from napari_gausstex.synthesis.synthesize import pyramid
 _MAX_EAGER_PIXELS = 4096**2
 _MAX_EAGER_SIDE = 16_384  # the largest texture that graphics cards commonly take
 _TEXTON_GAP = 4
+_PATCH_BLOCK = 1024  # some seconds of work, so that progress shows
 
 
 def synthesize(
@@ -58,7 +61,8 @@ def synthesize(
         lends its name, scale and look, and may be None.
     shape : tuple of int
         Two numbers, or three for a volume. An image of over 4096 x 4096 pixels is lazy and
-        multiscale, except with ``method="random_phase"``.
+        multiscale, except with ``method="random_phase"``. With ``method="patches"``, which is too
+        slow to follow a pan, it is computed beforehand into a temporary folder.
     region : napari.layers.Labels or Shapes, optional
         Marks where `image` is to be learnt from.
     model : str, pathlib.Path or napari_gausstex.TextureModel
@@ -105,6 +109,11 @@ def synthesize(
     checks.amount("softness", softness, zero=True)
     if variation is not None and second is None:
         raise ValueError("Local variation moves between two textures. Choose a second example.")
+    if options.get("method") == "patches" and (model != "learnt" or second is not None):
+        raise ValueError(
+            "Patches are copied from one image. Choose the learnt model and no second example, "
+            "or another method."
+        )
     with tracking(progress):
         if given := given_model(model):
             image, region = _layer_like(given, model, image, len(shape)), None
@@ -196,15 +205,27 @@ class _Sampler:
     def draw(self, shape: Shape, seed: int, options: dict[str, Any]) -> Any:
         """The pixels, or lazy levels of them."""
         method, options = options.get("method"), options | {"seed": seed, "weights": self.shares}
-        # Random phase keeps the raw spectrum.
-        if method == "random_phase" and self.kind == "learnt" and len(self.examples) == 1:
-            (example,) = self.examples
-            return gt.synthesize(example.data, shape, **example.keywords, **options)
-        models = self.textons(seed) if method == "spot_noise" else self.models()
         large = prod(shape) > _MAX_EAGER_PIXELS or max(shape) > _MAX_EAGER_SIDE
-        if large and len(shape) == 2 and method != "random_phase":
+        large &= len(shape) == 2 and method != "random_phase"
+        # Random phase keeps the raw spectrum, and patches the pixels themselves.
+        if (
+            method in ("random_phase", "patches")
+            and self.kind == "learnt"
+            and len(self.examples) == 1
+        ):
+            (example,) = self.examples
+            draw = partial(gt.synthesize, example.data, shape, **example.keywords, **options)
+            return _stored(draw(chunks=_PATCH_BLOCK)) if large else draw()
+        models = self.textons(seed) if method == "spot_noise" else self.models()
+        if large:
             return for_viewing(pyramid(models, shape, **options))
         return gt.synthesize(models, shape, **options)
+
+
+def _stored(lazy: Any) -> list[Any]:
+    """Finished levels on disk, for napari reads on its main thread."""
+    levels, _ = BlockPlan((0, 1)).compute({"result": lazy})
+    return levels["result"]
 
 
 def _layer_like(model: gt.TextureModel, choice: ModelLike, image: Image | None, dims: int) -> Image:

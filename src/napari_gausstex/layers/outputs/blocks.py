@@ -45,8 +45,9 @@ class BlockPlan:
         parts = {role: part[self.crop] for role, part in parts.items()}
         result = parts["result"]
         if self.under:
-            changed = self.under[0].rechunk(result.chunks) != result
-            parts["changed"] = changed | (parts["kriging"] != result)
+            parts["changed"] = self.under[0].rechunk(result.chunks) != result
+            if "kriging" in parts:
+                parts["changed"] |= parts["kriging"] != result
         else:
             _require_room(sum(part.nbytes for part in parts.values()))
         shapes = [level.shape for level in self.under] or self._halves(result)
@@ -62,7 +63,7 @@ class BlockPlan:
         with Pool(min(cores(), _MOST_THREADS)) as pool:
             dask.compute(*tasks, scheduler=pool)
         levels = dict(pyramids.levels)
-        for role in _OVERLAID if self.under else ():
+        for role in levels.keys() & _OVERLAID if self.under else ():
             levels[role] = list(map(_Overlay, levels[role], levels["changed"], self.under))
         return levels, pyramids.peaks
 

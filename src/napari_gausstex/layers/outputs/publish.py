@@ -35,8 +35,8 @@ def is_output(layer: Layer) -> bool:
 def publish(viewer: ViewerModel, layers: Iterable[Image]) -> None:
     """Put layers on top in a viewer, updating earlier outputs of the same name.
 
-    An earlier run's draws or texton go if this run has none. The user's own layers, and
-    outputs that were renamed, are never touched.
+    An earlier run's draws, source, texton and so on go if this run has none. The user's own
+    layers, and outputs that were renamed, are never touched.
 
     Parameters
     ----------
@@ -77,7 +77,9 @@ def _earlier(viewer: ViewerModel, name: str) -> Image | None:
 
 
 def _can_update(old: Image | None, new: Image) -> bool:
-    if old is None or (old.ndim, old.rgb) != (new.ndim, new.rgb):
+    if not (isinstance(old, Image) and isinstance(new, Image)):
+        return False
+    if (old.ndim, old.rgb) != (new.ndim, new.rgb):
         return False
     return all(isinstance(layer.data, np.ndarray) for layer in (old, new))
 

@@ -1,4 +1,4 @@
-"""A conditional draw as four layers."""
+"""A conditional draw as layers."""
 
 import inspect
 from collections.abc import Callable
@@ -7,15 +7,18 @@ from os import PathLike, fspath
 from typing import Any, Self
 
 import numpy as np
-from napari.layers import Image, Layer
+from napari.layers import Image, Labels, Layer
 
 from napari_gausstex import Result
 from napari_gausstex._progress import Progress, tracking
 from napari_gausstex.layers.grid import stacked
 from napari_gausstex.layers.outputs.blocks import BlockPlan
+from napari_gausstex.layers.outputs.pieces import pieces
 from napari_gausstex.layers.outputs.publish import METADATA_KEY, JobLayers
 
 _LOOK = ("contrast_limits", "colormap", "gamma", "interpolation2d", "blending")
+_PARTS = ("result", "kriging", "innovation", "variance")
+_PIECE_OPACITY = 0.45  # the structure that was copied shows through
 
 Preview = Callable[[Image], object]
 
@@ -52,6 +55,23 @@ class LayerTemplate:
             **{"rgb": self.rgb} | place | keywords,
         )
 
+    def source_layer(self, fill: Result, record: dict[str, Any]) -> Labels:
+        """The layer ``<image> source``, with the map itself as ``metadata["source"]``."""
+        labels, features = pieces(fill.source, originals=record["example"] is None)
+        if not self.rgb and labels.ndim < fill.result.ndim:  # the layer has an axis of channels
+            axis = -1 if record["channel_axis"] == "auto" else record["channel_axis"]
+            labels = np.broadcast_to(np.expand_dims(labels, axis), fill.result.shape)
+        layer = Labels(
+            labels[(None,) * self.sliced_axes],
+            name=f"{self.name} source",
+            features=features,
+            opacity=_PIECE_OPACITY,
+            metadata={METADATA_KEY: plain({"role": "source", **record}), "source": fill.source},
+            **self.placement,
+        )
+        layer.editable = False
+        return layer
+
 
 def signed_look(values: np.ndarray | float) -> dict[str, Any]:
     """Limits symmetric about zero, and a diverging colormap."""
@@ -83,8 +103,9 @@ def plain(value: Any) -> Any:
 class ResultLayers(JobLayers):
     """The layers ``<image> result``, ``kriging``, ``innovation`` and ``variance``, in that order.
 
-    ``<image> draws`` follows if several were asked for. The kriging, innovation and variance are
-    hidden. Each layer has its seed and settings in ``metadata["gausstex"]``.
+    ``<image> draws`` and ``<image> source`` follow if they were asked for. The kriging, innovation
+    and variance are hidden, and ``patch_variance=False`` leaves them out of a patch fill.
+    Each layer has its seed and settings in ``metadata["gausstex"]``.
 
     Attributes
     ----------
@@ -106,41 +127,37 @@ class ResultLayers(JobLayers):
         self._plan = plan
         record = self._settings | {"seed": fill.seed}
         if plan is None:
-            record |= {"models": fill.report.models, "warnings": fill.report.warnings}
+            report = fill.report
+            record |= {key: getattr(report, key) for key in ("models", "methods", "warnings")}
+        roles = _PARTS if _wants_variance(record) else _PARTS[:1]
+        if plan is None:
             if preview:
                 preview(template.layer("preview", fill.result, record, **template.look))
-            fill.compute_variance(progress=progress)
-            record["variance_error"] = fill.variance_error
-            parts = _parts(fill, template.rgb)
-            swing, peak = parts["innovation"], np.nanmax(parts["variance"])
+            if "variance" in roles:
+                fill.compute_variance(progress=progress)
+                record["variance_error"] = fill.variance_error
+            parts = peaks = _parts(fill, roles, template.rgb)
         else:
             record["blocks"] = "all" if plan.wanted is None else "masked"
             lazy = {
                 role: x[(None,) * template.sliced_axes]
-                for role, x in _parts(fill, template.rgb).items()
+                for role, x in _parts(fill, roles, template.rgb).items()
             }
             with tracking(progress):
                 levels, peaks = plan.compute(lazy)
             parts = {role: x if len(x) > 1 else x[0] for role, x in levels.items()}
-            template, swing, peak = (
-                replace(template, sliced_axes=0),
-                peaks["innovation"],
-                peaks["variance"],
-            )
-        looks = {
-            "result": template.look,
-            "kriging": template.look,
-            "innovation": signed_look(swing),
-            "variance": {"contrast_limits": (0, float(peak) or 1.0), "colormap": "magma"},
-        }
-        views = {role: (parts[role], look) for role, look in looks.items()}
+            template = replace(template, sliced_axes=0)
+        views = {role: (parts[role], _look(role, peaks[role], template)) for role in roles}
         if (count := settings.get("draws", 1)) > 1:
             views["draws"] = (fill.draws(count, progress=progress), template.look)
-        made = (
+        made = [
             template.layer(role, data, record, visible=role in ("result", "draws"), **look)
             for role, (data, look) in views.items()
-        )
-        super().__init__(made, fill.seed, f"{template.name} draws")
+        ]
+        if settings.get("source"):
+            made.append(template.source_layer(fill, record))
+        optional = (f"{template.name} {role}" for role in (*_PARTS[1:], "draws", "source"))
+        super().__init__(made, fill.seed, *optional)
 
     def resample(self, seed: int | None = None, *, progress: Progress | None = None) -> Self:
         """Make new layers from another draw, reusing the model and the solve.
@@ -156,8 +173,29 @@ class ResultLayers(JobLayers):
         return type(self)(fill, self._template, self._settings, progress, plan=self._plan)
 
 
-def _parts(fill: Result, rgb: bool) -> dict[str, Any]:
-    parts = {role: getattr(fill, role) for role in ("result", "kriging", "innovation", "variance")}
+def _wants_variance(record: dict[str, Any]) -> bool:
+    """Whether to make more than the result. For patches, that takes several more draws."""
+    if record.get("patch_variance", True):
+        return True
+    if "models" in record:
+        return "patches" not in record["models"]
+    # By blocks, what "auto" will choose is not known beforehand.
+    return (
+        record["method"] == "gaussian"
+        or record["model"] != "learnt"
+        or record["variant"] == "paper"
+    )
+
+
+def _parts(fill: Result, roles: tuple[str, ...], rgb: bool) -> dict[str, Any]:
+    parts = {role: getattr(fill, role) for role in roles}
     if rgb:  # as alpha, their zeros would make these two transparent
-        parts |= {role: parts[role][..., :3] for role in ("innovation", "variance")}
+        parts |= {x: parts[x][..., :3] for x in roles if x in ("innovation", "variance")}
     return parts
+
+
+def _look(role: str, values: np.ndarray | float, template: LayerTemplate) -> dict[str, Any]:
+    """How to show a part, given its values or their greatest magnitude."""
+    if role == "variance":
+        return {"contrast_limits": (0, float(np.nanmax(values)) or 1.0), "colormap": "magma"}
+    return signed_look(values) if role == "innovation" else template.look
