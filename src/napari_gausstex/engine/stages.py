@@ -7,11 +7,13 @@ piece depends on any but its neighbours, and any two windows agree on the pieces
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import product
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.threads import each
+
+Filled = TypeVar("Filled")
 
 
 class Piece(NamedTuple):
@@ -25,22 +27,24 @@ class Piece(NamedTuple):
 
 
 def fill_in_stages(
-    wanted: Sequence[Shape], fill: Callable[[Shape, Sequence[Piece]], Piece | None]
-) -> list[Piece]:
+    wanted: Sequence[Shape],
+    fill: Callable[[Shape, Sequence[Filled]], Filled | None],
+    steps: int = 1,
+) -> list[Filled]:
     """The `wanted` pieces, each made by `fill` from its index and the pieces that bound it.
 
     Along each axis, an even index is a joint and an odd one the span between two. A piece that
-    has nothing to fill is None.
+    has nothing to fill is None. Each piece is `steps` of progress.
     """
     needed = {*wanted, *(bound for index in wanted for bound in _bounds(index))}
-    done: dict[Shape, Piece | None] = {}
+    done: dict[Shape, Filled | None] = {}
 
-    def filled(index: Shape) -> Piece | None:
+    def filled(index: Shape) -> Filled | None:
         return fill(index, [piece for bound in _bounds(index) if (piece := done[bound])])
 
     for stage in sorted(set(map(_stage, needed))):
         indices = sorted(index for index in needed if _stage(index) == stage)
-        done.update(zip(indices, each(filled, indices), strict=True))
+        done.update(zip(indices, each(filled, indices, steps), strict=True))
     return [piece for index in wanted if (piece := done[index])]
 
 

@@ -1,23 +1,29 @@
 """The door of synthesis: from the user's arguments to a texture."""
 
 from dataclasses import replace
-from typing import Any, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 from napari_gausstex._types import Shape
+from napari_gausstex.draws.patches.sources import FEWEST, RADIUS
 from napari_gausstex.inputs import checks, images
 from napari_gausstex.inputs.models import read_models, read_source, read_weights
+from napari_gausstex.inputs.planes import MarkedImage
 from napari_gausstex.learning.estimate import estimate
 from napari_gausstex.learning.estimators import periodic_spot
 from napari_gausstex.learning.example import with_example
-from napari_gausstex.learning.sites import read_example
+from napari_gausstex.learning.sites import read_example, sample
 from napari_gausstex.learning.texton import texton
 from napari_gausstex.models.model import Model
 from napari_gausstex.models.texture_model import TextureModel, unwrapped
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.synthesis.endless import EndlessTexture, Method, WeightMap
+from napari_gausstex.synthesis.patchwork import Patchwork
+from napari_gausstex.synthesis.swatch import Swatch
 from napari_gausstex.tiling.lazy import LazyImage
+
+AnyMethod = Literal[Method, "patches"]
 
 MAX_COORDINATE = 2**40
 MAX_IMPACTS = 100_000
@@ -29,7 +35,7 @@ def read_texture(
     *,
     lazy: bool,
     region: Any = None,
-    method: Method = "gaussian",
+    method: AnyMethod = "gaussian",
     tileable: bool = False,
     impacts: float = 50,
     histogram: bool = False,
@@ -39,7 +45,7 @@ def read_texture(
     channel_axis: images.ChannelAxis = "auto",
 ) -> LazyImage:
     """Check the arguments of `synthesize`, and learn the model if an image was given."""
-    checks.choice("method", method, get_args(Method))
+    checks.choice("method", method, get_args(AnyMethod))
     box, seed, impacts = _read_box(shape, origin), checks.read_seed(seed), read_impacts(impacts)
     if method == "random_phase" and lazy:
         raise ValueError(
@@ -50,6 +56,10 @@ def read_texture(
         checks.fits_in_memory(box.shape, 'Use method="gaussian" and pass chunks=.', 64)
     elif not lazy:
         checks.fits_in_memory(box.shape, "Pass chunks= to get a lazy array.", 2)
+    period = box.shape if tileable else None
+    if method == "patches":
+        image = _read_patch_example(source, weights, channel_axis, len(box.shape))
+        return LazyImage(Patchwork(_read_swatch(image, region), image.layout, seed, period), box)
     models = _read_models(source, region, channel_axis, method, box.shape, seed)
     if histogram and any(model.quantiles is None for model in models):
         raise ValueError("This model has no histogram. Learn it from an image, or leave that out.")
@@ -64,9 +74,40 @@ def read_texture(
         impacts,
         histogram,
         weight_map,
-        box.shape if tileable else None,
+        period,
     )
     return LazyImage(texture, box)
+
+
+def _read_patch_example(
+    source: Any, weights: Any, channel_axis: images.ChannelAxis, dims: int
+) -> images.Image:
+    if isinstance(source, TextureModel) or _is_model_list(source):
+        raise ValueError(
+            'method="patches" copies from an image, and a model holds no pixels. '
+            "Pass the example itself, or use another method."
+        )
+    if weights is not None:
+        raise ValueError(
+            'weights mix models, and method="patches" copies from one image. '
+            "Leave them out, or use another method."
+        )
+    return images.read_image(source, channel_axis, dims, "example")
+
+
+def _read_swatch(image: images.Image, region: Any) -> Swatch:
+    swatch = Swatch.of(sample(MarkedImage.of(image, region=region)).example, image.layout.dtype)
+    if (count := swatch.sources().count) < FEWEST:
+        raise ValueError(
+            f"The example has too little to copy from: {count} whole patches of "
+            f"{2 * RADIUS[len(image.shape)] + 1} pixels a side, where {FEWEST} are needed. "
+            'Give a larger example or region, or use method="gaussian".'
+        )
+    return swatch
+
+
+def _is_model_list(source: Any) -> bool:
+    return isinstance(source, list | tuple) and any(isinstance(x, TextureModel) for x in source)
 
 
 def _read_models(
@@ -78,7 +119,7 @@ def _read_models(
     seed: int,
 ) -> list[Model]:
     dims = len(shape)
-    if isinstance(source, list | tuple) and any(isinstance(x, TextureModel) for x in source):
+    if _is_model_list(source):
         models = read_models(source)
     elif isinstance(checked := read_source(source, region, channel_axis, dims), Model):
         models = [checked]

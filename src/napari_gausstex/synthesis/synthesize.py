@@ -12,8 +12,9 @@ from napari_gausstex._types import Shape
 from napari_gausstex.inputs import checks, images
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.threads import running
-from napari_gausstex.synthesis.arguments import read_texture
-from napari_gausstex.synthesis.endless import EndlessTexture, Method
+from napari_gausstex.synthesis.arguments import AnyMethod, read_texture
+from napari_gausstex.synthesis.endless import EndlessTexture
+from napari_gausstex.synthesis.patchwork import Patchwork
 from napari_gausstex.tiling.lazy import LazyImage
 
 MAX_CHUNKS = 10**7
@@ -25,7 +26,7 @@ def synthesize(
     shape: Shape,
     *,
     region: Any = None,
-    method: Method = "gaussian",
+    method: AnyMethod = "gaussian",
     tileable: bool = False,
     impacts: float = 50,
     histogram: bool = False,
@@ -49,15 +50,17 @@ def synthesize(
         The spatial shape: two numbers, or three for a volume.
     region : array of shape (rows, columns), optional
         Non-zero where the image is learnt from.
-    method : {"gaussian", "spot_noise", "random_phase"}
+    method : {"gaussian", "spot_noise", "random_phase", "patches"}
         ``"spot_noise"`` sums spots at Poisson points; an image is made into a `texton` for it.
         ``"random_phase"`` keeps the Fourier modulus exactly; it always wraps, and is never lazy.
+        ``"patches"`` joins pieces of the image, so it keeps edges and shapes, such as bricks or
+        stones. It takes an image, not a model, and evens out its light.
     tileable : bool
         Wrap without a seam.
     impacts : float
         For spot noise, the mean number of spots that cover a pixel.
     histogram : bool
-        Give each channel the example's histogram.
+        Give each channel the example's histogram. Patches keep it nearly, without this.
     weights : array of shape (models, rows, columns), optional
         How much of each model there is at each place; for two models, one map from 0 to 1 will
         do. It may have any size, and is stretched over `shape`.
@@ -83,6 +86,9 @@ def synthesize(
     >>> window = gt.synthesize(model, (8, 8), origin=(50_000, 0), seed=1)
     >>> np.array_equal(huge[50_000:50_008, :8].compute(), window)
     True
+    >>> bricks = np.kron(np.indices((8, 8)).sum(0) % 2, np.ones((8, 8)))
+    >>> gt.synthesize(bricks, (48, 80), method="patches", tileable=True, seed=1).shape
+    (48, 80)
     """
     with running(progress):
         image = read_texture(
@@ -114,7 +120,7 @@ def pyramid(
     with running(progress):
         levels = [read_texture(image_or_model, shape, lazy=True, **options)]
         texture, box = levels[0].source, levels[0].box
-        assert isinstance(texture, EndlessTexture)
+        assert isinstance(texture, EndlessTexture | Patchwork)
         while max(box.shape) > _COARSEST:
             texture = texture.halved(texture.seed + 2**64)
             box = Box.at([a // 2 for a in box.start], [-(-n // 2) for n in box.shape])

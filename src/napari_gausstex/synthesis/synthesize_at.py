@@ -38,7 +38,8 @@ def synthesize_at(
     points : array of shape (..., 2), or (..., 3) for a volume
         Coordinates in pixels, rows first.
     method, impacts, seed
-        As for `synthesize`, except that random phase has no values outside a given size.
+        As for `synthesize`, except that random phase has no values outside a given size, and
+        patches have none off the grid.
 
     Returns
     -------
@@ -52,6 +53,11 @@ def synthesize_at(
     >>> gt.synthesize_at(model, [[0.5, 0.25], [-1e6, 3.7]], seed=0).shape
     (2, 3)
     """
+    if str(method) == "patches":
+        raise ValueError(
+            "Patches have no values off the pixel grid. Use synthesize with an origin, and "
+            "interpolate its pixels."
+        )
     checks.choice("method", method, ("gaussian", "spot_noise"))
     (inner,) = read_models([model])
     dims = inner.spatial_dims
