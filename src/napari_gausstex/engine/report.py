@@ -38,7 +38,7 @@ class Report:
         How many windows used each kind of model, such as ``{"blend": 12, "patches": 3}``.
     methods : dict
         How many windows of a fill used each method, and why, such as
-        ``{"gaussian: a small or thin hole": 12, "patches: the texture has edges": 3}``.
+        ``{"gaussian: a small or thin hole": 12, "patches: the texture has edges or shapes": 3}``.
     """
 
     residual: float = 0.0

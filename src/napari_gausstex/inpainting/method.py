@@ -44,8 +44,9 @@ def choose(method: Method, holes: Array, texture: Example) -> Choice:
         return Choice(method == "patches", "asked for")
     if _is_small(holes):
         return Choice(False, "a small or thin hole")
-    shapes = texture.shapes
-    return Choice(bool(shapes), f"the texture has {shapes or 'no edges or shapes'}")
+    if texture.has_shapes:
+        return Choice(True, "the texture has edges or shapes")
+    return Choice(False, "the texture is grain or noise")
 
 
 def without_sources(method: Method, dims: int) -> Choice:

@@ -87,9 +87,9 @@ class Example:
         return gaussianity.doubts(*self._fullest_patch) if self.basis.size else ()
 
     @cached_property
-    def shapes(self) -> str | None:
-        """What it has that no Gaussian field has, in a word or two."""
-        return gaussianity.shapes(*self._fullest_patch) if self.basis.size else None
+    def has_shapes(self) -> bool:
+        """Whether it has edges or outlines, which patches keep and a Gaussian draw does not."""
+        return bool(self.basis.size) and gaussianity.has_shapes(*self._fullest_patch)
 
     @property
     def _fullest_patch(self) -> tuple[Array, Array]:
