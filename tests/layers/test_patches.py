@@ -94,12 +94,23 @@ def test_patches_by_blocks(monkeypatch):
         layers.inpaint(image, mask, source=True)
 
 
-def test_patches_refuse_a_model_and_a_mix():
+@pytest.mark.filterwarnings("ignore::napari_gausstex.GausstexWarning")
+def test_a_pixel_is_inspected_in_the_gaussian_fill():
+    wall, hole = data.brick()[:256, :256], np.pad(np.ones((24, 24), np.uint8), 116)
+    assert "patches" in gt.inpaint(wall, hole, seed=0).report.models
+    variance = gt.inpaint(wall, hole, method="gaussian", seed=0).variance[128, 128]
+    found = layers.inspect_pixel(Image(wall), Labels(hole), pixel=(128, 128))
+    assert f"standard deviation is {variance**0.5:.3g}" in found.summary
+
+
+def test_patches_refuse_a_model_a_mix_and_an_endless_layer():
     with pytest.raises(ValueError, match="need no model"):
         layers.inpaint(Image(WALL), Labels(HOLE), model="matern", **PATCHES)
     for options in ({"model": "texton"}, {"second": Image(WALL)}):
         with pytest.raises(ValueError, match="from one image"):
             layers.synthesize(Image(WALL), (32, 32), **options, **PATCHES)
+    with pytest.raises(ValueError, match="computed whole"):
+        layers.synthesize(Image(WALL), (10**6, 10**6), **PATCHES)
 
 
 def test_a_large_synthesis_is_finished_before_it_is_shown(monkeypatch):

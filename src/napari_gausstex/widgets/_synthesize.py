@@ -42,7 +42,7 @@ class SynthesizeWidget(JobWidget):
             label="Method",
             tooltip="Spot noise sums a small texton at random points. Random phase keeps the "
             "example's Fourier modulus, and is computed whole. Patches keep edges and shapes, by "
-            "copying them from the example; they are slow, so try a small size first.",
+            "copying them from the example; they are slow and computed whole, so start small.",
         )
         self.impacts = number(
             "impacts", "Impacts", 50, 1, MAX_IMPACTS, "The mean number of spots that cover a pixel."

@@ -103,8 +103,9 @@ def inspect_pixel(
     Parameters
     ----------
     image, mask, region, model, plane, progress
-        As for `inspect_model`. The fill has the default settings of `inpaint`. Of a large lazy
-        layer, only the 1024 pixels a side round `pixel` are filled and learnt from.
+        As for `inspect_model`. The fill is Gaussian, for patches have no weights, and otherwise
+        as by default. Of a large lazy layer, only the 1024 pixels a side round `pixel` are filled
+        and learnt from.
     pixel : (int, int)
         A row and a column of the image.
 
@@ -133,7 +134,8 @@ def inspect_pixel(
             texture: dict[str, Any] = {"model": known_part(part, {}).model(model)}
         else:
             texture = {"model": given_model(model), "region": part.region}
-        fill = gt.inpaint(part.data, part.mask, seed=0, channel_axis=part.channel_axis, **texture)
+        texture |= {"method": "gaussian", "channel_axis": part.channel_axis}
+        fill = gt.inpaint(part.data, part.mask, seed=0, **texture)
         place = tuple(np.subtract(pixel, part.start).tolist())
         hole = not np.isfinite(part.data[place]).all() or (
             part.mask is not None and bool(part.mask[place])

@@ -33,6 +33,7 @@ from napari_gausstex.synthesis.synthesize import pyramid
 _MAX_EAGER_PIXELS = 4096**2
 _MAX_EAGER_SIDE = 16_384  # the largest texture that graphics cards commonly take
 _TEXTON_GAP = 4
+_MAX_PATCH_PIXELS = 2**30  # hours of work
 _PATCH_BLOCK = 1024  # some seconds of work, so that progress shows
 
 
@@ -109,11 +110,8 @@ def synthesize(
     checks.amount("softness", softness, zero=True)
     if variation is not None and second is None:
         raise ValueError("Local variation moves between two textures. Choose a second example.")
-    if options.get("method") == "patches" and (model != "learnt" or second is not None):
-        raise ValueError(
-            "Patches are copied from one image. Choose the learnt model and no second example, "
-            "or another method."
-        )
+    if options.get("method") == "patches":
+        _check_patches(shape, model, second)
     with tracking(progress):
         if given := given_model(model):
             image, region = _layer_like(given, model, image, len(shape)), None
@@ -220,6 +218,19 @@ class _Sampler:
         if large:
             return for_viewing(pyramid(models, shape, **options))
         return gt.synthesize(models, shape, **options)
+
+
+def _check_patches(shape: Shape, model: ModelLike, second: Image | None) -> None:
+    if model != "learnt" or second is not None:
+        raise ValueError(
+            "Patches are copied from one image. Choose the learnt model and no second example, "
+            "or another method."
+        )
+    if prod(shape) > _MAX_PATCH_PIXELS:
+        raise ValueError(
+            f"A layer of patches is computed whole, up to {_MAX_PATCH_PIXELS:,} pixels. "
+            "Choose a smaller size, or another method."
+        )
 
 
 def _stored(lazy: Any) -> list[Any]:
