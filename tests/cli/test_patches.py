@@ -5,6 +5,7 @@ from pathlib import Path
 import mrcfile
 import numpy as np
 import pytest
+from astropy.io import fits
 from numpy.testing import assert_array_equal
 from PIL import Image
 from skimage import data
@@ -56,6 +57,18 @@ def test_the_source_of_a_stack_goes_to_a_format_that_holds_it(run):
     expected = gt.inpaint(stack, HOLE, method="patches", seed=1)
     assert_array_equal(pixels("out/tilts_source.tif"), expected.source)
     assert_array_equal(pixels("out/tilts_kriging.mrc"), expected.kriging)
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.int32, np.float32])
+def test_coordinates_take_no_unit_or_scale_from_the_values(run, dtype):
+    frame = fits.PrimaryHDU(WALL.astype(dtype))
+    frame.header.update(BUNIT="Jy", BSCALE=0.5, BZERO=3)
+    frame.writeto("frame.fits")
+    run(f"inpaint frame.fits {FILL} -o out.fits --source source.fits")
+    source, header = fits.getdata("source.fits", header=True)
+    expected = gt.inpaint(pixels("frame.fits"), HOLE, method="patches", seed=1).source
+    assert_array_equal(np.moveaxis(source, 0, -1), expected)
+    assert (header["BUNIT"], header["BITPIX"]) == ("pixel", 32)
 
 
 @pytest.mark.parametrize(

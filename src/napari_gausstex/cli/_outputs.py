@@ -12,6 +12,7 @@ from napari_gausstex.engine.report import Report
 from napari_gausstex.files import formats
 from napari_gausstex.files.palettes import indexed
 from napari_gausstex.files.picture import Picture, Tie
+from napari_gausstex.files.units import Calibration
 from napari_gausstex.models.layout import Layout
 from napari_gausstex.tiling.graphs import is_lazy
 
@@ -73,9 +74,9 @@ def _planned_source(image: Image, spatial_dims: int) -> Picture:
         axes=f"{planes}S",
         nodata=None,
         invalid=None,
-        calibration=None,
+        calibration=picture.calibration and Calibration(unit="pixel"),
         alpha=False,
-        power=1,  # not values, so the file's unit and scale are left out
+        power=1,  # not the file's values, so not packed as they are
     )
     return coordinates.blank((*shape, spatial_dims), np.int32)
 
