@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 from napari_gausstex._types import Shape
 from napari_gausstex.numerics.box import Box
 
-_SPAN = 0.375  # of a joint: room to bend a line, and too little to go smooth in
+_SPAN = 0.22  # of a crop: room for a wall's gap to avoid a line, and a cell is still a small hole
 
 
 class _Axis(NamedTuple):
@@ -33,11 +33,13 @@ class PieceGrid:
     wraps: bool
 
     @classmethod
-    def of(cls, corner: Shape, period: Shape | None) -> Self:
-        """With corners of this shape, or as much smaller as makes them fit the `period`."""
+    def of(cls, crop: Shape, period: Shape | None) -> Self:
+        """A `crop` covers a corner and its walls. Pieces shrink until they fit the `period`."""
         axes = []
-        for axis, joint in enumerate(corner):
-            pitch = joint + max(round(_SPAN * joint), 2)
+        for axis, side in enumerate(crop):
+            span = max(round(_SPAN * side), 2)
+            joint = max(side - 2 * span, 2)
+            pitch = joint + span
             length = period[axis] if period else pitch
             count = -(-length // pitch)
             axes.append(_Axis(length, count, max(joint * length // (count * pitch), 1)))
