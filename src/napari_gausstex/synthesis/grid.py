@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import product
-from typing import NamedTuple, Self
+from typing import Self
 
 from napari_gausstex._types import Shape
 from napari_gausstex.numerics.box import Box
@@ -10,7 +10,8 @@ from napari_gausstex.numerics.box import Box
 _SPAN = 0.22  # of a crop: room for a wall's gap to avoid a line, and a cell is still a small hole
 
 
-class _Axis(NamedTuple):
+@dataclass(frozen=True)
+class _Axis:
     """`count` joints, each with the span after it, in every `length` pixels."""
 
     length: int

@@ -154,5 +154,5 @@ def _work(texture: Patchwork) -> tuple[Corners, Callable[[Shape], list[Array]]]:
     """Its corners, and a slot for each of the pieces last used, empty until the piece is made."""
     corners = Corners(_crops(texture.swatch), texture.seed, texture.period)
     largest = 8 * texture.channels * prod(corners.grid.piece((0,) * len(corners.grid.axes)).shape)
-    slots = lru_cache(min(_KEPT_BYTES // largest, _MOST_KEPT))(lambda _: [])
+    slots = lru_cache(min(_KEPT_BYTES // largest, _MOST_KEPT))(lambda _: list[Array]())
     return corners, slots

@@ -1,5 +1,7 @@
 """The plane waves of a periodic texture, which keep its courses in step over any distance."""
 
+from functools import reduce
+
 import numpy as np
 from scipy import fft, ndimage
 
@@ -22,7 +24,7 @@ def lattice_waves(grey: Array) -> tuple[Array, Array]:
     shape, dims = grey.shape[1:], grey.ndim - 1
     torus = fourier.fast_shape(_PADDING[dims] * n for n in shape)
     taper = fourier.outer([np.hanning(n + 2)[1:-1] for n in shape])
-    power = sum(abs(fft.fftn(sheet * taper, torus)) ** 2 for sheet in grey)
+    power = reduce(np.add, (abs(fft.fftn(sheet * taper, torus)) ** 2 for sheet in grey))
     waves = np.stack(np.meshgrid(*map(fft.fftfreq, torus), indexing="ij"), -1)
     rings = np.rint(np.linalg.norm(waves, axis=-1) * min(shape)).astype(int)
     # The geometric mean, which the peaks themselves hardly raise.
