@@ -16,6 +16,7 @@ nav:
   - Tutorial: index.md
   - Jobs:
       - inpainting.md
+      - shapes.md
       - upscaling.md
       - synthesis.md
       - inspecting.md

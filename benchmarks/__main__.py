@@ -6,7 +6,17 @@ import platform
 from importlib import import_module
 from pathlib import Path
 
-SUITES = ("inpainting", "scale", "synthesis", "upscaling", "kernels", "startup", "memory", "viewer")
+SUITES = (
+    "inpainting",
+    "shapes",
+    "scale",
+    "synthesis",
+    "upscaling",
+    "kernels",
+    "startup",
+    "memory",
+    "viewer",
+)
 
 
 def main():
@@ -19,6 +29,9 @@ def main():
     )
     parser.add_argument(
         "--holes", type=Path, nargs=2, metavar=("IMAGE", "MASK"), help="one more case for scale"
+    )
+    parser.add_argument(
+        "--sheet", type=Path, metavar="PICTURE", help="where shapes writes its fills side by side"
     )
     arguments = parser.parse_args()
     if unknown := set(arguments.suites) - set(SUITES):

@@ -1,4 +1,4 @@
-"""A disc of radius 40 in 256 x 256 colour, estimation included."""
+"""A disc of radius 40 in 256 x 256 colour, by the Gaussian method, estimation included."""
 
 import warnings
 from functools import partial
@@ -10,18 +10,18 @@ from benchmarks import inputs, peers, scores
 from benchmarks.measuring import Prepared, header, measure, row
 
 
-def fill(image, mask, part="result", **options):
-    return getattr(gt.inpaint(image, mask, seed=0, **options), part)
+def fill(image, mask, part="result", method="gaussian", **options):
+    return getattr(gt.inpaint(image, mask, method=method, seed=0, **options), part)
 
 
 def with_variance(image, mask):
-    found = gt.inpaint(image, mask, seed=0)
+    found = gt.inpaint(image, mask, method="gaussian", seed=0)
     found.compute_variance()
     return found.result
 
 
 def another_draw(image, mask):
-    first = gt.inpaint(image, mask, seed=0)
+    first = gt.inpaint(image, mask, method="gaussian", seed=0)
     return lambda: first.resample(1).result
 
 
@@ -55,7 +55,7 @@ def run(arguments):
         )
         row(name, found.seconds, found.seconds / ours, found.megabytes, *quality)
     warnings.simplefilter("ignore", gt.GausstexWarning)
-    reports = [gt.inpaint(*case, seed=0).report for case in cases]
+    reports = [gt.inpaint(*case, method="gaussian", seed=0).report for case in cases]
     blur = measured[list(METHODS.values()).index(peers.biharmonic)]
     print()
     header("Texture", *textures)

@@ -44,3 +44,28 @@ def discs(shape, centres, radii):
 
 def beads(side, count, radii):
     return discs((side, side), np.random.default_rng(0).integers(side, size=(count, 2)), radii)
+
+
+def membrane(side):
+    """A vesicle's dark double wall, in noise; its top runs through the middle."""
+    rows, columns = np.indices((side, side)) / side
+    distance = side * (np.hypot(rows - 0.78, (columns - 0.5) / 1.2) - 0.3)
+    wall = np.exp(-0.5 * ((abs(distance) - 3) / 1.5) ** 2)
+    return (165 - 100 * wall + 35 * micrograph(side)).clip(0, 255).astype(np.uint8)
+
+
+def shapes():
+    """Colour images of 256 x 256 with edges and shapes, and a mask for each, by name."""
+    shape = (256, 256)
+    disc = discs(shape, [(128, 128)], 32)
+    scratch = discs(shape, np.linspace((66, 84), (190, 168), 150), 4)
+    scenes = {
+        "brick": (data.brick()[:256, :256], disc),
+        "membrane": (membrane(256), disc),
+        "horizon": (data.camera()[60:316, 256:], disc),
+        "face": (data.astronaut()[:256, 96:352], scratch),
+    }
+    return {
+        name: (np.array(Image.fromarray(image).convert("RGB")), mask)
+        for name, (image, mask) in scenes.items()
+    }

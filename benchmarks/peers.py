@@ -18,11 +18,25 @@ def telea(image, mask):
 
 
 def shift_map(image, mask):
+    return _xphoto(image, mask, "INPAINT_SHIFTMAP")
+
+
+def frequency_selective(image, mask):
+    return _xphoto(image, mask, "INPAINT_FSR_FAST")
+
+
+def _xphoto(image, mask, algorithm):
     import cv2
 
     filled = np.empty_like(image)
-    cv2.xphoto.inpaint(image, (~mask).view(np.uint8), filled, cv2.xphoto.INPAINT_SHIFTMAP)
+    cv2.xphoto.inpaint(image, (~mask).view(np.uint8), filled, getattr(cv2.xphoto, algorithm))
     return filled
+
+
+def patch_match(image, mask):
+    from patchmatch_cython import inpaint_pyramid
+
+    return inpaint_pyramid(image, mask, seed=0)
 
 
 def white_noise(image, mask):

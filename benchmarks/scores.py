@@ -26,6 +26,11 @@ def relative_error(image, truth, mask):
     return float(np.sqrt(np.mean((image - truth * 1.0)[mask] ** 2) / truth.var((0, 1)).mean()))
 
 
+def seam_error(image, truth, mask):
+    """The `relative_error` of the holes' outermost pixels, where a step would show."""
+    return relative_error(image, truth, mask & ndimage.binary_dilation(~mask))
+
+
 def psnr(image, truth):
     return float(10 * np.log10(255**2 / (np.mean((image - truth * 1.0) ** 2) + 1e-30)))
 

@@ -1,6 +1,7 @@
 """Remake the pictures in docs/images: all, or those named.
 
 With no display: xvfb-run python docs/make_images.py [textons.jpg ...]
+The comparison with peers: python -m benchmarks shapes --sheet docs/images/shapes.jpg
 """
 
 import sys
@@ -12,10 +13,11 @@ from matplotlib.figure import Figure
 from PIL import Image
 from qtpy.QtTest import QTest
 from skimage import data
+from skimage.color import label2rgb
 
 import napari_gausstex as gt
 from napari_gausstex import _samples, layers
-from napari_gausstex.cli._picture import save_picture
+from napari_gausstex.layers.outputs.pieces import pieces
 from napari_gausstex.synthesis.synthesize import pyramid
 from napari_gausstex.widgets._demo import open_demo
 
@@ -24,20 +26,68 @@ LAWN, FUR = data.camera()[335:455, 392:], data.chelsea()[:90, 180:270]
 WOOD = _samples.wood()[0][0][:88, :176]
 
 
+def disc(image, radius=0.22):
+    return np.hypot(*(np.indices(image.shape[:2]) / len(image) - 0.5)) < radius
+
+
+def bare_panels(rows, columns):
+    figure = Figure(figsize=(12, 0.3 + 12.3 * rows / columns), dpi=100, layout="compressed")
+    return figure, figure.subplots(rows, columns, subplot_kw={"xticks": [], "yticks": []})
+
+
+def save_overview(name):
+    """Grain and shapes, each filled at the default settings."""
+    (wood, *_), (knot, *_) = _samples.wood()
+    brick = data.brick()[:256, :256]
+    cases = {"a knot in wood": (wood, knot), "a wall": (brick, disc(brick, 0.125))}
+    figure, grid = bare_panels(2, 5)
+    for panels, (title, (image, mask)) in zip(grid, cases.items(), strict=True):
+        fill = gt.inpaint(image, mask, seed=1)
+        (method,) = {reason.split(":")[0] for reason in fill.report.methods}
+        pictures = {
+            title: image,
+            f"filled ({method})": fill.result,
+            "another draw": fill.resample(2).result,
+            "the best guess": fill.kriging.clip(0, 255).astype(np.uint8),
+        }
+        for panel, (label, picture) in zip(panels, pictures.items(), strict=False):
+            panel.imshow(picture, cmap="gray", vmin=image.min(), vmax=image.max())
+            panel.set_title(label)
+        panels[0].contour(mask != 0, levels=[0.5], colors="cyan", linewidths=1)
+        panels[-1].imshow(np.sqrt(np.atleast_3d(fill.variance).mean(-1)), cmap="magma")
+        panels[-1].set_title("its uncertainty")
+    figure.savefig(IMAGES / name)
+
+
+def save_source(name):
+    """A patch fill, the pieces that it was copied from, and its uncertainty."""
+    image = data.camera()[60:316, 256:]
+    mask = disc(image, 0.125)
+    fill = gt.inpaint(image, mask, method="patches", seed=1)
+    labels, _ = pieces(fill.source, originals=True)
+    figure, panels = bare_panels(1, 3)
+    panels[0].imshow(fill.result, cmap="gray")
+    panels[0].contour(mask, levels=[0.5], colors="cyan", linewidths=1)
+    panels[1].imshow(label2rgb(labels, fill.result, alpha=0.45))
+    figure.colorbar(panels[2].imshow(np.sqrt(fill.variance), cmap="magma"))
+    titles = "the fill", "each piece, and its original", "standard deviation, in grey levels"
+    for panel, title in zip(panels, titles, strict=True):
+        panel.set_title(title)
+    figure.savefig(IMAGES / name)
+
+
 def save_pairs(name, **images):
-    """Each image with a disc marked, and with that disc filled at the default settings."""
-    figure = Figure(figsize=(12, 3.3), dpi=100, layout="compressed")
-    panels = figure.subplots(1, 2 * len(images), subplot_kw={"xticks": [], "yticks": []})
+    """Each image with a disc marked, and with that disc filled by the Gaussian method."""
+    figure, panels = bare_panels(1, 2 * len(images))
     for (title, image), before, after in zip(
         images.items(), panels[::2], panels[1::2], strict=True
     ):
-        rows, columns = np.indices(image.shape[:2]) / len(image) - 0.5
-        mask = np.hypot(rows, columns) < 0.22
+        mask = disc(image)
         look = {"cmap": "gray", "vmin": image.min(), "vmax": image.max()}
         before.imshow(image, **look)
         before.contour(mask, levels=[0.5], colors="cyan", linewidths=1)
         before.set_title(f"{title}, with the mask")
-        after.imshow(gt.inpaint(image, mask, seed=1).result, **look)
+        after.imshow(gt.inpaint(image, mask, method="gaussian", seed=1).result, **look)
         after.set_title(f"{title}, filled")
     figure.savefig(IMAGES / name)
 
@@ -144,7 +194,7 @@ def save_models(name):
     (cloth, *_), (mask, *_) = _samples.cloth()
     given = napari.layers.Image(cloth), napari.layers.Labels(mask)
     fills = {
-        kind: layers.inpaint(*given, model=kind, seed=1)
+        kind: layers.inpaint(*given, model=kind, method="gaussian", seed=1)
         for kind in ("learnt", "texton", "spectral_mixture", "matern")
     }
     results = {kind: fill[0].data / 255 for kind, fill in fills.items()}
@@ -174,11 +224,9 @@ def save_viewer(name, viewer, widget):
 
 
 PICTURES = {
-    "inpainting.jpg": lambda name: save_picture("table", 1, IMAGES / name, overwrite=True),
+    "inpainting.jpg": save_overview,
+    "source.jpg": save_source,
     "suits.jpg": lambda name: save_pairs(name, lawn=LAWN, fur=FUR),
-    "does-not-suit.jpg": lambda name: save_pairs(
-        name, brick=data.brick()[:200, :200], gravel=data.gravel()[:200, :200]
-    ),
     "viewer.jpg": lambda name: save_viewer(name, *open_demo("table", 1)),
     "methods.jpg": save_methods,
     "textons.jpg": save_textons,

@@ -9,7 +9,8 @@ surface = 40 * ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(160
 measured = surface.copy()
 measured[50:110, 40:120] = np.nan
 
-fill = gt.inpaint(measured, seed=1)
+# The draws are measured, so they must follow a known law and copy nothing.
+fill = gt.inpaint(measured, method="gaussian", seed=1)
 roughness = fill.draws(50).std(axis=(1, 2))
 
 print(f"Roughness from 50 draws: {roughness.mean():.2f} ± {roughness.std():.2f}")

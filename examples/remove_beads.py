@@ -18,7 +18,8 @@ for plane in range(len(doses)):
 series = generator.poisson(doses[:, None, None] * specimen * np.where(mask, 0.3, 1)).astype("u2")
 
 # Growing the mask takes in the bright fringe that defocus puts round a real bead.
-fill = gt.inpaint(series, mask, grow=2, seed=1)
+# Patches could copy another object into each tilt, and so into the reconstruction.
+fill = gt.inpaint(series, mask, method="gaussian", grow=2, seed=1)
 
 for before, after, beads in zip(series, fill.result, mask, strict=True):
     print(
