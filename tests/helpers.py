@@ -70,3 +70,17 @@ def roughness(image, where):
 
 def rms(values):
     return np.sqrt(np.mean(np.square(values, dtype=float)))
+
+
+def bricks(shape, *, noise=2.0, seed=0):
+    """A wall of bricks 24 by 12 at the level 80, with mortar at 200."""
+    y, x = np.indices(shape)
+    mortar = (y % 12 < 2) | ((x + y // 12 % 2 * 12) % 24 < 2)
+    return 80 + 120.0 * mortar + np.random.default_rng(seed).normal(0, noise, shape)
+
+
+def cells(shape, *, size=5, seed=0):
+    """Irregular shapes of two tones, 60 and 180, under a little noise."""
+    generator = np.random.default_rng(seed)
+    field = ndimage.gaussian_filter(generator.standard_normal(shape), size, mode="wrap")
+    return 120 + 60 * np.tanh(8 * field / field.std()) + generator.normal(0, 3, shape)

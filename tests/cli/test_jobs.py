@@ -178,7 +178,12 @@ def fill_the_disk(*_):
         (lambda *_: signal.raise_signal(signal.SIGTERM), 130),
     ],
 )
-def test_a_mishap_midway_leaves_the_old_file_alone(run, streaming, monkeypatch, mishap, code):
+def test_a_mishap_midway_leaves_the_old_file_alone(
+    run, streaming, monkeypatch, request, mishap, code
+):
+    # A shell starts its background jobs deaf to Ctrl-C.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     Path("old.tif").write_text("precious")
     monkeypatch.setattr(Raw, "__setitem__", mishap)
     outcome = run("synthesize colour.png --size 64 -o old.tif --overwrite", code)

@@ -151,8 +151,8 @@ def test_sparse_counts_keep_their_mean(rate, offset, histogram, mask):
 @pytest.mark.parametrize("name", ["brick", "gravel"])
 def test_shapes_draw_a_warning_and_grain_does_not(name):
     with pytest.warns(gt.GausstexWarning, match="grain, but not its shapes"):
-        gt.inpaint(getattr(data, name)()[:160, :160], disc(SHAPE, 15), seed=0)
-    assert not gt.inpaint(GRAIN, disc(SHAPE, 15), seed=0).report.warnings
+        gt.inpaint(getattr(data, name)()[:160, :160], disc(SHAPE, 15), method="gaussian")
+    assert not gt.inpaint(GRAIN, disc(SHAPE, 15), method="gaussian", seed=0).report.warnings
 
 
 def test_the_canvas_grows_round_the_untouched_image():

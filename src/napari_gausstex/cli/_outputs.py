@@ -9,6 +9,7 @@ import numpy as np
 import typer
 
 from napari_gausstex.engine.report import Report
+from napari_gausstex.engine.result import filled
 from napari_gausstex.files import formats
 from napari_gausstex.files.palettes import indexed
 from napari_gausstex.files.picture import Picture, Tie
@@ -47,11 +48,10 @@ def write_result(
         for method, count in report.methods.items():
             typer.echo(f"{count} window{'s' * (count > 1)} by {method}")
         invalid = output.invalid
-        averaged = invalid is not None or planned.keys() & _POWERS
-        if "variance" in planned or (averaged and "patches" in report.models):
+        if "variance" in planned or (planned.keys() & _POWERS and "patches" in report.models):
             result.compute_variance(progress=task.progress)
         if invalid is not None:  # The job gives back untouched what it was told to keep.
-            invalid = invalid & (result.innovation == 0) & (result.result == output.pixels)
+            invalid = invalid & ~filled(result)
         pictures = []
         for part, plan in planned.items():
             pixels = getattr(result, part).astype(plan.pixels.dtype, copy=False)

@@ -203,7 +203,15 @@ def _judge(area: Area, trials: Array, model: TextureModel | str, seed: int) -> C
     if name not in ("given", "learnt"):
         given = learn_kind(name, truth, usable & ~trials, channel_axis=-1)
     with quietly():
-        fill = inpaint(truth, trials, model=given, missing="keep", seed=seed, channel_axis=-1)
+        fill = inpaint(
+            truth,
+            trials,
+            model=given,
+            method="gaussian",
+            missing="keep",
+            seed=seed,
+            channel_axis=-1,
+        )
         draws = fill.draws(2)
     deviation = np.sqrt(fill.variance[trials])[:, varying].clip(1e-9 * std[varying])
     errors = (truth - fill.kriging)[trials][:, varying] / deviation

@@ -13,7 +13,7 @@ from napari_gausstex.models.layout import Layout
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.threads import each
 
-Quantity = Literal["result", "kriging", "innovation", "variance", "source"]
+Quantity = Literal["result", "kriging", "innovation", "variance", "source", "filled"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +58,8 @@ class SolvedArea:
         out[...] = 0 if given is None else given
         if quantity == "result":
             self._lay([draw.values for draw in self.draws], out, self.layout.cast)
+        elif quantity == "filled":
+            self._lay([window.share[None] > 0 for window in self.windows], out, np.bool_)
         elif quantity == "variance":
             self._lay(each(lambda window: window.variance().values, self.windows), out, np.asarray)
         else:
@@ -99,4 +101,5 @@ def layout_of(quantity: Quantity, image: Layout) -> Layout:
     """How the user gets one quantity of an image."""
     if quantity == "source":
         return Layout(np.dtype(np.int32), -1, image.spatial_dims)
-    return image if quantity == "result" else replace(image, dtype=image.float_dtype)
+    dtypes = {"result": image.dtype, "filled": np.dtype(bool)}
+    return replace(image, dtype=dtypes.get(quantity, image.float_dtype))

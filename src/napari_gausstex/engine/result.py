@@ -131,3 +131,8 @@ class Result:
                 draws.append(self._solution.redraw(self.seed + step).assemble("result"))
                 advance()
         return np.stack(draws)
+
+
+def filled(result: Result) -> Any:
+    """Which values the job made, laid out like the result. It costs no further draws."""
+    return result._solution.assemble("filled")

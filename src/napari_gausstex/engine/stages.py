@@ -7,23 +7,12 @@ piece depends on any but its neighbours, and any two windows agree on the pieces
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import product
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
-from napari_gausstex._types import Array, Shape
-from napari_gausstex.numerics.box import Box
+from napari_gausstex._types import Shape
 from napari_gausstex.numerics.threads import each
 
 Filled = TypeVar("Filled")
-
-
-class Piece(NamedTuple):
-    """A corner, a wall or a cell, filled."""
-
-    box: Box
-    values: Array
-    """(channels, *box)"""
-    source: Array
-    """(dims, *box)"""
 
 
 def fill_in_stages(

@@ -1,5 +1,6 @@
 """Choose between a Gaussian draw and patches, for one window."""
 
+from collections.abc import Callable
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
@@ -9,6 +10,7 @@ from napari_gausstex._types import Array
 from napari_gausstex.draws.patches.sources import FEWEST, RADIUS
 from napari_gausstex.inputs import checks
 from napari_gausstex.learning.example import Example
+from napari_gausstex.learning.gaussianity import NOT_GAUSSIAN
 from napari_gausstex.numerics.neighbours import dilate
 
 Method = Literal["auto", "gaussian", "patches"]
@@ -22,6 +24,7 @@ class Choice(NamedTuple):
 
     patches: bool
     why: str
+    doubts: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         return f"{'patches' if self.patches else 'gaussian'}: {self.why}"
@@ -38,14 +41,18 @@ def read_method(method: Method, *, fixed: bool) -> Method:
     return method
 
 
-def choose(method: Method, holes: Array, texture: Example) -> Choice:
+def choose(method: Method, holes: Array, texture: Example, has_line: Callable[[], bool]) -> Choice:
     """The method for some holes, given the texture that is like theirs."""
-    if method != "auto":
-        return Choice(method == "patches", "asked for")
+    if method == "patches":
+        return Choice(True, "asked for")
+    if method == "gaussian":
+        return Choice(False, "asked for", texture.doubts)
     if _is_small(holes):
         return Choice(False, "a small or thin hole")
     if texture.has_shapes:
         return Choice(True, "the texture has edges or shapes")
+    if has_line():
+        return Choice(True, "a line runs into the hole")
     return Choice(False, "the texture is grain or noise")
 
 
@@ -57,7 +64,7 @@ def without_sources(method: Method, dims: int) -> Choice:
             f"{2 * RADIUS[dims] + 1} pixels a side fits among known pixels. Mask less, give a "
             'larger region or example, or use method="gaussian".'
         )
-    return Choice(False, "too few patches to copy")
+    return Choice(False, "too few patches to copy", (NOT_GAUSSIAN,))
 
 
 def _is_small(holes: Array) -> bool:

@@ -22,6 +22,7 @@ _ROUGHNESS_STEP, _ROUGHNESS_SIDE = 3, 7  # a median over 21 pixels, wider than a
 _ROUGH = 2  # times the typical bend, from which a patch is rough
 _ROUGHEST = 3  # times the typical bend; no roughness excuses more
 _CARRIED = 4  # pixels into a hole, about a star's radius
+_LINE_LENGTH, _LINE_ASPECT = 16, 2.5  # pixels, and widths; two stars that touch are less
 _BLOB_RADIUS, _BLOB_DECAY = 8, 1.5  # pixels; a root that makes kriging fall off as a star does
 
 
@@ -110,3 +111,14 @@ def _blob_model(dims: int) -> Model:
     distance = np.linalg.norm(np.indices((2 * _BLOB_RADIUS + 1,) * dims) - _BLOB_RADIUS, axis=0)
     root = np.exp(-distance / _BLOB_DECAY) * (1 - (distance / (_BLOB_RADIUS + 1)) ** 2).clip(0)
     return Model(np.zeros(1), np.eye(1), root[None, None], np.full(1, 1e-3))
+
+
+def has_line(objects: Array, ring: Array) -> bool:
+    """Whether one of the `objects` on the `ring` is long and thin, as a membrane is and no star."""
+    labels, _ = ndimage.label(objects, np.ones((3,) * objects.ndim))
+    for label in np.unique(labels[ring & objects]):
+        points = np.argwhere(labels == label)
+        *_, width, length = np.sqrt(12 * np.linalg.eigvalsh(np.cov(points.T, ddof=0)).clip(0))
+        if length > max(_LINE_LENGTH, _LINE_ASPECT * width):
+            return True
+    return False

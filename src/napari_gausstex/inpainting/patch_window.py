@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +15,8 @@ from napari_gausstex.draws.patches.draw import Effort, draw
 from napari_gausstex.draws.patches.sources import Sources
 from napari_gausstex.engine import report
 from napari_gausstex.engine.solved_window import Draw
-from napari_gausstex.engine.stages import Piece, fill_in_stages
-from napari_gausstex.inpainting.ensemble import DRAWS, moments
+from napari_gausstex.engine.stages import fill_in_stages
+from napari_gausstex.inpainting import ensemble
 from napari_gausstex.inpainting.surroundings import Surroundings
 from napari_gausstex.kriging.seams import Seam
 from napari_gausstex.kriging.system import Convergence
@@ -26,7 +27,18 @@ from napari_gausstex.numerics.threads import each
 from napari_gausstex.tiling.windows import Grid, Window
 
 _LOOKAHEAD = {2: 32, 3: 8}  # pixels; a joint leaves the next stage at least this much room
+_WHOLE = Effort(peeled=2, shifted=3, turned=True)
 _IN_STAGES = Effort(peeled=1, shifted=1)  # a large hole has many pieces, and little to fit
+
+
+class _Piece(NamedTuple):
+    """The holes of a box, filled; each array covers the box."""
+
+    box: Box
+    convergence: Convergence
+    values: Array
+    source: Array
+    misfit: Array
 
 
 @dataclass(eq=False)
@@ -59,60 +71,67 @@ class PatchWindow:
 
     def redraw(self, seed: int) -> Draw:
         """See `SolvedWindow`."""
-        return self._draws([(seed, "patches")])[0]
+        (pieces,) = self._draws([seed], "patches")
+        said = report.merged(report.of_window(piece.convergence, "patches", ()) for piece in pieces)
+        said = replace(said, models={"patches": 1}, methods={self.reason: 1})
+        return Draw(self._joined(pieces, "values"), said, self._joined(pieces, "source"))
 
     @cached_property
     def _moments(self) -> tuple[Array, Array]:
         # A stream of their own: these draws are the same for every seed, and none is the result.
-        draws = self._draws([(seed, "ensemble") for seed in range(DRAWS)])
-        return moments(np.stack([one.values for one in draws]), self.surroundings, self.box)
+        drawn = self._draws(range(ensemble.DRAWS), "ensemble")
+        values, misfits = (
+            np.stack([self._joined(pieces, part) for pieces in drawn])
+            for part in ("values", "misfit")
+        )
+        inner = self.box.within(self.surroundings.frame(self.box))
+        mean = values[0] + (values - values[0]).mean(0)  # exact where all draws agree
+        return mean, ensemble.variance(values, misfits, self._canvas(), inner)
 
-    def _draws(self, seeds: Sequence[tuple[int, str]]) -> list[Draw]:
-        around, solves = self.surroundings, list[Convergence]()
+    def _canvas(self) -> Canvas:
+        """The window's own holes, among the known pixels."""
+        canvas = self.surroundings.canvas(self.box)
+        canvas.holes[...] = False
+        canvas.holes[self.box.within(self.surroundings.frame(self.box))] = self.share > 0
+        return canvas
 
-        def filled(
-            box: Box, seam: Seam, sources: Sources, effort: Effort, seed: tuple[int, str]
-        ) -> Piece:
-            generator = WhiteNoise(seed[0], around.plane).generator(seed[1], box.start)
+    def _draws(self, seeds: Sequence[int], stream: str) -> list[list[_Piece]]:
+        around = self.surroundings
+
+        def filled(box: Box, seam: Seam, sources: Sources, effort: Effort, seed: int) -> _Piece:
+            generator = WhiteNoise(seed, around.plane).generator(stream, box.start)
             patches = draw(seam.canvas, sources, generator, effort)
             values, convergence = seam.removed(patches)
-            solves.append(convergence)
-            inner = box.within(around.frame(box))
-            return Piece(box, values[inner].copy(), patches.source[inner].copy())
+            parts = values, patches.source, ensemble.misfit(seam.canvas, patches.values)
+            return _Piece(
+                box, convergence, *(x[box.within(around.frame(box))].copy() for x in parts)
+            )
 
-        def staged(seed: tuple[int, str], index: Shape, bounds: Sequence[Piece]) -> Piece | None:
+        def staged(seed: int, index: Shape, bounds: Sequence[_Piece]) -> _Piece | None:
             box = self.grid.piece(index, around.image)
             if (canvas := _piece_canvas(around, index, box, bounds)) is None:
                 return None
             canvas, sources = around.with_sources(canvas, box)
             return filled(box, Seam(canvas), sources, _IN_STAGES, seed)
 
-        if self.window.is_whole:
-            canvas = around.canvas(self.box)
-            canvas.holes[...] = False
-            canvas.holes[self.box.within(around.frame(self.box))] = self.share
-            canvas, sources = around.with_sources(canvas, self.box)
-            one = partial(filled, self.box, Seam(canvas), sources, Effort())
-            drawn = [[piece] for piece in each(one, seeds, steps=len(seeds) > 1)]
-        else:
+        if not self.window.is_whole:
             wanted = self.grid.pieces(self.box, around.image)
-            drawn = [fill_in_stages(wanted, partial(staged, seed)) for seed in seeds]
-        said = report.merged(report.of_window(solve, "patches", ()) for solve in solves)
-        said = replace(said, models={"patches": 1}, methods={self.reason: 1})
-        return [self._joined(pieces, said) for pieces in drawn]
+            return [fill_in_stages(wanted, partial(staged, seed)) for seed in seeds]
+        canvas, sources = around.with_sources(self._canvas(), self.box)
+        whole = partial(filled, self.box, Seam(canvas), sources, _WHOLE)
+        return [[piece] for piece in each(whole, seeds)]
 
-    def _joined(self, pieces: Sequence[Piece], said: report.Report) -> Draw:
-        values = np.zeros((len(self.surroundings.values), *self.box.shape))
-        source = np.full((len(self.box.shape), *self.box.shape), -1, np.int32)
+    def _joined(self, pieces: Sequence[_Piece], part: str) -> Array:
+        first = getattr(pieces[0], part)
+        joined = np.zeros((len(first), *self.box.shape), first.dtype)
         for piece in pieces:
             common = piece.box & self.box
-            values[common.within(self.box)] = piece.values[common.within(piece.box)]
-            source[common.within(self.box)] = piece.source[common.within(piece.box)]
-        return Draw(values, said, source)
+            joined[common.within(self.box)] = getattr(piece, part)[common.within(piece.box)]
+        return joined
 
 
 def _piece_canvas(
-    around: Surroundings, index: Shape, box: Box, bounds: Sequence[Piece]
+    around: Surroundings, index: Shape, box: Box, bounds: Sequence[_Piece]
 ) -> Canvas | None:
     """One piece's holes, between the pieces that bound it; None if it has none."""
     if box.is_empty or not around.holes[box.within(around.box)].any():

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array
 from napari_gausstex.draws.patches.sources import Sources
 from napari_gausstex.inpainting.outliers import separate
@@ -57,11 +56,6 @@ class PlaneModel:
         level = Example(example.values, texture.weights).mean - texture.mean
         overall = Trend.fit(where, values, kept) if in_place else None
         return cls(learn(texture), overall, level, scores, texture, sources)
-
-    @cached_property
-    def doubts(self) -> tuple[str, ...]:
-        """Warnings about the texture as a whole."""
-        return self.texture.doubts()
 
     def base(self, box: Box) -> Array:
         """What lies under the texture in a box without known pixels, ``(channels, *box)``."""

@@ -52,7 +52,12 @@ class WindowSolver:
             local = window_model.local_texture(near, texture, self.learn.adapt)
             # The windows of one large hole must not each go their own way.
             own = local.texture if self.learn.in_place and window.is_whole else None
-            choice = choose(self.method, window.holes, own or texture.texture)
+            choice = choose(
+                self.method,
+                window.holes,
+                own or texture.texture,
+                lambda: own is not None and local.has_line(near),
+            )
             if choice.patches:
                 around = self._surroundings(plane, window, textures)
                 if around.has_patches(window.box):
@@ -67,7 +72,7 @@ class WindowSolver:
             window.share,
             near.extent,
             conditioning,
-            replace(adjustment, reason=str(choice)),
+            replace(adjustment, doubts=choice.doubts, reason=str(choice)),
             self.layout,
             plane.index,
         )

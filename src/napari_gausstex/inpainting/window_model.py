@@ -50,6 +50,13 @@ class LocalTexture(NamedTuple):
     texture: Example | None
     """What is left on the context; None if too little is known there."""
 
+    def has_line(self, near: Neighbourhood) -> bool:
+        """Whether a line that was taken off as an object runs into the holes."""
+        if self.texture is None:
+            return False
+        objects = near.learnable & (self.texture.weights[0] == 0)
+        return outliers.has_line(objects, near.conditioning_set)
+
 
 class WindowModel(NamedTuple):
     """What the conditioning gets, and what turns its output into the image's terms."""
@@ -98,12 +105,12 @@ def adapt(near: Neighbourhood, local: LocalTexture, shared: PlaneModel, how: Ada
     reach = next((reach for reach in REACHES if reach >= needed), REACHES[-1])
     if texture is None or how == "shared":
         kind, model = "none" if how == "none" else "shared", shared.estimate.model(reach)
-        scale, doubts = None, shared.doubts
+        scale = None
     else:
         kind, model, level = _choose(texture, shared.estimate, how, reach)
-        scale, doubts = level * amplitude(texture, near.context, box), texture.doubts()
+        scale = level * amplitude(texture, near.context, box)
     under = trend[box.within(near.extent)].copy()
-    return WindowModel(model, values - trend, Adjustment(kind, under, scale, shared.scores, doubts))
+    return WindowModel(model, values - trend, Adjustment(kind, under, scale, shared.scores))
 
 
 def _nearness(context: Box, box: Box) -> Array:

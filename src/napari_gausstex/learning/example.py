@@ -82,6 +82,7 @@ class Example:
         ranked = np.sort(self.values[:, self.weights > 0])
         return ranked[:, ((np.arange(_LEVELS) + 0.5) * ranked.shape[1] / _LEVELS).astype(int)]
 
+    @cached_property
     def doubts(self) -> tuple[str, ...]:
         """Warnings about taking this example for Gaussian."""
         return gaussianity.doubts(*self._fullest_patch) if self.basis.size else ()

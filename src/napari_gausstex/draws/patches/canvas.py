@@ -8,11 +8,12 @@ from scipy import ndimage
 
 from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array, Shape
+from napari_gausstex.draws.patches.features import ROUGHNESS_SIDE
 from napari_gausstex.draws.patches.sources import RADIUS, Sources, halved, patch_layout
 from napari_gausstex.numerics.neighbours import dilate
 
 _DOUBT = 1.15  # times less weight for each pixel of depth, so that the border leads the inside
-_LEAST_WEIGHT = 0.1
+_FIRST_WEIGHT, _LEAST_WEIGHT = 0.4, 0.05  # of a guess, where a known pixel has 1
 
 
 class Canvas(NamedTuple):
@@ -70,7 +71,7 @@ class Level:
     @cached_property
     def centres(self) -> Array:
         """The patches that touch a hole."""
-        return np.flatnonzero(dilate(self.holes, RADIUS[self.holes.ndim]))
+        return np.flatnonzero(self.holes | self.known & dilate(self.holes, RADIUS[self.holes.ndim]))
 
     @cached_property
     def depth(self) -> Array:
@@ -81,11 +82,16 @@ class Level:
 
     def target(self, *, blank: bool = False) -> Target:
         """A copy to work on; in a `blank` one the holes count for nothing yet."""
-        guessed = 0 if blank else (_DOUBT**-self.depth).clip(_LEAST_WEIGHT)
+        guessed = 0 if blank else (_FIRST_WEIGHT * _DOUBT**-self.depth).clip(_LEAST_WEIGHT)
         weights = np.where(self.holes, guessed, self.known).astype(np.float32)
+        weights = np.stack([weights] * self.pixels.shape[-1], -1)
+        if not self.index:
+            # Beside a hole, the roughness lacks whatever begins just inside it.
+            beside = self.known & dilate(self.holes, ROUGHNESS_SIDE // 2)
+            weights[beside, -self.holes.ndim :] = 0
         return Target(
             self.pixels.flatten(),
-            weights.repeat(self.pixels.shape[-1]),
+            weights.ravel(),
             self.holes.ravel(),
             self._homes,
             *patch_layout(self.holes.shape),

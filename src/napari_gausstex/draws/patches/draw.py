@@ -20,7 +20,7 @@ from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.threads import each
 
 _ROUNDS = (4, 6, 8, 8)  # of search and vote, by level; coarse ones are cheap and settle the layout
-_TRIES, _PEELING_TRIES = 4, 60  # random patches; while peeling there is no good match to start from
+_TRIES, _FIRST_TRIES = 4, 60  # random patches; the second where there is no match to start from
 _FINAL_WIDTH = 0.6  # pixels; a wider last vote blurs the grain, and none shows the joins
 
 
@@ -31,6 +31,8 @@ class Effort(NamedTuple):
     """Grown inward from the border, at the coarsest level."""
     shifted: int = 3
     """Copied in one piece."""
+    turned: bool = False
+    """Whether those pieces are also sought turned and mirrored, at eight times the cost."""
 
 
 class PatchDraw(NamedTuple):
@@ -40,7 +42,6 @@ class PatchDraw(NamedTuple):
     """(channels, *shape); 0 elsewhere."""
     source: Array
     """(dims, *shape): where each pixel's own patch came from, or -1."""
-    covered: Array
 
 
 class _Matches(NamedTuple):
@@ -64,8 +65,8 @@ def draw(
             matches = _settled(fine, _doubled(matches.places, coarse, fine), seeds[-1] + fine.index)
         return matches
 
-    shifts = best_shifts(finest, effort.shifted, generator) if effort.shifted else []
-    starts = [partial(_settled, finest, places, seeds.pop()) for places in shifts]
+    shifts = effort.shifted and best_shifts(finest, effort.shifted, generator, turned=effort.turned)
+    starts = [partial(_settled, finest, places, seeds.pop()) for places in shifts or ()]
     best = min(each(lambda start: start(), [peeled, *starts], steps=0), key=lambda m: m.cost)
     inner = Box.at([margin] * sources.dims, canvas.holes.shape).within(
         Box.whole(finest.holes.shape)
@@ -97,14 +98,15 @@ def _settled(level: Level, start: Array | None, seed: int) -> _Matches:
     generator = np.random.default_rng(seed)
     if start is None:
         inward = centres[np.argsort(level.depth.ravel()[centres] + generator.random(len(centres)))]
-        search(level.target(blank=True), atlas, matches, inward, _PEELING_TRIES, True, seed >> 1)
+        search(level.target(blank=True), atlas, matches, inward, _FIRST_TRIES, True, seed >> 1)
     else:
-        # A patch that is not whole gives way to the next one that is.
-        matches[centres] = atlas.centres.take(np.searchsorted(atlas.centres, start), mode="clip")
+        # A patch that is not whole has no vote, until the search has replaced it.
+        matches[centres] = np.where(atlas.whole.take(start, mode="clip"), start, -1)
     target, cost = level.target(), 0.0
     for turn, own in enumerate(generator.integers(2**63, size=_ROUNDS[level.index])):
         checkpoint()
         vote(target, atlas, matches, holes)
+        search(target, atlas, matches, centres[matches[centres] < 0], _FIRST_TRIES, False, own >> 1)
         order = centres[::-1].copy() if turn % 2 else centres
         cost = search(target, atlas, matches, order, _TRIES, False, own)
     return _Matches(cost, matches[centres])
@@ -122,7 +124,7 @@ def _doubled(places: Array, coarse: Level, fine: Level) -> Array:
     )
 
 
-def _painted(level: Level, places: Array) -> tuple[Array, Array, Array]:
+def _painted(level: Level, places: Array) -> tuple[Array, Array]:
     """The last vote, among nearest neighbours and in the image's own channels."""
     sources, shape = level.sources, level.holes.shape
     strides, atlas = patch_layout(shape)[0], sources.atlas(0)
@@ -144,4 +146,4 @@ def _painted(level: Level, places: Array) -> tuple[Array, Array, Array]:
     values[:, level.centres] = copied + steps / weights
     source = np.full((sources.dims, level.holes.size), -1, np.int32)
     source[:, level.centres] = place + sources.origins[sheet].T
-    return values.reshape(-1, *shape), source.reshape(-1, *shape), (matches >= 0).reshape(shape)
+    return values.reshape(-1, *shape), source.reshape(-1, *shape)

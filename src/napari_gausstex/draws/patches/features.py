@@ -10,7 +10,7 @@ from napari_gausstex._types import Array, per_channel
 
 _MOST_COLOURS = 4  # principal axes; further ones cost time and change no match
 _LEAST_SHARE = 1e-4  # of the variance; a weaker axis changes no match either
-_ROUGHNESS_SIDE = 7
+ROUGHNESS_SIDE = 7
 # Without roughness the mean of several patches looks like a smooth one, and the fill goes flat.
 _ROUGHNESS_WEIGHT = 2.5
 _FARTHEST = 1e6  # standard deviations; their squares must fit in single precision
@@ -51,6 +51,6 @@ def _roughness(grey: Array, known: Array, axis: int) -> Array:
     pairs.swapaxes(axis, 0)[1:] = sound[1:] & sound[:-1]
     slopes.swapaxes(axis, 0)[1:] = abs(along[1:] - along[:-1])
     total, count = (
-        ndimage.uniform_filter(x, _ROUGHNESS_SIDE, mode="constant") for x in (slopes * pairs, pairs)
+        ndimage.uniform_filter(x, ROUGHNESS_SIDE, mode="constant") for x in (slopes * pairs, pairs)
     )
     return _ROUGHNESS_WEIGHT * known * total / count.clip(1e-3)

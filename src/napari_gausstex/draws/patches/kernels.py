@@ -10,11 +10,11 @@ import numba
 import numpy as np
 
 from napari_gausstex._types import Array
+from napari_gausstex.draws.patches.sources import TURNED
 
 _compiled = numba.njit(cache=True, nogil=True, fastmath=True)
 _inlined = numba.njit(inline="always", fastmath=True)
 
-_TURNED = 1.3  # times the cost; light and grain have a direction, so a turn must be clearly better
 _AGREEING = 0.95  # times the cost, for each neighbour that copies from the same piece
 _FIRST_RADIUS, _HALVINGS = 8, 4  # pixels round the best match so far, down to one
 _HOME = (4, 24)  # pixels; what lies near a hole is likeliest to lie in it
@@ -80,7 +80,7 @@ def vote(target: Any, atlas: Any, matches: Array, holes: Array) -> None:
                         sums[feature] += atlas.pixels[first + np.uint64(feature)]
                     voters += 1
         for feature in range(features):
-            target.pixels[pixel * features + feature] = sums[feature] / voters
+            target.pixels[pixel * features + feature] = sums[feature] / max(voters, 1)
 
 
 @_inlined
@@ -96,7 +96,7 @@ def _propose(target: Any, atlas: Any, matches: Array, centre: int, out: Array) -
 @_inlined
 def _preference(candidate: int, atlas: Any, proposals: Array) -> float:
     """The factor on a candidate's cost."""
-    factor = 1.0 if candidate < atlas.upright else _TURNED
+    factor = 1.0 if candidate < atlas.upright else TURNED
     for index in range(1, len(proposals)):
         factor *= _AGREEING if proposals[index] == candidate else 1.0
     return factor

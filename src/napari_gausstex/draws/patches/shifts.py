@@ -4,57 +4,73 @@ import numpy as np
 
 from napari_gausstex._types import Array
 from napari_gausstex.draws.patches.canvas import Level
+from napari_gausstex.draws.patches.sources import RADIUS, TURNED
 from napari_gausstex.numerics import fourier
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.neighbours import dilate
+from napari_gausstex.numerics.threads import each
 
 _RING = 6  # pixels round the hole that a piece must match
+_WIDER, _WIDER_WEIGHT = 14, 0.1  # these break ties, as between places along a brick
 _LEAST_USABLE = 0.85  # of a piece; the search repairs the rest
+_UNSEEN = 0.5  # of the variance: the misfit of a pixel that a piece does not have
 _JITTER = 0.1  # of a misfit; within it, the seed chooses
 _APART = 6  # pixels between the pieces offered, which would else be one piece
 
 
-def best_shifts(level: Level, count: int, generator: np.random.Generator) -> list[Array]:
+def best_shifts(
+    level: Level, count: int, generator: np.random.Generator, *, turned: bool
+) -> list[Array]:
     """For up to `count` pieces, the pixel of the atlas that each of the level's centres takes."""
-    atlas, (_, *sheet) = level.sources.atlas(level.index), level.sources.shape(level.index)
-    near, torus = dilate(level.holes, _RING), fourier.fast_shape(sheet)
-    box = Box.around(near)
-    room = tuple(n - size + 1 for n, size in zip(sheet, box.shape, strict=True))
-    ring, holes = (x[box.within(Box.whole(near.shape))] for x in (near & level.known, level.holes))
-    if min(room) < 1:
+    atlas, (copies, *sheet) = level.sources.atlas(level.index), level.sources.shape(level.index)
+    ring = np.where(dilate(level.holes, _RING), 1, _WIDER_WEIGHT * dilate(level.holes, _WIDER))
+    ring, upright = ring * level.known, len(level.sources.usable)
+    box = Box.around((ring > 0) | level.holes)
+    if any(size > n for size, n in zip(box.shape, sheet, strict=True)):
         return []
-
-    def correlation(images: Array, templates: Array) -> Array:
-        """Of ``(k, sheets, *sheet)`` with ``(k, *box)``, summed over k."""
-        spectra = fourier.forward(templates.astype(np.float32), torus).conj()[:, None]
-        return fourier.backward((fourier.forward(images, torus) * spectra).sum(0), torus, room)
-
-    features = level.pixels.shape[-1]
-    theirs = np.moveaxis(
-        atlas.pixels[: atlas.upright * features].reshape(-1, *sheet, features), -1, 0
+    inner, used = box.within(Box.whole(ring.shape)), slice(None if turned else upright)
+    colours = slice(-ring.ndim)
+    misfit = _misfits(
+        np.moveaxis(atlas.pixels.reshape(copies, *sheet, -1)[used, ..., colours], -1, 1),
+        atlas.whole.reshape(copies, *sheet)[used],
+        np.moveaxis(level.pixels[..., colours], -1, 0)[inner],
+        ring[inner],
+        level.holes[inner],
     )
-    usable = np.stack(
-        [dilate(x, atlas.side // 2) for x in atlas.whole[: atlas.upright].reshape(-1, *sheet)]
-    )
-    seen = usable[None].astype(np.float32)
-    ours = np.moveaxis(level.pixels[tuple(map(slice, *box))], -1, 0) * ring
-    squares = correlation(
-        np.concatenate([theirs, (theirs**2).sum(0)[None], np.ones_like(seen)]) * seen,
-        np.concatenate([-2 * ours, ring[None], (ours**2).sum(0)[None]]),
-    )
-    compared, covered = (correlation(seen, x[None]) for x in (ring, holes))
-    misfit = np.where(
-        (compared >= _LEAST_USABLE * ring.sum()) & (covered >= _LEAST_USABLE * holes.sum()),
-        # The floor hides the transform's rounding, so that the seed chooses among perfect fits.
-        (squares / compared.clip(1)).clip(1e-3)
-        * (1 + _JITTER * generator.standard_normal(squares.shape)),
-        np.inf,
-    )
-    places = np.unravel_index(level.centres, near.shape)
+    misfit[upright:] *= TURNED
+    misfit *= np.exp(_JITTER * generator.standard_normal(misfit.shape, np.float32))
+    places = np.unravel_index(level.centres, ring.shape)
     offsets = atlas.strides @ np.subtract(places, np.array(box.start)[:, None])
     shifts: list[Array] = []
-    while len(shifts) < count and misfit.min() < np.inf:
-        copy, *corner = np.unravel_index(misfit.argmin(), misfit.shape)
-        shifts.append(np.ravel_multi_index((copy, *corner), usable.shape) + offsets)
+    while len(shifts) < count and misfit.flat[best := misfit.argmin()] < np.inf:
+        copy, *corner = np.unravel_index(best, misfit.shape)
+        shifts.append(np.ravel_multi_index((copy, *corner), (copies, *sheet)) + offsets)
         misfit[(copy, *(slice(max(n - _APART, 0), n + _APART + 1) for n in corner))] = np.inf
     return shifts
+
+
+def _misfits(sheets: Array, whole: Array, ours: Array, ring: Array, holes: Array) -> Array:
+    """The mean square misfit, weighted by `ring`, at every place in every sheet."""
+    shape = whole.shape[1:]
+    torus, room = fourier.fast_shape(shape), tuple(np.subtract(shape, ring.shape) + 1)
+    templates = np.stack(
+        [*(-2 * ours * ring), ring, (ours**2).sum(0) * ring, holes], dtype=np.float32
+    )
+    *features, on_ring, squares, on_holes = fourier.forward(templates, torus).conj()
+
+    def misfit(index: int) -> Array:
+        usable = dilate(whole[index], RADIUS[ring.ndim])
+        theirs = sheets[index] * usable
+        images = np.stack([*theirs, (theirs**2).sum(0), usable], dtype=np.float32)
+        *spectra, energy, seen = fourier.forward(images, torus)
+        total = sum(map(np.multiply, spectra, features), energy * on_ring + seen * squares)
+        sums = np.stack([total, seen * on_ring, seen * on_holes])
+        total, compared, covered = fourier.backward(sums, torus, room, scratch=True)
+        fits = (compared > _LEAST_USABLE * ring.sum() - 0.5) & (
+            covered > _LEAST_USABLE * holes.sum()
+        )
+        total += _UNSEEN * (ring.sum() - compared)
+        # The floor hides the transform's rounding, so that the seed chooses among perfect fits.
+        return np.where(fits, (total / max(ring.sum(), 1)).clip(1e-3), np.inf)
+
+    return np.stack(each(misfit, range(len(whole)), steps=0))

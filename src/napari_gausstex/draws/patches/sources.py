@@ -15,6 +15,7 @@ from napari_gausstex.numerics.neighbours import dilate
 RADIUS = {2: 3, 3: 2}  # of a patch; the coarser levels see the larger shapes
 COARSEST = 3  # halvings; a patch then spans 56 pixels
 FEWEST = 100  # whole patches; fewer repeat themselves plainly
+TURNED = 1.3  # times the cost; light and grain have a direction, so a turn must be clearly better
 _SQUARISH = 3  # a longer strip is not transposed, for the square round it would be mostly empty
 
 
