@@ -11,7 +11,7 @@ from benchmarks import inputs, peers, scores
 from benchmarks.inpainting import fill
 from benchmarks.measuring import header, measure, row
 
-OURS = {f"gausstex, {x}": partial(fill, method=x) for x in ("patches", "auto", "gaussian")}
+OURS = {f"gausstex, {x}": partial(fill, method=x) for x in ("patches", "gaussian")}
 PEERS = {
     "shift-map": peers.shift_map,
     "PatchMatch": peers.patch_match,

@@ -105,7 +105,8 @@ def test_the_source_map_names_the_pixels_that_were_copied():
     image = cells((200, 420))
     hole = disc(image.shape, 14, (100, 330))
     fill = gt.inpaint(image, hole, seed=0)
-    assert np.corrcoef(fill.result[hole], image[tuple(fill.source[hole].T)])[0, 1] > 0.97
+    inner = disc(image.shape, 10, (100, 330))  # nearer the border, the seam's removal changes them
+    assert np.corrcoef(fill.result[inner], image[tuple(fill.source[inner].T)])[0, 1] > 0.97
 
 
 def test_region_example_and_labels_say_where_patches_come_from():

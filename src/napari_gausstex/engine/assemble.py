@@ -59,7 +59,7 @@ class SolvedArea:
         if quantity == "result":
             self._lay([draw.values for draw in self.draws], out, self.layout.cast)
         elif quantity == "filled":
-            self._lay([window.share[None] > 0 for window in self.windows], out, np.bool_)
+            self._lay([window.share[None] > 0 for window in self.windows], out, np.asarray)
         elif quantity == "variance":
             self._lay(each(lambda window: window.variance().values, self.windows), out, np.asarray)
         else:

@@ -4,6 +4,7 @@ Search and vote alternate from coarse to fine, as in Wexler, Shechtman and Irani
 texture features of Newson and others (2014). Several starts compete, and the best fit wins.
 """
 
+from collections.abc import Callable
 from functools import partial
 from itertools import product
 from typing import NamedTuple
@@ -65,9 +66,10 @@ def draw(
             matches = _settled(fine, _doubled(matches.places, coarse, fine), seeds[-1] + fine.index)
         return matches
 
-    shifts = effort.shifted and best_shifts(finest, effort.shifted, generator, turned=effort.turned)
-    starts = [partial(_settled, finest, places, seeds.pop()) for places in shifts or ()]
-    best = min(each(lambda start: start(), [peeled, *starts], steps=0), key=lambda m: m.cost)
+    shifts = best_shifts(finest, effort.shifted, generator, turned=effort.turned)
+    starts: list[Callable[[], _Matches]] = [peeled]
+    starts += [partial(_settled, finest, places, seeds.pop()) for places in shifts]
+    best = min(each(lambda start: start(), starts, steps=0), key=lambda matches: matches.cost)
     inner = Box.at([margin] * sources.dims, canvas.holes.shape).within(
         Box.whole(finest.holes.shape)
     )
@@ -135,7 +137,7 @@ def _painted(level: Level, places: Array) -> tuple[Array, Array]:
     # Votes count as steps from the pixel's own patch, so that equal votes give its value exactly.
     steps, weights = np.zeros_like(copied), np.zeros(len(places))
     for step in product((-1, 0, 1), repeat=sources.dims):
-        beside = matches[level.centres - strides @ step]
+        beside = matches[level.centres - int(strides @ step)]
         weight = np.exp(-0.5 * np.dot(step, step) / _FINAL_WIDTH**2) * (beside >= 0)
         said = np.where(beside >= 0, beside + atlas.strides @ step, places)
         other = np.flatnonzero(said != places)

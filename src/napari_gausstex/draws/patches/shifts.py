@@ -26,7 +26,7 @@ def best_shifts(
     ring = np.where(dilate(level.holes, _RING), 1, _WIDER_WEIGHT * dilate(level.holes, _WIDER))
     ring, upright = ring * level.known, len(level.sources.usable)
     box = Box.around((ring > 0) | level.holes)
-    if any(size > n for size, n in zip(box.shape, sheet, strict=True)):
+    if not count or any(size > n for size, n in zip(box.shape, sheet, strict=True)):
         return []
     inner, used = box.within(Box.whole(ring.shape)), slice(None if turned else upright)
     colours = slice(-ring.ndim)
@@ -45,7 +45,7 @@ def best_shifts(
     while len(shifts) < count and misfit.flat[best := misfit.argmin()] < np.inf:
         copy, *corner = np.unravel_index(best, misfit.shape)
         shifts.append(np.ravel_multi_index((copy, *corner), (copies, *sheet)) + offsets)
-        misfit[(copy, *(slice(max(n - _APART, 0), n + _APART + 1) for n in corner))] = np.inf
+        misfit[copy][tuple(slice(max(n - _APART, 0), n + _APART + 1) for n in corner)] = np.inf
     return shifts
 
 
