@@ -1,8 +1,8 @@
 """Solved windows, laid together into one area of one plane."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.threads import each
 
 Quantity = Literal["result", "kriging", "innovation", "variance", "source", "filled"]
+_NOT_FADED = ("source", "filled")
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,49 +53,38 @@ class SolvedArea:
             out = np.empty(
                 (self.depth(quantity), *self.area.shape), layout_of(quantity, self.layout).dtype
             )
-        if quantity == "source":
-            return self._lay_sources(out)
         given = self.given if quantity in ("result", "kriging") else None
-        out[...] = 0 if given is None else given
-        if quantity == "result":
-            self._lay([draw.values for draw in self.draws], out, self.layout.cast)
-        elif quantity == "filled":
-            self._lay([window.share[None] > 0 for window in self.windows], out, np.asarray)
-        elif quantity == "variance":
-            self._lay(each(lambda window: window.variance().values, self.windows), out, np.asarray)
-        else:
-            values = each(lambda window: window.kriging, self.windows, steps=0)
-            if quantity == "innovation":
-                values = [draw.values - mean for draw, mean in zip(self.draws, values, strict=True)]
-            self._lay(values, out, np.asarray)
-        if self.intact is not None:
+        out[...] = -1 if quantity == "source" else 0 if given is None else given
+        # Only cross-faded windows touch this sum, so most of it never takes up memory.
+        faded = np.zeros(out.shape)
+        for window, values in zip(self.windows, self._of_windows(quantity), strict=True):
+            if values is None:
+                continue
+            own, place, share = window.placed(self.area)
+            laid = values if quantity == "filled" else values[own]
+            if share is not None and share.dtype != bool and quantity not in _NOT_FADED:
+                faded[place] += share * laid
+                laid = faded[place]
+            laid = window.values.cast(laid) if quantity == "result" else laid
+            if share is None:
+                out[place] = laid
+            else:
+                np.copyto(out[place], laid, where=share > 0)
+        if self.intact is not None and quantity != "source":
             np.copyto(out, 0 if given is None else given, "unsafe", where=self.intact)
         return out
 
-    def _lay(self, values: Sequence[Array], out: Array, cast: Callable[[Array], Array]) -> None:
-        # Only cross-faded windows touch this sum, so most of it never takes up memory.
-        faded = np.zeros(out.shape)
-        for window, own in zip(self.windows, values, strict=True):
-            shared = window.box & self.area
-            inside, place = shared.within(window.box), shared.within(self.area)
-            share, laid = window.share[inside], own[inside]
-            if share.dtype != bool:
-                faded[place] += share * laid
-                laid = faded[place]
-            np.copyto(out[place], cast(laid), where=share > 0)
-
-    def _lay_sources(self, out: Array) -> Array:
-        out[...] = -1
-        for window, draw in zip(self.windows, self.draws, strict=True):
-            if draw.source is not None:
-                shared = window.box & self.area
-                inside = shared.within(window.box)
-                np.copyto(
-                    out[shared.within(self.area)],
-                    draw.source[inside],
-                    where=window.share[inside] > 0,
-                )
-        return out
+    def _of_windows(self, quantity: Quantity) -> Sequence[Any]:
+        if quantity == "filled":
+            return [True] * len(self.windows)
+        if quantity in ("result", "source"):
+            return [draw.values if quantity == "result" else draw.source for draw in self.draws]
+        if quantity == "variance":
+            return each(lambda window: window.variance().values, self.windows)
+        means = each(lambda window: window.kriging, self.windows, steps=0)
+        if quantity == "kriging":
+            return means
+        return [draw.values - mean for draw, mean in zip(self.draws, means, strict=True)]
 
 
 def layout_of(quantity: Quantity, image: Layout) -> Layout:

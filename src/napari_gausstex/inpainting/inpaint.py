@@ -15,6 +15,7 @@ from napari_gausstex.inpainting.split import HoleWindows
 from napari_gausstex.inpainting.window_model import Adapt
 from napari_gausstex.inputs import checks, images
 from napari_gausstex.inputs.planes import MarkedImage, Missing, Rules
+from napari_gausstex.inputs.values import Bounds, ValueRange
 from napari_gausstex.kriging.solvers import NormalEquations, quickest
 from napari_gausstex.kriging.system import Solver, System
 from napari_gausstex.models.texture_model import TextureModel
@@ -35,6 +36,7 @@ def inpaint(
     adapt: Adapt = "auto",
     by_label: bool = False,
     histogram: bool = False,
+    bounds: Bounds = None,
     nodata: float | None = None,
     missing: Missing = "fill",
     grow: int = 0,
@@ -78,8 +80,11 @@ def inpaint(
         Fill the holes labelled k in `mask` from the pixels labelled k in `region`.
     histogram : bool
         Keep the histogram, by working on normal scores.
+    bounds : (float or None, float or None), optional
+        The least and the greatest value that a fill may take. Without them, data that are never
+        negative stay so, unless a `model` is given; ``(None, None)`` lifts that.
     nodata : float, optional
-        A value that marks missing pixels, as NaN does.
+        A value that marks missing pixels, as NaN does. No fill takes it.
     missing : {"fill", "inner", "keep"}
         What becomes of missing pixels outside `mask`. ``"inner"`` keeps those joined to the
         image's edge, such as the frame round a map. Kept pixels are never learnt from.
@@ -127,10 +132,11 @@ def inpaint(
     marked = MarkedImage.of(checked, mask, region, rules=rules, offset=checks.read_plane(plane))
     other = None if example is None else MarkedImage(images.read_like(example, checked, "example"))
     layout, seed, paper = checked.layout, checks.read_seed(seed), variant == "paper"
+    values = ValueRange.of(layout, checked.channels, bounds, rules.nodata)
     # Learn a model for each plane, split its holes into windows, and solve each.
-    learn = PlaneLearner.of(marked, model, other, adapt, by_label, histogram, paper=paper)
+    learn = PlaneLearner.of(marked, model, other, adapt, by_label, histogram, values, paper=paper)
     split = HoleWindows.of(checked.shape, border, learn.given, whole_plane=paper)
-    solve = WindowSolver(layout, split, learn, _SOLVERS[variant], method)
+    solve = WindowSolver(split, learn, _SOLVERS[variant], method)
     with running(progress):
         learn = learn if other is None else learn.from_example(other)
         solution = run(Steps(layout, learn, split, solve), marked, seed)

@@ -51,7 +51,7 @@ def own_pixels(
     """The pixels that are painted as `label`, or unpainted and not clearly another texture."""
     costs = {}
     for other, shared in textures.items():
-        seen = shared.scores.forward(values) if shared.scores else values
+        seen = shared.forward(values)
         costs[other] = _misfit((seen - shared.base(box)), known, shared.estimate)
     foreign = costs[label] > np.min(list(costs.values()), 0) + _CLEARLY
     return (region == label) | (region == 0) & ~foreign

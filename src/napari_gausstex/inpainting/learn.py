@@ -13,6 +13,7 @@ from napari_gausstex.inpainting.window_model import Adapt
 from napari_gausstex.inputs import checks
 from napari_gausstex.inputs.models import read_model
 from napari_gausstex.inputs.planes import MarkedImage
+from napari_gausstex.inputs.values import ValueRange
 from napari_gausstex.learning import estimators
 from napari_gausstex.learning.sites import (
     Sample,
@@ -41,6 +42,8 @@ class PlaneLearner:
     in_place: bool
     """The texture is learnt where it is used, so its trend holds too."""
     paper: bool
+    values: ValueRange
+    """As the user stated them."""
 
     @classmethod
     def of(
@@ -51,6 +54,7 @@ class PlaneLearner:
         adapt: Adapt,
         by_label: bool,
         histogram: bool,
+        values: ValueRange,
         *,
         paper: bool,
     ) -> Self:
@@ -68,7 +72,7 @@ class PlaneLearner:
         if adapt == "auto" and named:
             adapt = "shared" if example is None else "none"
         labels = painted_labels(marked) if by_label else [None]
-        return cls(given, adapt, labels, histogram, not named, paper)
+        return cls(given, adapt, labels, histogram, not named, paper, values)
 
     def from_example(self, example: MarkedImage) -> Self:
         """With the texture of another image for every plane."""
@@ -97,5 +101,5 @@ class PlaneLearner:
             return estimators.spot(found.example, periodic=False)
         detrend = self.adapt != "none"
         return PlaneModel.learn(
-            found, detrend=detrend, in_place=self.in_place, histogram=self.histogram
+            found, self.values, detrend=detrend, in_place=self.in_place, histogram=self.histogram
         )

@@ -14,10 +14,11 @@ from napari_gausstex.draws.patches.canvas import Canvas
 from napari_gausstex.draws.patches.draw import Effort, draw
 from napari_gausstex.draws.patches.sources import Sources
 from napari_gausstex.engine import report
-from napari_gausstex.engine.solved_window import Draw
+from napari_gausstex.engine.solved_window import Draw, Placement
 from napari_gausstex.engine.stages import fill_in_stages
 from napari_gausstex.inpainting import ensemble
 from napari_gausstex.inpainting.surroundings import Surroundings
+from napari_gausstex.inputs.values import ValueRange
 from napari_gausstex.kriging.seams import Seam
 from napari_gausstex.kriging.system import Convergence
 from napari_gausstex.kriging.variance import Variance
@@ -48,6 +49,7 @@ class PatchWindow:
     window: Window
     surroundings: Surroundings
     grid: Grid
+    values: ValueRange
     reason: str
 
     @property
@@ -59,6 +61,10 @@ class PatchWindow:
     def share(self) -> Array:
         """See `SolvedWindow`."""
         return self.window.share
+
+    def placed(self, area: Box) -> Placement:
+        """See `SolvedWindow`."""
+        return Placement.of_box(self.box, self.share, area)
 
     @property
     def kriging(self) -> Array:

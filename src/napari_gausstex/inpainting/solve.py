@@ -14,15 +14,13 @@ from napari_gausstex.inpainting.labels import own_pixels
 from napari_gausstex.inpainting.learn import PlaneLearner, Textures
 from napari_gausstex.inpainting.method import Choice, Method, choose, without_sources
 from napari_gausstex.inpainting.patch_window import PatchWindow
-from napari_gausstex.inpainting.plane_model import PlaneModel
 from napari_gausstex.inpainting.split import HoleWindows
-from napari_gausstex.inpainting.surroundings import SEARCH, Surroundings
+from napari_gausstex.inpainting.surroundings import Surroundings
 from napari_gausstex.inpainting.window_model import Neighbourhood
 from napari_gausstex.inputs.planes import Plane
 from napari_gausstex.kriging.conditioning import Conditioning
 from napari_gausstex.kriging.observation import Observation
 from napari_gausstex.kriging.system import Solver, System
-from napari_gausstex.models.layout import Layout
 from napari_gausstex.models.model import Model
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.neighbours import dilate
@@ -33,7 +31,6 @@ from napari_gausstex.tiling.windows import Window
 class WindowSolver:
     """The `Solve` step of a fill."""
 
-    layout: Layout
     split: HoleWindows
     learn: PlaneLearner
     make_solver: Callable[[System], Solver]
@@ -46,9 +43,12 @@ class WindowSolver:
         near, texture = self._neighbourhood(plane, window, textures), textures[window.label]
         inner = near.extent.within(near.context)
         if isinstance(texture, Model):
-            choice = Choice(False, "the model is given")
+            choice, values = Choice(False, "the model is given"), self.learn.values
             model, data, adjustment = texture, near.values[inner], Adjustment("given")
         else:
+            values = texture.values.near(
+                near.values[:, near.conditioning_set].min(1, initial=np.inf)
+            )
             local = window_model.local_texture(near, texture, self.learn.adapt)
             # The windows of one large hole must not each go their own way.
             own = local.texture if self.learn.in_place and window.is_whole else None
@@ -59,9 +59,16 @@ class WindowSolver:
                 lambda: own is not None and local.has_line(near),
             )
             if choice.patches:
-                around = self._surroundings(plane, window, textures)
+                around = Surroundings.of(
+                    plane,
+                    window,
+                    self.split.grid,
+                    lambda box: _read(plane, box, textures, window.label)[1],
+                    texture.sources,
+                    searched=self.learn.in_place,
+                )
                 if around.has_patches(window.box):
-                    patches = PatchWindow(window, around, self.split.grid, str(choice))
+                    patches = PatchWindow(window, around, self.split.grid, values, str(choice))
                     return patches, patches.redraw(seed)
                 choice = without_sources(self.method, len(window.box.shape))
             model, data, adjustment = window_model.adapt(near, local, texture, self.learn.adapt)
@@ -73,32 +80,11 @@ class WindowSolver:
             near.extent,
             conditioning,
             replace(adjustment, doubts=choice.doubts, reason=str(choice)),
-            self.layout,
+            values,
             plane.index,
         )
         simulation = conditioning.simulate(solved.unconditional(seed), data)
         return solved, solved.first_draw(simulation, cache)
-
-    def _surroundings(self, plane: Plane, window: Window, textures: Textures) -> Surroundings:
-        grid, box, texture = self.split.grid, window.box, textures[window.label]
-        assert isinstance(texture, PlaneModel)
-        if not window.is_whole:
-            first, *_, last = grid.pieces(box, plane.image) * 2
-            # Out to the joints, which bound the pieces between them.
-            start = grid.piece(tuple(i - i % 2 for i in first), plane.image).start
-            box = Box(start, grid.piece(tuple(i + i % 2 for i in last), plane.image).stop)
-        box = box.grown(SEARCH[len(box.shape)]) & plane.image
-        inner = box.within(plane.held)
-        return Surroundings(
-            box,
-            plane.values[inner].copy(),
-            _read(plane, box, textures, window.label)[1].copy(),
-            plane.holes[inner].copy(),
-            texture.sources,
-            self.learn.in_place,
-            plane.image,
-            plane.index,
-        )
 
     def _neighbourhood(self, plane: Plane, window: Window, textures: Textures) -> Neighbourhood:
         margin = max(window_model.margin(window.box) - self.split.grid.link, 0)

@@ -1,14 +1,18 @@
 """The part of a plane that a window's patches are fitted to, and copied from."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Self
 
 import numpy as np
 
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.draws.patches.canvas import Canvas
 from napari_gausstex.draws.patches.sources import FEWEST, Sources
+from napari_gausstex.inputs.planes import Plane
 from napari_gausstex.numerics.box import Box
+from napari_gausstex.tiling.windows import Grid, Window
 
 SEARCH = {2: 128, 3: 24}  # pixels round a hole; further away, a scene is seldom like it
 _FRAME = {2: 48, 3: 16}  # pixels round a hole that the coarsest patches, or a lookahead, reach
@@ -32,6 +36,30 @@ class Surroundings:
     """Whether patches may come from here; else they come from the sample alone."""
     image: Box
     plane: Shape
+
+    @classmethod
+    def of(
+        cls,
+        plane: Plane,
+        window: Window,
+        grid: Grid,
+        known_in: Callable[[Box], Array],
+        sample: Sources,
+        *,
+        searched: bool,
+    ) -> Self:
+        """Copy what a window needs; `known_in` tells which pixels of a box it may use."""
+        box = window.box
+        if not window.is_whole:
+            first, *_, last = grid.pieces(box, plane.image) * 2
+            # Out to the joints, which bound the pieces between them.
+            start = grid.piece(tuple(i - i % 2 for i in first), plane.image).start
+            box = Box(start, grid.piece(tuple(i + i % 2 for i in last), plane.image).stop)
+        box = box.grown(SEARCH[len(box.shape)]) & plane.image
+        inner = box.within(plane.held)
+        arrays = (x.copy() for x in (plane.values[inner], known_in(box), plane.holes[inner]))
+        values, known, holes = arrays
+        return cls(box, values, known, holes, sample, searched, plane.image, plane.index)
 
     def frame(self, box: Box) -> Box:
         """The canvas of the holes in `box`."""

@@ -80,7 +80,7 @@ def margin(box: Box) -> int:
 def local_texture(near: Neighbourhood, shared: PlaneModel, how: Adapt) -> LocalTexture:
     """Take the trend, and objects such as stars, off the pixels round a window."""
     context, inner = near.context, near.extent.within(near.context)
-    values = shared.scores.forward(near.values) if shared.scores else near.values
+    values = shared.forward(near.values)
     if how == "none" or np.count_nonzero(near.learnable) < max(
         FEWEST, _LEAST_KNOWN * near.learnable.size
     ):
@@ -110,7 +110,7 @@ def adapt(near: Neighbourhood, local: LocalTexture, shared: PlaneModel, how: Ada
         kind, model, level = _choose(texture, shared.estimate, how, reach)
         scale = level * amplitude(texture, near.context, box)
     under = trend[box.within(near.extent)].copy()
-    return WindowModel(model, values - trend, Adjustment(kind, under, scale, shared.scores))
+    return WindowModel(model, values - trend, Adjustment(kind, under, scale, shared.transform))
 
 
 def _nearness(context: Box, box: Box) -> Array:

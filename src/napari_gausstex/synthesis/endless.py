@@ -11,8 +11,9 @@ from napari_gausstex._types import Array, Shape, per_channel, trailing
 from napari_gausstex.draws import gaussian
 from napari_gausstex.draws.noise import Impacts, RandomPhases, WhiteNoise, tiled
 from napari_gausstex.inputs.checks import fits_in_memory
-from napari_gausstex.inputs.rounding import unbiasing_shift, will_bias
-from napari_gausstex.inputs.scores import NormalScores
+from napari_gausstex.inputs.rounding import correction, will_bias
+from napari_gausstex.inputs.transforms import NormalScores
+from napari_gausstex.inputs.values import ValueRange
 from napari_gausstex.kriging.observation import Observation
 from napari_gausstex.learning.estimators import from_spectrum
 from napari_gausstex.models.layout import Layout
@@ -142,8 +143,9 @@ class EndlessTexture:
                 deviations / per_channel(np.sqrt(variance).clip(1e-300), deviations)
             )
         level = model.mean
-        if will_bias(level[:, None], np.sqrt(variance), self.layout):
-            level = level + unbiasing_shift(level, variance, self.layout)
+        values = ValueRange.of(self.layout, len(level))
+        if not values.is_free and will_bias(level[:, None], np.sqrt(variance)[:, None], values):
+            level = level + correction(level, variance, values).shift
         deviations += per_channel(level, deviations).astype(deviations.dtype)
         return deviations
 

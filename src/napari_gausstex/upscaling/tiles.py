@@ -16,10 +16,10 @@ from napari_gausstex.engine.gaussian_window import Adjustment, GaussianWindow
 from napari_gausstex.engine.solved_window import Draw, SolvedWindow
 from napari_gausstex.engine.solver_cache import SolverCache
 from napari_gausstex.inputs.planes import Plane
+from napari_gausstex.inputs.values import ValueRange
 from napari_gausstex.kriging import solvers
 from napari_gausstex.kriging.system import Solver, System
 from napari_gausstex.learning.trend import Trend, thinned
-from napari_gausstex.models.layout import Layout
 from napari_gausstex.models.model import Model
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.tiling.windows import Grid
@@ -64,7 +64,7 @@ class Tiles(NamedTuple):
 class TileSolver:
     """The `Solve` step of upscaling."""
 
-    layout: Layout
+    values: ValueRange
     learn: SharpLearner
     variant: Variant
     denoiser: Denoiser | None
@@ -91,7 +91,7 @@ class TileSolver:
         adjustment = Adjustment(self.learn.kind, trend, doubts=fitted.doubts)
         share = np.broadcast_to(True, box.shape)
         solved = GaussianWindow(
-            box, share, extent, conditioning, adjustment, self.layout, plane.index
+            box, share, extent, conditioning, adjustment, self.values, plane.index
         )
         simulation = conditioning.simulate(solved.unconditional(seed), values - base)
         return solved, solved.first_draw(simulation, cache)
@@ -120,10 +120,10 @@ class TileSolver:
 
     def _denoise(self, base: Array, values: Array) -> Array:
         assert self.denoiser is not None
-        noisy = self.layout.outward(values + base)
+        noisy = self.values.layout.outward(values + base)
         clean = np.asarray(self.denoiser(noisy), float)
         if clean.shape != noisy.shape or not np.isfinite(clean).all():
             raise ValueError(
                 f"The denoiser must return finite values of its input's shape, {noisy.shape}."
             )
-        return self.layout.inward(clean) - base
+        return self.values.layout.inward(clean) - base

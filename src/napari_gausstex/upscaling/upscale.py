@@ -12,6 +12,7 @@ from napari_gausstex.engine.steps import Steps
 from napari_gausstex.inputs import checks, images
 from napari_gausstex.inputs.models import read_model
 from napari_gausstex.inputs.planes import MarkedImage, Rules
+from napari_gausstex.inputs.values import ValueRange
 from napari_gausstex.learning import em
 from napari_gausstex.learning.estimators import periodic_spot
 from napari_gausstex.learning.sites import read_example
@@ -142,7 +143,12 @@ def upscale(
             kind, given, camera, period, 0 if layout.dtype.kind == "f" else _ROUNDING
         )
         split = Tiles(Grid(max(checked.shape), 0, 0)) if period else Tiles.of(camera, given)
-        solve = TileSolver(layout, learn, VARIANTS[variant], denoiser)
+        solve = TileSolver(
+            ValueRange.of(layout, checked.channels, None, marked.rules.nodata),
+            learn,
+            VARIANTS[variant],
+            denoiser,
+        )
         return Result(run(Steps(layout, learn, split, solve, camera.factor), marked, seed), seed)
 
 

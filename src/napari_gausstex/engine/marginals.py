@@ -1,0 +1,74 @@
+"""From each pixel's normal law to values that the image could hold."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from napari_gausstex._cached import cached_property
+from napari_gausstex._types import Array
+from napari_gausstex.inputs.rounding import Correction, correction, will_bias
+from napari_gausstex.inputs.transforms import NormalScores, Transform
+from napari_gausstex.inputs.values import ValueRange
+from napari_gausstex.kriging.variance import Variance
+
+
+class Marginals(ABC):
+    """The law of a window's values ``(channels, ...)``: normal, transformed back, kept in range."""
+
+    values: ValueRange
+    transform: Transform | None
+    normal_mean: Array
+
+    @abstractmethod
+    def normal_variance(self) -> Variance:
+        """The variance of the innovations, before the transform is undone."""
+
+    @abstractmethod
+    def _rough_law(self) -> tuple[Array, Array]:
+        """The filled pixels' `normal_mean` ``(channels, n)``, and a cheap standard deviation."""
+
+    def _with_model_error(self, variance: Array) -> Array:
+        return variance
+
+    @cached_property
+    def kriging(self) -> Array:
+        """See `SolvedWindow`."""
+        return self.values.bounded(self._moments[0] if self.transform else self.normal_mean)
+
+    def variance(self) -> Variance:
+        """See `SolvedWindow`."""
+        values, error = self.normal_variance()
+        values = self._with_model_error(values)
+        if self.transform:
+            values = self.transform.moments(self.normal_mean, values)[1]
+        return Variance(values, error)
+
+    def drawn(self, innovation: Array) -> Array:
+        """The values for an `innovation` of the normal law, which this overwrites."""
+        values = np.add(innovation, self.normal_mean, out=innovation)
+        if self.transform:
+            values = self.transform.backward(values)
+        if self._correction is not None:
+            shift, stretch = self._correction
+            values = self.kriging + shift + stretch * (values - self._moments[0])
+        if self.values.counts and self.values.layout.dtype.kind == "f":
+            values = np.rint(values)
+        return self.values.bounded(values)
+
+    @cached_property
+    def _moments(self) -> tuple[Array, Array]:
+        mean, variance = self.normal_mean, self.normal_variance().values
+        return self.transform.moments(mean, variance) if self.transform else (mean, variance)
+
+    @cached_property
+    def _correction(self) -> Correction | None:
+        # Normal scores give back the image's own values.
+        if isinstance(self.transform, NormalScores) or self.values.is_free:
+            return None
+        mean, std = self._rough_law()
+        if self.transform:
+            mean, lower = self.transform.backward(mean), self.transform.backward(mean - std)
+            std = mean - lower
+        if not will_bias(mean, std, self.values):
+            return None
+        return correction(self.kriging, self._moments[1], self.values)

@@ -1,0 +1,111 @@
+"""Rising maps that bring an image's values nearer to a Gaussian field's, and back."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from napari_gausstex._types import Array, per_channel
+
+_TAIL = 16  # quantiles at each end, whose mean slope carries on beyond it
+
+
+class Transform(ABC):
+    """One map for each channel."""
+
+    @abstractmethod
+    def forward(self, values: Array) -> Array:
+        """The scores of values ``(channels, ...)``."""
+
+    @abstractmethod
+    def backward(self, scores: Array) -> Array:
+        """The values of scores ``(channels, ...)``."""
+
+    def moments(self, mean: Array, variance: Array) -> tuple[Array, Array]:
+        """The mean and variance of the values whose scores have this mean and variance."""
+        nodes, weights = self._quadrature()
+        middle, std = self.backward(mean), np.sqrt(variance)
+        first, second = np.zeros_like(middle), np.zeros_like(middle)
+        for node, weight in zip(nodes, weights / weights.sum(), strict=True):
+            step = self.backward(mean + node * std) - middle
+            first += weight * step
+            second += weight * step**2
+        return middle + first, (second - first**2).clip(0)
+
+    def _quadrature(self) -> tuple[Array, Array]:
+        return np.polynomial.hermite_e.hermegauss(9)
+
+
+class NormalScores(Transform):
+    """Maps each channel's histogram to the standard normal one."""
+
+    def __init__(self, quantiles: Array, *, tails: bool = False) -> None:
+        """Take ``(channels, levels)``: each channel's values at evenly spaced ranks.
+
+        With `tails`, the map carries on above the greatest value, and else it ends there.
+        """
+        self.quantiles = quantiles
+        self.scores = special.ndtri((np.arange(quantiles.shape[1]) + 0.5) / quantiles.shape[1])
+        rise = (quantiles[:, -1] - quantiles[:, -_TAIL]) / (self.scores[-1] - self.scores[-_TAIL])
+        self.slopes = rise * tails
+
+    def forward(self, values: Array) -> Array:
+        """See `Transform`."""
+        scores = np.zeros(values.shape)
+        for channel, (quantiles, slope) in enumerate(zip(self.quantiles, self.slopes, strict=True)):
+            levels, index, counts = np.unique(quantiles, return_inverse=True, return_counts=True)
+            # Equal values share their mean score. That loses variance, which is put back, for
+            # `backward` keeps the histogram only if its input has a variance of 1.
+            shared = np.bincount(index, self.scores) / counts
+            if len(levels) > 1:
+                scores[channel] = np.interp(values[channel], levels, shared / shared[index].std())
+            if slope:
+                scores[channel] += (values[channel] - levels[-1]).clip(0) / slope
+        return scores
+
+    def backward(self, scores: Array) -> Array:
+        """See `Transform`."""
+        pairs = zip(scores, self.quantiles, strict=True)
+        values = np.stack([np.interp(z, self.scores, quantiles) for z, quantiles in pairs])
+        return values + per_channel(self.slopes, scores) * (scores - self.scores[-1]).clip(0)
+
+    def _quadrature(self) -> tuple[Array, Array]:
+        # Even steps, not Gauss-Hermite nodes: the map of counts is a staircase.
+        nodes = np.linspace(-4, 4, 65)
+        return nodes, np.exp(-(nodes**2) / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Stabiliser(Transform):
+    """Evens out noise that grows as ``(1 + (value - start) / knee) ** growth``: a Box-Cox map.
+
+    It is straight below `start` and above `stop`, where nothing was seen. All are ``(channels,)``.
+    """
+
+    start: Array
+    stop: Array
+    knee: Array
+    growth: Array
+    """0.5 for counts, 1 for speckle, and 0 for a channel that is only shifted."""
+
+    def forward(self, values: Array) -> Array:
+        """See `Transform`."""
+        start, top, knee, growth = self._shaped(values)
+        above = (values - start) / knee
+        curved = above.clip(0, top)
+        return knee * (
+            special.boxcox1p(curved, 1 - growth) + (above - curved) / (1 + curved) ** growth
+        )
+
+    def backward(self, scores: Array) -> Array:
+        """See `Transform`."""
+        start, top, knee, growth = self._shaped(scores)
+        above = scores / knee
+        inside = above.clip(0, special.boxcox1p(top, 1 - growth))
+        curved = special.inv_boxcox1p(inside, 1 - growth)
+        return start + knee * (curved + (above - inside) * (1 + curved) ** growth)
+
+    def _shaped(self, like: Array) -> list[Array]:
+        top = (self.stop - self.start) / self.knee
+        return [per_channel(x, like) for x in (self.start, top, self.knee, self.growth)]
