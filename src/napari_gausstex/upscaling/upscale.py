@@ -12,7 +12,7 @@ from napari_gausstex.engine.steps import Steps
 from napari_gausstex.inputs import checks, images
 from napari_gausstex.inputs.models import read_model
 from napari_gausstex.inputs.planes import MarkedImage, Rules
-from napari_gausstex.inputs.values import ValueRange
+from napari_gausstex.inputs.values import Bounds, ValueRange
 from napari_gausstex.learning import em
 from napari_gausstex.learning.estimators import periodic_spot
 from napari_gausstex.learning.sites import read_example
@@ -44,6 +44,8 @@ def upscale(
     denoiser: Denoiser | None = None,
     periodic: bool = False,
     nodata: float | None = None,
+    bounds: Bounds = None,
+    categorical: bool = False,
     seed: int | None = None,
     plane: int | Shape = (),
     variant: Literal["auto", "paper", "paper_iterative"] = "auto",
@@ -144,7 +146,7 @@ def upscale(
         )
         split = Tiles(Grid(max(checked.shape), 0, 0)) if period else Tiles.of(camera, given)
         solve = TileSolver(
-            ValueRange.of(layout, checked.channels, None, marked.rules.nodata),
+            ValueRange.of(layout, checked.channels, bounds, marked.rules.nodata),
             learn,
             VARIANTS[variant],
             denoiser,
