@@ -8,6 +8,8 @@ import numpy as np
 
 from napari_gausstex._types import Shape, trailing
 from napari_gausstex.inputs import checks
+from napari_gausstex.inputs.alpha import opaque_value
+from napari_gausstex.inputs.arrays import read_array
 from napari_gausstex.models.layout import Layout
 from napari_gausstex.tiling import graphs
 
@@ -23,6 +25,13 @@ class Image(NamedTuple):
     masked: Any
     """(*stack, *spatial): a masked array's masked pixels, or None."""
     layout: Layout
+    opaque: float | None = None
+    """The alpha of an opaque pixel; None unless the image is RGBA."""
+
+    @property
+    def has_alpha(self) -> bool:
+        """Whether the last channel is alpha. Where it is 0, a pixel is neither known nor a hole."""
+        return self.opaque is not None
 
     @property
     def shape(self) -> Shape:
@@ -40,22 +49,12 @@ class Image(NamedTuple):
         return int(self.values.shape[len(self.stack)])
 
 
-def read_array(array: Any, name: str) -> Any:
-    """An array of real numbers, in memory or of dask."""
-    if isinstance(array, str | bytes) or array is None:
-        raise TypeError(f"The {name} must be an array, not {type(array).__name__}. Read it first.")
-    array = graphs.as_dask(array) if graphs.is_lazy(array) else np.asanyarray(array)
-    if array.dtype.kind == "c":
-        raise TypeError(f"The {name} is complex. Pass its real part, or its modulus.")
-    if array.dtype.kind not in "biuf":
-        raise TypeError(f"The {name} must be an array of numbers, but its dtype is {array.dtype}.")
-    return array
-
-
 def read_image(
     array: Any, channel_axis: ChannelAxis, spatial_dims: int, name: str = "image"
 ) -> Image:
-    """Check an image and find its axes."""
+    """Check an image and find its axes. One that is checked already passes as it is."""
+    if isinstance(array, Image):
+        return array
     checks.choice("spatial_dims", spatial_dims, (2, 3))
     array = read_array(array, name)
     if not all(n > 0 for n in array.shape):
@@ -76,7 +75,7 @@ def read_image(
             f"The {name} has {image.channels} channels and the limit is {MAX_CHANNELS}. "
             "Check channel_axis, or treat the channels as a stack of planes."
         )
-    return image
+    return image._replace(opaque=opaque_value(image.values, layout))
 
 
 def _channel_axis(shape: Shape, axis: ChannelAxis, spatial_dims: int) -> int | None:
@@ -91,11 +90,16 @@ def _channel_axis(shape: Shape, axis: ChannelAxis, spatial_dims: int) -> int | N
     return int(axis) % len(shape) - len(shape)
 
 
+def plain_marks(array: Any, name: str) -> Any:
+    """A mask or a region, which marks nothing where it is itself masked."""
+    return graphs.each_block(partial(np.ma.filled, fill_value=0), read_array(array, name))
+
+
 def read_marks(array: Any, image: Image, name: str) -> Any:
     """A mask or a region as ``(*stack, *spatial)``, values kept; None stays None."""
     if array is None:
         return None
-    array = graphs.each_block(partial(np.ma.filled, fill_value=0), read_array(array, name))
+    array = plain_marks(array, name)
     full = image.stack + image.shape
     dims = len(image.shape)
     if array.shape[-dims:] == image.shape and array.ndim <= len(full):
@@ -114,7 +118,8 @@ def read_marks(array: Any, image: Image, name: str) -> Any:
 def read_like(array: Any, image: Image, name: str) -> Image:
     """Check a second image, which must have the first one's channels."""
     axis, dims = image.layout.channel_axis, image.layout.spatial_dims
-    ndim = np.ndim(array)
+    array = read_array(array, name)
+    ndim = array.ndim
     other = read_image(
         array, "auto" if axis is None or ndim <= dims else max(axis, -ndim), dims, name
     )

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from napari_gausstex._types import Array
-from napari_gausstex.inputs.images import ChannelAxis, Image, read_array, read_image
+from napari_gausstex.inputs.arrays import read_array
+from napari_gausstex.inputs.images import ChannelAxis, Image, read_image
 from napari_gausstex.models.model import Model
 from napari_gausstex.models.texture_model import TextureModel, unwrapped
 

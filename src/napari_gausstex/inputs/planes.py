@@ -12,7 +12,8 @@ from scipy import ndimage
 from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.inputs import checks
-from napari_gausstex.inputs.images import Image, read_marks, read_nodata
+from napari_gausstex.inputs.images import Image, plain_marks, read_marks, read_nodata
+from napari_gausstex.inputs.soft_masks import hardened
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.neighbours import dilate
 from napari_gausstex.tiling.graphs import each_block, is_lazy
@@ -24,7 +25,7 @@ MAX_BORDER = 256  # pixels; no model reaches further, and a lazy block reads thi
 
 @dataclass(frozen=True, eq=False)
 class Plane:
-    """Pixels sorted into holes and known ones; some may be neither."""
+    """Pixels sorted into holes and known ones; those kept missing or transparent are neither."""
 
     values: Array
     """(channels, *held), in the user's dtype."""
@@ -37,12 +38,19 @@ class Plane:
     held: Box
     image: Box
     index: Shape
+    opaque: float | None = None
+    """See `Image`."""
 
     def read(self, box: Box) -> tuple[Array, Array]:
-        """The values in `box` as floats, 0 where they are not known, and where they are."""
+        """The values in `box` as floats, 0 where they are not known, and where they are.
+
+        Alpha is an outline and no texture, so it reads as opaque; `values` has the true one.
+        """
         known = self.known[box.within(self.held)]
         values = np.zeros((len(self.values), *known.shape))
         np.copyto(values, self.values[box.within(self.held)], where=known)
+        if self.opaque is not None:
+            values[-1] = self.opaque * known
         return values, known
 
 
@@ -60,23 +68,33 @@ class Rules:
         checks.choice("missing", missing, get_args(Missing))
         return cls(read_nodata(nodata, image), missing, checks.whole("grow", grow, 0, MAX_BORDER))
 
-    def plane(self, held: Box, image: Box, index: Shape, values: Array, *marks: Any) -> Plane:
+    def plane(
+        self, held: Box, image: Box, index: Shape, opaque: float | None, values: Array, *marks: Any
+    ) -> Plane:
         """Sort the pixels of a box, given its part of each of a `MarkedImage`'s arrays."""
         mask, region, masked, frame = marks
         bad = _unusable(values, self.nodata)
         lacking = reduce(np.logical_or, bad)  # far quicker than `any` on interleaved channels
         absent = lacking if masked is None else lacking | masked
         painted = np.zeros(held.shape, bool) if mask is None else mask != 0
-        holes = dilate(painted | absent, self.grow)
-        known = ~holes
-        if self.missing != "fill":
-            kept = (absent if frame is None else frame) & ~painted
+        kept = None if self.missing == "fill" else absent if frame is None else frame
+        if opaque is not None:
+            clear = values[-1] == 0
+            bad |= clear  # no colour under alpha 0 is sound
+            if self.nodata != 0:
+                clear = clear if masked is None else clear & ~masked
+                kept = clear if kept is None else kept | clear
+        if kept is None:
+            holes = dilate(painted | absent, self.grow)
+            known = ~holes
+        else:
+            kept = kept & ~painted
             holes = dilate(painted | absent & ~kept, self.grow) & ~kept
             known = ~(holes | kept)
         intact = None
         if len(values) > 1 and not self.grow and (lacking & ~painted).any():
             intact = lacking & ~painted & ~bad
-        return Plane(values, holes, known, mask, region, intact, held, image, index)
+        return Plane(values, holes, known, mask, region, intact, held, image, index, opaque)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,13 +107,19 @@ class MarkedImage:
     rules: Rules = field(default_factory=Rules)
     offset: Shape = ()
     """The image's index in a stack that it was cut from."""
+    doubts: tuple[str, ...] = ()
+    """How marks that were not clear have been read."""
 
     @classmethod
     def of(cls, image: Image, mask: Any = None, region: Any = None, **rest: Any) -> "MarkedImage":
         """Check the user's marks against an image."""
-        return cls(
-            image, read_marks(mask, image, "mask"), read_marks(region, image, "region"), **rest
-        )
+        marks: dict[str, Any] = {}
+        doubts: tuple[str, ...] = ()
+        for name, given in (("mask", mask), ("region", region)):
+            if given is not None:
+                hard, said = hardened(plain_marks(given, name), name)
+                marks[name], doubts = read_marks(hard, image, name), doubts + said
+        return cls(image, **marks, doubts=doubts, **rest)
 
     @property
     def box(self) -> Box:
@@ -111,7 +135,7 @@ class MarkedImage:
     def reader(self, index: Shape, box: Box) -> tuple[Callable[..., Plane], tuple[Any, ...]]:
         """A function that makes a `Plane` on `box`, and the index of its arguments in `arrays`."""
         held = box.grown(self.rules.grow) & self.box
-        make = partial(self.rules.plane, held, self.box, self.offset + index)
+        make = partial(self.rules.plane, held, self.box, self.offset + index, self.image.opaque)
         return make, (*index, *held.within(self.box))
 
     def plane(self, index: Shape, box: Box | None = None) -> Plane:
@@ -129,6 +153,8 @@ class MarkedImage:
             )
         absent: Any = _unusable(image.values, self.rules.nodata).any(len(image.stack))
         absent = absent if image.masked is None else absent | image.masked
+        if image.has_alpha:  # a frame reaches through transparent pixels, whatever their colours
+            absent = absent | (np.moveaxis(image.values, len(image.stack), 0)[-1] == 0)
         if is_lazy(absent):
             absent = absent.rechunk((1,) * len(image.stack) + image.shape)
         return each_block(partial(_joined_to_edge, dims=len(image.shape)), absent)

@@ -13,7 +13,15 @@ from napari_gausstex._types import Array, Shape
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.threads import inside_task
 
-_REARRANGING = ("getitem-", "transpose-", "broadcast_to-", "asarray-", "filled-")
+_REARRANGING = (
+    "getitem-",
+    "transpose-",
+    "broadcast_to-",
+    "asarray-",
+    "filled-",
+    "_dusted-",
+    "_cut-",
+)
 
 
 def is_lazy(array: Any) -> bool:

@@ -1,0 +1,53 @@
+"""Tell an RGBA image from four channels of measurements."""
+
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from napari_gausstex._types import Array
+from napari_gausstex.models.layout import Layout
+from napari_gausstex.numerics.box import Box
+from napari_gausstex.tiling import sampling
+
+_READ_WHOLE = 2048**2  # pixels; a larger image is judged by a sample, so that it stays lazy
+_PLANES = 3  # of a large stack: the first, the middle and the last
+_SIDE = {2: 256, 3: 48}  # of a sampled box, as for learning
+_SOLID = 0.5  # of the visible pixels; photon counts, at any rate, stay under a quarter
+
+
+def opaque_value(values: Any, layout: Layout) -> float | None:
+    """The alpha of an opaque pixel, if ``(*stack, channels, *spatial)`` is RGBA; else None.
+
+    It is if the channels were last, are four, and the fourth is mostly 0 or at full scale, in
+    solid areas.
+    """
+    dims = layout.spatial_dims
+    if layout.channel_axis != -1 or values.shape[-dims - 1] != 4:
+        return None
+    *colours, alpha = np.moveaxis(_sample(values, dims), -dims - 1, 0)
+    visible = np.count_nonzero(alpha > 0)
+    for full in (1, 255, 65535) if layout.dtype.kind == "f" else (255, 65535):
+        if full > layout.limits[1]:
+            break
+        opaque = alpha == full
+        solid = opaque & np.roll(opaque, 1, -1)
+        for colour in colours:
+            solid &= (colour >= 0) & (colour <= full)
+        if np.count_nonzero(solid) > _SOLID * visible:
+            return full
+    return None
+
+
+def _sample(values: Any, dims: int) -> Array:
+    """The same pixels of an image, whether it is lazy or not."""
+    stack, shape = values.shape[: -dims - 1], values.shape[-dims:]
+    if prod(stack + shape) <= _READ_WHOLE:
+        return np.asarray(values)
+    planes = np.unique(np.linspace(0, prod(stack) - 1, _PLANES).astype(int))
+    boxes = sampling.lattice(shape, _SIDE[dims], 3)
+    indices = [np.unravel_index(n, stack) for n in planes] if stack else [()]
+    whole = Box.whole(shape)
+    return np.asarray(
+        np.stack([values[*at, *box.within(whole)] for at in indices for box in boxes])
+    )

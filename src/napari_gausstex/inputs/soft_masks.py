@@ -1,0 +1,42 @@
+"""Read a mask or a region of floats, which resampling may have left dusty or soft."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from napari_gausstex._types import Array
+from napari_gausstex.tiling.graphs import each_block
+
+DUST = 1e-5  # a hundred roundings of a float32 near 1, and less than anybody paints
+
+
+def hardened(marks: Any, name: str) -> tuple[Any, tuple[str, ...]]:
+    """The marks with 0 wherever they mark nothing, and a warning if that took a choice.
+
+    Whole numbers are labels, and so is a single fraction. Anything else is soft, and is cut at
+    half its peak, where resampling leaves the outline. NaN and infinity always mark.
+    """
+    if marks.dtype.kind != "f" or not marks.size:
+        return marks, ()
+    marks = each_block(_dusted, marks)
+    size = np.where(np.isfinite(marks), abs(marks), 0)
+    faintest = np.where(size == np.rint(size), np.inf, size).min()
+    peak, faintest = np.asarray(np.stack([size.max(), faintest])).tolist()  # one pass, if lazy
+    if faintest >= peak - DUST:
+        return marks, ()
+    doubt = (
+        f"The {name} is soft, with values between 0 and {peak:.3g}. It was read as a hard mask "
+        f"that marks where they reach half of that. For another cut, pass {name} > threshold."
+    )
+    return each_block(partial(_cut, level=peak / 2), marks), (doubt,)
+
+
+def _dusted(marks: Array) -> Array:
+    whole = np.rint(marks)
+    with np.errstate(invalid="ignore"):
+        return np.where(abs(marks - whole) <= DUST, whole, marks)
+
+
+def _cut(marks: Array, level: float) -> Array:
+    return ~(abs(marks) < level)
