@@ -30,6 +30,12 @@ class SolvedArea:
     """(channels, *area): the values that stand wherever no window lies."""
     intact: Array | None = None
     """Like `given`: sound channels of pixels that lack others, which stand too."""
+    alpha: Array | None = None
+    """(*area): the last channel of an RGBA fill, which is no texture and is not drawn."""
+    unfilled: Array | None = None
+    """(*area): the pixels of a blank plane that were to be made, and have no best guess."""
+    doubts: tuple[str, ...] = ()
+    """Those that no window has."""
 
     def redraw(self, seed: int) -> "SolvedArea":
         """Another draw."""
@@ -37,7 +43,8 @@ class SolvedArea:
 
     def report(self) -> report.Report:
         """The windows' reports as one."""
-        return report.merged(draw.report for draw in self.draws)
+        own = report.Report(warnings=self.doubts)
+        return report.merged([own, *(draw.report for draw in self.draws)])
 
     def variance_error(self) -> float:
         """The worst relative error of any window's variance."""
@@ -70,6 +77,10 @@ class SolvedArea:
                 out[place] = laid
             else:
                 np.copyto(out[place], laid, where=share > 0)
+        if self.alpha is not None and quantity not in _NOT_FADED:
+            out[-1] = 0 if given is None else self.alpha
+        if self.unfilled is not None and quantity in ("kriging", "innovation", "variance"):
+            np.copyto(out, np.nan, where=self.unfilled)
         if self.intact is not None and quantity != "source":
             np.copyto(out, 0 if given is None else given, "unsafe", where=self.intact)
         return out

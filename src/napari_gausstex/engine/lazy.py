@@ -9,9 +9,10 @@ import numpy as np
 
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.engine.assemble import Quantity, SolvedArea, layout_of
-from napari_gausstex.engine.report import warn
+from napari_gausstex.engine.blankness import Blankness
 from napari_gausstex.engine.solver_cache import SolverCache
 from napari_gausstex.engine.steps import Steps
+from napari_gausstex.inputs.doubts import warn
 from napari_gausstex.inputs.planes import MarkedImage, Plane
 from napari_gausstex.learning.sites import Sites
 from napari_gausstex.numerics.box import Box
@@ -31,12 +32,12 @@ class LazySolution:
         edges = [[*range(0, max(n - side // 2, 1), side), n] for n in image.shape]
         sizes = [tuple(factor * (b - a) for a, b in pairwise(ends)) for ends in edges]
         self.chunks = (*((1,) * n for n in image.stack), (image.channels,), *sizes)
-        steps_key = graph.constant(steps)
+        steps_key, blankness = graph.constant(steps), graph.constant(Blankness.of(marked))
         self.areas: dict[Shape, Hashable] = {}
         for index, found in sites.items():
             boxes = {label: [box for _, box in group] for label, group in found.items()}
             planes = (self._plane(*site) for group in found.values() for site in group)
-            learnt = graph.add("learn", partial(_learn, boxes), steps_key, *planes)
+            learnt = graph.add("learn", partial(_learn, boxes), steps_key, blankness, *planes)
             for block in product(*(range(len(ends) - 1) for ends in edges)):
                 area = Box.of_block(edges, block)
                 plane = self._plane(index, area.grown(steps.split.halo))
@@ -67,10 +68,13 @@ class LazySolution:
         return list(self.graph.array(boxed, self.areas, ones, object).compute().flat)
 
 
-def _learn(boxes: Mapping[float | None, Sequence[Box]], steps: Steps, *planes: Plane) -> Any:
+def _learn(
+    boxes: Mapping[float | None, Sequence[Box]], steps: Steps, blankness: Blankness, *planes: Plane
+) -> Any:
     read = iter(planes)
+    pixels = {label: [(next(read), box) for box in boxes[label]] for label in boxes}
     try:
-        return steps.learn({label: [(next(read), box) for box in boxes[label]] for label in boxes})
+        return steps.learnt(pixels, blankness)
     except ValueError as error:
         return error  # it matters only to the blocks that have something to do
 

@@ -1,23 +1,18 @@
 """What a job says about itself."""
 
-import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from napari_gausstex.inputs.doubts import GausstexWarning as GausstexWarning
+from napari_gausstex.inputs.doubts import quietly as quietly
+from napari_gausstex.inputs.doubts import warn as warn
 from napari_gausstex.kriging.system import TOLERANCE, Convergence
 
 _UNCONVERGED = (
     f"The solver stopped short of its tolerance of {TOLERANCE:g}, so the answer is only "
     "approximate. The default variant and model converge best."
 )
-_quiet = ContextVar("quiet", default=False)
-
-
-class GausstexWarning(UserWarning):
-    """An answer came, but there is a reason to doubt it."""
 
 
 @dataclass(frozen=True)
@@ -71,19 +66,3 @@ def merged(reports: Iterable[Report]) -> Report:
         dict(sum((Counter(report.models) for report in reports), Counter())),
         dict(sum((Counter(report.methods) for report in reports), Counter())),
     )
-
-
-def warn(doubts: Iterable[str], stacklevel: int = 1) -> None:
-    """Issue doubts as Python warnings, blamed on a caller `stacklevel` frames up."""
-    for text in () if _quiet.get() else doubts:
-        warnings.warn(text, GausstexWarning, stacklevel=stacklevel + 2)
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """Issue no doubts from the enclosed jobs. Unlike a warnings filter, it spares other threads."""
-    token = _quiet.set(True)
-    try:
-        yield
-    finally:
-        _quiet.reset(token)

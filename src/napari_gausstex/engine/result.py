@@ -7,9 +7,10 @@ import numpy as np
 from napari_gausstex._cached import cached_property
 from napari_gausstex._progress import Progress, advance, expect
 from napari_gausstex.engine.assemble import SolvedArea
-from napari_gausstex.engine.report import Report, merged, warn
+from napari_gausstex.engine.report import Report, merged
 from napari_gausstex.engine.run import InMemory, Solution
 from napari_gausstex.inputs.checks import read_seed, whole
+from napari_gausstex.inputs.doubts import warn
 from napari_gausstex.numerics.threads import running
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.engine.assemble import Quantity, SolvedArea, layout_of
+from napari_gausstex.engine.blankness import Blankness
 from napari_gausstex.engine.lazy import LazySolution
 from napari_gausstex.engine.solver_cache import SolverCache
 from napari_gausstex.engine.steps import Steps
@@ -35,7 +36,7 @@ class Solution(Protocol):
 
 def run(steps: Steps, marked: MarkedImage, seed: int) -> Solution:
     """Learn, split and solve each plane; lazily, if the image is lazy."""
-    stack, cache = marked.image.stack, SolverCache()
+    stack, cache, blankness = marked.image.stack, SolverCache(), Blankness.of(marked)
     if is_lazy(marked.image.values):
         sites = {index: steps.learn.sites(marked, index) for index in np.ndindex(stack)}
         return LazySolution(steps, marked, sites, seed)
@@ -44,7 +45,8 @@ def run(steps: Steps, marked: MarkedImage, seed: int) -> Solution:
         plane, learnt = marked.plane(index), None
         if steps.has_work(plane):
             sites = steps.learn.sites(marked, index)
-            learnt = steps.learn({label: read_sites(marked, sites[label]) for label in sites})
+            pixels = {label: read_sites(marked, sites[label]) for label in sites}
+            learnt = steps.learnt(pixels, blankness)
         return plane, marked.box, learnt
 
     if not stack:  # The threads go to a lone plane's windows, and else to the planes.

@@ -1,18 +1,27 @@
 """The steps of a job that conditions on data. None holds an image, so they are cheap to send."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+
 from napari_gausstex._types import Shape
 from napari_gausstex.engine.assemble import SolvedArea
+from napari_gausstex.engine.blankness import Blankness
 from napari_gausstex.engine.solved_window import Draw, SolvedWindow
 from napari_gausstex.engine.solver_cache import SolverCache
+from napari_gausstex.inputs.alpha import hole_alpha
 from napari_gausstex.inputs.planes import MarkedImage, Plane
-from napari_gausstex.learning.sites import SitePixels, Sites
+from napari_gausstex.learning.sites import NothingKnownError, SitePixels, Sites
 from napari_gausstex.models.layout import Layout
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.threads import each
+
+
+class _Blank:
+    """What is learnt from a plane with no known pixel."""
 
 
 class Learn(Protocol):
@@ -58,22 +67,55 @@ class Steps(NamedTuple):
         """Whether a plane needs a model."""
         return self.factor is not None or bool(plane.holes.any())
 
+    def learnt(self, pixels: SitePixels, blankness: Blankness) -> Any:
+        """What a plane's windows share. A blank plane is an error only if all of them are."""
+        try:
+            return self.learn(pixels)
+        except NothingKnownError:
+            if blankness.is_total:
+                raise
+            return _Blank()
+
     def solve_area(
         self, plane: Plane, area: Box, learnt: Any, seed: int, cache: SolverCache
     ) -> SolvedArea:
-        """Split an area of the input, and solve its windows."""
-        windows = self.split(plane, area, learnt) if self.has_work(plane) else []
-        solved = each(partial(self.solve, plane, learnt, seed, cache), windows)
+        """Split an area of the input, and solve its windows. A blank plane is left as it was."""
+        unsolved = self._unsolved(plane, area)
+        if not self.has_work(plane):
+            return unsolved
+        if isinstance(learnt, _Blank):
+            return self._blank(plane, area, unsolved)
+        solved = each(
+            partial(self.solve, plane, learnt, seed, cache), self.split(plane, area, learnt)
+        )
+        filled = replace(
+            unsolved, windows=[window for window, _ in solved], draws=[draw for _, draw in solved]
+        )
+        if self.factor is not None or plane.opaque is None:
+            return filled
+        alpha = hole_alpha(
+            plane.values[-1], plane.holes, plane.known, plane.opaque, self.split.halo
+        )
+        return replace(filled, alpha=alpha[area.within(plane.held)].copy())
+
+    def _unsolved(self, plane: Plane, area: Box) -> SolvedArea:
         given = intact = None
         if self.factor is None:
             given = plane.values[area.within(plane.held)].copy(order="K")
             intact = None if plane.intact is None else plane.intact[area.within(plane.held)]
+        box = area.scaled(self.factor or 1)
         return SolvedArea(
-            area.scaled(self.factor or 1),
-            len(plane.values),
-            self.layout,
-            [window for window, _ in solved],
-            [draw for _, draw in solved],
-            given,
-            intact,
+            box, len(plane.values), self.layout, [], [], given, intact, doubts=plane.doubts
         )
+
+    def _blank(self, plane: Plane, area: Box, unsolved: SolvedArea) -> SolvedArea:
+        name = ", ".join(map(str, plane.index))
+        name = name if len(plane.index) == 1 else f"({name})"
+        doubt = f"Plane {name} has no known pixel to learn from, so it is left as it was."
+        left = replace(unsolved, doubts=(*unsolved.doubts, doubt))
+        if self.factor is None:
+            return replace(left, unfilled=plane.holes[area.within(plane.held)])
+        given = plane.values[area.within(plane.held)]
+        for axis in range(1, given.ndim):
+            given = given.repeat(self.factor, axis)
+        return replace(left, given=given, unfilled=np.broadcast_to(True, given.shape[1:]))

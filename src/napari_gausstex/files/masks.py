@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from napari_gausstex.engine.report import warn
 from napari_gausstex.files import formats
 from napari_gausstex.files.faults import blaming
 from napari_gausstex.files.palettes import coloured
 from napari_gausstex.files.picture import Picture
+from napari_gausstex.inputs.doubts import warn
+from napari_gausstex.inputs.soft_masks import dusted
 
 _REMEDY = "Save it as white marks on black."
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
@@ -56,6 +57,7 @@ def _without_missing(picture: Picture, path: Path) -> Picture:
 def _marks(picture: Picture) -> Any:
     axis = picture.channel_axis
     values = picture.pixels[..., None] if axis is None else np.moveaxis(picture.pixels, axis, -1)
+    values = dusted(values)
     if picture.alpha or picture.length("S") == 4:
         values, alpha = values[..., :-1], values[..., -1]
         if alpha.min() != alpha.max():

@@ -64,11 +64,10 @@ def extend(
         return np.pad(array, [(0, 0)] * (array.ndim - spatial_dims) + pairs, **how)
 
     # Repeating the edge keeps a no-data frame joined to the new one.
-    canvas = checked.layout.outward(padded(checked.values, mode="edge"))
-    if checked.masked is not None:
-        hidden = np.expand_dims(padded(checked.masked, mode="edge"), len(checked.stack))
-        hidden = checked.layout.outward(np.repeat(hidden, checked.channels, len(checked.stack)))
-        canvas = np.ma.masked_array(canvas, hidden)
+    canvas = checked._replace(
+        values=padded(checked.values, mode="edge"),
+        masked=None if checked.masked is None else padded(checked.masked, mode="edge"),
+    )
     holes = images.read_marks(
         np.zeros_like(checked.values[..., 0, *[slice(None)] * spatial_dims], bool)
         if mask is None
@@ -76,11 +75,12 @@ def extend(
         checked,
         "mask",
     )
+    # NaN marks a hole without changing the level at which a soft mask is cut.
+    margin_mark = np.nan if holes.dtype.kind == "f" else 1
     return inpaint(
         canvas,
-        padded(holes, constant_values=1),
+        padded(holes, constant_values=margin_mark),
         region=None if region is None else padded(images.read_marks(region, checked, "region")),
-        channel_axis=checked.layout.channel_axis,
         spatial_dims=spatial_dims,
         **options,
     )

@@ -1,9 +1,10 @@
-"""Tell an RGBA image from four channels of measurements."""
+"""Alpha: whether a fourth channel is one, and what it becomes in a hole."""
 
 from math import prod
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from napari_gausstex._types import Array
 from napari_gausstex.models.layout import Layout
@@ -51,3 +52,22 @@ def _sample(values: Any, dims: int) -> Array:
     return np.asarray(
         np.stack([values[*at, *box.within(whole)] for at in indices for box in boxes])
     )
+
+
+def hole_alpha(alpha: Array, holes: Array, known: Array, opaque: float, reach: int) -> Array:
+    """The alpha of a plane once filled: each hole has the greatest of the known pixels it touches.
+
+    So a soft outline does not fade a fill. A hole that touches none, or spans `reach`, is opaque.
+    """
+    filled = alpha.copy()
+    filled[holes] = opaque
+    if not (known & (alpha < opaque)).any():
+        return filled
+    labels, count = ndimage.label(holes, np.ones((3,) * holes.ndim))
+    touched = ndimage.maximum_filter(np.where(known, alpha, 0).astype(float), 3)
+    greatest = np.zeros(count + 1)
+    np.maximum.at(greatest, labels[holes], touched[holes])
+    spans = [max(s.stop - s.start for s in box) for box in ndimage.find_objects(labels)]
+    greatest[(greatest == 0) | (np.array([0, *spans]) >= reach)] = opaque
+    filled[holes] = greatest[labels[holes]]
+    return filled

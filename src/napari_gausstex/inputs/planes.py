@@ -40,6 +40,8 @@ class Plane:
     index: Shape
     opaque: float | None = None
     """See `Image`."""
+    doubts: tuple[str, ...] = ()
+    """See `MarkedImage`."""
 
     def read(self, box: Box) -> tuple[Array, Array]:
         """The values in `box` as floats, 0 where they are not known, and where they are.
@@ -69,7 +71,14 @@ class Rules:
         return cls(read_nodata(nodata, image), missing, checks.whole("grow", grow, 0, MAX_BORDER))
 
     def plane(
-        self, held: Box, image: Box, index: Shape, opaque: float | None, values: Array, *marks: Any
+        self,
+        held: Box,
+        image: Box,
+        index: Shape,
+        values: Array,
+        *marks: Any,
+        opaque: float | None,
+        doubts: tuple[str, ...],
     ) -> Plane:
         """Sort the pixels of a box, given its part of each of a `MarkedImage`'s arrays."""
         mask, region, masked, frame = marks
@@ -94,7 +103,7 @@ class Rules:
         intact = None
         if len(values) > 1 and not self.grow and (lacking & ~painted).any():
             intact = lacking & ~painted & ~bad
-        return Plane(values, holes, known, mask, region, intact, held, image, index, opaque)
+        return Plane(values, holes, known, mask, region, intact, held, image, index, opaque, doubts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +144,14 @@ class MarkedImage:
     def reader(self, index: Shape, box: Box) -> tuple[Callable[..., Plane], tuple[Any, ...]]:
         """A function that makes a `Plane` on `box`, and the index of its arguments in `arrays`."""
         held = box.grown(self.rules.grow) & self.box
-        make = partial(self.rules.plane, held, self.box, self.offset + index, self.image.opaque)
+        make = partial(
+            self.rules.plane,
+            held,
+            self.box,
+            self.offset + index,
+            opaque=self.image.opaque,
+            doubts=self.doubts,
+        )
         return make, (*index, *held.within(self.box))
 
     def plane(self, index: Shape, box: Box | None = None) -> Plane:

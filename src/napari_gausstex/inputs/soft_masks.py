@@ -19,7 +19,7 @@ def hardened(marks: Any, name: str) -> tuple[Any, tuple[str, ...]]:
     """
     if marks.dtype.kind != "f" or not marks.size:
         return marks, ()
-    marks = each_block(_dusted, marks)
+    marks = dusted(marks)
     size = np.where(np.isfinite(marks), abs(marks), 0)
     faintest = np.where(size == np.rint(size), np.inf, size).min()
     peak, faintest = np.asarray(np.stack([size.max(), faintest])).tolist()  # one pass, if lazy
@@ -32,6 +32,11 @@ def hardened(marks: Any, name: str) -> tuple[Any, tuple[str, ...]]:
     return each_block(partial(_cut, level=peak / 2), marks), (doubt,)
 
 
+def dusted(marks: Any) -> Any:
+    """The marks, with floats that are all but whole numbers made so."""
+    return each_block(_dusted, marks) if marks.dtype.kind == "f" else marks
+
+
 def _dusted(marks: Array) -> Array:
     whole = np.rint(marks)
     with np.errstate(invalid="ignore"):
@@ -39,4 +44,4 @@ def _dusted(marks: Array) -> Array:
 
 
 def _cut(marks: Array, level: float) -> Array:
-    return ~(abs(marks) < level)
+    return np.where(abs(marks) < level, 0, marks)

@@ -29,8 +29,8 @@ def estimate(
     Parameters
     ----------
     image : array of shape ([planes, ...,] rows, columns[, channels])
-        The example. NaN, infinite and masked pixels are left out. The planes of a stack are
-        pooled, and a large image is sampled in patches.
+        The example. NaN, infinite, masked and transparent pixels are left out. The planes of a
+        stack are pooled, and a large image is sampled in patches.
     region : array of shape (rows, columns), optional
         Non-zero where the model is learnt; any shape will do.
     variant : {"auto", "paper"}

@@ -10,6 +10,7 @@ import numpy as np
 
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.inputs import checks
+from napari_gausstex.inputs.doubts import warn
 from napari_gausstex.inputs.images import Image
 from napari_gausstex.inputs.planes import MarkedImage, Plane
 from napari_gausstex.learning.example import Example
@@ -26,6 +27,10 @@ Sites = Mapping[float | None, Sequence[Site]]
 """Where each label's texture is learnt; the one key None stands for all."""
 SitePixels = Mapping[float | None, Sequence[tuple[Plane, Box]]]
 """`Sites`, read."""
+
+
+class NothingKnownError(ValueError):
+    """There is no pixel to learn from."""
 
 
 class Sample(NamedTuple):
@@ -75,15 +80,16 @@ def gather(pixels: Sequence[tuple[Plane, Box]], label: float | None = None) -> S
             weights.append(known * 1.0)
             boxes.append(box)
     if not boxes:
-        raise ValueError(
-            "No known pixel is left to learn from: all are holes, NaN or outside the region. "
-            "Mask less, or give an example or a model."
+        raise NothingKnownError(
+            "No known pixel is left to learn from: all are holes, NaN, transparent or outside the "
+            "region. Mask less, or give an example or a model."
         )
     return Sample(Example(np.stack(values, 1), np.stack(weights)), boxes)
 
 
 def sample(marked: MarkedImage, scale: int = 1) -> Sample:
     """A bounded sample of all of a marked's planes."""
+    warn(marked.doubts)
     return gather(
         read_sites(marked, choose_sites(marked, list(np.ndindex(marked.image.stack)), scale=scale))
     )
@@ -99,6 +105,7 @@ def whole_example(marked: MarkedImage) -> Example:
     if prod(marked.image.stack) > 1:
         raise ValueError("The papers' estimators take one image, not a stack. Pass one plane.")
     checks.fits_in_memory(marked.image.values.shape, "Crop the example.", 200)
+    warn(marked.doubts)
     return gather([(marked.plane((0,) * len(marked.image.stack)), marked.box)]).example
 
 

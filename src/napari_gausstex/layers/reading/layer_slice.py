@@ -115,7 +115,9 @@ class LayerSlice:
             sides[self.channel_axis] = shape[self.channel_axis]
         start = (centre - sides // 2).clip(0, shape - sides)
         place = tuple(map(slice, start, start + sides))[len(self.index) :]
-        data = np.asarray(as_dask(pixels(self.image))[self.index][place])
+        data = as_dask(pixels(self.image))[self.index][
+            place
+        ].compute()  # keeps a masked array's mask
         holes, patch = (x if x is None else np.asarray(x[place[-x.ndim :]]) for x in (holes, patch))
         corner = tuple(start[self.axes].tolist())
         return LoadedPart(data, holes, patch, self.channel_axis, dims, corner)

@@ -1,0 +1,28 @@
+"""Warn of an answer that came, but may not be what the user meant."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_quiet = ContextVar("quiet", default=False)
+
+
+class GausstexWarning(UserWarning):
+    """An answer came, but there is a reason to doubt it."""
+
+
+def warn(doubts: Iterable[str], stacklevel: int = 1) -> None:
+    """Issue doubts as Python warnings, blamed on a caller `stacklevel` frames up."""
+    for text in () if _quiet.get() else doubts:
+        warnings.warn(text, GausstexWarning, stacklevel=stacklevel + 2)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Issue no doubts from the enclosed jobs. Unlike a warnings filter, it spares other threads."""
+    token = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)
