@@ -8,12 +8,14 @@ from napari_gausstex._types import Shape
 from napari_gausstex.engine.result import Result
 from napari_gausstex.engine.run import run
 from napari_gausstex.engine.steps import Steps
+from napari_gausstex.inpainting.class_map import class_steps
 from napari_gausstex.inpainting.learn import PlaneLearner
 from napari_gausstex.inpainting.method import Method, read_method
 from napari_gausstex.inpainting.solve import WindowSolver
 from napari_gausstex.inpainting.split import HoleWindows
 from napari_gausstex.inpainting.window_model import Adapt
 from napari_gausstex.inputs import checks, images
+from napari_gausstex.inputs.class_maps import as_class_map, refuse_for_classes
 from napari_gausstex.inputs.planes import MarkedImage, Missing, Rules
 from napari_gausstex.inputs.values import Bounds, ValueRange
 from napari_gausstex.kriging.solvers import NormalEquations, quickest
@@ -32,6 +34,7 @@ def inpaint(
     model: TextureModel | None = None,
     example: Any = None,
     method: Method = "auto",
+    categorical: bool = False,
     border: int | None = 3,
     adapt: Adapt = "auto",
     by_label: bool = False,
@@ -69,6 +72,10 @@ def inpaint(
         edges and shapes from the pixels nearby, or from `region` or `example`. ``"auto"`` takes
         patches for a large hole in a texture with shapes, and never with a `model` or the paper's
         variant. ``report.methods`` tells what was chosen, and why.
+    categorical : bool
+        The image is a class map, in which each distinct value or colour is a class. Wide holes
+        get patches and thin ones a vote of their neighbours, so no class is invented. ``kriging``
+        is then the likeliest class, and ``variance`` the chance that it is wrong.
     border : int or None
         Condition on the known pixels within this Chebyshev distance of a hole; None for all.
     adapt : {"auto", "blend", "local", "shared", "none"}
@@ -126,6 +133,16 @@ def inpaint(
     """
     # Check.
     checks.choice("variant", variant, _SOLVERS)
+    if categorical:
+        refuse_for_classes(
+            {
+                "model": model is not None,
+                'variant="paper"': variant == "paper",
+                'method="gaussian"': method == "gaussian",
+                "histogram": histogram,
+                "bounds": bounds is not None,
+            }
+        )
     method = read_method(method, fixed=model is not None or variant == "paper")
     checked = images.read_image(image, channel_axis, spatial_dims)
     rules = Rules.of(checked, nodata, missing, grow)
@@ -138,7 +155,14 @@ def inpaint(
     split = HoleWindows.of(checked.shape, border, learn.given, whole_plane=paper)
     solve = WindowSolver(split, learn, _SOLVERS[variant], method)
     with running(progress):
-        learn = learn if other is None else learn.from_example(other)
-        solution = run(Steps(layout, learn, split, solve), marked, seed)
+        if categorical:
+            marked = as_class_map(marked, rules.nodata)
+            other = None if other is None else as_class_map(other, rules.nodata)
+            steps = class_steps(learn, split, other, only_patches=method == "patches")
+        else:
+            steps = Steps(
+                layout, learn if other is None else learn.from_example(other), split, solve
+            )
+        solution = run(steps, marked, seed)
         # Assemble the result now, and the other quantities when they are asked for.
         return Result(solution, seed)

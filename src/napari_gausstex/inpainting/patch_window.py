@@ -1,6 +1,6 @@
 """A window that is filled with patches, and its best guess and variance from several draws."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -11,13 +11,15 @@ from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.draws.noise import WhiteNoise
 from napari_gausstex.draws.patches.canvas import Canvas
-from napari_gausstex.draws.patches.draw import Effort, draw
+from napari_gausstex.draws.patches.draw import Effort, PatchDraw, draw
 from napari_gausstex.draws.patches.sources import Sources
 from napari_gausstex.engine import report
 from napari_gausstex.engine.solved_window import Draw, Placement
 from napari_gausstex.engine.stages import fill_in_stages
 from napari_gausstex.inpainting import ensemble
+from napari_gausstex.inpainting.patch_values import BoundedSeam, crowds_a_bound
 from napari_gausstex.inpainting.surroundings import Surroundings
+from napari_gausstex.inputs.transforms import Stabiliser, Transform
 from napari_gausstex.inputs.values import ValueRange
 from napari_gausstex.kriging.seams import Seam
 from napari_gausstex.kriging.system import Convergence
@@ -30,6 +32,9 @@ from napari_gausstex.tiling.windows import Grid, Window
 _LOOKAHEAD = {2: 32, 3: 8}  # pixels; a joint leaves the next stage at least this much room
 _WHOLE = Effort(peeled=2, shifted=3, turned=True)
 _IN_STAGES = Effort(peeled=1, shifted=1)  # a large hole has many pieces, and little to fit
+
+Finish = Callable[[PatchDraw, np.random.Generator], tuple[Array, Convergence]]
+"""Makes a canvas's values of a draw on it."""
 
 
 class _Piece(NamedTuple):
@@ -51,6 +56,8 @@ class PatchWindow:
     grid: Grid
     values: ValueRange
     reason: str
+    transform: Transform | None = None
+    """Into units in which the noise is even, where patches are compared and seams kriged."""
 
     @property
     def box(self) -> Box:
@@ -80,7 +87,18 @@ class PatchWindow:
         (pieces,) = self._draws([seed], "patches")
         said = report.merged(report.of_window(piece.convergence, "patches", ()) for piece in pieces)
         said = replace(said, models={"patches": 1}, methods={self.reason: 1})
-        return Draw(self._joined(pieces, "values"), said, self._joined(pieces, "source"))
+        values = self._untransformed(self._joined(pieces, "values"))
+        values = np.rint(values) if self.values.counts else values
+        return Draw(values, said, self._joined(pieces, "source"))
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.transform, Stabiliser):  # ranks would not give a copy back
+            self.transform = None
+        elif self.surroundings.transform is None:
+            self.surroundings = self.surroundings.through(self.transform)
+
+    def _untransformed(self, scores: Array) -> Array:
+        return self.values.bounded(self.transform.backward(scores) if self.transform else scores)
 
     @cached_property
     def _moments(self) -> tuple[Array, Array]:
@@ -91,8 +109,11 @@ class PatchWindow:
             for part in ("values", "misfit")
         )
         inner = self.box.within(self.surroundings.frame(self.box))
-        mean = values[0] + (values - values[0]).mean(0)  # exact where all draws agree
-        return mean, ensemble.variance(values, misfits, self._canvas(), inner)
+        variance = ensemble.variance(values, misfits, self._canvas(), inner)
+        if self.transform:
+            variance = self.transform.moments(values.mean(0), variance)[1]
+        values = np.stack([self._untransformed(scores) for scores in values])
+        return values[0] + (values - values[0]).mean(0), variance  # exact where all draws agree
 
     def _canvas(self) -> Canvas:
         """The window's own holes, among the known pixels."""
@@ -101,14 +122,23 @@ class PatchWindow:
         canvas.holes[self.box.within(self.surroundings.frame(self.box))] = self.share > 0
         return canvas
 
+    def _finish(self, canvas: Canvas) -> Finish:
+        seam = Seam(canvas)
+        if self.transform or crowds_a_bound(self.surroundings.sample, self.values):
+            return BoundedSeam(seam, self.values, self.transform).removed
+        return lambda patches, _: seam.removed(patches)
+
     def _draws(self, seeds: Sequence[int], stream: str) -> list[list[_Piece]]:
         around = self.surroundings
 
-        def filled(box: Box, seam: Seam, sources: Sources, effort: Effort, seed: int) -> _Piece:
+        def filled(
+            box: Box, canvas: Canvas, sources: Sources, finish: Finish, effort: Effort, seed: int
+        ) -> _Piece:
             generator = WhiteNoise(seed, around.plane).generator(stream, box.start)
-            patches = draw(seam.canvas, sources, generator, effort)
-            values, convergence = seam.removed(patches)
-            parts = values, patches.source, ensemble.misfit(seam.canvas, patches.values)
+            patches = draw(canvas, sources, generator, effort)
+            values, convergence = finish(patches, generator)
+            misfit = values[:0] if sources.categorical else ensemble.misfit(canvas, patches.values)
+            parts = values, patches.source, misfit
             return _Piece(
                 box, convergence, *(x[box.within(around.frame(box))].copy() for x in parts)
             )
@@ -118,13 +148,13 @@ class PatchWindow:
             if (canvas := _piece_canvas(around, index, box, bounds)) is None:
                 return None
             canvas, sources = around.with_sources(canvas, box)
-            return filled(box, Seam(canvas), sources, _IN_STAGES, seed)
+            return filled(box, canvas, sources, self._finish(canvas), _IN_STAGES, seed)
 
         if not self.window.is_whole:
             wanted = self.grid.pieces(self.box, around.image)
             return [fill_in_stages(wanted, partial(staged, seed)) for seed in seeds]
         canvas, sources = around.with_sources(self._canvas(), self.box)
-        whole = partial(filled, self.box, Seam(canvas), sources, _WHOLE)
+        whole = partial(filled, self.box, canvas, sources, self._finish(canvas), _WHOLE)
         return [[piece] for piece in each(whole, seeds)]
 
     def _joined(self, pieces: Sequence[_Piece], part: str) -> Array:

@@ -11,14 +11,13 @@ from napari_gausstex._types import Array, Shape
 from napari_gausstex.draws.patches.canvas import Canvas
 from napari_gausstex.draws.patches.sources import FEWEST, Sources
 from napari_gausstex.inputs.planes import Plane
+from napari_gausstex.inputs.transforms import Transform
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.tiling.windows import Grid, Window
 
 SEARCH = {2: 128, 3: 24}  # pixels round a hole; further away, a scene is seldom like it
 _FRAME = {2: 48, 3: 16}  # pixels round a hole that the coarsest patches, or a lookahead, reach
 _PLENTY = 5000  # whole patches nearby, with which the rest of the plane is not needed
-# Windows share the atlases of the sample in use, and a result keeps none of them alive.
-_in_use = lru_cache(maxsize=2)(replace)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +35,8 @@ class Surroundings:
     """Whether patches may come from here; else they come from the sample alone."""
     image: Box
     plane: Shape
+    transform: Transform | None = None
+    """What `values` went through, and the sample goes through when it is used."""
 
     @classmethod
     def of(
@@ -61,6 +62,11 @@ class Surroundings:
         values, known, holes = arrays
         return cls(box, values, known, holes, sample, searched, plane.image, plane.index)
 
+    def through(self, transform: Transform) -> Self:
+        """In other units."""
+        values = transform.forward(np.where(self.known, self.values, 0).astype(float))
+        return replace(self, values=values, transform=transform)
+
     def frame(self, box: Box) -> Box:
         """The canvas of the holes in `box`."""
         return box.grown(_FRAME[len(box.shape)]) & self.image
@@ -68,10 +74,10 @@ class Surroundings:
     def canvas(self, box: Box) -> Canvas:
         """A copy of the `frame`, with all of its holes."""
         inner = self.frame(box).within(self.box)
-        known = self.known[inner].copy()
-        return Canvas(
-            np.where(known, self.values[inner], 0).astype(float), known, self.holes[inner].copy()
-        )
+        known, dtype = self.known[inner].copy(), self.values.dtype
+        values = np.zeros(self.values[inner].shape, dtype if self.sample.categorical else float)
+        np.copyto(values, self.values[inner], where=known)
+        return Canvas(values, known, self.holes[inner].copy())
 
     def has_patches(self, box: Box) -> bool:
         """Whether there are enough patches for the holes in `box`."""
@@ -85,10 +91,15 @@ class Surroundings:
         if self.searched:
             search = box.grown(SEARCH[len(box.shape)]) & self.image
             inner = search.within(self.box)
-            near = Sources(
-                self.values[inner][:, None], self.known[inner][None], np.array([search.start])
-            )
+            values, known = self.values[inner][:, None], self.known[inner][None]
+            near = Sources(values, known, np.array([search.start]), self.sample.categorical)
             if near.count >= _PLENTY or near.count >= self.sample.count:
                 home = tuple(np.subtract(self.frame(box).start, search.start))
                 return canvas._replace(home=home), near
-        return canvas, _in_use(self.sample)
+        return canvas, _in_use(self.sample, self.transform)
+
+
+@lru_cache(maxsize=2)
+def _in_use(sample: Sources, transform: Transform | None) -> Sources:
+    """A copy, so that windows share its atlases, and a result keeps none of them alive."""
+    return replace(sample, values=transform.forward(sample.values) if transform else sample.values)

@@ -40,9 +40,11 @@ class PatchDraw(NamedTuple):
     """A draw on the holes of a canvas, and on the pixels within a patch's radius of them."""
 
     values: Array
-    """(channels, *shape); 0 elsewhere."""
+    """(channels, *shape); 0 elsewhere. Floats, but classes keep their dtype."""
     source: Array
     """(dims, *shape): where each pixel's own patch came from, or -1."""
+    copied: Array
+    """Like `values`: each pixel as its own patch has it, not blended with its neighbours'."""
 
 
 class _Matches(NamedTuple):
@@ -126,14 +128,29 @@ def _doubled(places: Array, coarse: Level, fine: Level) -> Array:
     )
 
 
-def _painted(level: Level, places: Array) -> tuple[Array, Array]:
-    """The last vote, among nearest neighbours and in the image's own channels."""
-    sources, shape = level.sources, level.holes.shape
-    strides, atlas = patch_layout(shape)[0], sources.atlas(0)
-    matches = np.full(level.holes.size, -1)
-    matches[level.centres] = places
+def _painted(level: Level, places: Array) -> PatchDraw:
+    """The matches in the image's own channels."""
+    sources = level.sources
+
+    def laid(values: Array, elsewhere: int) -> Array:
+        flat = np.full((len(values), level.holes.size), elsewhere, values.dtype)
+        flat[:, level.centres] = values
+        return flat.reshape(-1, *level.holes.shape)
+
     sheet, *place = own = sources.locate(places)
-    copied = sources.values[trailing(*own)].astype(float)
+    source = laid((place + sources.origins[sheet].T).astype(np.int32), -1)
+    values = copied = sources.values[trailing(*own)]
+    if not sources.categorical:
+        copied = copied.astype(float)
+        values = _blended(level, places, copied)
+    return PatchDraw(laid(values, 0), source, laid(copied, 0))
+
+
+def _blended(level: Level, places: Array, copied: Array) -> Array:
+    """The last vote, among nearest neighbours."""
+    sources, strides = level.sources, patch_layout(level.holes.shape)[0]
+    matches, atlas = np.full(level.holes.size, -1), sources.atlas(0)
+    matches[level.centres] = places
     # Votes count as steps from the pixel's own patch, so that equal votes give its value exactly.
     steps, weights = np.zeros_like(copied), np.zeros(len(places))
     for step in product((-1, 0, 1), repeat=sources.dims):
@@ -144,8 +161,4 @@ def _painted(level: Level, places: Array) -> tuple[Array, Array]:
         votes = sources.values[trailing(*sources.locate(said[other]))]
         steps[:, other] += weight[other] * (votes - copied[:, other])
         weights += weight
-    values = np.zeros((len(copied), level.holes.size))
-    values[:, level.centres] = copied + steps / weights
-    source = np.full((sources.dims, level.holes.size), -1, np.int32)
-    source[:, level.centres] = place + sources.origins[sheet].T
-    return values.reshape(-1, *shape), source.reshape(-1, *shape)
+    return copied + steps / weights

@@ -40,16 +40,16 @@ class Features:
         """``(*shape, colours + dims)`` from values ``(channels, *shape)``; 0 where not known."""
         colours = np.tensordot(self.mixing, values - per_channel(self.mean, values), 1)
         colours = (colours * known).clip(-_FARTHEST, _FARTHEST).astype(np.float32)
-        roughness = (_roughness(colours[0], known, axis) for axis in range(known.ndim))
-        return np.stack([*colours, *roughness], -1)
+        slopes = (roughness(colours[0], known, axis) for axis in range(known.ndim))
+        return np.stack([*colours, *slopes], -1)
 
 
-def _roughness(grey: Array, known: Array, axis: int) -> Array:
+def roughness(grey: Array, known: Array, axis: int, slope: np.ufunc = np.subtract) -> Array:
     """The mean absolute slope between the known pixels nearby."""
     slopes, pairs = np.zeros((2, *grey.shape), np.float32)
     along, sound = grey.swapaxes(axis, 0), known.swapaxes(axis, 0)
     pairs.swapaxes(axis, 0)[1:] = sound[1:] & sound[:-1]
-    slopes.swapaxes(axis, 0)[1:] = abs(along[1:] - along[:-1])
+    slopes.swapaxes(axis, 0)[1:] = abs(slope(along[1:], along[:-1]))
     total, count = (
         ndimage.uniform_filter(x, ROUGHNESS_SIDE, mode="constant") for x in (slopes * pairs, pairs)
     )

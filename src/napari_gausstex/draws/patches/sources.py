@@ -9,6 +9,7 @@ import numpy as np
 
 from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array, Shape
+from napari_gausstex.draws.patches.classes import Classes
 from napari_gausstex.draws.patches.features import Features
 from napari_gausstex.numerics.neighbours import dilate
 
@@ -46,6 +47,8 @@ class Sources:
     """(sheets, *shape)"""
     origins: Array
     """(sheets, dims): where each sheet's first pixel lies in its image."""
+    categorical: bool = False
+    """Whether the values name classes, which are compared as such and never blended."""
     _atlases: dict[int, Atlas] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -59,8 +62,15 @@ class Sources:
         return int(np.count_nonzero(_whole(self.usable)))
 
     @cached_property
-    def features(self) -> Features:
+    def classes(self) -> Classes:
+        """The distinct values."""
+        return Classes.of(self.values[:, self.usable])
+
+    @cached_property
+    def features(self) -> Features | Classes:
         """What patches are compared by."""
+        if self.categorical:
+            return self.classes
         return Features.of(self.values[:, self.usable].astype(float))
 
     def shape(self, level: int) -> Shape:

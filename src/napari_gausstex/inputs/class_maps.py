@@ -1,0 +1,30 @@
+"""What differs at the door when an image is a class map."""
+
+from dataclasses import fields, replace
+from typing import Any
+
+from napari_gausstex.inputs.planes import MarkedImage, Plane, Rules
+
+
+def refuse_for_classes(given: dict[str, bool]) -> None:
+    """Raise if any of these options, which treat values as amounts, was given."""
+    if named := [name for name, is_given in given.items() if is_given]:
+        raise ValueError(
+            f"categorical=True copies classes, so it cannot go with {' or '.join(named)}, for "
+            "which values are amounts. Leave out one or the other."
+        )
+
+
+def as_class_map(marked: MarkedImage, nodata: float | None) -> MarkedImage:
+    """With each colour a class, a transparent one too, and no-data only if every channel is."""
+    image = marked.image._replace(opaque=None)
+    if nodata is not None:
+        absent = (image.values == nodata).all(len(image.stack))
+        image = image._replace(masked=absent if image.masked is None else absent | image.masked)
+    rules = {field.name: getattr(marked.rules, field.name) for field in fields(Rules)}
+    return replace(marked, image=image, rules=_WholePixels(**rules | {"nodata": None}))
+
+
+class _WholePixels(Rules):
+    def plane(self, *arguments: Any, **keywords: Any) -> Plane:
+        return replace(super().plane(*arguments, **keywords), intact=None)
