@@ -165,13 +165,13 @@ def test_dusty_labels_still_match():
 
 
 @pytest.mark.parametrize("load", [np.asarray, lazy])
-@pytest.mark.parametrize("peak", [0.4, 255])
+@pytest.mark.parametrize("peak", [0.4, 1, 255])
 def test_a_soft_mask_is_cut_at_half_its_peak_and_says_so(load, peak):
     soft = peak * ndimage.zoom(HOLE[::2, ::2] * 1.0, 2)
     with warnings.catch_warnings(record=True, action="always") as caught:
         fill = gt.extend(load(GREY), (0, 2), load(soft), seed=1)
         result, said = np.asarray(fill.result), fill.report.warnings
-    assert_array_equal(result[:SIDE, :SIDE] != GREY, soft >= soft.max() / 2)
+    assert_array_equal(result[:SIDE, :SIDE] != GREY, soft >= (soft.max() if peak < 1 else peak) / 2)
     assert any("mask is soft" in text for text in said)
     assert set(said) == {str(w.message) for w in caught if w.category is gt.GausstexWarning}
 

@@ -9,13 +9,14 @@ from napari_gausstex._types import Array
 from napari_gausstex.tiling.graphs import each_block
 
 DUST = 1e-5  # a hundred roundings of a float32 near 1, and less than anybody paints
+_OVERSHOOT = 1.5  # splines ring less than this far above a full scale of 1 or 255
 
 
 def hardened(marks: Any, name: str) -> tuple[Any, tuple[str, ...]]:
     """The marks with 0 wherever they mark nothing, and a warning if that took a choice.
 
     Whole numbers are labels, and so is a single fraction. Anything else is soft, and is cut at
-    half its peak, where resampling leaves the outline. NaN and infinity always mark.
+    half its height, where resampling leaves the outline. NaN and infinity always mark.
     """
     if marks.dtype.kind != "f" or not marks.size:
         return marks, ()
@@ -25,11 +26,12 @@ def hardened(marks: Any, name: str) -> tuple[Any, tuple[str, ...]]:
     peak, faintest = np.asarray(np.stack([size.max(), faintest])).tolist()  # one pass, if lazy
     if faintest >= peak - DUST:
         return marks, ()
+    level = next((full for full in (1, 255) if full < peak < _OVERSHOOT * full), peak) / 2
     doubt = (
-        f"The {name} is soft, with values between 0 and {peak:.3g}. It was read as a hard mask "
-        f"that marks where they reach half of that. For another cut, pass {name} > threshold."
+        f"The {name} is soft, with values up to {peak:.3g}. It was read as a hard mask "
+        f"that marks where they reach {level:.4g}. For another cut, pass {name} > threshold."
     )
-    return each_block(partial(_cut, level=peak / 2), marks), (doubt,)
+    return each_block(partial(_cut, level=level), marks), (doubt,)
 
 
 def dusted(marks: Any) -> Any:
