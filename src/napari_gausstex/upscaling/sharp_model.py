@@ -7,6 +7,10 @@ import numpy as np
 
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.inputs.planes import MarkedImage
+from napari_gausstex.inputs.transforms import Stabiliser
+from napari_gausstex.inputs.values import ValueRange
+from napari_gausstex.learning import em
+from napari_gausstex.learning.classes import looks_like_classes
 from napari_gausstex.learning.example import Example
 from napari_gausstex.learning.sites import Sample, SitePixels, Sites, choose_sites, gather
 from napari_gausstex.learning.trend import Trend
@@ -14,7 +18,10 @@ from napari_gausstex.models.model import Model
 from napari_gausstex.upscaling import power_law
 from napari_gausstex.upscaling.blurs import Camera
 from napari_gausstex.upscaling.comparison import Comparison
+from napari_gausstex.upscaling.contrast import Roughness, misjudged
+from napari_gausstex.upscaling.stabilising import scored, stabiliser
 
+ROUNDING = 1 / 12  # the variance of rounding to whole numbers
 EXTRAPOLATED = (
     "There is no reference, so the grain is extrapolated from the input's own spectrum. "
     "A sharp patch of the same material gives a truer one."
@@ -29,7 +36,14 @@ class SharpModel(NamedTuple):
     """A model for the sharp image, and any doubts about it."""
 
     model: Model
-    doubts: tuple[str, ...]
+    values: ValueRange
+    doubts: tuple[str, ...] = ()
+    transform: Stabiliser | None = None
+    """If there is one, the model and the roughness are those of its scores."""
+    roughness: Roughness | None = None
+    """None for a model that is taken as true."""
+    error: float = 1.0
+    """The factor on the variance for the model's own error."""
 
 
 @dataclass(frozen=True)
@@ -38,10 +52,15 @@ class SharpLearner:
 
     kind: Literal["given", "reference", "paper", "extrapolated"]
     model: Model | None
+    reference: Example | None
     camera: Camera
     period: Shape | None
-    rounding: float
-    """The variance that the input's dtype adds."""
+    values: ValueRange
+
+    @property
+    def rounding(self) -> float:
+        """The variance that the input's dtype adds."""
+        return 0 if self.values.layout.dtype.kind == "f" else ROUNDING
 
     @property
     def detrends(self) -> bool:
@@ -59,30 +78,50 @@ class SharpLearner:
             and self.model
             and not any(plane.known.any() for plane, _ in pixels[None])
         ):
-            model, doubts = SharpModel(self.model, ())
+            fitted = SharpModel(self.model, self.values)
         else:
-            model, doubts = self._fit(gather(pixels[None]))
+            sample = gather(pixels[None])
+            fitted = (
+                self._as_given(sample) if self.kind in ("given", "paper") else self._fit(sample)
+            )
+            classes = looks_like_classes(sample.example, self.values.layout.dtype)
+            fitted = fitted._replace(doubts=classes + fitted.doubts)
         # A model's own period need not suit the factor, so only the image's counts.
-        return SharpModel(replace(model, period=self.period), doubts)
+        return fitted._replace(model=replace(fitted.model, period=self.period))
+
+    def _as_given(self, sample: Sample) -> SharpModel:
+        assert self.model is not None
+        if self.kind == "paper":
+            return SharpModel(replace(self.model, mean=sample.example.mean), self.values)
+        comparison = Comparison(sample.example, self.camera, self.model)
+        sharp = comparison.of_model(self.model)
+        belied = sample.example.basis.size and comparison.belies(sharp, self.rounding)
+        return SharpModel(self.model, self.values, (IMPLAUSIBLE,) if belied else ())
 
     def _fit(self, sample: Sample) -> SharpModel:
-        model, mean = self.model, sample.example.mean
-        if model and self.kind == "paper":
-            return SharpModel(replace(model, mean=mean), ())
-        texture = _detrended(sample) if self.detrends else sample.example
-        comparison = Comparison(texture, self.camera, model)
+        model, example = self.model, sample.example
+        values = self.values.learnt(example.values[:, example.weights > 0])
+        # The noise is stated in the input's units, and would have no one size in scores.
+        transform = None if self.camera.noise else stabiliser(example, values)
+        if transform:
+            if self.reference is not None:
+                model = em.learn(scored(self.reference, transform, example)).model()
+            example = Example(transform.forward(example.values), example.weights)
+        texture = _detrended(sample._replace(example=example)) if self.detrends else example
+        comparison, varies = Comparison(texture, self.camera, model), texture.basis.size > 0
         if model is None:
-            return SharpModel(
-                comparison.widened(power_law.continued(comparison), mean), (EXTRAPOLATED,)
-            )
-        sharp = comparison.of_model(model)
-        varies = texture.basis.size > 0
-        if self.kind == "reference":
-            sharp *= np.exp(_exposure(comparison.contrast(sharp), mean, model)) if varies else 0
-            model = comparison.widened(sharp, mean)
-        return SharpModel(
-            model, (IMPLAUSIBLE,) if varies and comparison.belies(sharp, self.rounding) else ()
+            sharp, doubts, error = power_law.continued(comparison), [EXTRAPOLATED], misjudged(None)
+        else:
+            sharp = comparison.of_model(model)
+            exposure = _exposure(comparison.contrast(sharp), example.mean, model)
+            sharp *= np.exp(exposure) if varies else 0
+            doubts = [IMPLAUSIBLE] if varies and comparison.belies(sharp, self.rounding) else []
+            error = misjudged(comparison.contrast(sharp))
+        model, roughness = (
+            comparison.widened(sharp, example.mean),
+            Roughness.of(texture, self.rounding),
         )
+        return SharpModel(model, values, tuple(doubts), transform, roughness, error)
 
 
 def _detrended(sample: Sample) -> Example:

@@ -4,15 +4,15 @@ Tiles share one model and one noise and look well beyond their edges, so they ne
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_gausstex._cached import cached_property
-from napari_gausstex._types import Array, per_channel
-from napari_gausstex.engine.gaussian_window import Adjustment, GaussianWindow
+from napari_gausstex._types import Array, Shape, per_channel
+from napari_gausstex.engine.gaussian_window import Adjustment
 from napari_gausstex.engine.solved_window import Draw, SolvedWindow
 from napari_gausstex.engine.solver_cache import SolverCache
 from napari_gausstex.inputs.planes import Plane
@@ -20,11 +20,14 @@ from napari_gausstex.inputs.values import ValueRange
 from napari_gausstex.kriging import solvers
 from napari_gausstex.kriging.system import Solver, System
 from napari_gausstex.learning.trend import Trend, thinned
+from napari_gausstex.models.layout import Layout
 from napari_gausstex.models.model import Model
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.tiling.windows import Grid
 from napari_gausstex.upscaling.blurs import Camera
+from napari_gausstex.upscaling.interpolation import from_nearest, interpolated
 from napari_gausstex.upscaling.sharp_model import SharpLearner, SharpModel
+from napari_gausstex.upscaling.sharp_window import SharpWindow, UnevenWindow
 from napari_gausstex.upscaling.variants import Denoised, Variant
 
 Denoiser = Callable[[Array], Array]
@@ -54,7 +57,7 @@ class Tiles(NamedTuple):
         """See `Split`."""
         return 2 * self.grid.cell
 
-    def __call__(self, plane: Plane, area: Box, _: SharpModel) -> list[tuple[Box, Box]]:
+    def __call__(self, plane: Plane, area: Box, _: object) -> list[tuple[Box, Box]]:
         """Each tile, and the box that it is conditioned in."""
         tiles = (tile for tile, _ in self.grid.tiles(area, plane.image))
         return [(tile, tile.grown(self.grid.margin) & plane.image) for tile in tiles]
@@ -64,7 +67,6 @@ class Tiles(NamedTuple):
 class TileSolver:
     """The `Solve` step of upscaling."""
 
-    values: ValueRange
     learn: SharpLearner
     variant: Variant
     denoiser: Denoiser | None
@@ -73,28 +75,59 @@ class TileSolver:
         self, plane: Plane, fitted: SharpModel, seed: int, cache: SolverCache, tile: tuple[Box, Box]
     ) -> tuple[SolvedWindow, Draw]:
         """See `Solve`."""
-        factor, context = self.learn.camera.factor, tile[1]
-        box, (values, known) = tile[0].scaled(factor), plane.read(context)
+        box, context = tile[0].scaled(self.learn.camera.factor), tile[1]
+        coarse, known = plane.read(context)
+        scores = fitted.transform.forward(coarse) if fitted.transform else coarse
+        normal, residuals = self._normal(fitted, scores, known, box, context, plane.index)
+        simulation = normal.conditioning.simulate(normal.unconditional(seed), residuals)
+        values = _range(fitted.values, coarse[:, known], has_alpha=plane.opaque is not None)
+        keeps_range = fitted.roughness is not None or values.is_stated
+        alpha = None if plane.opaque is None else self._alpha(plane, context, box)
+        solved = SharpWindow(box, normal, fitted.transform, coarse, values, keeps_range, alpha)
+        return solved, solved.finished(normal.first_draw(simulation, cache))
+
+    def _normal(
+        self, fitted: SharpModel, scores: Array, known: Array, box: Box, context: Box, index: Shape
+    ) -> tuple[UnevenWindow, Array]:
+        """The unbounded window, and the data that it is to be conditioned on."""
+        factor, periodic = self.learn.camera.factor, bool(self.learn.period)
         observation = self._camera(fitted).observing(known.copy())
         corner = np.add(context.scaled(factor).start, self.learn.camera.offset)
         extent = Box.at(corner, observation.extent)
-        trend, base = None, np.zeros_like(values)
+        trend, base = None, np.zeros_like(scores)
         if self.learn.detrends and known.any():
-            points, some, weights = thinned(values, known * 1.0, context)
+            points, some, weights = thinned(scores, known * 1.0, context)
             trend = Trend.fit(factor * (points + 0.5) - 0.5, some, weights)(extent)
             trend -= per_channel(fitted.model.mean, trend)
-            trend, base = trend[box.within(extent)].copy(), observation.measure(trend)
+            base = observation.measure(trend)
         make_solver = self.variant.make_solver or self._quickest
         conditioning = self.variant.conditioning(fitted.model, observation, make_solver)
         if self.denoiser is not None:
             conditioning = Denoised.of(conditioning, partial(self._denoise, base))
-        adjustment = Adjustment(self.learn.kind, trend, doubts=fitted.doubts)
-        share = np.broadcast_to(True, box.shape)
-        solved = GaussianWindow(
-            box, share, extent, conditioning, adjustment, self.values, plane.index
+        grain = widen = None
+        if fitted.roughness is not None:
+            drawn, doubted = fitted.roughness.contrast(scores - base, known, periodic=periodic)
+            enlarged = partial(
+                interpolated, context=context, factor=factor, box=extent, periodic=periodic
+            )
+            grain = None if (drawn == 1).all() else enlarged(np.sqrt(drawn))
+            widen = partial(np.multiply, enlarged(fitted.error * doubted))
+        adjustment = Adjustment(self.learn.kind, trend, doubts=fitted.doubts, model_error=widen)
+        share = np.zeros(extent.shape, bool)
+        share[box.within(extent)] = True
+        free = ValueRange.of(Layout(np.dtype(float), None, 2), len(scores))
+        window = UnevenWindow(
+            extent, share, extent, conditioning, adjustment, free, index, grain=grain
         )
-        simulation = conditioning.simulate(solved.unconditional(seed), values - base)
-        return solved, solved.first_draw(simulation, cache)
+        return window, scores - base
+
+    def _alpha(self, plane: Plane, context: Box, box: Box) -> Array:
+        place = context.within(plane.held)
+        seen = ~plane.holes[place]
+        alpha = np.where(seen, plane.values[-1][place].astype(float), plane.opaque)
+        alpha = from_nearest(alpha, seen) if seen.any() else alpha
+        factor, periodic = self.learn.camera.factor, bool(self.learn.period)
+        return interpolated(alpha, context, factor, box, periodic=periodic)
 
     @cached_property
     def _is_singular(self) -> bool:
@@ -120,10 +153,21 @@ class TileSolver:
 
     def _denoise(self, base: Array, values: Array) -> Array:
         assert self.denoiser is not None
-        noisy = self.values.layout.outward(values + base)
+        noisy = self.learn.values.layout.outward(values + base)
         clean = np.asarray(self.denoiser(noisy), float)
         if clean.shape != noisy.shape or not np.isfinite(clean).all():
             raise ValueError(
                 f"The denoiser must return finite values of its input's shape, {noisy.shape}."
             )
-        return self.values.layout.inward(clean) - base
+        return self.learn.values.layout.inward(clean) - base
+
+
+def _range(values: ValueRange, seen: Array, *, has_alpha: bool) -> ValueRange:
+    """What a tile may hold, in which ``(channels, n)`` were seen."""
+    values = values.near(seen.min(1, initial=np.inf))
+    if values.layout.dtype.kind == "f":  # rounded floats would no longer shrink back exactly
+        values = replace(values, counts=False)
+    if not has_alpha:
+        return values
+    low, high = np.append(values.low[:-1], -np.inf), np.append(values.high[:-1], np.inf)
+    return replace(values, low=low, high=high)

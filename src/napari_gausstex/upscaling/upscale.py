@@ -10,6 +10,7 @@ from napari_gausstex.engine.result import Result
 from napari_gausstex.engine.run import run
 from napari_gausstex.engine.steps import Steps
 from napari_gausstex.inputs import checks, images
+from napari_gausstex.inputs.class_maps import as_class_map, refuse_for_classes
 from napari_gausstex.inputs.models import read_model
 from napari_gausstex.inputs.planes import MarkedImage, Rules
 from napari_gausstex.inputs.values import Bounds, ValueRange
@@ -22,13 +23,13 @@ from napari_gausstex.tiling.graphs import is_lazy
 from napari_gausstex.tiling.windows import Grid
 from napari_gausstex.upscaling import blurs
 from napari_gausstex.upscaling.blurs import Camera
-from napari_gausstex.upscaling.sharp_model import SharpLearner
+from napari_gausstex.upscaling.class_maps import ClassSolver, CommonestClass
+from napari_gausstex.upscaling.sharp_model import ROUNDING, SharpLearner
 from napari_gausstex.upscaling.tiles import Denoiser, Tiles, TileSolver
 from napari_gausstex.upscaling.variants import VARIANTS
 
 MAX_FACTOR = 16
 MAX_KERNEL = 513
-_ROUNDING = 1 / 12  # the variance of rounding to whole numbers
 
 
 def upscale(
@@ -84,7 +85,14 @@ def upscale(
     periodic : bool
         The input wraps round, and so will the result.
     nodata : float, optional
-        A value that marks pixels that were not observed.
+        A value that marks pixels that were not observed. No pixel of the result takes it.
+    bounds : (float or None, float or None), optional
+        The least and the greatest value of the result. Without them, data that are never negative
+        stay so, except under `model` and the paper's variants; ``(None, None)`` lifts that.
+    categorical : bool
+        The image is a class map, in which each distinct value or colour is a class. The result has
+        smooth outlines and no other classes, and most of each coarse pixel keeps its class. All
+        draws equal ``kriging``, and ``variance`` is the share of other classes round a pixel.
     variant : {"auto", "paper", "paper_iterative"}
         ``"paper"`` is the closed form of [1]_, channel by channel, and ``"paper_iterative"`` its
         reference solution. Both take the input as periodic.
@@ -113,6 +121,19 @@ def upscale(
     checks.choice("variant", variant, VARIANTS)
     published = VARIANTS[variant].published
     checked = images.read_image(image, channel_axis, 2)
+    if categorical:
+        refuse_for_classes(
+            {
+                "reference": reference is not None,
+                "region": region is not None,
+                "model": model is not None,
+                "blur": not (isinstance(blur, str) and blur in ("bicubic", "box")),
+                "noise": bool(noise),
+                "denoiser": denoiser is not None,
+                "bounds": bounds is not None,
+                "variant": published,
+            }
+        )
     camera = _read_camera(factor, blur, width, noise, checked)
     if denoiser is not None and not (callable(denoiser) and noise):
         raise ValueError("denoiser must be a function of an image, and goes with a noise above 0.")
@@ -136,22 +157,23 @@ def upscale(
         )
     marked = MarkedImage(checked, rules=Rules.of(checked, nodata), offset=checks.read_plane(plane))
     layout, seed = checked.layout, checks.read_seed(seed)
+    values = ValueRange.of(layout, checked.channels, bounds, marked.rules.nodata)
     kind: Any = "given" if given else "extrapolated"
+    example = None
     with running(progress):
         if sharp is not None:
             kind, example = "paper" if published else "reference", read_example(sharp, region)
             given = periodic_spot(example, fine) if published else em.learn(example).model()
-        learn = SharpLearner(
-            kind, given, camera, period, 0 if layout.dtype.kind == "f" else _ROUNDING
-        )
         split = Tiles(Grid(max(checked.shape), 0, 0)) if period else Tiles.of(camera, given)
-        solve = TileSolver(
-            ValueRange.of(layout, checked.channels, bounds, marked.rules.nodata),
-            learn,
-            VARIANTS[variant],
-            denoiser,
-        )
-        return Result(run(Steps(layout, learn, split, solve, camera.factor), marked, seed), seed)
+        if categorical:
+            marked = as_class_map(marked, marked.rules.nodata)
+            classes = ClassSolver(ValueRange.of(layout, checked.channels), camera.factor, periodic)
+            steps = Steps(layout, CommonestClass(), split, classes, camera.factor)
+        else:
+            learn = SharpLearner(kind, given, example, camera, period, values)
+            solve = TileSolver(learn, VARIANTS[variant], denoiser)
+            steps = Steps(layout, learn, split, solve, camera.factor)
+        return Result(run(steps, marked, seed), seed)
 
 
 def _read_camera(factor: Any, blur: Any, width: Any, noise: Any, image: images.Image) -> Camera:
@@ -174,7 +196,7 @@ def _read_camera(factor: Any, blur: Any, width: Any, noise: Any, image: images.I
         weights = _read_kernel(blur, factor)
     camera = Camera(weights, factor, noise)
     if not noise and image.layout.dtype.kind != "f" and camera.weakest_gain() < 1e-3:
-        return camera._replace(noise=_ROUNDING**0.5)  # else the rounding would be deblurred too
+        return camera._replace(noise=ROUNDING**0.5)  # else the rounding would be deblurred too
     return camera
 
 

@@ -1,0 +1,31 @@
+"""Enlarge what has no grain: an alpha channel, or a map of weights."""
+
+import numpy as np
+from scipy import ndimage
+
+from napari_gausstex._types import Array
+from napari_gausstex.numerics.box import Box
+
+
+def interpolated(coarse: Array, context: Box, factor: int, box: Box, *, periodic: bool) -> Array:
+    """Values on the coarse pixels of `context`, on a fine `box`. Linear, so nothing overshoots."""
+    for axis, (start, stop, corner) in enumerate(
+        zip(box.start, box.stop, context.start, strict=True)
+    ):
+        below, part = np.divmod((np.arange(start, stop) + 0.5) / factor - 0.5 - corner, 1)
+        first, second = (
+            coarse.take(below.astype(int) + step, axis, mode="wrap" if periodic else "clip")
+            for step in (0, 1)
+        )
+        coarse = first + np.expand_dims(part, 1 - axis) * (second - first)
+    return coarse
+
+
+def from_nearest(values: Array, known: Array) -> Array:
+    """``(..., rows, columns)``, in which each unknown pixel has the nearest known one's value."""
+    if known.all():
+        return values
+    rows, columns = ndimage.distance_transform_edt(
+        ~known, return_distances=False, return_indices=True
+    )
+    return values[..., rows, columns]

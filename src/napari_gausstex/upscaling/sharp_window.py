@@ -1,0 +1,125 @@
+"""A solved tile, brought to values that the image could hold."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from napari_gausstex._cached import cached_property
+from napari_gausstex._types import Array
+from napari_gausstex.engine.gaussian_window import GaussianWindow
+from napari_gausstex.engine.solved_window import Draw, Placement
+from napari_gausstex.inputs.transforms import Stabiliser
+from napari_gausstex.inputs.values import ValueRange
+from napari_gausstex.kriging.conditioning import Unconditional
+from napari_gausstex.kriging.variance import Variance
+from napari_gausstex.numerics.box import Box
+from napari_gausstex.upscaling.projection import Projection
+
+_EXACT = 1e-9  # of the greatest value; about what the solvers leave
+_UNSEEN = 0.4  # of a step between whole numbers, which their rounding hides
+_UNCOUNTED = 0.02  # of a count; in the dark, more would move the mean
+
+
+@dataclass(eq=False)
+class UnevenWindow(GaussianWindow):
+    """Its grain is scaled before it is conditioned, so a draw still shrinks back to the input."""
+
+    grain: Array | None = field(default=None, kw_only=True)
+    """(*extent): the factor on the model's standard deviation."""
+
+    def unconditional(self, seed: int) -> Unconditional:
+        """See `GaussianWindow`."""
+        even = super().unconditional(seed)
+        if self.grain is None:
+            return even
+        change = (self.grain - 1) * even.field
+        seen = self.conditioning.observation.measure(change)
+        return Unconditional(even.field + change, even.seen + seen)
+
+
+@dataclass(eq=False)
+class SharpWindow:
+    """A `SolvedWindow`. The blur is linear in values, so the way back ends in a `Projection`."""
+
+    box: Box
+    normal: GaussianWindow
+    """The solve, unbounded and over its whole extent; of scores, if there is a `transform`."""
+    transform: Stabiliser | None
+    coarse: Array
+    """(channels, *grid): the input."""
+    values: ValueRange
+    keeps_range: bool
+    """Whether to project. Else the solve stands, and only the cast clips it."""
+    alpha: Array | None
+
+    def placed(self, area: Box) -> Placement:
+        """See `SolvedWindow`."""
+        return Placement.of_box(self.box, np.broadcast_to(True, self.box.shape), area)
+
+    @cached_property
+    def kriging(self) -> Array:
+        """See `SolvedWindow`."""
+        return self._held(self.normal.normal_mean)
+
+    def variance(self) -> Variance:
+        """See `SolvedWindow`."""
+        variance, error = self.normal.variance()
+        variance = variance[self._own].copy()
+        if self.transform:
+            variance = self.transform.moments(self.normal.normal_mean[self._own], variance)[1]
+        if self.alpha is not None:
+            variance[-1] = 0
+        return Variance(variance, error)
+
+    def redraw(self, seed: int) -> Draw:
+        """See `SolvedWindow`."""
+        return self.finished(self.normal.redraw(seed))
+
+    def finished(self, draw: Draw) -> Draw:
+        """A draw of the `normal` window, as one of the tile."""
+        values = self._held(draw.values)
+        if self.values.counts:
+            values = _rounded(values, self.normal.conditioning.observation.factor)
+        return draw._replace(values=values)
+
+    @property
+    def _own(self) -> tuple[Any, ...]:
+        return self.box.within(self.normal.extent)
+
+    def _held(self, normal: Array) -> Array:
+        values = self._projected(normal) if self.keeps_range else normal
+        values = values[self._own].copy()
+        if self.alpha is not None:
+            values[-1] = self.alpha
+        return values
+
+    def _projected(self, normal: Array) -> Array:
+        conditioning, (low, high) = self.normal.conditioning, self.values.limits
+        if self.transform:
+            values, coarse = self.transform.backward(normal), self.coarse
+            # Each pixel gives way as far as its noise lets it.
+            mean, step = self.normal.normal_mean, self.transform.knee[:, None, None]
+            rise = self.transform.backward(mean + step) - self.transform.backward(mean)
+            freedom = (rise / step) ** 2
+        elif (normal.min((1, 2)) >= low).all() and (normal.max((1, 2)) <= high).all():
+            return normal
+        else:  # a noisy input is fitted only as closely as the solve fitted it
+            values, coarse = normal, conditioning.observation.measure(normal)
+            freedom = np.ones_like(normal)
+        project = Projection(conditioning.observation, conditioning.model.period)
+        tolerance = _EXACT * abs(coarse).max((1, 2))
+        if self.values.is_whole:
+            tolerance[:] = _UNCOUNTED if self.values.counts else _UNSEEN
+        return np.stack(list(map(project, values, coarse, freedom, low, high, tolerance)))
+
+
+def _rounded(values: Array, factor: int) -> Array:
+    """Whole numbers with each coarse pixel's total, which plain rounding would lose in the dark."""
+    channels, rows, columns = values.shape
+    split = values.reshape(channels, rows // factor, factor, columns // factor, factor)
+    blocks = split.swapaxes(2, 3).reshape(channels, rows // factor, columns // factor, -1)
+    whole, parts = np.divmod(blocks, 1)
+    ranks = (-parts).argsort(kind="stable").argsort()
+    whole += ranks < np.rint(parts.sum(-1, keepdims=True))
+    return whole.reshape(split.swapaxes(2, 3).shape).swapaxes(2, 3).reshape(values.shape)

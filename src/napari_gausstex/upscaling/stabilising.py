@@ -1,0 +1,38 @@
+"""The transform under which a coarse image's grain is even."""
+
+import numpy as np
+
+from napari_gausstex._types import per_channel
+from napari_gausstex.inputs.transforms import Stabiliser
+from napari_gausstex.inputs.values import ValueRange
+from napari_gausstex.learning.example import Example
+from napari_gausstex.learning.transform import choose_transform
+
+_KNEE = 0.05  # of the mean height above the floor; below it, the square root is straightened
+_STARRY = 30  # upper spreads; no texture has so long a tail
+
+
+def stabiliser(example: Example, values: ValueRange) -> Stabiliser | None:
+    """The noise's own law, or a root or logarithm for values that crowd their floor, or none.
+
+    Normal scores would not do: a sharp image has another histogram than its coarse self.
+    """
+    chosen = choose_transform(example, values)
+    if chosen is None or isinstance(chosen, Stabiliser):
+        return chosen
+    least, middle, upper = example.quantiles[:, [0, 511, 860]].T
+    most = example.values.max((1, 2, 3))
+    varies, floor = most > least, np.minimum(values.low, least)
+    if not np.isfinite(values.low).all() or (example.mean < middle)[varies].any():
+        return None
+    # A far tail is bright objects, whose ringing only a logarithm keeps out of the background.
+    starry = (middle > floor) & (most - middle > _STARRY * (upper - middle))
+    knee = np.where(starry, middle - floor, _KNEE * (example.mean - floor))
+    return Stabiliser(floor, most, np.where(varies, knee, 1), varies * np.where(starry, 1, 0.5))
+
+
+def scored(example: Example, transform: Stabiliser, like: Example) -> Example:
+    """An example's scores, once it is as bright as the one that the transform was made for."""
+    gain = np.divide(like.mean, example.mean, out=np.ones(len(like.mean)), where=example.mean > 0)
+    values = example.values * per_channel(np.where(gain > 0, gain, 1), example.values)
+    return Example(transform.forward(values), example.weights)
