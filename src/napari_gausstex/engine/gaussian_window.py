@@ -11,6 +11,7 @@ from napari_gausstex.engine import report
 from napari_gausstex.engine.marginals import Marginals
 from napari_gausstex.engine.solved_window import Draw, Placement
 from napari_gausstex.engine.solver_cache import SolverCache
+from napari_gausstex.inputs.rounding import will_bias
 from napari_gausstex.inputs.transforms import Transform
 from napari_gausstex.inputs.values import ValueRange
 from napari_gausstex.kriging.conditioning import (
@@ -88,14 +89,17 @@ class GaussianWindow(Marginals):
             self._release()
         return self._variance
 
-    def _rough_law(self) -> tuple[Array, Array]:
+    def _is_biased(self) -> bool:
         filled = np.flatnonzero(self.share)
         pixels = np.unravel_index(filled[:: 1 + len(filled) // 4096], self.share.shape)
+        mean = self.normal_mean[trailing(*pixels)]
         std = np.sqrt(self.conditioning.model.pixel_covariance.diagonal())[:, None]
-        amplitude = self.adjustment.amplitude
-        return self.normal_mean[trailing(*pixels)], std if amplitude is None else std * amplitude[
-            pixels
-        ]
+        if self.adjustment.amplitude is not None:
+            std = std * self.adjustment.amplitude[pixels]
+        if self.transform:
+            mean, lower = self.transform.backward(mean), self.transform.backward(mean - std)
+            std = mean - lower
+        return will_bias(mean, std, self.values)
 
     def _with_model_error(self, variance: Array) -> Array:
         return variance if (widen := self.adjustment.model_error) is None else widen(variance)

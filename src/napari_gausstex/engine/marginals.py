@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array
-from napari_gausstex.inputs.rounding import Correction, correction, will_bias
+from napari_gausstex.inputs.rounding import Correction, correction
 from napari_gausstex.inputs.transforms import NormalScores, Transform
 from napari_gausstex.inputs.values import ValueRange
 from napari_gausstex.kriging.variance import Variance
@@ -23,9 +23,9 @@ class Marginals(ABC):
     def normal_variance(self) -> Variance:
         """The variance of the innovations, before the transform is undone."""
 
-    @abstractmethod
-    def _rough_law(self) -> tuple[Array, Array]:
-        """The filled pixels' `normal_mean` ``(channels, n)``, and a cheap standard deviation."""
+    def _is_biased(self) -> bool:
+        """Whether the cast may move the mean, so that a correction is worth its cost."""
+        return True
 
     def _with_model_error(self, variance: Array) -> Array:
         return variance
@@ -63,12 +63,6 @@ class Marginals(ABC):
     @cached_property
     def _correction(self) -> Correction | None:
         # Normal scores give back the image's own values.
-        if isinstance(self.transform, NormalScores) or self.values.is_free:
-            return None
-        mean, std = self._rough_law()
-        if self.transform:
-            mean, lower = self.transform.backward(mean), self.transform.backward(mean - std)
-            std = mean - lower
-        if not will_bias(mean, std, self.values):
+        if isinstance(self.transform, NormalScores) or self.values.is_free or not self._is_biased():
             return None
         return correction(self.kriging, self._moments[1], self.values)

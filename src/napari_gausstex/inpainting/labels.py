@@ -28,21 +28,23 @@ def painted_labels(marked: MarkedImage) -> list[float | None]:
     return sorted(regions)
 
 
-def label_holes(plane: Plane, labels: Sequence[float | None]) -> dict[float | None, Array]:
-    """The holes of each label; a hole without one takes the nearest that is painted."""
+def label_holes(
+    plane: Plane, holes: Array, labels: Sequence[float | None]
+) -> dict[float | None, Array]:
+    """The `holes` of each label; a hole without one takes the nearest that is painted."""
     if not labels or labels == [None]:
-        return dict.fromkeys(labels, plane.holes)
+        return dict.fromkeys(labels, holes)
     assert plane.mask is not None
     assert plane.region is not None
     marks = np.where(plane.holes, plane.mask, plane.region)
     if (plane.holes & (marks == 0)).any():
         if not marks.any():
-            return {labels[0]: plane.holes}
+            return {labels[0]: holes}
         nearest = ndimage.distance_transform_edt(
             marks == 0, return_distances=False, return_indices=True
         )
         marks = marks[tuple(nearest)]
-    return {label: plane.holes & (marks == label) for label in labels}
+    return {label: holes & (marks == label) for label in labels}
 
 
 def own_pixels(

@@ -45,15 +45,20 @@ def choose(method: Method, holes: Array, texture: Example, has_line: Callable[[]
     """The method for some holes, given the texture that is like theirs."""
     if method == "patches":
         return Choice(True, "asked for")
-    if method == "gaussian":
-        return Choice(False, "asked for", texture.doubts)
-    if _is_small(holes):
-        return Choice(False, "a small or thin hole")
+    if method == "gaussian" or _is_small(holes):
+        return choose_for_specks(method, texture)
     if texture.has_shapes:
         return Choice(True, "the texture has edges or shapes")
     if has_line():
         return Choice(True, "a line runs into the hole")
     return Choice(False, "the texture is grain or noise")
+
+
+def choose_for_specks(method: Method, texture: Example) -> Choice:
+    """Why a hole that is too small to hold a shape is Gaussian."""
+    if method == "gaussian":
+        return Choice(False, "asked for", texture.doubts)
+    return Choice(False, "a small or thin hole")
 
 
 def without_sources(method: Method, dims: int) -> Choice:

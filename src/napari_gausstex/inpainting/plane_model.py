@@ -34,6 +34,7 @@ class PlaneModel:
     texture: Example
     sources: Sources
     """The sample as it was, to copy patches from."""
+    doubts: tuple[str, ...] = ()
 
     @classmethod
     def learn(

@@ -7,13 +7,23 @@ import numpy as np
 
 from napari_gausstex._types import Array
 from napari_gausstex.engine.gaussian_window import Adjustment, GaussianWindow
+from napari_gausstex.engine.report import Report
 from napari_gausstex.engine.solved_window import Draw, SolvedWindow
 from napari_gausstex.engine.solver_cache import SolverCache
 from napari_gausstex.inpainting import window_model
 from napari_gausstex.inpainting.labels import own_pixels
 from napari_gausstex.inpainting.learn import PlaneLearner, Textures
-from napari_gausstex.inpainting.method import Choice, Method, choose, without_sources
+from napari_gausstex.inpainting.method import (
+    Choice,
+    Method,
+    choose,
+    choose_for_specks,
+    without_sources,
+)
 from napari_gausstex.inpainting.patch_window import PatchWindow
+from napari_gausstex.inpainting.plane_model import PlaneModel
+from napari_gausstex.inpainting.specks.cutting import Batch
+from napari_gausstex.inpainting.specks.window import SpeckTexture, SpeckWindow
 from napari_gausstex.inpainting.split import HoleWindows
 from napari_gausstex.inpainting.surroundings import Surroundings
 from napari_gausstex.inpainting.window_model import Neighbourhood
@@ -37,9 +47,17 @@ class WindowSolver:
     method: Method
 
     def __call__(
-        self, plane: Plane, textures: Textures, seed: int, cache: SolverCache, window: Window
+        self,
+        plane: Plane,
+        textures: Textures,
+        seed: int,
+        cache: SolverCache,
+        window: Window | Batch,
     ) -> tuple[SolvedWindow, Draw]:
         """See `Solve`."""
+        if isinstance(window, Batch):
+            specks = self._specks(plane, textures[None], window)
+            return specks, specks.redraw(seed)
         near, texture = self._neighbourhood(plane, window, textures), textures[window.label]
         inner = near.extent.within(near.context)
         if isinstance(texture, Model):
@@ -85,6 +103,29 @@ class WindowSolver:
         )
         simulation = conditioning.simulate(solved.unconditional(seed), data)
         return solved, solved.first_draw(simulation, cache)
+
+    def _specks(self, plane: Plane, shared: PlaneModel | Model, batch: Batch) -> SpeckWindow:
+        assert isinstance(shared, PlaneModel)
+        inner = batch.context.within(plane.held)
+        image, known, holes = (x[inner].copy() for x in (plane.values, plane.known, plane.holes))
+        choice = choose_for_specks(self.method, shared.texture)
+        return SpeckWindow(
+            batch,
+            image,
+            known,
+            holes,
+            SpeckTexture.of(
+                shared.estimate.model(24), self.split.border, adapts=self.learn.adapt != "shared"
+            ),
+            shared.transform,
+            shared.values.near(image[:, known].min(1)),
+            plane.index,
+            Report(
+                solver="cholesky",
+                warnings=shared.doubts + choice.doubts,
+                methods={str(choice): len(batch.is_cut)},
+            ),
+        )
 
     def _neighbourhood(self, plane: Plane, window: Window, textures: Textures) -> Neighbourhood:
         margin = max(window_model.margin(window.box) - self.split.grid.link, 0)

@@ -1,6 +1,6 @@
 """Split: group the holes of an area into windows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod
 from typing import Any, Self
 
@@ -8,6 +8,8 @@ from napari_gausstex._types import Shape
 from napari_gausstex.inpainting import window_model
 from napari_gausstex.inpainting.labels import label_holes
 from napari_gausstex.inpainting.learn import Textures
+from napari_gausstex.inpainting.specks import cutting
+from napari_gausstex.inpainting.specks.cutting import Batch
 from napari_gausstex.inputs import checks
 from napari_gausstex.inputs.planes import MAX_BORDER, Plane
 from napari_gausstex.models.model import Model
@@ -29,6 +31,8 @@ class HoleWindows:
     grid: Grid
     border: int
     dims: int
+    batches: bool = False
+    """Whether specks are taken out and solved in batches."""
 
     @classmethod
     def of(cls, shape: Shape, border: Any, given: Any, *, whole_plane: bool) -> Self:
@@ -49,6 +53,12 @@ class HoleWindows:
             link = max(min(half, _GIVEN_LINK), width)
         return cls(Grid(cell, fade, max(margin, width), link), width, len(shape))
 
+    def with_batches(self) -> Self:
+        """Taking specks out, where the border and the axes allow that."""
+        whole_plane = self.grid.margin == 0
+        suits = self.dims == 2 and self.border <= cutting.WIDEST_BORDER and not whole_plane
+        return replace(self, batches=suits)
+
     @property
     def halo(self) -> int:
         """See `Split`."""
@@ -59,12 +69,14 @@ class HoleWindows:
         """See `Split`."""
         return max(self.grid.cell, _BLOCK[self.dims])
 
-    def __call__(self, plane: Plane, area: Box, textures: Textures) -> list[Window]:
+    def __call__(self, plane: Plane, area: Box, textures: Textures) -> list[Window | Batch]:
         """See `Split`."""
+        batches, others = cutting.cut(plane, area) if self.batches else ([], plane.holes)
         windows = [
             window._replace(label=label)
-            for label, holes in label_holes(plane, list(textures)).items()
+            for label, holes in label_holes(plane, others, list(textures)).items()
+            if holes.any()
             for window in hole_windows(holes, plane.held, area, plane.image, self.grid)
         ]
         # The largest first, so that no thread is left alone with one at the end.
-        return sorted(windows, key=lambda window: -window.holes.size)
+        return [*sorted(windows, key=lambda window: -window.holes.size), *batches]

@@ -10,7 +10,8 @@ from napari_gausstex._types import Array
 from napari_gausstex.inputs.values import ValueRange, broadcasting
 
 _REACH = 4  # standard deviations, beyond which a limit is not felt
-_NARROW = 1.5  # steps; a wider normal law keeps its mean when rounded
+_SHARP = 0.5  # steps; a wider normal law keeps its mean when rounded
+_NARROW = 1.5  # steps; a wider one does so even where it is clipped
 
 
 class Correction(NamedTuple):
@@ -41,7 +42,7 @@ def correction(mean: Array, variance: Array, values: ValueRange) -> Correction:
     low, high = (np.broadcast_to(broadcasting(x, mean), mean.shape) for x in values.limits)
     std = np.sqrt(variance)
     felt = (mean - _REACH * std < low) | (mean + _REACH * std > high)
-    felt = (felt | values.is_whole & (std < _NARROW)) & (std > 0)
+    felt = (felt | values.is_whole & (std < _SHARP)) & (std > 0)
     shift, stretch = np.zeros_like(mean), np.ones_like(mean)
     mean, std, low, high = (x[felt] for x in (mean, std, low, high))
     if values.counts:

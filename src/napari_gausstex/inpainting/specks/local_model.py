@@ -1,0 +1,162 @@
+"""A speck's own covariance, compiled. Import it lazily: it loads the compiler.
+
+It is a sum of the plane's covariance, a smooth part that is drawn out along the local grain, and
+white noise. Their weights are those that best explain the energies of a few differences nearby.
+"""
+
+import numpy as np
+
+from napari_gausstex._types import Array
+from napari_gausstex.numerics.compiling import compiled
+
+SHARED, SMOOTH, WHITE, ROWS, MIXED, COLUMNS = range(6)
+"""A model's numbers: three weights, and the metric in which the smooth part is round."""
+REACH = 5  # pixels round a speck's box, in which its model is learnt
+
+# Second differences: along the axes and the diagonals, and the same at twice the step.
+_STEPS = np.array([(0, 1), (1, 0), (1, 1), (1, -1), (0, 2), (2, 0), (2, 2), (2, -2)])
+_FILTERS = len(_STEPS) + 1  # the last is the product of the first two, and sees mostly noise
+_NEARNESS = np.exp(-0.5 * (np.arange(REACH + 1) / 2.5) ** 2)
+_LENGTH = 4.0  # pixels, across the grain
+_LONGEST = 1e-3  # the least ratio of the metric's axes, for a direction is known to two degrees
+_CHANCE = 6.0  # the misfit that a stationary texture seldom exceeds
+_PRIOR = 10.0  # pixels that the plane's own level is worth
+_ROUNDS = 12
+_JITTER = 1e-9
+
+
+@compiled
+def fit(patch: Array, known: Array, shared: Array, model: Array) -> bool:
+    """Write the `model` of a `patch` that is `REACH` wider than its speck.
+
+    `shared` is the plane's table of lags. Returns whether it needed more than a factor on that.
+    """
+    energies, counts = _energies(patch, known)
+    responses = np.empty((3, _FILTERS))
+    _respond(shared, responses[SHARED])
+    model[:] = 0
+    total = counts.sum()
+    level = (counts * energies / responses[SHARED]).sum() / max(total, 1e-9)
+    model[SHARED] = level if total else 1
+    ratios = energies / (responses[SHARED] * level + 1e-300) + 1e-9
+    if not level or (counts * (ratios - 1 - np.log(ratios))).sum() / _FILTERS < _CHANCE:
+        return False
+    model[SHARED], model[WHITE] = 0, 1
+    table = np.empty((9, 9))
+    tabulate(model, shared, table)
+    _respond(table, responses[WHITE])
+    model[WHITE], model[SMOOTH] = 0, 1
+    _orient(patch, known, energies[-1] / responses[WHITE, -1], model)
+    tabulate(model, shared, table)
+    _respond(table, responses[SMOOTH])
+    _weigh(energies, counts, responses, model[:3])
+    return True
+
+
+@compiled
+def tabulate(model: Array, shared: Array, table: Array) -> None:
+    """Write a model's covariance to a `table` that, like `shared`, has lag 0 in the middle."""
+    rows, columns, middle = len(table) // 2, table.shape[1] // 2, len(shared) // 2
+    for y in range(-rows, rows + 1):
+        line, plane = table[rows + y], shared[middle + y, middle - columns :]
+        for i in range(len(line)):
+            x = i - columns
+            square = model[ROWS] * y * y + 2 * model[MIXED] * y * x + model[COLUMNS] * x * x
+            line[i] = model[SHARED] * plane[i] + model[SMOOTH] / (1 + square) ** 2
+    table[rows, columns] += model[WHITE] + _JITTER * table[rows, columns]
+
+
+@compiled
+def _energies(patch: Array, known: Array) -> tuple[Array, Array]:
+    """Each filter's mean square near the speck, and how many pixels that is worth."""
+    sums, counts = np.zeros(_FILTERS), np.zeros(_FILTERS)
+    rows, columns = patch.shape
+    for y in range(1, rows - 1):
+        for x in range(1, columns - 1):
+            if not known[y, x]:
+                continue
+            weight, room = (
+                _weight(y, rows) * _weight(x, columns),
+                min(y, x, rows - 1 - y, columns - 1 - x),
+            )
+            whole, product = True, 4 * patch[y, x]
+            for f in range(len(_STEPS) if room > 1 else 4):
+                dy, dx = _STEPS[f, 0], _STEPS[f, 1]
+                seen, ends = (
+                    known[y - dy, x - dx] & known[y + dy, x + dx],
+                    patch[y - dy, x - dx] + patch[y + dy, x + dx],
+                )
+                sums[f] += seen * weight * (ends - 2 * patch[y, x]) ** 2
+                counts[f] += seen * weight
+                if f < 4:
+                    whole &= seen
+                    product += ends if f >= 2 else -2 * ends
+            sums[-1] += whole * weight * product**2
+            counts[-1] += whole * weight
+    return sums / np.maximum(counts, 1e-9), counts
+
+
+@compiled
+def _weight(index: int, length: int) -> float:
+    return _NEARNESS[max(REACH - min(index, length - 1 - index), 0)]
+
+
+@compiled
+def _respond(table: Array, energies: Array) -> None:
+    """Write the energies that a covariance gives the filters."""
+    m = len(table) // 2
+    for f, (dy, dx) in enumerate(_STEPS):
+        energies[f] = (
+            6 * table[m, m] - 8 * table[m + dy, m + dx] + 2 * table[m + 2 * dy, m + 2 * dx]
+        )
+    taps = (1, -4, 6, -4, 1)
+    energies[-1] = 0
+    for y in range(5):
+        for x in range(5):
+            energies[-1] += taps[y] * taps[x] * table[m - 2 + y, m - 2 + x]
+    energies[:] = np.maximum(energies, _JITTER * table[m, m])
+
+
+@compiled
+def _orient(patch: Array, known: Array, noise: float, model: Array) -> None:
+    """Write the metric: the covariance of the slopes, less that of the `noise`."""
+    total = sy = sx = yy = yx = xx = 0.0
+    rows, columns = patch.shape
+    for y in range(rows - 1):
+        for x in range(columns - 1):
+            if known[y, x] & known[y + 1, x] & known[y, x + 1] & known[y + 1, x + 1]:
+                weight = _weight(y, rows - 1) * _weight(x, columns - 1)
+                down, up = patch[y + 1, x + 1] - patch[y, x], patch[y, x + 1] - patch[y + 1, x]
+                gy, gx = (down - up) / 2, (down + up) / 2
+                total, sy, sx = total + weight, sy + weight * gy, sx + weight * gx
+                yy, yx, xx = yy + weight * gy * gy, yx + weight * gy * gx, xx + weight * gx * gx
+    total = max(total, 1e-9)
+    yy, yx, xx = (
+        (yy - sy * sy / total) / total,
+        (yx - sy * sx / total) / total,
+        (xx - sx * sx / total) / total,
+    )
+    middle, half = (yy + xx) / 2, np.hypot((yy - xx) / 2, yx)
+    ratio = min(max(middle - half - noise, 0) / max(middle + half - noise, 1e-300) + _LONGEST, 1)
+    even, uneven = (1 + ratio) / 2 / _LENGTH**2, (1 - ratio) / 2 / _LENGTH**2 / max(half, 1e-300)
+    model[ROWS], model[COLUMNS] = even + uneven * (yy - xx) / 2, even - uneven * (yy - xx) / 2
+    model[MIXED] = uneven * yx
+
+
+@compiled
+def _weigh(energies: Array, counts: Array, responses: Array, weights: Array) -> None:
+    """Write the likeliest positive weights, by multiplicative steps on Whittle's likelihood."""
+    for k in range(len(weights)):
+        weights[k] = (counts * energies).sum() / (counts * responses[k]).sum() / len(weights)
+    expected = np.empty(_FILTERS)
+    for _ in range(_ROUNDS):
+        for f in range(_FILTERS):
+            expected[f] = 1e-150
+            for k in range(len(weights)):
+                expected[f] += weights[k] * responses[k, f]
+        for k in range(len(weights)):
+            seen = due = 1e-300
+            for f in range(_FILTERS):
+                share = counts[f] * responses[k, f] / expected[f]
+                seen, due = seen + share * energies[f] / expected[f], due + share
+            weights[k] *= seen / due
