@@ -113,8 +113,8 @@ class ClassWindows:
         for label, holes in label_holes(plane, plane.holes, list(samples)).items():
             # Twice as far back, to take in a wide hole's corners.
             wide = holes if self.only_patches else holes & dilate(~dilate(~holes, thin), 2 * thin)
-            for window in hole_windows(wide, plane.held, area, plane.image, grid):
-                windows.append(ClassWindow(window._replace(label=label), is_wide=True))
+            groups = hole_windows(wide, plane.held, area, plane.image, grid) if wide.any() else []
+            windows += [ClassWindow(group._replace(label=label), is_wide=True) for group in groups]
             rest = holes & ~wide
             for _, cell in area.cells(grid.cell):
                 tile = cell & plane.image

@@ -11,11 +11,10 @@ import numpy as np
 from scipy import ndimage, spatial
 
 from napari_gausstex._cached import cached_property
-from napari_gausstex._progress import checkpoint
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.draws.noise import WhiteNoise
 from napari_gausstex.draws.patches.canvas import Canvas
-from napari_gausstex.draws.patches.classes import Classes
+from napari_gausstex.draws.patches.classes import Classes, elected
 from napari_gausstex.draws.patches.sources import Sources
 from napari_gausstex.engine.report import Report
 from napari_gausstex.engine.solved_window import Draw, Placement
@@ -32,9 +31,9 @@ from napari_gausstex.tiling.windows import Window
 _VOTERS = 8  # the ring round a lone pixel
 _RING, _REACH = 2, 16  # pixels: the voters' greatest distance from a hole, and from a window
 _LAGS = (1, 2, 4, 8, 16, 32)  # pixels; further in, the border tells nothing more
-_UNSEEN = 0.25  # draws copy from the same few places, so they agree better than they are right
+_UNSEEN = 0.6  # draws copy from the same few places, so they agree better than they are right
 _SURE = 2  # a power of the votes; a majority is right more often than its share says
-_BLIND = 6  # pixels of depth, at which a vote says half as much about its own error
+_BLIND = 2.5  # pixels of depth, at which a vote says half as much about its own error
 
 
 class Codes(ValueRange):
@@ -53,7 +52,7 @@ class ClassPatches(PatchWindow):
         """Classes cannot be faded, and need not be: windows agree on the pieces they share."""
         return self.window.share > 0
 
-    def _finish(self, canvas: Canvas) -> Finish:
+    def _finish(self, _: Canvas) -> Finish:
         return lambda patches, _: (patches.values, Convergence("none", 0, 0.0))
 
     @cached_property
@@ -61,7 +60,7 @@ class ClassPatches(PatchWindow):
         drawn = self._draws(range(ensemble.DRAWS), "ensemble")
         codes = np.stack([self._joined(pieces, "values")[:, self.share] for pieces in drawn], -1)
         classes = Classes.of(codes.reshape(len(codes), -1))
-        winner, support = _elected(classes.index(codes), np.ones(codes.shape[1:]))
+        winner, support = elected(classes.index(codes), np.ones(codes.shape[1:]))
         around, depth = self.surroundings, np.full(len(winner), np.inf)
         if (known := self._canvas().known).any():
             inner = self.box.within(around.frame(self.box))
@@ -129,7 +128,7 @@ class ClassVote:
         best, support = self._vote(1)
         doubt = (1 - support) ** _SURE / ((1 - support) ** _SURE + support**_SURE)
         depth = self.distances[:, 0]
-        blind = depth / (depth + _BLIND)
+        blind = depth**2 / (depth**2 + _BLIND**2)
         wrong = (1 - blind) * doubt + blind * _change(self.sample, depth)
         return Variance(_laid(np.broadcast_to(wrong, best.shape), self.holes), 0.0)
 
@@ -142,15 +141,8 @@ class ClassVote:
     def _vote(self, weights: Array | float) -> tuple[Array, Array]:
         classes = Classes.of(self.codes)
         ballots = classes.index(self.codes)[self.nearest]
-        winner, support = _elected(ballots, weights / self.distances**2)
+        winner, support = elected(ballots, weights / self.distances**2)
         return classes.codes[:, winner], support
-
-
-def _elected(ballots: Array, weights: Array) -> tuple[Array, Array]:
-    """For each row of ballots, the winner and its share of the weights. The first wins a tie."""
-    checkpoint()
-    support = np.stack([((ballots == own[:, None]) * weights).sum(1) for own in ballots.T], 1)
-    return ballots[np.arange(len(ballots)), support.argmax(1)], support.max(1) / weights.sum(1)
 
 
 def _change(sample: Sources, distances: Array) -> Array:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_gausstex._types import Array
-from napari_gausstex.draws.patches.draw import PatchDraw
+from napari_gausstex.draws.patches.paint import PatchDraw
 from napari_gausstex.draws.patches.sources import Sources
 from napari_gausstex.inputs.transforms import Transform
 from napari_gausstex.inputs.values import ValueRange, broadcasting

@@ -11,7 +11,8 @@ from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.draws.noise import WhiteNoise
 from napari_gausstex.draws.patches.canvas import Canvas
-from napari_gausstex.draws.patches.draw import Effort, PatchDraw, draw
+from napari_gausstex.draws.patches.draw import Effort, draw
+from napari_gausstex.draws.patches.paint import PatchDraw
 from napari_gausstex.draws.patches.sources import Sources
 from napari_gausstex.engine import report
 from napari_gausstex.engine.solved_window import Draw, Placement
@@ -59,6 +60,14 @@ class PatchWindow:
     transform: Transform | None = None
     """Into units in which the noise is even, where patches are compared and seams kriged."""
 
+    def __post_init__(self) -> None:
+        around = self.surroundings
+        if isinstance(self.transform, Stabiliser):
+            self.surroundings = around.through(self.transform)
+        else:  # normal scores would not give a copied value back
+            self.transform = None
+            self.surroundings = replace(around, skewed=crowds_a_bound(around.sample, self.values))
+
     @property
     def box(self) -> Box:
         """See `SolvedWindow`."""
@@ -91,12 +100,6 @@ class PatchWindow:
         values = np.rint(values) if self.values.counts else values
         return Draw(values, said, self._joined(pieces, "source"))
 
-    def __post_init__(self) -> None:
-        if not isinstance(self.transform, Stabiliser):  # ranks would not give a copy back
-            self.transform = None
-        elif self.surroundings.transform is None:
-            self.surroundings = self.surroundings.through(self.transform)
-
     def _untransformed(self, scores: Array) -> Array:
         return self.values.bounded(self.transform.backward(scores) if self.transform else scores)
 
@@ -124,7 +127,7 @@ class PatchWindow:
 
     def _finish(self, canvas: Canvas) -> Finish:
         seam = Seam(canvas)
-        if self.transform or crowds_a_bound(self.surroundings.sample, self.values):
+        if self.transform or self.surroundings.skewed:
             return BoundedSeam(seam, self.values, self.transform).removed
         return lambda patches, _: seam.removed(patches)
 

@@ -37,6 +37,8 @@ class Surroundings:
     plane: Shape
     transform: Transform | None = None
     """What `values` went through, and the sample goes through when it is used."""
+    skewed: bool = False
+    """See `Sources`."""
 
     @classmethod
     def of(
@@ -92,14 +94,16 @@ class Surroundings:
             search = box.grown(SEARCH[len(box.shape)]) & self.image
             inner = search.within(self.box)
             values, known = self.values[inner][:, None], self.known[inner][None]
-            near = Sources(values, known, np.array([search.start]), self.sample.categorical)
+            origins = np.array([search.start])
+            near = Sources(values, known, origins, self.sample.categorical, self.skewed)
             if near.count >= _PLENTY or near.count >= self.sample.count:
                 home = tuple(np.subtract(self.frame(box).start, search.start))
                 return canvas._replace(home=home), near
-        return canvas, _in_use(self.sample, self.transform)
+        return canvas, _in_use(self.sample, self.transform, self.skewed)
 
 
 @lru_cache(maxsize=2)
-def _in_use(sample: Sources, transform: Transform | None) -> Sources:
+def _in_use(sample: Sources, transform: Transform | None, skewed: bool) -> Sources:
     """A copy, so that windows share its atlases, and a result keeps none of them alive."""
-    return replace(sample, values=transform.forward(sample.values) if transform else sample.values)
+    values = transform.forward(sample.values) if transform else sample.values
+    return replace(sample, values=values, skewed=skewed)

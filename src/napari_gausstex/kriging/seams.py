@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_gausstex._types import Array, per_channel
 from napari_gausstex.draws.patches.canvas import Canvas
-from napari_gausstex.draws.patches.draw import PatchDraw
+from napari_gausstex.draws.patches.paint import PatchDraw
 from napari_gausstex.kriging.conditioning import Conditioning
 from napari_gausstex.kriging.observation import Observation
 from napari_gausstex.kriging.system import Convergence

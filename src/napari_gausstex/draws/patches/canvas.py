@@ -80,6 +80,11 @@ class Level:
         start[tuple(n // 2 for n in start.shape)] |= not start.any()
         return ndimage.distance_transform_edt(~start)
 
+    def mean_nearby(self) -> Array | None:
+        """The mean features of the known pixels within the holes' depth of them, if any."""
+        near = self.known & dilate(self.holes, int(self.depth[self.holes].max()))
+        return self.pixels[near].mean(0) if near.any() else None
+
     def target(self, *, blank: bool = False) -> Target:
         """A copy to work on; in a `blank` one the holes count for nothing yet."""
         guessed = 0 if blank else (_FIRST_WEIGHT * _DOUBT**-self.depth).clip(_LEAST_WEIGHT)

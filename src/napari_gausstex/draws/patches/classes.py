@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from napari_gausstex._cached import cached_property
+from napari_gausstex._progress import checkpoint
 from napari_gausstex._types import Array
 from napari_gausstex.draws.patches.features import roughness
 
@@ -52,6 +53,18 @@ class Classes:
         vectors = np.zeros((count + 1, axes), np.float32)
         vectors[np.argsort(-self.counts, kind="stable")] = np.vstack([np.eye(axes), shared])
         return vectors
+
+
+def elected(ballots: Array, weights: Array) -> tuple[Array, Array]:
+    """For each row of ballots, the winner and its share of the weights. The first wins a tie."""
+    checkpoint()
+    winners, shares = ballots[:, 0].copy(), np.ones(len(ballots))
+    split = np.flatnonzero((ballots != ballots[:, :1]).any(1))
+    ballots, weights = ballots[split], weights[split]
+    support = np.stack([((ballots == own[:, None]) * weights).sum(1) for own in ballots.T], 1)
+    winners[split] = ballots[np.arange(len(split)), support.argmax(1)]
+    shares[split] = support.max(1) / weights.sum(1)
+    return winners, shares
 
 
 def _keys(values: Array) -> Array:

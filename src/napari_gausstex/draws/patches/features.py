@@ -13,6 +13,7 @@ _LEAST_SHARE = 1e-4  # of the variance; a weaker axis changes no match either
 ROUGHNESS_SIDE = 7
 # Without roughness the mean of several patches looks like a smooth one, and the fill goes flat.
 _ROUGHNESS_WEIGHT = 2.5
+_RANKS = 256  # finer ones change no match
 _FARTHEST = 1e6  # standard deviations; their squares must fit in single precision
 
 
@@ -42,6 +43,28 @@ class Features:
         colours = (colours * known).clip(-_FARTHEST, _FARTHEST).astype(np.float32)
         slopes = (roughness(colours[0], known, axis) for axis in range(known.ndim))
         return np.stack([*colours, *slopes], -1)
+
+
+@dataclass(frozen=True, eq=False)
+class RankedFeatures:
+    """The `Features` of the values and their ranks, which tell a little from none at all."""
+
+    quantiles: Array
+    features: Features
+
+    @classmethod
+    def of(cls, values: Array) -> Self:
+        """For images whose pixels are like `values` ``(channels, n)``."""
+        quantiles = np.sort(values)[:, :: 1 + values.shape[1] // _RANKS]
+        return cls(quantiles, Features.of(_with_ranks(values, quantiles)))
+
+    def __call__(self, values: Array, known: Array) -> Array:
+        """See `Features`."""
+        return self.features(_with_ranks(values, self.quantiles), known)
+
+
+def _with_ranks(values: Array, quantiles: Array) -> Array:
+    return np.concatenate([values, list(map(np.searchsorted, quantiles, values))], dtype=float)
 
 
 def roughness(grey: Array, known: Array, axis: int, slope: np.ufunc = np.subtract) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.draws.patches.classes import Classes
-from napari_gausstex.draws.patches.features import Features
+from napari_gausstex.draws.patches.features import Features, RankedFeatures
 from napari_gausstex.numerics.neighbours import dilate
 
 RADIUS = {2: 3, 3: 2}  # of a patch; the coarser levels see the larger shapes
@@ -49,6 +49,8 @@ class Sources:
     """(sheets, dims): where each sheet's first pixel lies in its image."""
     categorical: bool = False
     """Whether the values name classes, which are compared as such and never blended."""
+    skewed: bool = False
+    """Whether most values lie at or near a floor, as those of rain do."""
     _atlases: dict[int, Atlas] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -67,11 +69,12 @@ class Sources:
         return Classes.of(self.values[:, self.usable])
 
     @cached_property
-    def features(self) -> Features | Classes:
+    def features(self) -> Features | RankedFeatures | Classes:
         """What patches are compared by."""
         if self.categorical:
             return self.classes
-        return Features.of(self.values[:, self.usable].astype(float))
+        kind = RankedFeatures if self.skewed else Features
+        return kind.of(self.values[:, self.usable].astype(float))
 
     def shape(self, level: int) -> Shape:
         """The shape ``(orientations * sheets, *spatial)`` of a level's atlas."""
