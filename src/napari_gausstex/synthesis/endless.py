@@ -11,8 +11,6 @@ from napari_gausstex._types import Array, Shape, per_channel, trailing
 from napari_gausstex.draws import gaussian
 from napari_gausstex.draws.noise import Impacts, RandomPhases, WhiteNoise, tiled
 from napari_gausstex.inputs.checks import fits_in_memory
-from napari_gausstex.inputs.rounding import correction, will_bias
-from napari_gausstex.inputs.transforms import NormalScores
 from napari_gausstex.inputs.values import ValueRange
 from napari_gausstex.kriging.observation import Observation
 from napari_gausstex.learning.estimators import from_spectrum
@@ -21,6 +19,7 @@ from napari_gausstex.models.model import Embedding, Model
 from napari_gausstex.numerics import fourier
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.threads import each
+from napari_gausstex.synthesis.marginal import Marginal, seen_in
 
 Method = Literal["gaussian", "spot_noise", "random_phase"]
 
@@ -57,13 +56,19 @@ class EndlessTexture:
     """A `Renderer` whose pixels depend on its models, its seed and their position alone."""
 
     models: tuple[Model, ...]
-    layout: Layout
+    allowed: ValueRange
+    """What the user allows; the models' histograms may allow less."""
     seed: int
     method: Method = "gaussian"
     impacts: float = 50
     histogram: bool = False
     weights: WeightMap | None = None
     period: Shape | None = None
+
+    @property
+    def layout(self) -> Layout:
+        """The dtype and channel axis of its pixels."""
+        return self.allowed.layout
 
     @property
     def channels(self) -> int:
@@ -86,10 +91,10 @@ class EndlessTexture:
             for _, cell in Box.whole(box.shape).cells(side)
         ]
         if len(tiles) == 1:
-            return each(lambda tile: self.layout.cast(self.values(tile)), tiles)[0]
+            return each(lambda tile: self._range.cast(self.values(tile)), tiles)[0]
         out = np.empty(shape, self.layout.dtype)
         each(
-            lambda tile: np.copyto(out[tile.within(box)], self.layout.cast(self.values(tile))),
+            lambda tile: np.copyto(out[tile.within(box)], self._range.cast(self.values(tile))),
             tiles,
         )
         return out
@@ -105,7 +110,8 @@ class EndlessTexture:
     def values(self, box: Box) -> Array:
         """The pixels ``(channels, *box)`` before rounding."""
         if self.weights is None:
-            return self._shaped(self._deviations(self.models[0], box), 0)
+            deviations = self._deviations(self._latent, box)
+            return self._marginals[0].values(deviations, self._latent.pixel_covariance.diagonal())
         weights = self.weights.on(box)
         used = [index for index, weight in enumerate(weights) if weight.any()]
         mixed = sum(weights[k] * self._deviations(self.models[k], box) for k in used)
@@ -135,19 +141,28 @@ class EndlessTexture:
 
     def _shaped(self, deviations: Array, index: int) -> Array:
         """Values from one model's deviations, which this may overwrite."""
-        model = self.models[index]
-        variance = model.pixel_covariance.diagonal()
-        if self.histogram:
-            assert model.quantiles is not None
-            return NormalScores(model.quantiles).backward(
-                deviations / per_channel(np.sqrt(variance).clip(1e-300), deviations)
-            )
-        level = model.mean
-        values = ValueRange.of(self.layout, len(level))
-        if not values.is_free and will_bias(level[:, None], np.sqrt(variance)[:, None], values):
-            level = level + correction(level, variance, values).shift
-        deviations += per_channel(level, deviations).astype(deviations.dtype)
-        return deviations
+        variance = self.models[index].pixel_covariance.diagonal()
+        return self._marginals[index].values(deviations, variance)
+
+    @cached_property
+    def _range(self) -> ValueRange:
+        """The values that any of the models could hold."""
+        own = [seen_in(model, self.allowed) for model in self.models]
+        low = np.min([values.low for values in own], 0)
+        return replace(self.allowed, low=low, counts=all(values.counts for values in own))
+
+    @cached_property
+    def _marginals(self) -> list[Marginal]:
+        return [
+            Marginal.of(model, seen_in(model, self.allowed), histogram=self.histogram)
+            for model in self.models
+        ]
+
+    @cached_property
+    def _latent(self) -> Model:
+        """What a single model is drawn as. A spot, or a Fourier modulus, is kept as it is."""
+        kept = self.histogram or self.method != "gaussian"
+        return self.models[0] if kept else self._marginals[0].latent(self.models[0])
 
     @cached_property
     def _intensity(self) -> float:
@@ -176,7 +191,8 @@ class EndlessTexture:
                 -np.floor_divide(np.negative(weights.box.shape), 2),
             )
             weights = replace(weights, box=Box.at(start, shape))
-        return EndlessTexture(tuple(map(_binned, self.models)), self.layout, seed, weights=weights)
+        means = replace(self._range, counts=False)
+        return EndlessTexture(tuple(map(_binned, self.models)), means, seed, weights=weights)
 
 
 def _binned(model: Model) -> Model:

@@ -81,7 +81,7 @@ class Patchwork:
         def paint(tile: Box) -> None:
             for place, values in fill_in_stages(grid.pieces(tile), filled, steps=0):
                 common = place & tile
-                out[common.within(box)] = self.layout.cast(values[common.within(place)])
+                out[common.within(box)] = self.swatch.allowed.cast(values[common.within(place)])
 
         each(paint, [cell & box for _, cell in box.cells(_TILE[len(box.shape)])])
         return out
@@ -103,7 +103,10 @@ class Patchwork:
             canvas = Canvas(values, known, holes)
             generator = corners.noise.generator("patches", corners.grid.original(index))
             patches = draw(canvas, corners.crops.sources, generator, _EFFORT)
-            drawn = Seam(canvas).removed(patches)[0] if known.any() else patches.values
+            if self.swatch.verbatim:
+                drawn = patches.copied
+            else:
+                drawn = Seam(canvas).removed(patches)[0] if known.any() else patches.values
             values = np.where(holes, drawn, values)
         # Kriging may overshoot the example's range.
         return values[inner].clip(*(per_channel(limit, values) for limit in self.swatch.limits))
@@ -112,9 +115,11 @@ class Patchwork:
         """Another draw, from the example averaged over blocks of two pixels a side."""
         if (coarse := self.swatch.halved()).sources().count >= _PLENTY:
             return Patchwork(coarse, self.layout, seed)
+        if self.swatch.categorical:  # classes have no Gaussian law
+            return Patchwork(self.swatch, self.layout, seed)
         sheets, dims = self.swatch.values.swapaxes(0, 1), self.layout.spatial_dims
         model = estimate(sheets, self.swatch.usable, channel_axis=1, spatial_dims=dims)
-        return EndlessTexture((unwrapped(model),), self.layout, seed).halved(seed)
+        return EndlessTexture((unwrapped(model),), self.swatch.allowed, seed).halved(seed)
 
 
 def _copied(corners: Corners, index: Shape) -> list[tuple[Shape, Box]]:

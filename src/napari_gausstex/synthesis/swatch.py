@@ -1,6 +1,6 @@
 """The sample of an example that a patchwork is cut from."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -10,7 +10,9 @@ from scipy import ndimage
 from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array
 from napari_gausstex.draws.patches.sources import Sources, halved
+from napari_gausstex.inputs.values import ValueRange
 from napari_gausstex.learning.example import Example
+from napari_gausstex.synthesis.marginal import crowds_a_limit
 
 _LIGHT_SIDE = 64  # pixels; what is smooth at the size of a crop would show as blotches
 _UNEVEN = 0.005  # of the variance; fainter light is left, so that copies keep their exact values
@@ -25,23 +27,31 @@ class Swatch:
     usable: Array = field(compare=False)
     """(sheets, *shape)"""
     token: str
+    allowed: ValueRange = field(compare=False)
+    verbatim: bool = False
+    """Values are only copied: a sum would be no class or count, and would wet dry ground."""
+    categorical: bool = False
 
     @classmethod
-    def of(cls, example: Example, dtype: np.dtype[np.generic]) -> Self:
-        """The example, less its uneven light, in a float type that holds `dtype`."""
+    def of(cls, example: Example, allowed: ValueRange, *, categorical: bool = False) -> Self:
+        """The example, less its uneven light, in a float type that holds its values."""
         usable = example.weights > 0
-        values = example.values.astype(np.result_type(dtype, np.float32))
-        for channel, deviations in zip(values, example.deviations, strict=True):
+        values = example.values.astype(np.result_type(allowed.layout.dtype, np.float32))
+        seen = example.values[:, usable]
+        allowed = allowed.learnt(seen)
+        verbatim = categorical or crowds_a_limit(example.mean, seen.var(1), allowed)
+        for channel, deviations in () if verbatim else zip(values, example.deviations, strict=True):
             light = _blurred(deviations) / _blurred(usable * 1.0).clip(1e-6)
             if light[usable].var() > _UNEVEN * deviations[usable].var():
                 low, high = channel[usable].min(), channel[usable].max()
                 channel[...] = (channel - light).clip(low, high)
-        return cls(values, usable, tokenize(values, usable))
+        token = tokenize(values, usable, allowed.low, allowed.high, allowed.nodata)
+        return cls(values, usable, token, allowed, verbatim, categorical)
 
     def sources(self) -> Sources:
         """Its patches."""
         origins = np.zeros((len(self.usable), self.usable.ndim - 1), int)
-        return Sources(self.values, self.usable, origins)
+        return Sources(self.values, self.usable, origins, categorical=self.categorical)
 
     @cached_property
     def limits(self) -> tuple[Array, Array]:
@@ -50,11 +60,16 @@ class Swatch:
         return values.min(1), values.max(1)
 
     def halved(self) -> "Swatch":
-        """Averaged over blocks of two pixels a side."""
+        """Averaged over blocks of two pixels a side; classes are thinned instead."""
+        token = f"{self.token}/2"
+        if self.categorical:
+            thin = (..., *[slice(None, None, 2)] * (self.usable.ndim - 1))
+            return replace(self, values=self.values[thin], usable=self.usable[thin], token=token)
         even = (slice(None), *(slice(n - n % 2) for n in self.usable.shape[1:]))
         pixels = np.moveaxis(self.values, 0, -1)[even]
         pixels, share = halved(pixels, self.usable[even], self.usable.ndim - 1)
-        return Swatch(np.moveaxis(pixels, -1, 0), share >= 0.5, f"{self.token}/2")
+        means = replace(self.allowed, counts=False)
+        return Swatch(np.moveaxis(pixels, -1, 0), share >= 0.5, token, means, self.verbatim)
 
 
 def _blurred(sheets: Array) -> Array:

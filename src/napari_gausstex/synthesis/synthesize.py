@@ -10,6 +10,7 @@ from dask.tokenize import tokenize
 from napari_gausstex._progress import Progress
 from napari_gausstex._types import Shape
 from napari_gausstex.inputs import checks, images
+from napari_gausstex.inputs.values import Bounds
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.threads import running
 from napari_gausstex.synthesis.arguments import AnyMethod, read_texture
@@ -30,6 +31,9 @@ def synthesize(
     tileable: bool = False,
     impacts: float = 50,
     histogram: bool = False,
+    categorical: bool = False,
+    bounds: Bounds = None,
+    nodata: float | None = None,
     weights: Any = None,
     origin: Shape | None = None,
     chunks: Any = None,
@@ -61,6 +65,13 @@ def synthesize(
         For spot noise, the mean number of spots that cover a pixel.
     histogram : bool
         Give each channel the example's histogram. Patches keep it nearly, without this.
+        Sparse counts, and positive values that crowd 0, get it unasked.
+    categorical : bool
+        The values are classes. Only the example's own are drawn, with patches.
+    bounds : (float or None, float or None), optional
+        The least and the greatest value. By default, what is never negative stays so.
+    nodata : float, optional
+        A value that marks missing pixels. It is neither learnt from nor drawn.
     weights : array of shape (models, rows, columns), optional
         How much of each model there is at each place; for two models, one map from 0 to 1 will
         do. It may have any size, and is stretched over `shape`.
@@ -100,6 +111,9 @@ def synthesize(
             tileable=tileable,
             impacts=impacts,
             histogram=histogram,
+            categorical=categorical,
+            bounds=bounds,
+            nodata=nodata,
             weights=weights,
             origin=origin,
             seed=seed,

@@ -9,11 +9,13 @@ import numpy as np
 from napari_gausstex._types import Array, trailing
 from napari_gausstex.inputs import checks
 from napari_gausstex.inputs.models import read_models
+from napari_gausstex.inputs.values import ValueRange
 from napari_gausstex.models.texture_model import TextureModel
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.threads import each
 from napari_gausstex.synthesis.arguments import MAX_COORDINATE, read_impacts
 from napari_gausstex.synthesis.endless import EndlessTexture, Method
+from napari_gausstex.synthesis.marginal import seen_in
 
 _LOBES = 4
 
@@ -66,10 +68,12 @@ def synthesize_at(
         raise ValueError(
             f"points must have shape (..., {dims}) and be finite, and under 2**40 in size."
         )
-    layout = replace(inner.draw_layout, dtype=np.dtype(float))
+    layout = inner.draw_layout
+    allowed = ValueRange.of(layout, len(inner.mean))
     texture = EndlessTexture(
-        (inner,), layout, checks.read_seed(seed), method, read_impacts(impacts)
+        (inner,), allowed, checks.read_seed(seed), method, read_impacts(impacts)
     )
+    floats = seen_in(inner, ValueRange.of(replace(layout, dtype=np.dtype(float)), texture.channels))
     flat = places.reshape(-1, dims)
     out = np.empty((len(flat), texture.channels))
     _, cell, counts = np.unique(
@@ -77,7 +81,8 @@ def synthesize_at(
     )
 
     def interpolate(members: Array) -> None:
-        out[members] = _interpolated(texture, flat[members]).T
+        # Lanczos lobes overshoot.
+        out[members] = floats.bounded(_interpolated(texture, flat[members])).T
 
     each(interpolate, np.split(np.argsort(cell.ravel()), np.cumsum(counts))[:-1])
     return out.reshape(
