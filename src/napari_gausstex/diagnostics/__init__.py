@@ -2,7 +2,8 @@
 
 from napari_gausstex.diagnostics.borders import BorderStudy, border_study
 from napari_gausstex.diagnostics.spectra import spectrum
-from napari_gausstex.diagnostics.trials import Check, check, rank_models
+from napari_gausstex.diagnostics.trials import check, rank_models
+from napari_gausstex.diagnostics.verdicts import Check
 from napari_gausstex.diagnostics.weights import (
     conditional_covariance,
     influence,

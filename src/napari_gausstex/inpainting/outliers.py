@@ -9,6 +9,7 @@ from scipy import ndimage
 from napari_gausstex._types import Array, per_channel, trailing
 from napari_gausstex.kriging.conditioning import Conditioning
 from napari_gausstex.kriging.observation import Observation
+from napari_gausstex.learning.correlogram import is_sparse
 from napari_gausstex.learning.trend import Trend, thinned
 from napari_gausstex.models.model import Model
 from napari_gausstex.numerics.box import Box
@@ -39,7 +40,8 @@ def separate(
     gaps = np.diff(np.sort(some), append=np.inf)
     quantum = np.where(gaps > 0, gaps, np.inf).min(1)
     samples = [trailing(*(points.T - box.start).T)]
-    samples += [] if ring is None or not ring.any() else [trailing(*np.nonzero(ring))]
+    if ring is not None and (solid := ring & ~strays(weights > 0)).any():
+        samples.append(trailing(*np.nonzero(solid)))
     values = values - base
     trend = Trend.fit(points, values[samples[0]], shares)(box)
     kept, excess = weights, None
@@ -59,6 +61,13 @@ def separate(
         kept, trend = trimmed, Trend.fit_box(values, trimmed, box)(box)
         excess = (residual - residual.clip(low, high)) * beyond
     return trend + base, kept, excess
+
+
+def strays(known: Array) -> Array:
+    """Pixels and thin lines amid holes. No spectrum is learnt from them: they vouch for nothing."""
+    if is_sparse(known, known.ndim):  # then it is learnt from just such pixels
+        return np.zeros_like(known)
+    return known & ~dilate(interior(known, known.ndim), _RIM)
 
 
 def _usual_range(samples: list[Array], quantum: Array) -> tuple[Array, Array]:
@@ -91,11 +100,11 @@ def _medians(image: Array, points: Array, size: int) -> Array:
     return np.median(around, 1, overwrite_input=True)[which]
 
 
-def continued(excess: Array, ring: Array) -> Array:
+def continued(excess: Array, ring: Array, stray: Array) -> Array:
     """The objects' `excess` on the `ring`, carried a few pixels into the hole."""
     excess = excess * ring
-    # A lone hot pixel says nothing about its neighbours.
-    bright = excess.any(0)
+    # A lone hot pixel, or a dead column amid a hole, says nothing about its neighbours.
+    bright = excess.any(0) & ~stray
     bright &= ndimage.uniform_filter(bright * 3.0**ring.ndim, 3, mode="constant") > 2.5
     if not bright.any():
         return excess

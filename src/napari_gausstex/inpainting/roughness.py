@@ -4,14 +4,30 @@ import numpy as np
 
 from napari_gausstex._types import Array
 from napari_gausstex.learning.example import Example
+from napari_gausstex.numerics import fourier
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.neighbours import block_sums, curvature, interior
 
+_NEAREST = 8  # pixels; the least width that holds enough of them for a local spectrum
+_FARTHEST = 25.6  # pixels; the width whose margin is the widest that a window reads
 _BLOCK = 4  # pixels; the least that holds several curvatures
 _SCALES = (12, 6, 3)  # pixels; each finer average is shrunk toward the one before
 _DAMPING = 0.8  # under 1, so that the log of a flat block stays finite
 _CHANCE = 0.01  # the agreement between blocks that a stationary texture can show
 _PRIOR = 6  # pixels that the wider average is worth, where roughness varies by a neper
+
+
+def width(box: Box) -> float:
+    """How far from a hole pixels still resemble it."""
+    return min(_NEAREST + min(box.shape) / 4, _FARTHEST)
+
+
+def nearness(context: Box, box: Box) -> Array:
+    """1 on the box, falling off round it."""
+    axes = zip(context.start, context.stop, box.start, box.stop, strict=True)
+    pixels = ((np.arange(first, last), start, stop) for first, last, start, stop in axes)
+    gaps = (x - x.clip(start, stop - 1) for x, start, stop in pixels)
+    return fourier.outer([np.exp(-0.5 * (gap / width(box)) ** 2) for gap in gaps])
 
 
 def amplitude(texture: Example, context: Box, box: Box) -> Array:

@@ -7,19 +7,19 @@ import numpy as np
 from napari_gausstex._types import Array
 from napari_gausstex.engine.gaussian_window import Adjustment
 from napari_gausstex.inpainting import outliers
+from napari_gausstex.inpainting.model_error import ModelError
 from napari_gausstex.inpainting.plane_model import FEWEST, PlaneModel
-from napari_gausstex.inpainting.roughness import amplitude
+from napari_gausstex.inpainting.roughness import amplitude, nearness, width
 from napari_gausstex.learning import bands, estimators
 from napari_gausstex.learning.correlogram import REACHES, Correlogram, is_sparse
 from napari_gausstex.learning.example import Example
 from napari_gausstex.models.model import Model
-from napari_gausstex.numerics import fourier, matrices
+from napari_gausstex.numerics import matrices
 from napari_gausstex.numerics.box import Box
 
 Adapt = Literal["auto", "blend", "local", "shared", "none"]
 
 WIDEST_MARGIN = 64  # pixels; further away, an image is no more like the hole than on average
-_NEAREST = 8  # pixels; the least width that holds enough of them for a local spectrum
 _WIDTHS = {2: 2.5, 3: 1.2}  # in the margin; a volume has enough pixels much nearer
 _COMPARED_REACH = {2: 16, 3: 8}  # a neighbourhood is too small to tell longer lags
 _USEFUL_LAGS = 1.5  # windows; longer lags add nothing to a window's law, only to the cost
@@ -49,6 +49,8 @@ class LocalTexture(NamedTuple):
     """Like `values`."""
     texture: Example | None
     """What is left on the context; None if too little is known there."""
+    wander: Array
+    """(channels,): the variance of the trend about the plane's."""
 
     def has_line(self, near: Neighbourhood) -> bool:
         """Whether a line that was taken off as an object runs into the holes."""
@@ -67,14 +69,9 @@ class WindowModel(NamedTuple):
     adjustment: Adjustment
 
 
-def _width(box: Box) -> float:
-    """How far from a hole pixels still resemble it."""
-    return min(_NEAREST + min(box.shape) / 4, WIDEST_MARGIN / _WIDTHS[2])
-
-
 def margin(box: Box) -> int:
     """How much of the image round a box `adapt` looks at."""
-    return round(_width(box) * _WIDTHS[len(box.shape)])
+    return round(width(box) * _WIDTHS[len(box.shape)])
 
 
 def local_texture(near: Neighbourhood, shared: PlaneModel, how: Adapt) -> LocalTexture:
@@ -84,41 +81,57 @@ def local_texture(near: Neighbourhood, shared: PlaneModel, how: Adapt) -> LocalT
     if how == "none" or np.count_nonzero(near.learnable) < max(
         FEWEST, _LEAST_KNOWN * near.learnable.size
     ):
-        return LocalTexture(values[inner], shared.base(near.extent), None)
-    weights = near.learnable * _nearness(context, near.box)
+        return LocalTexture(values[inner], shared.base(near.extent), None, np.zeros(len(values)))
+    weights = near.learnable * nearness(context, near.box)
     # Where the pixels nearby say little, as in a huge hole, the plane's own trend prevails.
     base = shared.base(context)
     trend, weights, excess = outliers.separate(
         values, weights, context, near.conditioning_set, base
     )
     texture = Example((values - trend)[:, None], weights[None])
+    wander = _variance(trend - base, weights)
     trend = trend[inner]
     if excess is not None:
-        trend += outliers.continued(excess[inner], near.conditioning_set[inner])
-    return LocalTexture(values[inner], trend, texture)
+        stray = outliers.strays(near.learnable)[inner]
+        trend += outliers.continued(excess[inner], near.conditioning_set[inner], stray)
+    return LocalTexture(values[inner], trend, texture, wander)
+
+
+def _variance(smooth: Array, weights: Array) -> Array:
+    """Each channel's weighted variance."""
+    values, shares = smooth.reshape(len(smooth), -1), weights.ravel() / weights.sum()
+    return (values - (values @ shares)[:, None]) ** 2 @ shares
 
 
 def adapt(near: Neighbourhood, local: LocalTexture, shared: PlaneModel, how: Adapt) -> WindowModel:
     """A window's model, its data in that model's terms, and the way back."""
-    box, (values, trend, texture) = near.box, local
+    box, (values, trend, texture, _) = near.box, local
     needed = max(_COMPARED_REACH[len(box.shape)], _USEFUL_LAGS * max(near.extent.shape))
     reach = next((reach for reach in REACHES if reach >= needed), REACHES[-1])
     if texture is None or how == "shared":
         kind, model = "none" if how == "none" else "shared", shared.estimate.model(reach)
-        scale = None
+        level, scale = None, None
     else:
         kind, model, level = _choose(texture, shared.estimate, how, reach)
         scale = level * amplitude(texture, near.context, box)
     under = trend[box.within(near.extent)].copy()
-    return WindowModel(model, values - trend, Adjustment(kind, under, scale, shared.transform))
+    error = None if how == "none" else _model_error(near, local, shared, model, level)
+    adjustment = Adjustment(kind, under, scale, shared.transform, model_error=error)
+    return WindowModel(model, values - trend, adjustment)
 
 
-def _nearness(context: Box, box: Box) -> Array:
-    """1 on the box, falling off round it."""
-    axes = zip(context.start, context.stop, box.start, box.stop, strict=True)
-    pixels = ((np.arange(first, last), start, stop) for first, last, start, stop in axes)
-    gaps = (x - x.clip(start, stop - 1) for x, start, stop in pixels)
-    return fourier.outer([np.exp(-0.5 * (gap / _width(box)) ** 2) for gap in gaps])
+def _model_error(
+    near: Neighbourhood, local: LocalTexture, shared: PlaneModel, model: Model, level: float | None
+) -> ModelError:
+    if local.texture is None:
+        residual, kept = np.zeros((len(near.values), *[1] * near.learnable.ndim)), np.zeros(1, bool)
+    else:
+        residual = ModelError.standardised(local.texture.values[:, 0], near.learnable, model)
+        kept = local.texture.weights[0] > 0
+    known = near.learnable | near.conditioning_set
+    return ModelError(
+        model, level, near.box, near.context, known, residual, kept, local.wander, shared.trend
+    )
 
 
 def _choose(

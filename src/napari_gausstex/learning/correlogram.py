@@ -1,10 +1,10 @@
 """An example's spectrum, smoothed by a lag window of any reach."""
 
 import numpy as np
-from scipy import ndimage
 
 from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array, Shape, per_channel, trailing
+from napari_gausstex.learning.aliases import Envelope
 from napari_gausstex.numerics import fourier, matrices
 from napari_gausstex.numerics.neighbours import curvature, interior
 
@@ -15,6 +15,7 @@ _FLOOR = 0.1
 _LEAK = 0.05  # of the mean power; weaker frequencies are lost in what the edges of a mask spill
 _AMPLE = 256**2  # pixels; more would justify a longer reach, which only slows every job
 _WEAVE = 0.04  # a pattern that lasts so well must stay in phase across a hole, noise or not
+_ENVELOPE_REACH = {2: 12, 3: 6}  # enough lags for a smooth shape, and quick to fit
 _CAUTION = 1.2  # 1 would do for Gaussian data; real textures make noisier estimates
 
 
@@ -87,20 +88,17 @@ class Correlogram:
         short = tuple(slice(max(n - 3, 0), n + 2) for n in self.limit)
         return bool((self.pairs[short] <= self._enough).any())
 
-    def _completed(self, table: Array, seen: Array) -> Array:
-        """A table of lags with the unseen ones interpolated from their neighbours."""
-        table, origin = table.copy(), [n // 2 for n in seen.shape]
-        lines = [seen[(*origin[:k], slice(None), *origin[k + 1 :])] for k in range(self.dims)]
-        axes = [k - self.dims for k, line in enumerate(lines) if not line.all()]
-        for width in (2, 3, 4, 6, 8):
-            tent = 1 - abs(np.arange(1 - width, width)) / width
-            sums, counts = table * seen, seen * 1.0
-            for axis in axes:
-                sums, counts = (ndimage.convolve1d(x, tent, axis) for x in (sums, counts))
-            reached = ~seen & (counts > 0.99)
-            table[..., reached] = sums[..., reached] / counts[reached]
-            seen = seen | reached
-        return table
+    def _damped(self, longest: int, torus: Shape | None = None) -> tuple[Array, Array, Shape]:
+        """The spectrum as the mask leaves it, each lag's weight in it, and its torus."""
+        window, inner, least = self._window(longest)
+        torus, window = torus or least, window / self.pairs.max()
+        spectrum = fourier.forward_centred(self.products[trailing(*inner)] * window, torus)
+        return spectrum, self.pairs[inner] * window, torus
+
+    @cached_property
+    def _envelopes(self) -> list[Envelope]:
+        folded, shares, torus = self._damped(_ENVELOPE_REACH[self.dims])
+        return [Envelope.fit(power, shares, torus) for power in matrices.diagonal(folded)]
 
     def counts(self, power: Array, torus: Shape) -> Array:
         """The pixels that the estimate is worth at each frequency, given component 0's `power`."""
@@ -142,23 +140,20 @@ class Correlogram:
 
     def spectrum(self, longest: int, torus: Shape | None = None) -> tuple[Array, Shape]:
         """A positive spectrum ``(components, components, *half torus)``, and its torus."""
-        window, inner, least = self._window(longest)
-        torus = torus or least
-        products, pairs = self.products[trailing(*inner)], self.pairs[inner]
-        unbiased, damped = products / pairs.clip(self._enough), _FLOOR * products / pairs.max()
-        floor = fourier.forward_centred(damped * window, torus)
+        damped, shares, torus = self._damped(longest, torus)
         if self.is_guessed:
-            unbiased, damped = (
-                self._completed(x, pairs > self._enough) for x in (unbiased, damped)
-            )
-            floor = _at_least(fourier.forward_centred(damped * window, torus), floor / 100)
-        spectrum = _at_least(fourier.forward_centred(unbiased * window, torus), floor)
-        # Raising the troughs has added variance, and much of it if there were few pairs.
-        variances = np.diagonal(unbiased[trailing(*(n // 2 for n in window.shape))])
-        raised = fourier.spectral_mean(matrices.diagonal(spectrum), torus).clip(1e-300)
-        blur = 1 / (1 + np.multiply.outer(self.sharpness, fourier.laplacian_gain(torus)))
-        blur *= per_channel(np.sqrt(variances.clip(0) / raised), blur)
-        return spectrum * (blur * blur[:, None]), torus
+            spectrum = damped
+            gain = np.sqrt([envelope.unfolding(shares, torus) for envelope in self._envelopes])
+        else:
+            window, inner, _ = self._window(longest)
+            unbiased = self.products[trailing(*inner)] / self.pairs[inner].clip(self._enough)
+            spectrum = _at_least(fourier.forward_centred(unbiased * window, torus), _FLOOR * damped)
+            # Raising the troughs has added variance, and much of it if there were few pairs.
+            variances = np.diagonal(unbiased[trailing(*(n // 2 for n in window.shape))])
+            raised = fourier.spectral_mean(matrices.diagonal(spectrum), torus).clip(1e-300)
+            gain = per_channel(np.sqrt(variances.clip(0) / raised), spectrum[0])
+        gain = gain / (1 + np.multiply.outer(self.sharpness, fourier.laplacian_gain(torus)))
+        return spectrum * (gain * gain[:, None]), torus
 
 
 def _at_least(spectrum: Array, floor: Array) -> Array:

@@ -11,6 +11,7 @@ from napari_gausstex.numerics.box import Box
 _POINTS = 1500  # enough for ten coefficients
 # The share of the remaining variance that a slope, and a curve, must explain to count half.
 _DOUBT = (0.1, 0.3)
+_CARRIED = 1.5  # half-widths of the data; a slope adds no more than it would over this distance
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,16 +54,27 @@ class Trend:
 
     def __call__(self, box: Box) -> Array:
         """The trend ``(channels, *box)``."""
-        axes = zip(box.start, box.stop, self.centre, self.radius, strict=True)
-        grid = np.meshgrid(
-            *((np.arange(a, b) - c) / r for a, b, c, r in axes), indexing="ij", sparse=True
-        )
-        terms = np.empty((len(self.coefficients), *box.shape))
-        for term, values in zip(terms, _terms(list(grid)), strict=True):
-            term[...] = values
-        trend = np.tensordot(self.coefficients.T, terms, 1)
+        trend = self._sum(_terms(self._grid(box)), box)
         trend += per_channel(self.level, trend)
         return trend
+
+    def doubt(self, box: Box) -> Array:
+        """How far ``(channels, *box)`` it is from the quadratic that goes on; 0 amid the data."""
+        grid = self._grid(box)
+        pairs = combinations_with_replacement(grid, 2)
+        endless = [np.ones(1), *grid, *(x * y for x, y in pairs)]
+        return abs(self._sum([a - b for a, b in zip(endless, _terms(grid), strict=True)], box))
+
+    def _grid(self, box: Box) -> list[Array]:
+        axes = zip(box.start, box.stop, self.centre, self.radius, strict=True)
+        lines = ((np.arange(a, b) - c) / r for a, b, c, r in axes)
+        return list(np.meshgrid(*lines, indexing="ij", sparse=True))
+
+    def _sum(self, terms: list[Array], box: Box) -> Array:
+        full = np.empty((len(terms), *box.shape))
+        for target, term in zip(full, terms, strict=True):
+            target[...] = term
+        return np.tensordot(self.coefficients.T, full, 1)
 
 
 def thinned(values: Array, weights: Array, box: Box) -> tuple[Array, Array, Array]:
@@ -79,7 +91,8 @@ def _terms(coordinates: list[Array]) -> list[Array]:
     """The monomials. Beyond the data they follow their tangents for a while, and level off."""
     inside = [x.clip(-1, 1) for x in coordinates]
     axes = [
-        (near, 3 * np.tanh((x - near) / 3)) for x, near in zip(coordinates, inside, strict=True)
+        (near, _CARRIED * np.tanh((x - near) / _CARRIED))
+        for x, near in zip(coordinates, inside, strict=True)
     ]
     pairs = combinations_with_replacement(axes, 2)
     return [

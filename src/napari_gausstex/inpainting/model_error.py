@@ -1,0 +1,119 @@
+"""What a window's exact variance leaves out: that its model and its trend may be wrong."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from napari_gausstex._types import Array, per_channel
+from napari_gausstex.inpainting.roughness import amplitude, nearness
+from napari_gausstex.learning.example import Example
+from napari_gausstex.learning.trend import Trend
+from napari_gausstex.models.model import Model
+from napari_gausstex.numerics.box import Box
+
+_SHARE, _BAND = 0.95, 1.96  # the band that is held to its share, in standard deviations
+_LAGS = (1, 2, 4, 8, 16)  # pixels; a neighbourhood holds too few longer steps
+_FEWEST = 200  # steps; fewer have no tail to measure
+_MOST_STEPS = 20_000  # along an axis; more would not change the quantile
+_WIDEST = 3  # times the standard deviation; beyond it lie objects, which no band should hold
+_DEEP = 32  # pixels from the data, at which half of the local trend's wandering is a guess
+
+
+@dataclass(frozen=True, eq=False)
+class ModelError:
+    """The evidence round a window, kept small, and weighed only when a variance is asked for."""
+
+    model: Model
+    level: float | None
+    """The factor on the model's amplitude; None if that does not follow the image."""
+    box: Box
+    context: Box
+    known: Array
+    """(*context)"""
+    residual: Array
+    """(channels, *context): less the trend, in the model's standard deviations; NaN if unlearnt."""
+    kept: Array
+    """(*context): the learnt pixels that are no object."""
+    wander: Array
+    """(channels,): the variance of the local trend about the plane's."""
+    trend: Trend | None
+    """The plane's."""
+
+    @staticmethod
+    def standardised(residual: Array, learnt: Array, model: Model) -> Array:
+        """What `residual` holds."""
+        scaled = residual / per_channel(_std(model), residual)
+        return np.where(learnt, scaled, np.nan).astype(np.float32)
+
+    def __call__(self, variance: Array) -> Array:
+        """Widen the innovation's `variance` ``(channels, *box)``."""
+        inner = self.box.within(self.context)
+        depth = np.full(self.box.shape, float(max(self.context.shape)))
+        if self.known.any():
+            depth = ndimage.distance_transform_edt(~self.known)[inner]
+        deepest = float(depth[variance.any(0)].max(initial=1))
+        widened = variance
+        if self.kept.any() and self.model.basis.size:
+            weights = nearness(self.context, self.box)
+            scale = self._amplitude(weights)
+            lags = [lag for lag in _LAGS if lag < 2 * deepest]
+            misfits = np.array([self._misfit(lag, scale, weights) for lag in lags])
+            factor = np.array([np.interp(depth, lags, misfit) for misfit in misfits.T])
+            widened = variance * factor**2
+        guess = np.multiply.outer(self.wander, depth**2 / (depth**2 + _DEEP**2))
+        if self.trend is not None:
+            guess += self.trend.doubt(self.box) ** 2
+        return widened + guess * (variance > 0)
+
+    def _amplitude(self, weights: Array) -> Array:
+        """The amplitude that the model has on the context."""
+        if self.level is None:
+            return np.ones(self.context.shape)
+        values = np.nan_to_num(self.residual.astype(float))
+        texture = Example(values[:, None], (weights * self.kept)[None])
+        return (self.level * amplitude(texture, self.context, self.context)).clip(1e-9)
+
+    def _misfit(self, lag: int, scale: Array, weights: Array) -> Array:
+        """How much wider ``(channels,)`` the band must be, to hold pixels guessed from `lag` away.
+
+        Each known pixel is guessed from the two on either side. Objects count: a hole may hide one.
+        """
+        errors, shares = [], []
+        for axis in range(-weights.ndim, 0):
+            steps = _steps(self.residual, lag, axis)
+            where = np.flatnonzero(np.isfinite(steps[0]))
+            where = where[:: 1 + len(where) // _MOST_STEPS]
+            local, near = (
+                x.swapaxes(axis, -1)[..., lag:-lag].ravel()[where] for x in (scale, weights)
+            )
+            expected = _step_std(self.model, lag, axis) / _std(self.model)
+            seen = abs(steps.reshape(len(steps), -1)[:, where])
+            errors.append(seen / local / expected.clip(1e-12)[:, None])
+            shares.append(near)
+        error, share = np.concatenate(errors, 1), np.concatenate(shares)
+        if len(share) < _FEWEST:
+            return np.ones(len(error))
+        band = np.quantile(error, _SHARE, 1, weights=share, method="inverted_cdf")
+        return (band / _BAND).clip(1, _WIDEST)
+
+
+def _steps(values: Array, lag: int, axis: int) -> Array:
+    """Each value less the mean of those `lag` before and after it; `axis` becomes the last."""
+    values = values.swapaxes(axis, -1)
+    return values[..., lag:-lag] - (values[..., : -2 * lag] + values[..., 2 * lag :]) / 2
+
+
+def _step_std(model: Model, lag: int, axis: int) -> Array:
+    """The standard deviation ``(channels,)`` of `_steps` under the model."""
+    padding = [(0, 0)] * model.root.ndim
+    padding[axis] = (2 * lag, 2 * lag)
+    steps = _steps(np.pad(model.root, padding), lag, axis).reshape(len(model.root), -1)
+    covariance = steps @ steps.T + 1.5 * np.diag(model.nugget)
+    return np.sqrt(((model.basis @ covariance) * model.basis).sum(1).clip(0))
+
+
+def _std(model: Model) -> Array:
+    """(channels,); 1 for a constant one."""
+    std = np.sqrt(model.pixel_covariance.diagonal())
+    return np.where(std > 0, std, 1)
