@@ -8,6 +8,10 @@ _WORDS = {
     "by_label": "--by-label",
     "border=None": "--border 0",
     "estimate()": "gausstex fit",
+    "give (0, None)": "give --bounds 0 inf",
+    "The first of bounds": "The first of --bounds",
+    "takes no bounds": "takes no --bounds",
+    "categorical=False": "--no-categorical",
     "adapt, ": "--adapt, ",
     "histogram change": "--histogram change",
     "periodic and variant": "--periodic and --variant",
@@ -19,6 +23,7 @@ _WORDS = {
 # A name that is part of a path is the user's text.
 _WORD = re.compile(rf"(?<![/\\-])({'|'.join(map(re.escape, _WORDS))})(?![/\\]|\.\w)")
 _SETTING = re.compile(r'\b([a-z]+)=(?:"(\w+)"|True\b)')
+_BOUNDS = re.compile(r"\bbounds=\(([^,()]+), ([^,()]+)\)")
 _SUBJECT = re.compile(
     r"^([a-z]+)(?: and ([a-z]+))?(?: and ([a-z]+))?(?= must | belongs? | each say )"
 )
@@ -27,5 +32,6 @@ _SUBJECT = re.compile(
 def in_flags(text: str) -> str:
     """Name flags where a message names Python's keywords."""
     text = _WORD.sub(lambda found: _WORDS[found[1]], text)
+    text = _BOUNDS.sub(lambda found: f"--bounds {found[1]} {found[2].replace('None', 'inf')}", text)
     text = _SETTING.sub(lambda found: f"--{found[1]} {found[2] or ''}".rstrip(), text)
     return _SUBJECT.sub(lambda found: " and ".join(f"--{x}" for x in found.groups() if x), text)

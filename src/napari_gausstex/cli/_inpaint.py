@@ -75,6 +75,8 @@ def inpaint(
         bool, Option("--by-label", help="Fill each label's holes from that label's region.")
     ] = False,
     histogram: options.Histogram = False,
+    bounds: options.Bounds = None,
+    categorical: options.Categorical = None,
     nodata: options.Nodata = None,
     missing: Annotated[
         Literal["fill", "inner", "keep"],
@@ -114,9 +116,11 @@ def inpaint(
         own = mask is not None and mask.name.startswith("[") and not mask.exists()
         shared = None if masks or own else _inputs.marks(mask, bits)
         spatial_dims = 3 if volume else 2
+        numeric = (method == "gaussian", variant == "paper", kriging, innovation, variance)
+        classes = _inputs.classes(categorical, model, example, bounds, histogram, *numeric)
 
         def job(task: _batch.Task) -> None:
-            image = _inputs.image(task.source, channel_axis, nodata)
+            image = _inputs.image(task.source, channel_axis, nodata, classes)
             picture, holes = image.picture, shared
             if masks or own:
                 file = split_member(task.source)[0]
@@ -138,6 +142,8 @@ def inpaint(
                 adapt=adapt,
                 by_label=by_label,
                 histogram=histogram,
+                bounds=bounds,
+                categorical=image.categorical,
                 nodata=picture.nodata,
                 missing=missing,
                 grow=grow,
@@ -145,7 +151,9 @@ def inpaint(
                 channel_axis=image.channel_axis,
                 spatial_dims=spatial_dims,
             )
-            filled = replace(picture, invalid=None) if missing == "fill" else picture
+            # A stack may have a blank plane, which stays missing.
+            whole = missing == "fill" and (volume or picture.planes == 1)
+            filled = replace(picture, invalid=None) if whole else picture
             _outputs.write_result(task, image, filled, fill, spatial_dims)
 
         parts = {"kriging": kriging, "innovation": innovation, "variance": variance}

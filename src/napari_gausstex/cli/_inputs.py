@@ -13,7 +13,7 @@ from napari_gausstex.files import formats
 from napari_gausstex.files.blocks import as_blocks
 from napari_gausstex.files.faults import blaming
 from napari_gausstex.files.masks import read_marks
-from napari_gausstex.files.palettes import coloured
+from napari_gausstex.files.palettes import coloured, without_clear_entries
 from napari_gausstex.files.picture import Picture, plain_axes
 
 from ._batch import MOST_IN_MEMORY
@@ -22,13 +22,14 @@ from ._terminal import saying
 
 @dataclass(frozen=True)
 class Image:
-    """A file's picture, and how a job sees it: in colours, with the axes of its planes last."""
+    """A file's picture, and how a job sees it: in colours or classes, with its planes last."""
 
     stored: Picture
     picture: Picture
     channel_axis: int | None
     order: tuple[int, ...]
     """The file's axes, in the job's order."""
+    categorical: bool = False
 
     def array(self, *, lazy: bool) -> Any:
         """The pixels as the kind of array that makes a job lazy, or not."""
@@ -37,23 +38,31 @@ class Image:
     def example(self) -> Any:
         """Pixels to learn from, with all that is missing masked."""
         lazy = self.picture.pixels.size > MOST_IN_MEMORY
-        return _masked(self.picture, lazy=lazy, nodata=self.picture.nodata is not None)
+        picture = without_clear_entries(self.picture)
+        return _masked(picture, lazy=lazy, nodata=picture.nodata is not None)
 
     def restored(self, output: Picture) -> Picture:
         """A job's output with its axes in the file's order."""
         return output.transposed(np.argsort(self.order).tolist())
 
 
-def image(path: Path, channel_axis: str = "auto", nodata: float | None = None) -> Image:
+def image(
+    path: Path,
+    channel_axis: str = "auto",
+    nodata: float | None = None,
+    categorical: bool | None = False,
+) -> Image:
     """An image, with what the options say in place of what its file says."""
     stored = formats.read(path)
+    if categorical is None:
+        categorical = stored.palette is not None
     if channel_axis == "none" and stored.guessed:
         stored = replace(stored, axes=plain_axes(len(stored.axes)))
     elif channel_axis.removeprefix("-").isdecimal():
         stored = stored.with_channel_axis(int(channel_axis))
     elif channel_axis not in ("auto", "none"):
         raise ValueError(f"--channel-axis must be a number, none or auto, not {channel_axis}.")
-    picture = coloured(stored)
+    picture = stored if categorical else coloured(stored)
     if nodata is not None:
         picture = replace(picture, nodata=nodata)
     channels = None if channel_axis == "none" else picture.channel_axis
@@ -62,7 +71,13 @@ def image(path: Path, channel_axis: str = "auto", nodata: float | None = None) -
     if any(picture.axes[i] not in "YX" for i in others[-2:]):
         order.sort(key=lambda i: picture.axes[i] in "YX")
     picture = picture.transposed(order)
-    return Image(stored, picture, None if channels is None else picture.channel_axis, tuple(order))
+    axis = None if channels is None else picture.channel_axis
+    return Image(stored, picture, axis, tuple(order), categorical)
+
+
+def classes(flag: bool | None, *numeric: Any) -> bool | None:
+    """``--categorical``. A palette does not imply it beside an option that needs numbers."""
+    return False if flag is None and any(numeric) else flag
 
 
 def _masked(picture: Picture, *, lazy: bool, nodata: bool) -> Any:
@@ -78,7 +93,12 @@ def example_for(path: Path | None, other: Image) -> Any:
     """A second image to learn from, with its channels where the `other` has them."""
     if path is None:
         return None
-    second = image(path)
+    second = image(path, categorical=other.picture.palette is not None)
+    if not np.array_equal(second.picture.palette, other.picture.palette):  # type: ignore[arg-type]
+        raise ValueError(
+            f"{path} has another palette, so its classes are not this image's. Give both the same "
+            "palette, or use --no-categorical."
+        )
     pixels = second.example()
     if second.channel_axis is None or other.channel_axis is None:
         return pixels

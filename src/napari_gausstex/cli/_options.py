@@ -36,6 +36,17 @@ Nodata = Annotated[
     float | None,
     Option(metavar="VALUE", help="The value of missing pixels. By default the file's own."),
 ]
+Bounds = Annotated[
+    tuple[float, float] | None,
+    Option(metavar="LOW HIGH", help="The values that new pixels may take; inf leaves an end open."),
+]
+Categorical = Annotated[
+    bool | None,
+    Option(
+        "--categorical/--no-categorical",
+        help="The values are classes, and none is made up. By default, if the file has a palette.",
+    ),
+]
 ChannelAxis = Annotated[
     str,
     Option(metavar="AXIS", help="The axis of channels: a number, none, or auto to ask the file."),

@@ -39,7 +39,8 @@ def write_result(
             as_planes = formats.by_ending(task.targets[part]) is formats.FITS  # or a WCS misfits
             return picture.arranged(picture.axes[:-1]) if as_planes else picture
         picture = image.restored(picture)
-        return indexed(picture, image.stored) if part == "result" and output.zoom == 1 else picture
+        repaint = part == "result" and output.zoom == 1 and not image.categorical
+        return indexed(picture, image.stored) if repaint else picture
 
     def compute() -> list[Picture]:
         result = job(seed=task.seed, progress=task.progress)
@@ -76,6 +77,7 @@ def _planned_source(image: Image, spatial_dims: int) -> Picture:
         invalid=None,
         calibration=picture.calibration and Calibration(unit="pixel"),
         alpha=False,
+        palette=None,
         power=1,  # not the file's values, so not packed as they are
     )
     return coordinates.blank((*shape, spatial_dims), np.int32)
@@ -87,7 +89,7 @@ def _planned(output: Picture, part: str, path: Path) -> Picture:
     dtype = Layout(output.pixels.dtype, None, 2).float_dtype
     if formats.by_ending(path) is formats.MRC:
         dtype = np.dtype(np.float32)
-    floats = replace(output.blank(output.pixels.shape, dtype), alpha=False)
+    floats = replace(output.blank(output.pixels.shape, dtype), alpha=False, palette=None)
     if not (power := _POWERS[part]):
         return floats.derived(Tie.VALUES, Tie.SCENE, Tie.GRID)
     calibration = output.calibration and output.calibration.of_differences(power)

@@ -28,9 +28,9 @@ def synthesize(
     model: options.Model = None,
     seed: options.Seed = None,
     method: Annotated[
-        Literal["gaussian", "spot_noise", "random_phase", "patches"],
-        Option(help="How to draw. patches keeps edges and shapes, and needs an example."),
-    ] = "gaussian",
+        Literal["gaussian", "spot_noise", "random_phase", "patches"] | None,
+        Option(help="By default gaussian. patches keeps edges and shapes, and needs an example."),
+    ] = None,
     tileable: Annotated[bool, Option("--tileable", help="Wrap without a seam.")] = False,
     histogram: options.Histogram = False,
     impacts: Annotated[
@@ -39,6 +39,8 @@ def synthesize(
     origin: Annotated[
         str | None, Option(metavar="X,Y", help="Where to start in the endless texture.")
     ] = None,
+    bounds: options.Bounds = None,
+    categorical: options.Categorical = None,
     nodata: options.Nodata = None,
     channel_axis: options.ChannelAxis = "auto",
     ending: options.Ending = None,
@@ -67,12 +69,13 @@ def synthesize(
         from . import _batch, _inputs
 
         where = _inputs.marks(region)
+        classes = _inputs.classes(categorical, bounds, method not in (None, "patches"))
 
         def job(task: _batch.Task) -> None:
             if model or task.source.suffix.lower() == ".gausstex":
                 source, image = _inputs.model(task.source), None
             else:
-                image = _inputs.image(task.source, channel_axis, nodata)
+                image = _inputs.image(task.source, channel_axis, nodata, classes)
                 source = image.example()
             texture = (
                 _planned(image.picture, image.channel_axis, shape)
@@ -86,10 +89,13 @@ def synthesize(
                     source,
                     shape,
                     region=where,
-                    method=method,
+                    method=method or "gaussian",
                     tileable=tileable,
                     impacts=impacts,
                     histogram=histogram,
+                    categorical=image.categorical if image else bool(categorical),
+                    bounds=bounds,
+                    nodata=image.picture.nodata if image else nodata,
                     origin=tuple(map(int, reversed(origin.split(",")))) if origin else None,
                     chunks=_CHUNKS[len(shape)] if lazy else None,
                     seed=task.seed,

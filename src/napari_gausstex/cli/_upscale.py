@@ -39,6 +39,8 @@ def upscale(
         float, Option(metavar="SIGMA", help="The standard deviation of the input's noise.")
     ] = 0.0,
     periodic: Annotated[bool, Option("--periodic", help="The input wraps round.")] = False,
+    bounds: options.Bounds = None,
+    categorical: options.Categorical = None,
     nodata: options.Nodata = None,
     variant: Annotated[
         Literal["auto", "paper", "paper_iterative"], Option(help="Or a method as published.")
@@ -62,9 +64,11 @@ def upscale(
 
         texture, where = _inputs.model(model), _inputs.marks(region)
         kernel = _inputs.image(Path(blur)).array(lazy=False) if Path(blur).suffix else blur
+        numeric = (blur != "bicubic", noise, variant != "auto", kriging, innovation, variance)
+        classes = _inputs.classes(categorical, model, reference, bounds, *numeric)
 
         def job(task: _batch.Task) -> None:
-            image = _inputs.image(task.source, channel_axis, nodata)
+            image = _inputs.image(task.source, channel_axis, nodata, classes)
             enlarged = image.picture.enlarged(factor)
             enlarge = partial(
                 gt.upscale,
@@ -77,6 +81,8 @@ def upscale(
                 width=width,
                 noise=noise,
                 periodic=periodic,
+                bounds=bounds,
+                categorical=image.categorical,
                 nodata=enlarged.nodata,
                 variant=variant,
                 channel_axis=image.channel_axis,

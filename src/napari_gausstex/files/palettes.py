@@ -47,6 +47,14 @@ def indexed(colours: Picture, like: Picture) -> Picture:
     return replace(like, pixels=pixels, invalid=None if like.invalid is None else invalid)
 
 
+def without_clear_entries(picture: Picture) -> Picture:
+    """The picture, with the pixels invalid whose entry in its palette is transparent."""
+    if picture.palette is None or picture.palette[:, 3:].all():
+        return picture
+    alpha = _blockwise(partial(np.take, picture.palette[:, 3], mode="clip"), picture.pixels)
+    return picture.lacking(alpha == 0)
+
+
 def _shown(palette: Array) -> Array:
     if palette.shape[1] == 4 and (palette[:, 3] == 255).all():
         palette = palette[:, :3]

@@ -31,7 +31,7 @@ def read(path: Path, picture: Picture, *, turned: bool) -> Picture:
             title = " ".join(filter(None, ["the", domain, element.tag, band and f"of band {band}"]))
             grid = domain in _GRID_DOMAINS or element.tag == "GeodataXform"
             tie = Tie.GRID if grid else Tie.VALUES if band else Tie.SCENE
-            if band and picture.palette is not None:  # An enlargement has colours in its bands.
+            if band and picture.palette is not None:  # An enlargement may have colours as bands.
                 tie = Tie.GRID
             kind = "" if turned and (grid or element.tag in _PLACES) else "pam"
             extras.append(

@@ -16,6 +16,11 @@ def pixels(layer: Layer) -> Any:
     return layer.data[0] if layer.multiscale else layer.data
 
 
+def is_rgb(layer: Layer) -> bool:
+    """Whether the layer's array has a last axis of colours, as labels never do."""
+    return isinstance(layer, Image) and bool(layer.rgb)
+
+
 def grid_shape(image: Image) -> tuple[int, ...]:
     """The image's shape at full resolution, without its colour axis."""
     return tuple(pixels(image).shape[: image.ndim])

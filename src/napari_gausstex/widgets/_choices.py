@@ -6,7 +6,7 @@ from typing import Any
 
 from magicgui.widgets import ComboBox
 from napari.components import LayerList, ViewerModel
-from napari.layers import Image, Layer
+from napari.layers import Image, Labels, Layer
 
 from napari_gausstex.layers.masks.marks import MASK_KINDS, REGION_KINDS
 from napari_gausstex.layers.outputs.publish import is_output
@@ -103,8 +103,11 @@ def slice_on_show(viewer: ViewerModel, image: Image) -> tuple[int, ...]:
     return tuple(round(float(position)) for position in image.world_to_data(dims.point)[:-2])
 
 
-def image_choice(layers: LayerList, tooltip: str) -> LayerChoice:
-    """The job's image: at first the selected one, later the newest, never an output unasked."""
+def image_choice(layers: LayerList, tooltip: str, *, labels: bool = False) -> LayerChoice:
+    """The job's image: at first the selected one, later the newest.
+
+    An output is never chosen unasked, nor are `labels`, which are mostly masks.
+    """
 
     def suits(layer: Layer | None) -> bool:
         return isinstance(layer, Image) and not (is_output(layer) or _AIDS.search(layer.name))
@@ -112,8 +115,9 @@ def image_choice(layers: LayerList, tooltip: str) -> LayerChoice:
     def guess(images: list[Layer]) -> Layer | None:
         return next(filter(suits, images), None)
 
+    kinds = (Image, Labels) if labels else (Image,)
     choice = LayerChoice(
-        layers, (Image,), guess, nothing="(none)", name="image", label="Image", tooltip=tooltip
+        layers, kinds, guess, nothing="(none)", name="image", label="Image", tooltip=tooltip
     )
     if suits(active := layers.selection.active):
         choice.value = active
@@ -159,7 +163,7 @@ def mask_choice(layers: LayerList, image: LayerChoice, tooltip: str) -> LayerCho
 
     def guess(masks: list[Layer]) -> Layer | None:
         claimed = [x for other in image.choices for x in _named(masks, other, "mask")]
-        claimed += filter(is_output, masks)
+        claimed += [image.value, *filter(is_output, masks)]
         free = [x for x in masks if x not in claimed and "region" not in x.name.lower()]
         return next(iter(_named(masks, image.value, "mask") + free), None)
 

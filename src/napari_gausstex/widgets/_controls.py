@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox, LineEdit, PushButton, SpinBox
+from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit, PushButton, SpinBox
 from qtpy.QtCore import QRegularExpression
 from qtpy.QtGui import QRegularExpressionValidator
 from qtpy.QtWidgets import QFileDialog
@@ -51,6 +51,41 @@ class OptionalInteger(OptionalNumber):
     """A field for a whole number, whose value is None while it is empty."""
 
     _TYPABLE = "[0-9]{0,40}"
+
+
+class BoundsField(Container):
+    """The least and the greatest value, whose value is None while both are empty."""
+
+    def __init__(self) -> None:
+        ends = [
+            OptionalNumber(
+                nothing=end,
+                label=f"The {end} value",
+                tooltip=f"The {end} value that a new pixel may take. With both empty, data that "
+                "are never negative stay so.",
+            )
+            for end in ("least", "greatest")
+        ]
+        super().__init__(
+            widgets=ends,
+            layout="horizontal",
+            labels=False,
+            name="bounds",
+            label="Bounds",
+            tooltip="The values that new pixels may take. Either end may be left open.",
+        )
+        self.margins = (0, 0, 0, 0)
+
+    @property
+    def value(self) -> tuple[float | None, ...] | None:
+        """The pair, with None for an open end."""
+        pair = tuple(end.value for end in self)
+        return None if pair == (None, None) else pair
+
+    @value.setter
+    def value(self, pair: tuple[float | None, ...] | None) -> None:
+        for end, value in zip(self, pair or (None, None), strict=True):
+            end.value = value
 
 
 class ModelChoice(ComboBox):
@@ -110,6 +145,16 @@ def histogram_box() -> CheckBox:
         name="histogram",
         text="Keep the histogram",
         tooltip="For skewed values, such as sparse bright specks on a dark ground.",
+    )
+
+
+def classes_box() -> CheckBox:
+    """Whether the values are classes."""
+    return CheckBox(
+        name="categorical",
+        text="Classes",
+        tooltip="The values are classes, as in a land cover map, so none is made up between them. "
+        "A Labels layer is always taken so.",
     )
 
 

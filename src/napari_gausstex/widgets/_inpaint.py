@@ -15,8 +15,10 @@ from napari_gausstex.layers.masks.marks import REGION_KINDS, is_blank
 
 from ._choices import ScopeChoice, image_choice, mask_choice, region_choice
 from ._controls import (
+    BoundsField,
     OptionalInteger,
     button,
+    classes_box,
     draws_field,
     histogram_box,
     nodata_field,
@@ -38,7 +40,9 @@ class InpaintWidget(JobWidget):
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
         viewer = unwrapped(napari_viewer)
-        self.image = image_choice(viewer.layers, "The image to fill. It is never changed.")
+        self.image = image_choice(
+            viewer.layers, "The image to fill. It is never changed.", labels=True
+        )
         self.mask = mask_choice(
             viewer.layers,
             self.image,
@@ -109,6 +113,7 @@ class InpaintWidget(JobWidget):
             tooltip="The width, in pixels, of the ring round a hole that the fill must continue.",
         )
         self.variant = variant_choice("The paper's method is much slower.")
+        self.bounds, self.categorical = BoundsField(), classes_box()
         self.seed = seed_field()
         super().__init__(
             viewer,
@@ -117,6 +122,7 @@ class InpaintWidget(JobWidget):
             controls=[self.method, self.source, self.patch_variance, self.scope],
             advanced=[
                 *(self.grow, self.margin, self.nodata, self.missing),
+                *(self.bounds, self.categorical),
                 *(self.adapt, self.by_label, self.histogram, self.border, self.variant),
                 *(self.draws, self.seed),
             ],

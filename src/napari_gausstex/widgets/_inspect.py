@@ -5,13 +5,14 @@ from functools import partial
 from inspect import signature
 from operator import attrgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 from weakref import WeakMethod
 
 from magicgui.widgets import ComboBox
 from napari.components import ViewerModel
 
 from napari_gausstex import layers
+from napari_gausstex.inpainting.method import Method
 from napari_gausstex.layers.inspection.finding import Inspection
 
 from ._choices import image_choice, mask_choice, region_choice, slice_on_show
@@ -48,6 +49,12 @@ class InspectWidget(JobWidget):
             tooltip="Checking fills trial holes whose truth is known. One pixel shows what a "
             "click in a hole, or on its border, is tied to.",
         )
+        self.method = ComboBox(
+            choices=get_args(Method),
+            name="method",
+            label="Method",
+            tooltip="How the trial holes are filled, as in Inpaint texture.",
+        )
         where = "of the pixel. A click on the image sets it."
         self.row = number("row", "Row", 0, 0, 2**31 - 1, f"The row {where}")
         self.column = number("column", "Column", 0, 0, 2**31 - 1, f"The column {where}")
@@ -55,7 +62,7 @@ class InspectWidget(JobWidget):
             viewer,
             attrgetter("summary"),
             inputs=[self.mask, self.region],
-            controls=[self.view, self.row, self.column],
+            controls=[self.view, self.method, self.row, self.column],
             advanced=[],
             hint=_HINT,
         )
@@ -94,6 +101,7 @@ class InspectWidget(JobWidget):
 
     def _show_what_applies(self) -> None:
         self.model.enabled = self._takes("model")
+        self.method.visible = self.view.value == "check"
         self.row.visible = self.column.visible = self._takes("pixel")
         if self._takes("pixel") and self.image.value is not None:
             self._viewer.layers.selection.active = self.image.value  # or a click would paint
@@ -103,6 +111,8 @@ class InspectWidget(JobWidget):
         keywords = self._example(values)
         extras = {"model": values["model"], "pixel": (values["row"], values["column"])}
         keywords |= {name: value for name, value in extras.items() if self._takes(name)}
+        if values["view"] == "check":
+            keywords["method"] = values["method"]
         return partial(_VIEWS[values["view"]][1], **keywords)
 
     def _example(self, values: dict[str, Any]) -> dict[str, Any]:

@@ -35,4 +35,6 @@ def _literal(value: Any, shown: LayerList) -> str:
         return f"Path({str(value)!a})"
     if isinstance(value, float) and not isfinite(value):
         return f"float('{value}')"
+    if isinstance(value, tuple) and len(value) > 1:
+        return f"({', '.join(_literal(item, shown) for item in value)})"
     return ascii(value)

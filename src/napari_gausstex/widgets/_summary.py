@@ -31,7 +31,8 @@ def fill_summary(output: JobLayers) -> str:
             remarks.append("Shapes in a patch fill are copies, not measurements.")
     else:
         return "Done, but there was nothing to fill here. Check the mask and the slice."
-    if all(layer.metadata[METADATA_KEY]["role"] != "variance" for layer in output):
+    roles = [layer.metadata[METADATA_KEY]["role"] for layer in output]
+    if "variance" not in roles and not record["categorical"]:
         remarks.append("For the uncertainty, tick Variance of patches.")
     return _done(record, " ".join(remarks))
 

@@ -12,7 +12,7 @@ from napari_gausstex.learning.texton import MAX_SIZE
 from napari_gausstex.synthesis.arguments import MAX_IMPACTS
 
 from ._choices import LayerChoice, image_choice, region_choice
-from ._controls import histogram_box, number, seed_field
+from ._controls import BoundsField, classes_box, histogram_box, nodata_field, number, seed_field
 from ._job import JobWidget, unwrapped
 from ._summary import synthesis_summary
 
@@ -31,7 +31,9 @@ class SynthesizeWidget(JobWidget):
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
         viewer = unwrapped(napari_viewer)
-        self.image = image_choice(viewer.layers, "The texture to imitate. It is never changed.")
+        self.image = image_choice(
+            viewer.layers, "The texture to imitate. It is never changed.", labels=True
+        )
         self.region = region_choice(viewer.layers, self.image)
         lazy = "in pixels. Beyond 4096 x 4096, only what is on show is computed."
         self.rows = number("rows", "Height", 1024, 1, _FARTHEST, f"The height {lazy}")
@@ -95,6 +97,8 @@ class SynthesizeWidget(JobWidget):
         where = "at which this window on the endless texture starts."
         self.top = number("top", "First row", 0, -_FARTHEST, _FARTHEST, f"The row {where}")
         self.left = number("left", "First column", 0, -_FARTHEST, _FARTHEST, f"The column {where}")
+        self.nodata = nodata_field()
+        self.bounds, self.categorical = BoundsField(), classes_box()
         self.seed = seed_field()
         super().__init__(
             viewer,
@@ -105,6 +109,7 @@ class SynthesizeWidget(JobWidget):
                 *(self.second, self.mix, self.variation, self.softness),
             ],
             advanced=[
+                *(self.nodata, self.bounds, self.categorical),
                 *(self.histogram, self.texton, self.texton_size),
                 *(self.slices, self.top, self.left, self.seed),
             ],
@@ -136,7 +141,7 @@ class SynthesizeWidget(JobWidget):
         return partial(layers.synthesize, **values, shape=shape[axes], origin=origin[axes])
 
     def _example(self, values: dict[str, Any]) -> dict[str, Any]:
-        example = {name: values[name] for name in ("image", "region", "texton_size")}
+        example = {name: values[name] for name in ("image", "region", "texton_size", "nodata")}
         return example | {"spatial_dims": 2 + (values["slices"] > 1)}
 
     def _should_reframe(self, output: Any, /) -> bool:

@@ -13,7 +13,16 @@ from napari_gausstex.layers.grid import grid_shape
 from napari_gausstex.upscaling.upscale import MAX_FACTOR
 
 from ._choices import ScopeChoice, companion_choice, image_choice, region_choice
-from ._controls import OptionalNumber, draws_field, nodata_field, number, seed_field, variant_choice
+from ._controls import (
+    BoundsField,
+    OptionalNumber,
+    classes_box,
+    draws_field,
+    nodata_field,
+    number,
+    seed_field,
+    variant_choice,
+)
 from ._job import JobWidget, unwrapped
 from ._summary import upscale_summary
 
@@ -31,7 +40,9 @@ class UpscaleWidget(JobWidget):
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
         viewer = unwrapped(napari_viewer)
-        self.image = image_choice(viewer.layers, "The coarse image. It is never changed.")
+        self.image = image_choice(
+            viewer.layers, "The coarse image. It is never changed.", labels=True
+        )
         self.factor = number(
             "factor", "Factor", 4, 1, MAX_FACTOR, "How many times finer. 1 only undoes the blur."
         )
@@ -85,6 +96,7 @@ class UpscaleWidget(JobWidget):
         self.nodata = nodata_field()
         self.variant = variant_choice("The paper's method takes the image as periodic.")
         self.draws = draws_field()
+        self.bounds, self.categorical = BoundsField(), classes_box()
         self.seed = seed_field()
         super().__init__(
             viewer,
@@ -94,7 +106,10 @@ class UpscaleWidget(JobWidget):
                 *(self.factor, self.blur, self.blur_width, self.psf, self.noise),
                 *(self.scope, self.on_show),
             ],
-            advanced=[self.periodic, self.nodata, self.variant, self.draws, self.seed],
+            advanced=[
+                *(self.periodic, self.nodata, self.bounds, self.categorical),
+                *(self.variant, self.draws, self.seed),
+            ],
             hint=_HINT,
         )
         self.scope.follow_image()

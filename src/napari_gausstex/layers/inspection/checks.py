@@ -9,9 +9,10 @@ from napari.layers import Image, Layer
 import napari_gausstex as gt
 from napari_gausstex._progress import Progress, tracking
 from napari_gausstex._types import Shape
+from napari_gausstex.layers.grid import pixels
 from napari_gausstex.layers.inspection import plots
 from napari_gausstex.layers.inspection.finding import Inspection
-from napari_gausstex.layers.reading.layer_slice import LayerSlice
+from napari_gausstex.layers.reading.layer_slice import LayerSlice, require_image
 from napari_gausstex.layers.reading.training import ModelLike, given_model
 
 _NEAR_ENOUGH = 0.05  # of the texture's standard deviation
@@ -26,6 +27,8 @@ def check(
     plane: int | Shape = (),
     seed: int = 0,
     progress: Progress | None = None,
+    example: Image | None = None,
+    **options: Any,
 ) -> Inspection:
     """Fill trial holes like those of `mask`, cut from known pixels, and judge the fills.
 
@@ -35,6 +38,8 @@ def check(
         As for `inspect_model`.
     seed : int
         Selects the trial holes and the draws.
+    example, **options
+        As for `inpaint`, such as ``method``: the trial fills get them too.
 
     Returns
     -------
@@ -48,13 +53,17 @@ def check(
     True
     """
     model = model if isinstance(model, str) else given_model(model)
-    diagnostic = partial(gt.diagnostics.check, model=model, seed=seed)
+    if example is not None:
+        require_image(example, "example")
+        options["example"] = pixels(example)
+    diagnostic = partial(gt.diagnostics.check, model=model, seed=seed, **options)
     found = _diagnose(diagnostic, image, mask, region, plane, progress)
     summary = (
         f"{found.verdict}\n\nInside the 95 % band: {found.coverage:.1%}. Spectrum error: "
         f"{found.spectrum_error:.1f} dB, where chance gives {found.spectrum_chance:.1f}. "
         f"Departure from Gaussian: {found.departure:.2f}."
     )
+    summary = summary if found.accuracy is None else found.verdict
     return Inspection(summary, found, partial(plots.check, found))
 
 
@@ -74,7 +83,7 @@ def rank_models(
     image, mask, region, plane, progress
         As for `inspect_model`.
     **options
-        ``kinds`` and ``seed``, as for `napari_gausstex.diagnostics.rank_models`.
+        ``kinds``, ``seed`` and those of the fill, as for `napari_gausstex.diagnostics.rank_models`.
 
     Returns
     -------

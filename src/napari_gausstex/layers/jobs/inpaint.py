@@ -12,7 +12,7 @@ from napari_gausstex.layers.grid import pixels
 from napari_gausstex.layers.masks.marks import REGION_KINDS, marks_on_grid
 from napari_gausstex.layers.outputs.blocks import BlockPlan
 from napari_gausstex.layers.outputs.results import Preview, ResultLayers, defaults
-from napari_gausstex.layers.reading.layer_slice import LayerSlice, require_image
+from napari_gausstex.layers.reading.layer_slice import LayerSlice, class_keywords, require_image
 from napari_gausstex.layers.reading.training import (
     ModelLike,
     TrainingImage,
@@ -45,9 +45,11 @@ def inpaint(
 
     Parameters
     ----------
-    image : napari.layers.Image
-        Grey or RGB. Its NaN and infinite pixels are holes too. A large lazy or multiscale layer
-        is filled only in the blocks that `mask` touches, or in all if nothing is marked.
+    image : napari.layers.Image or Labels
+        Labels are filled with their own classes, 0 among them, and give one layer, of Labels.
+        An image is grey or RGB. Its NaN and infinite pixels are holes too. A large lazy or
+        multiscale layer is filled only in the blocks that `mask` touches, or in all if nothing is
+        marked.
     mask : napari.layers.Labels, Shapes or Points, optional
         Marks the holes, in world coordinates. Shapes count with their edge width. Points are
         discs of their size, or balls with ``spatial_dims=3``.
@@ -144,14 +146,8 @@ def _fill(
     **options: Any,
 ) -> ResultLayers:
     layer_slice = LayerSlice.of(image, plane, options)
-    if example is not None:
-        require_image(example, "example")
-    if example is image or (region is not None and region is mask):
-        raise ValueError(
-            "The texture cannot be learnt from what is to be filled. Learn from another layer."
-        )
-    if example is not None and region is not None:
-        raise ValueError("region and example each say what the texture is. Give only one.")
+    options |= class_keywords(image, model, options)
+    _check_layers(image, mask, region, example, classes=options.get("categorical", False))
     _check_model(model, options)
     if source and layer_slice.is_large():
         raise ValueError(
@@ -186,6 +182,21 @@ def _fill(
     elif large:
         plan = BlockPlan(layer_slice.axes[-2:])
     return ResultLayers(fill, layer_slice.template(-before), settings, progress, preview, plan)
+
+
+def _check_layers(
+    image: Image, mask: Layer | None, region: Layer | None, example: Image | None, *, classes: bool
+) -> None:
+    if example is not None:
+        require_image(example, "example", labels=classes)
+    if mask is image:
+        raise ValueError("A layer cannot be its own mask. Paint the holes in another layer.")
+    if example is image or (region is not None and region is mask):
+        raise ValueError(
+            "The texture cannot be learnt from what is to be filled. Learn from another layer."
+        )
+    if example is not None and region is not None:
+        raise ValueError("region and example each say what the texture is. Give only one.")
 
 
 def _check_model(model: ModelLike, options: dict[str, Any]) -> None:

@@ -7,7 +7,7 @@ from napari.layers import Image, Layer
 import napari_gausstex as gt
 from napari_gausstex._progress import Progress, tracking
 from napari_gausstex._types import Shape
-from napari_gausstex.layers.reading.layer_slice import LayerSlice
+from napari_gausstex.layers.reading.layer_slice import LayerSlice, require_image
 from napari_gausstex.layers.reading.training import TEXTON_SIZE, ModelLike, given_model, known_part
 
 
@@ -49,6 +49,7 @@ def learn(
     """
     if unknown := options.keys() - {"grow", "nodata", "missing", "channel_axis", "spatial_dims"}:
         raise TypeError(f"learn() takes no keyword {min(unknown)!r}.")
+    require_image(image, "example")
     layer_slice = LayerSlice.of(image, plane, options)
     with tracking(progress):
         if given := given_model(model):

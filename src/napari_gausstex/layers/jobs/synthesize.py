@@ -15,11 +15,12 @@ import napari_gausstex as gt
 from napari_gausstex._progress import Progress, tracking
 from napari_gausstex._types import Shape
 from napari_gausstex.inputs import checks
-from napari_gausstex.layers.grid import pixels, upright
+from napari_gausstex.layers.grid import is_rgb, pixels, upright
 from napari_gausstex.layers.outputs.blocks import BlockPlan
 from napari_gausstex.layers.outputs.publish import JobLayers
 from napari_gausstex.layers.outputs.results import LayerTemplate, plain, signed_look
 from napari_gausstex.layers.outputs.viewing import for_viewing
+from napari_gausstex.layers.reading.layer_slice import class_keywords
 from napari_gausstex.layers.reading.training import (
     TEXTON_SIZE,
     ModelLike,
@@ -57,9 +58,9 @@ def synthesize(
 
     Parameters
     ----------
-    image : napari.layers.Image or None
+    image : napari.layers.Image, Labels or None
         The example, grey or RGB. The slices of a stack are pooled. With a given `model` it only
-        lends its name, scale and look, and may be None.
+        lends its name, scale and look, and may be None. Labels give Labels, by patches.
     shape : tuple of int
         Two numbers, or three for a volume. An image of over 4096 x 4096 pixels is lazy and
         multiscale, except with ``method="random_phase"``. With ``method="patches"``, which is too
@@ -105,11 +106,10 @@ def synthesize(
     if np.shape(shape) not in ((2,), (3,)):
         raise ValueError(f"shape must be 2 or 3 numbers, without the channels, not {shape!r}.")
     shape = tuple(checks.whole("shape", side, 1) for side in shape)
-    if checks.amount("mix", mix, zero=True) > 1:
-        raise ValueError(f"mix must be from 0 to 1, not {mix}.")
-    checks.amount("softness", softness, zero=True)
-    if variation is not None and second is None:
-        raise ValueError("Local variation moves between two textures. Choose a second example.")
+    _check_mix(second, mix, variation, softness)
+    options |= (classes := class_keywords(image, model, options))
+    if classes:
+        options["method"] = _class_method(options.get("method", "gaussian"), texton)
     if options.get("method") == "patches":
         _check_patches(shape, model, second)
     with tracking(progress):
@@ -117,12 +117,13 @@ def synthesize(
             image, region = _layer_like(given, model, image, len(shape)), None
         if image is None:
             raise ValueError("There is no example. Open an image, or load a model.")
-        examples = [TrainingImage.of(image, region, len(shape))]
+        examples = [TrainingImage.of(image, region, len(shape), labels=bool(classes))]
         place = upright(image, len(shape))
         template = LayerTemplate.of(image, place(0))
         if second is not None:
             examples.append(TrainingImage.of(second, None, len(shape)))
             template = _with_second(template, second)
+        examples = [example.without(options.get("nodata")) for example in examples]
         shares = None if variation is None else share_map(variation, shape, softness)
         sampler = _Sampler(examples, given or model, mix, shares, texton_size)
     settings = {"image": image, "shape": shape, "region": region, "second": second, "mix": mix}
@@ -213,11 +214,27 @@ class _Sampler:
         ):
             (example,) = self.examples
             draw = partial(gt.synthesize, example.data, shape, **example.keywords, **options)
-            return _stored(draw(chunks=_PATCH_BLOCK)) if large else draw()
+            classes = options.get("categorical", False)
+            return _stored(draw(chunks=_PATCH_BLOCK), classes) if large else draw()
         models = self.textons(seed) if method == "spot_noise" else self.models()
         if large:
             return for_viewing(pyramid(models, shape, **options))
         return gt.synthesize(models, shape, **options)
+
+
+def _check_mix(second: Image | None, mix: float, variation: Layer | None, softness: float) -> None:
+    if checks.amount("mix", mix, zero=True) > 1:
+        raise ValueError(f"mix must be from 0 to 1, not {mix}.")
+    checks.amount("softness", softness, zero=True)
+    if variation is not None and second is None:
+        raise ValueError("Local variation moves between two textures. Choose a second example.")
+
+
+def _class_method(method: str, texton: bool) -> str:
+    """Patches, in place of the default."""
+    if texton:
+        raise ValueError("Classes have no texton. Leave it out.")
+    return "patches" if method == "gaussian" else method
 
 
 def _check_patches(shape: Shape, model: ModelLike, second: Image | None) -> None:
@@ -233,9 +250,9 @@ def _check_patches(shape: Shape, model: ModelLike, second: Image | None) -> None
         )
 
 
-def _stored(lazy: Any) -> list[Any]:
+def _stored(lazy: Any, classes: bool) -> list[Any]:
     """Finished levels on disk, for napari reads on its main thread."""
-    levels, _ = BlockPlan((0, 1)).compute({"result": lazy})
+    levels, _ = BlockPlan((0, 1), classes=classes).compute({"result": lazy})
     return levels["result"]
 
 
@@ -248,7 +265,7 @@ def _layer_like(model: gt.TextureModel, choice: ModelLike, image: Image | None, 
             f"This model's {len(model.mean)} channels are neither grey nor RGB. Draw from it with "
             "napari_gausstex.synthesize."
         )
-    if image is not None and (pixels(image).dtype, image.rgb) == (sample.dtype, rgb):
+    if image is not None and (pixels(image).dtype, is_rgb(image)) == (sample.dtype, rgb):
         return image
     return Image(
         sample, name=Path(choice).stem if isinstance(choice, PathLike) else "model", rgb=rgb

@@ -13,7 +13,7 @@ from napari_gausstex.layers.grid import grid_shape, pixels
 from napari_gausstex.layers.masks.marks import REGION_KINDS, rasterize
 from napari_gausstex.layers.outputs.blocks import BlockPlan
 from napari_gausstex.layers.outputs.results import Preview, ResultLayers, defaults
-from napari_gausstex.layers.reading.layer_slice import LayerSlice, require_image
+from napari_gausstex.layers.reading.layer_slice import LayerSlice, class_keywords, require_image
 from napari_gausstex.layers.reading.training import ModelLike, TrainingImage, given_model, needs_fit
 from napari_gausstex.upscaling.upscale import MAX_FACTOR, MAX_KERNEL
 
@@ -41,8 +41,9 @@ def upscale(
 
     Parameters
     ----------
-    image : napari.layers.Image
-        The coarse image, grey or RGB. Its NaN pixels are not observed.
+    image : napari.layers.Image or Labels
+        The coarse image, grey or RGB. Its NaN pixels are not observed. Labels come back as Labels,
+        with their own classes.
     factor : int
         From 2 to 16; or 1, with a blur, to deblur.
     reference : napari.layers.Image, optional
@@ -79,13 +80,14 @@ def upscale(
     """
     layer_slice = LayerSlice.of(image, plane, options)
     factor = checks.whole("factor", factor, 1, MAX_FACTOR)
+    options |= class_keywords(image, model, options)
     if reference is image:
         raise ValueError(
             "The image cannot be its own reference. Choose a sharper image of the same "
             "material, or none."
         )
     if reference is not None:
-        require_image(reference, "reference")
+        require_image(reference, "reference", labels=options.get("categorical", False))
     elif region is not None:
         raise ValueError("A region marks a part of the reference. Choose a reference too.")
     elif needs_fit(model):

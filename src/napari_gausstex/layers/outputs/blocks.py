@@ -10,6 +10,7 @@ import threading
 import weakref
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import accumulate
 from math import prod
 from typing import Any
@@ -39,6 +40,8 @@ class BlockPlan:
     wanted: Callable[[Box], bool] | None = None
     """Whether to compute a block; None for all."""
     crop: tuple[slice, ...] = ()
+    classes: bool = False
+    """Coarse levels take one pixel of several, for a mean of classes is none."""
 
     def compute(self, parts: dict[str, Any]) -> tuple[dict[str, list[Any]], dict[str, float]]:
         """The levels of each part, and its greatest magnitude."""
@@ -51,7 +54,7 @@ class BlockPlan:
         else:
             _require_room(sum(part.nbytes for part in parts.values()))
         shapes = [level.shape for level in self.under] or self._halves(result)
-        pyramids = _Pyramids(parts, shapes, self.axes)
+        pyramids = _Pyramids(parts, shapes, self.axes, self.classes)
         blocks = {role: part.to_delayed(optimize_graph=False) for role, part in parts.items()}
         edges = [[0, *accumulate(sizes)] for sizes in result.chunks]
         write, tasks = dask.delayed(pyramids.write, name="write", traverse=False), []
@@ -79,9 +82,12 @@ class BlockPlan:
 class _Pyramids:
     """Zarr arrays for every level of every part. Their folder goes when the last of them does."""
 
-    def __init__(self, parts: dict[str, Any], shapes: list[Shape], axes: Sequence[int]) -> None:
+    def __init__(
+        self, parts: dict[str, Any], shapes: list[Shape], axes: Sequence[int], thin: bool
+    ) -> None:
         import zarr  # slow to import
 
+        self._shrunk = partial(_shrunk, thin=thin)
         store = zarr.storage.LocalStore(folder := tempfile.mkdtemp(prefix="gausstex-"))
         weakref.finalize(store, shutil.rmtree, folder, ignore_errors=True)
         self._lock = threading.Lock()  # blocks share chunks
@@ -103,9 +109,9 @@ class _Pyramids:
             peak = float(np.fmax.reduce(abs(block.astype(float)), None, initial=0))
             full = self.levels[role][0].shape
             for level in self.levels[role]:
-                place, values = _shrunk(block, start, full, level.shape)
+                place, values = self._shrunk(block, start, full, level.shape)
                 if changed is not None and role in _OVERLAID:  # chunks of zeros take no room
-                    values = np.where(_shrunk(changed, start, full, level.shape)[1], values, 0)
+                    values = np.where(self._shrunk(changed, start, full, level.shape)[1], values, 0)
                 with self._lock:
                     self.peaks[role] = max(self.peaks[role], peak)
                     if values.size:
@@ -113,7 +119,9 @@ class _Pyramids:
         advance()
 
 
-def _shrunk(block: Any, start: Shape, full: Shape, shape: Shape) -> tuple[tuple[slice, ...], Any]:
+def _shrunk(
+    block: Any, start: Shape, full: Shape, shape: Shape, *, thin: bool
+) -> tuple[tuple[slice, ...], Any]:
     """Where a block lies in a level of `shape`, and its means there. Booleans give "any"."""
     place, values = [], block
     for axis, (first, fine, coarse) in enumerate(zip(start, full, shape, strict=True)):
@@ -121,10 +129,13 @@ def _shrunk(block: Any, start: Shape, full: Shape, shape: Shape) -> tuple[tuple[
         place.append(slice(low, high))
         if coarse != fine:
             edges = np.arange(low, high) * fine // coarse - first
+            if thin:
+                values = values.take(edges, axis)
+                continue
             counts = np.diff(edges, append=block.shape[axis])
             sums = np.add.reduceat(values, edges, axis, dtype=float)
             values = sums / counts.reshape(-1, *[1] * (block.ndim - axis - 1))
-    if values is not block and block.dtype.kind in "iu":
+    if values.dtype != block.dtype and block.dtype.kind in "iu":
         values = np.rint(values)
     return tuple(place), values.astype(block.dtype, copy=False)
 

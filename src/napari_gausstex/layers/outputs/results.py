@@ -2,7 +2,9 @@
 
 import inspect
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass, replace
+from functools import partial
 from os import PathLike, fspath
 from typing import Any, Self
 
@@ -11,12 +13,13 @@ from napari.layers import Image, Labels, Layer
 
 from napari_gausstex import Result
 from napari_gausstex._progress import Progress, tracking
-from napari_gausstex.layers.grid import stacked
+from napari_gausstex.layers.grid import is_rgb, stacked
 from napari_gausstex.layers.outputs.blocks import BlockPlan
 from napari_gausstex.layers.outputs.pieces import pieces
 from napari_gausstex.layers.outputs.publish import METADATA_KEY, JobLayers
 
 _LOOK = ("contrast_limits", "colormap", "gamma", "interpolation2d", "blending")
+_LABELS_LOOK = ("colormap", "opacity", "blending", "features")
 _PARTS = ("result", "kriging", "innovation", "variance")
 _PIECE_OPACITY = 0.45  # the structure that was copied shows through
 
@@ -33,12 +36,14 @@ class LayerTemplate:
     look: dict[str, Any]
     sliced_axes: int
     """How many leading axes were cut down to one slice, which outputs get back."""
+    labels: bool = False
 
     @classmethod
     def of(cls, image: Image, place: dict[str, Any], sliced_axes: int = 0) -> Self:
         """Take note of an image layer, for outputs at `place`."""
-        look = {key: getattr(image, key) for key in _LOOK}
-        return cls(image.name, image.rgb, place, look, sliced_axes)
+        labels = isinstance(image, Labels)
+        look = {key: getattr(image, key) for key in (_LABELS_LOOK if labels else _LOOK)}
+        return cls(image.name, is_rgb(image), place, look, sliced_axes, labels)
 
     def layer(self, role: str, data: Any, record: dict[str, Any], **keywords: Any) -> Image:
         """A layer named ``<image> <role>``, with the record of its making as metadata.
@@ -47,12 +52,15 @@ class LayerTemplate:
         """
         first = int(role == "draws")
         place = stacked(self.placement, "draw") if first else self.placement
-        return Image(
+        kind = Labels if self.labels else partial(Image, rgb=self.rgb)
+        if self.labels:  # napari writes a layer's selection into its colormap
+            keywords |= {key: deepcopy(keywords[key]) for key in ("colormap", "features")}
+        return kind(
             data[(slice(None),) * first + (None,) * self.sliced_axes] if self.sliced_axes else data,
             name=f"{self.name} {role}",
             multiscale=isinstance(data, list),
             metadata={METADATA_KEY: plain({"role": role, **record})},
-            **{"rgb": self.rgb} | place | keywords,
+            **place | keywords,
         )
 
     def source_layer(self, fill: Result, record: dict[str, Any]) -> Labels:
@@ -105,6 +113,7 @@ class ResultLayers(JobLayers):
 
     ``<image> draws`` and ``<image> source`` follow if they were asked for. The kriging, innovation
     and variance are hidden, and ``patch_variance=False`` leaves them out of a patch fill.
+    Classes have only the result.
     Each layer has its seed and settings in ``metadata["gausstex"]``.
 
     Attributes
@@ -144,7 +153,7 @@ class ResultLayers(JobLayers):
                 for role, x in _parts(fill, roles, template.rgb).items()
             }
             with tracking(progress):
-                levels, peaks = plan.compute(lazy)
+                levels, peaks = replace(plan, classes=bool(record["categorical"])).compute(lazy)
             parts = {role: x if len(x) > 1 else x[0] for role, x in levels.items()}
             template = replace(template, sliced_axes=0)
         views = {role: (parts[role], _look(role, peaks[role], template)) for role in roles}
@@ -175,6 +184,8 @@ class ResultLayers(JobLayers):
 
 def _wants_variance(record: dict[str, Any]) -> bool:
     """Whether to make more than the result. For patches, that takes several more draws."""
+    if record.get("categorical"):  # classes have no mean
+        return False
     if record.get("patch_variance", True):
         return True
     if "models" in record:

@@ -5,11 +5,11 @@ from math import prod
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from napari.layers import Image, Layer
+from napari.layers import Image, Labels, Layer
 
 from napari_gausstex._types import Shape
 from napari_gausstex.inputs import checks, images
-from napari_gausstex.layers.grid import grid_shape, is_large, pixels, placement
+from napari_gausstex.layers.grid import grid_shape, is_large, is_rgb, pixels, placement
 from napari_gausstex.layers.masks.marks import REGION_KINDS, as_array, marks_on_grid
 from napari_gausstex.layers.masks.sparse import SparseLabels
 from napari_gausstex.layers.outputs.blocks import BlockPlan
@@ -45,11 +45,11 @@ class LayerSlice:
     @classmethod
     def of(cls, image: Image, plane: int | Shape, options: dict[str, Any]) -> Self:
         """Check `plane` against the image, and the job's ``channel_axis`` and ``spatial_dims``."""
-        require_image(image, "image")
+        require_image(image, "image", labels=True)
         checks.choice("spatial_dims", dims := options.get("spatial_dims", 2), (2, 3))
-        channel_axis = options.get("channel_axis", -1 if image.rgb else None)
+        channel_axis = options.get("channel_axis", -1 if is_rgb(image) else None)
         axes = list(range(image.ndim))
-        if not image.rgb and isinstance(channel_axis, int):
+        if not is_rgb(image) and isinstance(channel_axis, int):
             axes.remove(channel_axis % image.ndim)
         return cls(image, _read_plane(plane, image, axes[:-dims]), axes[-dims:], channel_axis)
 
@@ -75,7 +75,9 @@ class LayerSlice:
         checks.fits_in_memory(shape, "Work on one slice, or crop the image.")
         if checks.whole("draws", draws, 1) > 1:
             checks.fits_in_memory((draws, *shape), "Ask for fewer draws.", 2 * data.dtype.itemsize)
-        return np.asanyarray(data[self.index] if self.index else data)
+        loaded = np.asanyarray(data[self.index] if self.index else data)
+        # The user may paint on during the run.
+        return loaded.copy() if isinstance(self.image, Labels) else loaded
 
     def lazily(self, draws: int) -> Any:
         """The pixels as a dask array."""
@@ -111,7 +113,7 @@ class LayerSlice:
         centre[self.axes] = around or centre[self.axes]
         sides = shape.copy()
         sides[: self.axes[0]], sides[self.axes] = 1, shape[self.axes].clip(max=_PART_SIDE[dims])
-        if not self.image.rgb and isinstance(self.channel_axis, int):
+        if not is_rgb(self.image) and isinstance(self.channel_axis, int):
             sides[self.channel_axis] = shape[self.channel_axis]
         start = (centre - sides // 2).clip(0, shape - sides)
         place = tuple(map(slice, start, start + sides))[len(self.index) :]
@@ -162,10 +164,20 @@ class LayerSlice:
         return LayerTemplate.of(self.image, placement(self.image, origin, steps), len(self.index))
 
 
-def require_image(layer: Any, name: str) -> None:
-    """Refuse anything but an Image layer."""
-    if not isinstance(layer, Image):
-        raise TypeError(f"The {name} must be an Image layer, not {type(layer).__name__}.")
+def require_image(layer: Any, name: str, *, labels: bool = False) -> None:
+    """Refuse anything but an Image layer, or Labels where they will do."""
+    if not isinstance(layer, (Image, Labels) if labels else Image):
+        kinds = "an Image layer or Labels" if labels else "an Image layer"
+        raise TypeError(f"The {name} must be {kinds}, not {type(layer).__name__}.")
+
+
+def class_keywords(image: Layer | None, model: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """What tells a job that its image holds classes, as a Labels layer always does."""
+    if not (isinstance(image, Labels) or options.get("categorical")):
+        return {}
+    if model != "learnt":
+        raise ValueError("Classes are copied from the image, and take no model. Leave it out.")
+    return {"categorical": True}
 
 
 def _read_plane(plane: Any, image: Image, stack_axes: list[int]) -> Shape:

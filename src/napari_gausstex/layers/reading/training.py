@@ -1,6 +1,6 @@
 """Example layers as models, and a layer as a map between two of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from os import PathLike
 from typing import Any, Self
@@ -15,10 +15,11 @@ import napari_gausstex as gt
 from napari_gausstex._types import Shape
 from napari_gausstex.inputs import images
 from napari_gausstex.inputs.planes import MarkedImage, Rules
-from napari_gausstex.layers.grid import pixels
+from napari_gausstex.layers.grid import is_rgb, pixels
 from napari_gausstex.layers.masks.marks import REGION_KINDS, rasterize
 from napari_gausstex.layers.reading.layer_slice import LoadedPart, require_image
 from napari_gausstex.learning.kinds import learn_kind
+from napari_gausstex.synthesis.arguments import masking
 
 TEXTON_SIZE = 31
 
@@ -40,13 +41,13 @@ class TrainingImage:
     keywords: dict[str, Any]
 
     @classmethod
-    def of(cls, image: Image, region: Layer | None, dims: int) -> Self:
+    def of(cls, image: Image, region: Layer | None, dims: int, *, labels: bool = False) -> Self:
         """Take note of an image layer, and of where to learn in it."""
-        require_image(image, "example")
+        require_image(image, "example", labels=labels)
         if image.ndim < dims:
             raise ValueError(f"{image.name!r} is flat. A volume needs a volume as its example.")
         marks = rasterize(region, image, dims, REGION_KINDS)
-        return cls.of_array(pixels(image), marks, -1 if image.rgb else None, dims)
+        return cls.of_array(pixels(image), marks, -1 if is_rgb(image) else None, dims)
 
     @classmethod
     def of_array(cls, data: Any, region: Any, channel_axis: images.ChannelAxis, dims: int) -> Self:
@@ -69,6 +70,13 @@ class TrainingImage:
         for old in list(_models)[:-_MODELS_KEPT]:
             _models.pop(old, None)
         return model
+
+    def without(self, nodata: float | None) -> Self:
+        """With the pixels that hold this value masked."""
+        if nodata is None:
+            return self
+        image = images.read_image(self.data, self.keywords["channel_axis"], self.dims)
+        return replace(self, token=f"{self.token} {nodata}", data=masking(image, nodata))
 
     def texton(self, size: int, seed: int) -> gt.Texton:
         """The example's texton."""

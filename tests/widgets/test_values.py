@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+from napari.layers import Labels
+from napari.utils.colormaps import DirectLabelColormap
+from qtpy.QtWidgets import QApplication
+
+from napari_gausstex.layers.outputs.blocks import _shrunk
+from napari_gausstex.widgets import InpaintWidget, SynthesizeWidget, UpscaleWidget
+
+WIDGETS = [InpaintWidget, UpscaleWidget, SynthesizeWidget]
+
+
+def small(kind, viewer):
+    widget = kind(viewer)
+    for name, value in {"rows": 64, "columns": 64, "factor": 2, "seed": 1}.items():
+        if hasattr(widget, name):
+            getattr(widget, name).value = value
+    return widget
+
+
+def repeated(widget, viewer):
+    widget.copy_script()
+    scope = {"viewer": viewer}
+    exec(QApplication.clipboard().text(), scope)
+    return scope["output"][0].data
+
+
+@pytest.mark.parametrize("kind", WIDGETS)
+def test_labels_come_back_as_labels_with_their_colours(qapp, viewer, finish, kind):
+    image = viewer.layers["grain"]
+    colours = DirectLabelColormap(color_dict={None: "black", 3: "red", 9: "blue"})
+    codes = np.where(image.data > image.data.mean(), 3, 9)
+    cover = viewer.add_labels(codes, name="cover", colormap=colours, opacity=1)
+    widget = small(kind, viewer)
+    assert widget.image.value is image
+    widget.image.value = cover
+    if kind is InpaintWidget:
+        assert widget.mask.value is viewer.layers["hole"]
+    widget.run()
+    finish(widget)
+    assert len(viewer.layers) == 4, widget.status.value
+    new = viewer.layers[-1]
+    assert isinstance(new, Labels)
+    assert np.unique(new.data).tolist() == [3, 9]
+    assert np.array_equal(new.get_color(9), cover.get_color(9))
+    assert np.array_equal(repeated(widget, viewer), new.data)
+    assert len(viewer.layers) == 4
+
+
+@pytest.mark.parametrize("kind", WIDGETS)
+def test_bounds_reach_the_job_and_its_script(qapp, viewer, finish, kind):
+    image = viewer.layers["grain"]
+    top = int(np.ceil(np.quantile(image.data, 0.7)))
+    image.data = image.data.clip(max=top)
+    widget = small(kind, viewer)
+    widget.bounds.value = (None, top)
+    widget.run()
+    finish(widget)
+    new = viewer.layers.selection.active.data
+    assert widget.last_call.keywords["bounds"] == (None, top)
+    assert new.max() <= top
+    assert np.array_equal(repeated(widget, viewer), new)
+    widget.restore_defaults()
+    assert widget.bounds.value is None
+
+
+def test_coarse_levels_of_classes_hold_no_means():
+    codes = np.tile([3, 9], (4, 2))
+    assert (_shrunk(codes, (0, 0), (4, 4), (2, 2), thin=True)[1] == 3).all()
