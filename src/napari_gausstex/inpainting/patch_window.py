@@ -59,6 +59,7 @@ class PatchWindow:
     reason: str
     transform: Transform | None = None
     """Into units in which the noise is even, where patches are compared and seams kriged."""
+    doubts: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         around = self.surroundings
@@ -94,7 +95,9 @@ class PatchWindow:
     def redraw(self, seed: int) -> Draw:
         """See `SolvedWindow`."""
         (pieces,) = self._draws([seed], "patches")
-        said = report.merged(report.of_window(piece.convergence, "patches", ()) for piece in pieces)
+        said = report.merged(
+            report.of_window(piece.convergence, "patches", self.doubts) for piece in pieces
+        )
         said = replace(said, models={"patches": 1}, methods={self.reason: 1})
         values = self._untransformed(self._joined(pieces, "values"))
         values = np.rint(values) if self.values.counts else values

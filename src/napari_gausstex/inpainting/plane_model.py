@@ -9,6 +9,7 @@ from napari_gausstex.draws.patches.sources import Sources
 from napari_gausstex.inpainting.outliers import separate
 from napari_gausstex.inputs.transforms import NormalScores, Transform
 from napari_gausstex.inputs.values import ValueRange
+from napari_gausstex.learning.classes import looks_like_classes
 from napari_gausstex.learning.em import learn
 from napari_gausstex.learning.estimators import Windowed
 from napari_gausstex.learning.example import Example
@@ -43,6 +44,7 @@ class PlaneModel:
         """Learn it; `in_place` says that the sample's trend holds for the image to be filled."""
         example, boxes = sample
         sources = Sources(example.values, example.weights > 0, np.array([b.start for b in boxes]))
+        doubts = looks_like_classes(example, values.layout.dtype)
         held = values.learnt(example.values[:, example.weights > 0])
         transform = (
             NormalScores(example.quantiles) if histogram else choose_transform(example, held)
@@ -51,7 +53,7 @@ class PlaneModel:
             example = Example(transform.forward(example.values), example.weights)
         if not detrend or example.weights.sum() < FEWEST:
             level = np.zeros_like(example.mean)
-            return cls(learn(example), None, level, transform, held, example, sources)
+            return cls(learn(example), None, level, transform, held, example, sources, doubts)
         residuals, weights, points = [], [], []
         for patch, known, box in zip(
             example.values.swapaxes(0, 1), example.weights, boxes, strict=True
@@ -64,7 +66,7 @@ class PlaneModel:
         texture = Example(np.stack(residuals, 1), np.stack(weights))
         level = Example(example.values, texture.weights).mean - texture.mean
         overall = Trend.fit(where, some, kept) if in_place else None
-        return cls(learn(texture), overall, level, transform, held, texture, sources)
+        return cls(learn(texture), overall, level, transform, held, texture, sources, doubts)
 
     def forward(self, values: Array) -> Array:
         """The image's values ``(channels, ...)``, transformed."""

@@ -86,9 +86,12 @@ class WindowSolver:
                     searched=self.learn.in_place,
                 )
                 if around.has_patches(window.box):
-                    patches = PatchWindow(window, around, self.split.grid, values, str(choice))
+                    patches = PatchWindow(
+                        window, around, self.split.grid, values, str(choice), doubts=texture.doubts
+                    )
                     return patches, patches.redraw(seed)
                 choice = without_sources(self.method, len(window.box.shape))
+            choice = choice._replace(doubts=texture.doubts + choice.doubts)
             model, data, adjustment = window_model.adapt(near, local, texture, self.learn.adapt)
         observation = Observation(near.conditioning_set[inner].copy())
         conditioning = cache.shared(Conditioning(model, observation, self.make_solver))
