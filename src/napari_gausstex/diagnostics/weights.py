@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_gausstex._types import Array, Shape
-from napari_gausstex.engine.gaussian_window import GaussianWindow
+from napari_gausstex.diagnostics.systems import HoleSystem, Part, share_in, systems_near
 from napari_gausstex.engine.result import Result
 from napari_gausstex.engine.run import InMemory
 from napari_gausstex.engine.solved_window import SolvedWindow
 from napari_gausstex.inputs import checks
 from napari_gausstex.numerics.box import Box
+
+_WIDEST_BORDER = 6  # pixels from a speck to the last that it is conditioned on
 
 
 def kriging_weights(fill: Result, pixel: Sequence[int], channel: int = 0) -> Array:
@@ -42,15 +44,7 @@ def kriging_weights(fill: Result, pixel: Sequence[int], channel: int = 0) -> Arr
     True
     """
     probe = _Probe.at(fill, pixel, channel)
-    window = probe.filled_by()
-    conditioning, weights = window.conditioning, probe.covariances(window)
-    if conditioning.is_trivial:
-        return probe.image([])
-    system = conditioning.system
-    weights = system.scatter(conditioning.solver.solve(system.gather(weights[None]))[0])[0]
-    return probe.image(
-        [(window.extent, np.tensordot(conditioning.model.unmixing, weights, (0, 0)))]
-    )
+    return probe.image(probe.filled_by().weights(probe.place, probe.channel))
 
 
 def conditional_covariance(fill: Result, pixel: Sequence[int], channel: int = 0) -> Array:
@@ -77,15 +71,7 @@ def conditional_covariance(fill: Result, pixel: Sequence[int], channel: int = 0)
     True
     """
     probe = _Probe.at(fill, pixel, channel)
-    window = probe.filled_by()
-    prior = probe.covariances(window)
-    posterior = window.conditioning.model.deviations(
-        prior - window.conditioning.krige(prior[None])[0][0]
-    )
-    posterior = posterior[window.box.within(window.extent)] * (window.share > 0)
-    if (amplitude := window.adjustment.amplitude) is not None:
-        posterior *= amplitude * amplitude[probe.place.within(window.box)]
-    return probe.image([(window.box, posterior)])
+    return probe.image(probe.filled_by().covariance(probe.place, probe.channel))
 
 
 def influence(fill: Result, pixel: Sequence[int], channel: int = 0) -> Array:
@@ -110,33 +96,18 @@ def influence(fill: Result, pixel: Sequence[int], channel: int = 0) -> Array:
     >>> bool(moved[30, 28] > moved[30, 31] > 0)
     True
     """
-    probe, parts = _Probe.at(fill, pixel, channel), []
-    for solved in probe.windows:
-        if not isinstance(solved, GaussianWindow) and (probe.place & solved.box.grown(3)).is_empty:
-            continue
-        window = _gaussian(solved)
-        conditioning, here = window.conditioning, probe.place.within(window.extent)
-        if (probe.place & window.extent).is_empty or not conditioning.observation.where[here].all():
-            continue
-        model = conditioning.model
-        impulse = np.zeros((len(model.root), *window.extent.shape))
-        impulse[here].T[...] = model.unmixing[:, channel]
-        moved = model.deviations(conditioning.krige(impulse[None])[0][0])
-        parts.append((window.box, moved[window.box.within(window.extent)] * window.share))
+    probe = _Probe.at(fill, pixel, channel)
+    parts = [
+        part
+        for window in probe.windows
+        for system in systems_near(window, probe.place, _WIDEST_BORDER)
+        for part in system.influence(probe.place, probe.channel)
+    ]
     if not parts:
         raise ValueError(
             f"Pixel {tuple(pixel)} is not on a hole's border. Pick a known one next to a hole."
         )
     return probe.image(parts)
-
-
-def _gaussian(window: SolvedWindow) -> GaussianWindow:
-    if not isinstance(window, GaussianWindow):
-        raise ValueError(
-            "This hole was filled with patches, which are copied and not weighed. See the fill's "
-            'source, or fill it with method="gaussian".'
-        )
-    return window
 
 
 class _Probe(NamedTuple):
@@ -165,27 +136,16 @@ class _Probe(NamedTuple):
         channel = checks.whole("channel", channel, 0, first.channels - 1)
         return cls(solution, plane, Box.at(place, [1] * len(place)), channel, area.windows)
 
-    def filled_by(self) -> GaussianWindow:
-        """The window with the greatest share in the pixel."""
-        shares = {
-            window: window.share[self.place.within(window.box)].item()
-            for window in self.windows
-            if not (self.place & window.box).is_empty
-        }
-        if not any(shares.values()):
+    def filled_by(self) -> HoleSystem:
+        """The system with the greatest share in the pixel."""
+        shares = [share_in(window, self.place) for window in self.windows]
+        if not any(shares):
             raise ValueError(
                 f"Pixel {self.plane + self.place.start} is not in a hole. Pick a filled one."
             )
-        return _gaussian(max(shares, key=lambda window: shares[window]))
+        return next(systems_near(self.windows[np.argmax(shares)], self.place, 0))
 
-    def covariances(self, window: GaussianWindow) -> Array:
-        """Of the value with the components all over the window's window."""
-        model = window.conditioning.model
-        impulse = np.zeros((len(model.root), *window.extent.shape))
-        impulse[self.place.within(window.extent)].T[...] = model.basis[self.channel]
-        return window.conditioning.covariance(impulse) if impulse.size else impulse
-
-    def image(self, parts: Sequence[tuple[Box, Array]]) -> Array:
+    def image(self, parts: Sequence[Part]) -> Array:
         """The sum of some boxes of values, laid out like the user's image."""
         first = self.solution.areas[0]
         out = np.zeros((*self.solution.stack, first.channels, *first.area.shape))

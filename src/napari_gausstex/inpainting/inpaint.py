@@ -153,6 +153,8 @@ def inpaint(
     # Learn a model for each plane, split its holes into windows, and solve each.
     learn = PlaneLearner.of(marked, model, other, adapt, by_label, histogram, values, paper=paper)
     split = HoleWindows.of(checked.shape, border, learn.given, whole_plane=paper)
+    if learn.is_local and method != "patches" and not categorical:
+        split = split.with_batches()
     solve = WindowSolver(split, learn, _SOLVERS[variant], method)
     with running(progress):
         if categorical:

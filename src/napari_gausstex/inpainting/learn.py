@@ -79,6 +79,13 @@ class PlaneLearner:
         whole = Sample(whole_example(example), []) if self.paper else sample(example)
         return replace(self, given=self._texture(whole))
 
+    @property
+    def is_local(self) -> bool:
+        """Whether each plane's one texture follows the image, as the models of specks do."""
+        return (
+            self.given is None and not self.paper and self.adapt != "none" and self.labels == [None]
+        )
+
     def sites(self, marked: MarkedImage, index: Shape) -> Sites:
         """See `Learn`."""
         if self.given is not None:

@@ -45,8 +45,10 @@ def choose(method: Method, holes: Array, texture: Example, has_line: Callable[[]
     """The method for some holes, given the texture that is like theirs."""
     if method == "patches":
         return Choice(True, "asked for")
-    if method == "gaussian" or _is_small(holes):
-        return choose_for_specks(method, texture)
+    if method == "gaussian":
+        return Choice(False, "asked for", texture.doubts)
+    if _is_small(holes):
+        return choose_for_specks(method)
     if texture.has_shapes:
         return Choice(True, "the texture has edges or shapes")
     if has_line():
@@ -54,11 +56,9 @@ def choose(method: Method, holes: Array, texture: Example, has_line: Callable[[]
     return Choice(False, "the texture is grain or noise")
 
 
-def choose_for_specks(method: Method, texture: Example) -> Choice:
+def choose_for_specks(method: Method) -> Choice:
     """Why a hole that is too small to hold a shape is Gaussian."""
-    if method == "gaussian":
-        return Choice(False, "asked for", texture.doubts)
-    return Choice(False, "a small or thin hole")
+    return Choice(False, "asked for" if method == "gaussian" else "a small or thin hole")
 
 
 def without_sources(method: Method, dims: int) -> Choice:

@@ -1,4 +1,4 @@
-"""Remove the seam of a patch draw whose values are counts, or crowd a bound.
+"""Remove the seam of a patch draw whose values crowd a bound.
 
 Blending patches and adding a kriging turn exact zeros into drizzle, and clipping what falls below
 moves the mean. So each pixel keeps its own patch's value, and moves, either way, by no more than
@@ -9,11 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_gausstex._types import Array
+from napari_gausstex._types import Array, per_channel
 from napari_gausstex.draws.patches.paint import PatchDraw
 from napari_gausstex.draws.patches.sources import Sources
-from napari_gausstex.inputs.transforms import Transform
-from napari_gausstex.inputs.values import ValueRange, broadcasting
+from napari_gausstex.inputs.values import ValueRange
 from napari_gausstex.kriging.seams import Seam
 from napari_gausstex.kriging.system import Convergence
 
@@ -23,9 +22,9 @@ _STRIDE = 0.8  # of the way to a bound, so that only what was copied from there 
 
 
 def crowds_a_bound(sample: Sources, values: ValueRange) -> bool:
-    """Whether the values are counts, or most lie far nearer to a bound than the rest."""
-    if values.counts or not values.is_bounded:
-        return values.counts
+    """Whether most values lie far nearer to a bound than the rest, as sparse counts do."""
+    if not values.is_bounded:
+        return False
     seen = sample.values[:, sample.usable]
     room = _room(seen[:, :: 1 + seen.shape[1] // _MOST_PIXELS], values)
     room = room[np.isfinite(room).all(1)]
@@ -34,26 +33,23 @@ def crowds_a_bound(sample: Sources, values: ValueRange) -> bool:
 
 @dataclass(frozen=True)
 class BoundedSeam:
-    """A seam, on a canvas whose values went through `transform`."""
+    """A seam whose removal takes no pixel to a bound, or from it."""
 
     seam: Seam
     values: ValueRange
-    transform: Transform | None
 
     def removed(self, draw: PatchDraw, generator: np.random.Generator) -> tuple[Array, Convergence]:
         """As `Seam.removed`."""
         copied = draw.copied
         joined, convergence = self.seam.removed(draw._replace(values=copied))
-        if self.transform:
-            copied, joined = self.transform.backward(copied), self.transform.backward(joined)
         room = _STRIDE * _room(copied, self.values)
         joined = copied + (joined - copied).clip(-room, room)
         if self.values.is_whole:  # at random, which keeps the mean
             joined = np.floor(joined + generator.random(joined.shape[1:]))
-        return self.transform.forward(joined) if self.transform else joined, convergence
+        return joined, convergence
 
 
 def _room(pixels: Array, values: ValueRange) -> Array:
     """How far ``(channels, ...)`` lie inside the bounds."""
-    low, high = (broadcasting(bound, pixels) for bound in (values.low, values.high))
+    low, high = (per_channel(bound, pixels) for bound in (values.low, values.high))
     return np.minimum(pixels - low, high - pixels).clip(0)

@@ -1,12 +1,15 @@
 """The model that a whole plane shares, and from which each window's starts."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array
 from napari_gausstex.draws.patches.sources import Sources
 from napari_gausstex.inpainting.outliers import separate
+from napari_gausstex.inpainting.specks.texture import SpeckTexture
 from napari_gausstex.inputs.transforms import NormalScores, Transform
 from napari_gausstex.inputs.values import ValueRange
 from napari_gausstex.learning.classes import looks_like_classes
@@ -21,42 +24,58 @@ from napari_gausstex.numerics.box import Box
 FEWEST = 100  # pixels; fewer tell nothing about a trend or a local spectrum
 
 
-@dataclass(frozen=True, eq=False)
-class PlaneModel:
-    """A texture as learnt from a plane's sample, or from an example."""
+class Field(NamedTuple):
+    """A sample taken apart into a trend and a texture."""
 
     estimate: Windowed
     trend: Trend | None
     """None if the texture lies on the constant `level`."""
     level: Array
-    transform: Transform | None
-    """All else but `sources` and `values` is of the transformed image."""
-    values: ValueRange
     texture: Example
-    sources: Sources
-    """The sample as it was, to copy patches from."""
-    doubts: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class PlaneModel:
+    """A texture as learnt from a plane's sample, or from an example.
+
+    Specks and windows need different parts of it, so each is learnt when first asked for.
+    """
+
+    sample: Sample
+    values: ValueRange
+    transform: Transform | None
+    """`field` and `specks` are of the transformed image."""
+    detrend: bool
+    in_place: bool
+    """The sample's trend holds for the image to be filled."""
+    doubts: tuple[str, ...]
 
     @classmethod
     def learn(
         cls, sample: Sample, values: ValueRange, *, detrend: bool, in_place: bool, histogram: bool
     ) -> "PlaneModel":
-        """Learn it; `in_place` says that the sample's trend holds for the image to be filled."""
-        example, boxes = sample
-        sources = Sources(example.values, example.weights > 0, np.array([b.start for b in boxes]))
-        doubts = looks_like_classes(example, values.layout.dtype)
-        held = values.learnt(example.values[:, example.weights > 0])
+        """Learn which values the sample holds, and how to transform them."""
+        example = sample.example
+        held = values.learnt(example.seen)
         transform = (
             NormalScores(example.quantiles) if histogram else choose_transform(example, held)
         )
-        if transform:
-            example = Example(transform.forward(example.values), example.weights)
-        if not detrend or example.weights.sum() < FEWEST:
-            level = np.zeros_like(example.mean)
-            return cls(learn(example), None, level, transform, held, example, sources, doubts)
+        doubts = looks_like_classes(example, values.layout.dtype) + held.doubts(example.seen)
+        return cls(sample, held, transform, detrend, in_place, doubts)
+
+    def prepare(self, *, windows: bool, specks: bool) -> None:
+        """Learn the parts that will be used, before several threads ask for them at once."""
+        _ = windows and self.field, specks and self.specks
+
+    @cached_property
+    def field(self) -> Field:
+        """What the model of a window starts from."""
+        example = self._transformed()
+        if not self.detrend or example.weights.sum() < FEWEST:
+            return Field(learn(example), None, np.zeros_like(example.mean), example)
         residuals, weights, points = [], [], []
         for patch, known, box in zip(
-            example.values.swapaxes(0, 1), example.weights, boxes, strict=True
+            example.values.swapaxes(0, 1), example.weights, self.sample.boxes, strict=True
         ):
             trend, kept, _ = separate(patch, known, box)
             residuals.append(patch - trend)
@@ -65,8 +84,33 @@ class PlaneModel:
         where, some, kept = (np.concatenate(part, -1) for part in zip(*points, strict=True))
         texture = Example(np.stack(residuals, 1), np.stack(weights))
         level = Example(example.values, texture.weights).mean - texture.mean
-        overall = Trend.fit(where, some, kept) if in_place else None
-        return cls(learn(texture), overall, level, transform, held, texture, sources, doubts)
+        overall = Trend.fit(where, some, kept) if self.in_place else None
+        return Field(learn(texture), overall, level, texture)
+
+    @cached_property
+    def specks(self) -> SpeckTexture:
+        """What the model of a speck starts from."""
+        return SpeckTexture.learn(self.sample.example, self.forward)
+
+    @cached_property
+    def sources(self) -> Sources:
+        """The sample as it was, to copy patches from."""
+        example, boxes = self.sample
+        return Sources(example.values, example.weights > 0, np.array([b.start for b in boxes]))
+
+    @property
+    def estimate(self) -> Windowed:
+        """See `Field`."""
+        return self.field.estimate
+
+    @property
+    def trend(self) -> Trend | None:
+        """See `Field`."""
+        return self.field.trend
+
+    def _transformed(self) -> Example:
+        example = self.sample.example
+        return Example(self.forward(example.values), example.weights) if self.transform else example
 
     def forward(self, values: Array) -> Array:
         """The image's values ``(channels, ...)``, transformed."""
@@ -76,4 +120,4 @@ class PlaneModel:
         """What lies under the texture in a box without known pixels, ``(channels, *box)``."""
         if self.trend is not None:
             return self.trend(box)
-        return np.multiply.outer(self.level, np.ones(box.shape))
+        return np.multiply.outer(self.field.level, np.ones(box.shape))

@@ -23,7 +23,7 @@ from napari_gausstex.inpainting.method import (
 from napari_gausstex.inpainting.patch_window import PatchWindow
 from napari_gausstex.inpainting.plane_model import PlaneModel
 from napari_gausstex.inpainting.specks.cutting import Batch
-from napari_gausstex.inpainting.specks.window import SpeckTexture, SpeckWindow
+from napari_gausstex.inpainting.specks.window import SpeckWindow
 from napari_gausstex.inpainting.split import HoleWindows
 from napari_gausstex.inpainting.surroundings import Surroundings
 from napari_gausstex.inpainting.window_model import Neighbourhood
@@ -73,7 +73,7 @@ class WindowSolver:
             choice = choose(
                 self.method,
                 window.holes,
-                own or texture.texture,
+                own or texture.field.texture,
                 lambda: own is not None and local.has_line(near),
             )
             if choice.patches:
@@ -111,21 +111,21 @@ class WindowSolver:
         assert isinstance(shared, PlaneModel)
         inner = batch.context.within(plane.held)
         image, known, holes = (x[inner].copy() for x in (plane.values, plane.known, plane.holes))
-        choice = choose_for_specks(self.method, shared.texture)
+        choice = choose_for_specks(self.method)
         return SpeckWindow(
             batch,
             image,
             known,
             holes,
-            SpeckTexture.of(
-                shared.estimate.model(24), self.split.border, adapts=self.learn.adapt != "shared"
-            ),
+            shared.specks,
+            self.split.border,
+            self.learn.adapt != "shared",
             shared.transform,
-            shared.values.near(image[:, known].min(1)),
+            shared.values.near(np.array([channel[known].min() for channel in image], float)),
             plane.index,
             Report(
                 solver="cholesky",
-                warnings=shared.doubts + choice.doubts,
+                warnings=shared.doubts,
                 methods={str(choice): len(batch.is_cut)},
             ),
         )

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from napari_gausstex._types import Array
-from napari_gausstex.inputs.values import ValueRange, broadcasting
+from napari_gausstex._types import Array, per_channel
+from napari_gausstex.inputs.values import ValueRange
 
 _REACH = 4  # standard deviations, beyond which a limit is not felt
 _SHARP = 0.5  # steps; a wider normal law keeps its mean when rounded
@@ -27,19 +27,19 @@ def will_bias(means: Array, std: Array, values: ValueRange) -> bool:
         return False
     some = np.s_[varying, :: 1 + means.shape[1] // 4096]
     low, high, std = (
-        np.broadcast_to(broadcasting(x, means), means.shape)[some] for x in (*values.limits, std)
+        np.broadcast_to(x, means.shape)[some]
+        for x in (*(limit[:, None] for limit in values.limits), std)
     )
     bias = abs(_clipping_bias(means[some], std.clip(1e-150), low, high).mean(1))
     std = std.mean(1)
     # Counts are measurements; a photograph's few clipped shadows are not worth the variance map.
-    is_picture = values.layout.dtype == np.uint8 and not values.is_stated
-    tolerated = np.where(is_picture & (std >= 4), 0.2, 0.02) * std
+    tolerated = np.where(values.is_picture & (std >= 4), 0.2, 0.02) * std
     return bool((bias > tolerated).any() or (values.is_whole and std.max() < 0.4))
 
 
 def correction(mean: Array, variance: Array, values: ValueRange) -> Correction:
     """What keeps the mean of draws ``(channels, ...)`` once cast, and the variance of counts."""
-    low, high = (np.broadcast_to(broadcasting(x, mean), mean.shape) for x in values.limits)
+    low, high = (np.broadcast_to(per_channel(x, mean), mean.shape) for x in values.limits)
     std = np.sqrt(variance)
     felt = (mean - _REACH * std < low) | (mean + _REACH * std > high)
     felt = (felt | values.is_whole & (std < _SHARP)) & (std > 0)

@@ -17,7 +17,7 @@ _UNDERCUT = 1e-3  # of the least value seen, which is as low as data without zer
 
 @dataclass(frozen=True, eq=False)
 class ValueRange:
-    """A dtype, bounds within it, and a value to avoid. Arrays broadcast on ``(channels, ...)``."""
+    """A dtype, bounds within it, and a value to avoid."""
 
     layout: Layout
     low: Array
@@ -46,21 +46,33 @@ class ValueRange:
     def learnt(self, seen: Array) -> Self:
         """With what values ``(channels, n)`` show: whether they are counts, or never negative."""
         least = seen.min(1)
-        few = np.mean((seen > 0) & (seen <= _FEW_COUNTS), 1) > _OFTEN * np.mean(seen > 0, 1)
-        counts = bool(least.min() >= 0 and few.all() and (seen == np.rint(seen)).all())
+        counts = bool(least.min() >= 0 and least.max() <= _FEW_COUNTS and _are_counts(seen))
         if self.is_stated:
             return replace(self, counts=counts)
         floor = 0 if counts or self.layout.dtype.kind != "f" else _UNDERCUT * least
         return replace(self, low=np.where(least >= 0, floor, -np.inf), counts=counts)
 
     def near(self, least: Array) -> Self:
-        """For holes whose border goes down to `least`: a floor that it belies was presumed wrongly.
-
-        `least` is ``(channels,)``, or ``(channels, n)`` for as many pixels.
-        """
-        if self.is_stated or (least >= (low := per_channel(self.low, least))).all():
+        """For holes whose border goes down to `least`, ``(channels,)``, which may belie a floor."""
+        if self.is_stated or (least >= self.low).all():
             return self
-        return replace(self, low=np.where(least >= low, low, np.where(least >= 0, 0, -np.inf)))
+        lower = np.where(least >= 0, 0, -np.inf)
+        return replace(self, low=np.where(least >= self.low, self.low, lower))
+
+    def doubts(self, seen: Array) -> tuple[str, ...]:
+        """A doubt, if known values ``(channels, n)`` lie outside the stated bounds."""
+        if not self.is_stated or not (outside := np.mean(self.bounded(seen) != seen)):
+            return ()
+        doubt = (
+            f"{100 * outside:.2g} % of the known values lie outside the bounds. They stay as they "
+            "are, and only new values are bounded. Mask them if they are flaws."
+        )
+        return (doubt,)
+
+    @property
+    def is_picture(self) -> bool:
+        """Whether it is 8-bit data with no stated bounds, where a few clipped values mean little."""
+        return self.layout.dtype == np.uint8 and not self.is_stated
 
     @property
     def is_whole(self) -> bool:
@@ -91,11 +103,11 @@ class ValueRange:
         """Floats ``(channels, ...)``, clipped to the bounds."""
         if not self.is_bounded:
             return values
-        return values.clip(*(broadcasting(x, values) for x in (self.low, self.high)))
+        return values.clip(*(per_channel(x, values) for x in (self.low, self.high)))
 
     def cast(self, values: Array) -> Array:
         """Floats ``(channels, ...)`` as values of the image: in its dtype, and never no-data."""
-        low, high = (broadcasting(x, values) for x in self.limits)
+        low, high = (per_channel(x, values) for x in self.limits)
         held = np.rint(values) if self.counts else values
         if self.nodata is not None or self.is_bounded:
             held = held.clip(low, high)
@@ -115,9 +127,9 @@ class ValueRange:
         return out
 
 
-def broadcasting(limit: Array, values: Array) -> Array:
-    """One of a range's arrays, shaped for ``(channels, ...)``."""
-    return per_channel(limit, values) if limit.ndim == 1 else limit
+def _are_counts(seen: Array) -> bool:
+    few = np.mean((seen > 0) & (seen <= _FEW_COUNTS), 1) > _OFTEN * np.mean(seen > 0, 1)
+    return bool(few.all() and (seen == np.rint(seen)).all())
 
 
 def _read_bounds(bounds: Any) -> tuple[float, float]:

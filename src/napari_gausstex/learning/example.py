@@ -60,26 +60,34 @@ class Example:
         return deviations
 
     @cached_property
-    def _whitened(self) -> tuple[Array, Array]:
+    def _axes(self) -> tuple[Array, Array]:
         deviations, weights = self.deviations.reshape(len(self.values), -1), self.weights.ravel()
-        covariance = (deviations * weights) @ deviations.T / weights.sum()
-        basis, unmixing = principal_axes(covariance, self.mean)
-        return basis, (unmixing @ deviations).reshape(-1, *self.weights.shape)
+        return principal_axes((deviations * weights) @ deviations.T / weights.sum(), self.mean)
 
     @property
     def basis(self) -> Array:
         """(channels, components): the principal axes, strongest first."""
-        return self._whitened[0]
+        return self._axes[0]
 
     @property
+    def unmixing(self) -> Array:
+        """(components, channels): the inverse of `basis`."""
+        return self._axes[1]
+
+    @cached_property
     def components(self) -> Array:
         """(components, patches, *spatial): uncorrelated, of unit variance, 0 where hidden."""
-        return self._whitened[1]
+        return np.tensordot(self.unmixing, self.deviations, 1)
+
+    @cached_property
+    def seen(self) -> Array:
+        """(channels, n): the values that are not hidden."""
+        return np.stack([channel[self.weights > 0] for channel in self.values])
 
     @cached_property
     def quantiles(self) -> Array:
         """(channels, levels): each channel's values at evenly spaced ranks."""
-        ranked = np.sort(self.values[:, self.weights > 0])
+        ranked = np.sort(self.seen)
         return ranked[:, ((np.arange(_LEVELS) + 0.5) * ranked.shape[1] / _LEVELS).astype(int)]
 
     @cached_property

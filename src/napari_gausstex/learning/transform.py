@@ -8,9 +8,10 @@ from napari_gausstex.inputs.values import ValueRange
 from napari_gausstex.learning.example import Example
 
 _TIED = 0.03  # of the pixels; so many at a bound are a class of their own, as dry ground is
+_CLIPPED = 0.25  # the same for a picture, whose shadows and highlights are often clipped
 _SKEWED = 1.4  # the far tail's length over the near one's
 _STARRY = 30  # upper spreads; a longer tail is objects, of which ranks keep too little
-_MOST_PIXELS = 60_000
+_ENOUGH, _MOST = 10_000, 60_000  # squares; between them, as many as fit without overlap
 _LEVELS, _FEWEST = 12, 40  # steps of brightness, and the pixels that make one count
 _UNEVEN = 3  # the brightest noise over the faintest, from which evening it out pays
 _EXPLAINED = 0.8  # of the changes in the log of the noise
@@ -20,9 +21,12 @@ _GROWTHS, _KNEES = np.array([0.5, 0.75, 1]), np.geomspace(1e-6, 1, 40)
 def choose_transform(example: Example, values: ValueRange) -> Transform | None:
     """Normal scores for values that crowd a bound, a stabiliser for noise that grows, or none."""
     quantiles = example.quantiles
-    tied, crowded = np.any([_crowding(*x) for x in zip(quantiles, *values.limits, strict=True)], 0)
+    most = _CLIPPED if values.is_picture else _TIED
+    channels = zip(quantiles, *values.limits, strict=True)
+    tied, crowded = np.any([_crowding(*channel, most) for channel in channels], 0)
     if values.counts:  # their ties are the noise, which rounding gives back
         tied = crowded = False
+    crowded &= not values.is_picture
     middle, upper, top = quantiles[:, [511, 860, -1]].T
     if not tied and (not crowded or (top - middle > _STARRY * (upper - middle)).any()):
         laws = [_noise_law(channel, example.weights > 0) for channel in example.values]
@@ -33,13 +37,13 @@ def choose_transform(example: Example, values: ValueRange) -> Transform | None:
     return NormalScores(quantiles, tails=True) if tied or crowded else None
 
 
-def _crowding(quantiles: Array, low: float, high: float) -> tuple[bool, bool]:
+def _crowding(quantiles: Array, low: float, high: float, most: float) -> tuple[bool, bool]:
     """Whether many values lie at a bound, and whether the rest are skewed away from it."""
     tied = crowded = False
     for bound, ranked in ((low, quantiles), (-high, -quantiles[::-1])):
         least, near, lower, middle, far = ranked[[0, 10, 163, 511, -11]]
         if ranked[-1] > least:
-            tied |= bool(np.mean(ranked <= bound) > _TIED)
+            tied |= bool(np.mean(ranked <= bound) > most)
             close = least - bound < middle - lower
             crowded |= close and far - middle > _SKEWED * (middle - near)
     return tied, crowded
@@ -74,7 +78,7 @@ def _noise_law(values: Array, known: Array) -> tuple[float, float, float, float]
 def _level_and_noise(values: Array, known: Array) -> tuple[Array, Array, Array]:
     """Of some 3 x 3 squares: the mean, a difference that ridges hardly move, and the middle."""
     rows, columns = known.shape[-2:]
-    step = max(round(np.sqrt(known.size / _MOST_PIXELS)), 1)
+    step = round(max(min(np.sqrt(known.size / _ENOUGH), 3), np.sqrt(known.size / _MOST), 1))
     shifts = [
         np.s_[..., y : rows - 2 + y : step, x : columns - 2 + x : step] for y, x in np.ndindex(3, 3)
     ]

@@ -19,7 +19,7 @@ _SEEN = 24  # pixels round a tile, which its specks and their neighbourhoods can
 
 
 class Batch(NamedTuple):
-    """The specks that begin in one tile. A speck is a small hole, or a piece of a long, thin one."""
+    """The specks that begin in one tile: small holes, and pieces of long, thin ones."""
 
     context: Box
     pixels: Array
@@ -51,7 +51,8 @@ def cut(plane: Plane, area: Box) -> tuple[list[Batch], Array]:
     others.ravel()[flat[large]] = True
     near = np.array(area.grown(SIDE))[..., None]
     kept = ~large & ((near[0] <= corners) & (corners < near[1])).all(0)
-    return _batches(*(x[..., kept] for x in (points, corners, hole, is_long)), plane.image), others
+    batches = _batches(points[:, kept], corners[:, kept], hole[kept], is_long[kept], plane.image)
+    return batches, others
 
 
 def _is_crowded(plane: Plane, points: Array) -> Array:

@@ -7,6 +7,7 @@ white noise. Their weights are those that best explain the energies of a few dif
 import numpy as np
 
 from napari_gausstex._types import Array
+from napari_gausstex.inpainting.specks.border import corners
 from napari_gausstex.numerics.compiling import compiled
 
 SHARED, SMOOTH, WHITE, ROWS, MIXED, COLUMNS = range(6)
@@ -20,7 +21,6 @@ _NEARNESS = np.exp(-0.5 * (np.arange(REACH + 1) / 2.5) ** 2)
 _LENGTH = 4.0  # pixels, across the grain
 _LONGEST = 1e-3  # the least ratio of the metric's axes, for a direction is known to two degrees
 _CHANCE = 6.0  # the misfit that a stationary texture seldom exceeds
-_PRIOR = 10.0  # pixels that the plane's own level is worth
 _ROUNDS = 12
 _JITTER = 1e-9
 
@@ -43,18 +43,46 @@ def fit(patch: Array, known: Array, shared: Array, model: Array) -> bool:
         return False
     model[SHARED], model[WHITE] = 0, 1
     table = np.empty((9, 9))
-    tabulate(model, shared, table)
+    _tabulate(model, shared, table)
     _respond(table, responses[WHITE])
     model[WHITE], model[SMOOTH] = 0, 1
     _orient(patch, known, energies[-1] / responses[WHITE, -1], model)
-    tabulate(model, shared, table)
+    _tabulate(model, shared, table)
     _respond(table, responses[SMOOTH])
     _weigh(energies, counts, responses, model[:3])
     return True
 
 
 @compiled
-def tabulate(model: Array, shared: Array, table: Array) -> None:
+def covariance(models: Array, tables: Array, start: int, stop: int, points: Array) -> Array:
+    """The covariance matrix of some components at `points`, point after point."""
+    low, high = corners(points)
+    rows, columns, middle = high[0] - low[0], high[1] - low[1], tables.shape[2] // 2
+    table = np.empty((2 * rows - 1, 2 * columns - 1))
+    # With the lags laid out flat, an entry's place is a difference of two indices.
+    places, lags = points[:, 0] * table.shape[1] + points[:, 1], table.ravel()
+    count = stop - start
+    matrix = np.empty((len(points) * count, len(points) * count))
+    for a in range(start, stop):
+        for b in range(start, stop):
+            if a == b:
+                _tabulate(models[a], tables[a, a], table)
+            else:  # only the plane's part joins two components
+                weight = np.sqrt(models[a, SHARED] * models[b, SHARED])
+                for y in range(len(table)):
+                    for x in range(table.shape[1]):
+                        table[y, x] = (
+                            weight * tables[a, b, middle - rows + 1 + y, middle - columns + 1 + x]
+                        )
+            for i in range(len(points)):
+                line, place = matrix[i * count + a - start], places[i] + len(lags) // 2
+                for j in range(len(points)):
+                    line[np.uint64(j * count + b - start)] = lags[np.uint64(place - places[j])]
+    return matrix
+
+
+@compiled
+def _tabulate(model: Array, shared: Array, table: Array) -> None:
     """Write a model's covariance to a `table` that, like `shared`, has lag 0 in the middle."""
     rows, columns, middle = len(table) // 2, table.shape[1] // 2, len(shared) // 2
     for y in range(-rows, rows + 1):
@@ -63,7 +91,7 @@ def tabulate(model: Array, shared: Array, table: Array) -> None:
             x = i - columns
             square = model[ROWS] * y * y + 2 * model[MIXED] * y * x + model[COLUMNS] * x * x
             line[i] = model[SHARED] * plane[i] + model[SMOOTH] / (1 + square) ** 2
-    table[rows, columns] += model[WHITE] + _JITTER * table[rows, columns]
+    table[rows, columns] += model[WHITE] + _JITTER * table[rows, columns] + 1e-200
 
 
 @compiled

@@ -9,128 +9,99 @@ from typing import Any
 import numpy as np
 
 from napari_gausstex._types import Array
-from napari_gausstex.inpainting.specks.local_model import REACH, SHARED, WHITE, fit, tabulate
+from napari_gausstex.inpainting.specks.border import corners, gather, rows_of
+from napari_gausstex.inpainting.specks.local_model import REACH, SHARED, WHITE, covariance, fit
 from napari_gausstex.numerics.compiling import compiled
 
-_OVERLAP = 2  # pixels of its hole round a piece; filtering their noise too, it joins its neighbours
 _PRIOR = 12.0  # pixels that the fitted level is worth, against the border's own kriging errors
-_FAR = 127
 
 
 @compiled
-def simulate(
-    image: Array, known: Array, holes: Array, batch: Any, texture: Any, key: Any, out: Any
-) -> None:
-    """Write each speck's `out`, a `Simulated`; the arrays cover the batch's context."""
+def simulate(pixels: Any, batch: Any, texture: Any, options: Any, out: Any) -> None:
+    """Write each speck's part of `out`, a `Simulated`."""
+    image, known, holes = pixels
     for speck in range(len(batch.is_cut)):
         first = batch.starts[speck]
         own = batch.pixels[first : batch.starts[speck + 1]]
-        points, seen, nearest = gather(known, holes, own, batch.is_cut[speck], texture.border)
-        low, high = _corners(own)
-        slopes = _planes(image, points[:seen], low)
-        usable, patch = _patch(
-            image, known, low - REACH, high + REACH, low, slopes, texture.unmixing
-        )
-        rows = _rows(points, seen, own)
+        points, seen, nearest = gather(known, holes, own, batch.is_cut[speck], options.border)
+        low, high = corners(own)
+        planes = _planes(image, points[:seen], low)
         for i in range(len(own)):
             for channel in range(len(image)):
-                out.kriging[channel, first + i] = _height(slopes[channel], own[i], low)
+                out.kriging[channel, first + i] = _height(planes[channel], own[i], low)
+        usable, patch = _patch(
+            image, known, low - REACH, high + REACH, low, planes, texture.unmixing
+        )
+        models = out.models[speck]
         for c in range(len(patch)):
-            model = out.models[speck, c]
-            if texture.adapts:
-                out.is_local[speck] |= fit(patch[c], usable, texture.tables[c], model)
-            else:
-                model[SHARED] = 1
-            if not model[: WHITE + 1].any():  # nothing varies here
+            models[c, SHARED] = 1
+            if options.adapts:
+                out.is_local[speck] |= fit(patch[c], usable, texture.tables[c, c], models[c])
+        data = _residuals(image, points[:seen], planes, low, texture.unmixing)
+        rows = rows_of(points, seen, own)
+        for c in range(0, len(patch), texture.coupled):
+            stop = c + texture.coupled
+            if not models[c:stop, : WHITE + 1].any():  # nothing varies here
                 continue
-            root = np.linalg.cholesky(_covariance(model, texture.tables[c], points))
-            white = np.empty(len(points))
-            for i in range(seen):
-                value = 0.0
-                for channel in range(len(image)):
-                    y, x = points[i]
-                    value += texture.unmixing[c, channel] * (
-                        image[channel, y, x] - _height(slopes[channel], points[i], low)
-                    )
-                white[i] = (value - _dot(root[i], white, 0, i)) / root[i, i]
-            level = (_PRIOR + _dot(white, white, nearest, seen)) / (_PRIOR + seen - nearest)
-            model[: WHITE + 1] *= level
-            for i in range(seen, len(points)):
-                white[i] = np.sqrt(level) * _normal(key, points[i], c)
-            for i, row in enumerate(rows):
-                mean, drawn = _dot(root[row], white, 0, seen), _dot(root[row], white, seen, row + 1)
-                variance = level * _dot(root[row], root[row], seen, row + 1)
-                for channel in range(len(image)):
-                    weight = texture.basis[channel, c]
-                    out.kriging[channel, first + i] += weight * mean
-                    out.innovation[channel, first + i] += weight * drawn
-                    out.variance[channel, first + i] += weight**2 * variance
+            root = np.linalg.cholesky(covariance(models, texture.tables, c, stop, points))
+            white, level = _whitened(root, data, c, stop, nearest)
+            models[c:stop, : WHITE + 1] *= level
+            for i in range(seen * texture.coupled, len(white)):
+                point, component = divmod(i, texture.coupled)
+                white[i] = _normal(options, points[point], c + component)
+            _write(root, white, level, seen, rows, texture.basis, c, stop, first, out)
 
 
 @compiled
-def gather(
-    known: Array, holes: Array, own: Array, is_cut: bool, border: int
-) -> tuple[Array, int, int]:
-    """A speck's border from the outside in, then its holes in reading order.
-
-    Also how many are border, and where the border's innermost pixels begin.
-    """
-    low, high = _corners(own)
-    margin = border + _OVERLAP * is_cut
-    top, left = max(low[0] - margin, 0), max(low[1] - margin, 0)
-    rows, columns = (
-        min(high[0] + margin, len(known)) - top,
-        min(high[1] + margin, known.shape[1]) - left,
-    )
-    distance = np.full((rows, columns), _FAR, np.int8)
-    for y, x in own:
-        _stamp(distance, y - top, x - left, _OVERLAP if is_cut else border)
-    if is_cut:
-        near = (distance <= _OVERLAP) & holes[top : top + rows, left : left + columns]
-        distance[:] = _FAR
-        for y in range(rows):
-            for x in range(columns):
-                if near[y, x]:
-                    _stamp(distance, y, x, border)
-    points, count, nearest, seen = np.empty((distance.size, 2), np.int64), 0, 0, 0
-    for ring in range(border, -1, -1):
-        nearest, seen = seen, count
-        for y in range(rows):
-            for x in range(columns):
-                if distance[y, x] == ring and (ring == 0 or known[top + y, left + x]):
-                    points[count, 0], points[count, 1] = top + y, left + x
-                    count += 1
-    return points[:count], seen, nearest
+def _whitened(root: Array, data: Array, start: int, stop: int, nearest: int) -> tuple[Array, float]:
+    """The border's standardised errors, and the factor on the model that its innermost call for."""
+    count, white = stop - start, np.empty(len(root))
+    seen, nearest = len(data) * count, nearest * count
+    for i in range(seen):
+        white[i] = (data[i // count, start + i % count] - _dot(root[i], white, 0, i)) / root[i, i]
+    prior = _PRIOR * count
+    return white, (prior + _dot(white, white, nearest, seen)) / (prior + seen - nearest)
 
 
 @compiled
-def _stamp(distance: Array, y: int, x: int, radius: int) -> None:
-    for v in range(max(y - radius, 0), min(y + radius + 1, len(distance))):
-        for u in range(max(x - radius, 0), min(x + radius + 1, distance.shape[1])):
-            distance[v, u] = min(distance[v, u], max(abs(v - y), abs(u - x)))
+def _write(
+    root: Array,
+    white: Array,
+    level: float,
+    seen: int,
+    rows: Array,
+    basis: Array,
+    start: int,
+    stop: int,
+    first: int,
+    out: Any,
+) -> None:
+    """Add some components to the answers at the points in `rows`."""
+    count, line = stop - start, np.empty(len(root))
+    for i, row in enumerate(rows):
+        end = (row + 1) * count
+        for channel in range(len(basis)):
+            line[:end] = 0
+            for c in range(count):
+                for j in range(end):
+                    line[j] += basis[channel, start + c] * root[row * count + c, j]
+            out.kriging[channel, first + i] += _dot(line, white, 0, seen * count)
+            out.innovation[channel, first + i] += level**0.5 * _dot(line, white, seen * count, end)
+            out.variance[channel, first + i] += level * _dot(line, line, seen * count, end)
 
 
 @compiled
-def _corners(points: Array) -> tuple[Array, Array]:
-    low, high = points[0].copy(), points[0] + 1
-    for i in range(len(points)):
-        for axis in range(2):
-            low[axis], high[axis] = (
-                min(low[axis], points[i, axis]),
-                max(high[axis], points[i, axis] + 1),
+def _residuals(image: Array, ring: Array, planes: Array, origin: Array, unmixing: Array) -> Array:
+    """The components ``(n, components)`` on the `ring`, less the planes."""
+    data = np.zeros((len(ring), len(unmixing)))
+    for i in range(len(ring)):
+        for channel in range(len(image)):
+            value = image[channel, ring[i, 0], ring[i, 1]] - _height(
+                planes[channel], ring[i], origin
             )
-    return low, high
-
-
-@compiled
-def _rows(points: Array, seen: int, own: Array) -> Array:
-    """Where a speck's `own` pixels stand among the `points`."""
-    rows, row = np.empty(len(own), np.int64), seen
-    for i in range(len(own)):
-        while points[row, 0] != own[i, 0] or points[row, 1] != own[i, 1]:
-            row += 1
-        rows[i] = row
-    return rows
+            for c in range(len(unmixing)):
+                data[i, c] += unmixing[c, channel] * value
+    return data
 
 
 @compiled
@@ -188,21 +159,6 @@ def _patch(
                             image[channel, y, x] - height
                         )
     return usable, patch
-
-
-@compiled
-def _covariance(model: Array, shared: Array, points: Array) -> Array:
-    low, high = _corners(points)
-    table = np.empty((2 * (high[0] - low[0]) - 1, 2 * (high[1] - low[1]) - 1))
-    tabulate(model, shared, table)
-    # With the lags laid out flat, an entry's place is a difference of two indices.
-    places, lags = points[:, 0] * table.shape[1] + points[:, 1], table.ravel()
-    matrix = np.empty((len(points), len(points)))
-    for i in range(len(points)):
-        start = places[i] + len(lags) // 2
-        for j in range(len(points)):
-            matrix[i, j] = lags[np.uint64(start - places[j])]
-    return matrix
 
 
 @compiled

@@ -1,7 +1,7 @@
 """A batch of specks as one solved window."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,37 +10,12 @@ from napari_gausstex.draws.noise import WhiteNoise
 from napari_gausstex.engine.marginals import Marginals
 from napari_gausstex.engine.report import Report
 from napari_gausstex.engine.solved_window import Draw, Placement
-from napari_gausstex.inpainting.specks.cutting import SIDE, WIDEST_BORDER, Batch
+from napari_gausstex.inpainting.specks.cutting import Batch
+from napari_gausstex.inpainting.specks.texture import SpeckTexture
 from napari_gausstex.inputs.transforms import Transform
 from napari_gausstex.inputs.values import ValueRange
 from napari_gausstex.kriging.variance import Variance
-from napari_gausstex.models.model import Model
-from napari_gausstex.numerics import fourier
 from napari_gausstex.numerics.box import Box
-
-_LONGEST_LAG = SIDE + 2 * (WIDEST_BORDER + 2)
-
-
-class SpeckTexture(NamedTuple):
-    """What all of a plane's specks start from."""
-
-    basis: Array
-    unmixing: Array
-    tables: Array
-    """(components, lags, lags): each component's covariance, with lag 0 in the middle."""
-    border: int
-    adapts: bool
-
-    @classmethod
-    def of(cls, model: Model, border: int, *, adapts: bool) -> Self:
-        """From the plane's model, whose components are taken as independent."""
-        table = model.circulant(model.torus((_LONGEST_LAG + 1,) * 2)).table
-        tables = fourier.centred(np.einsum("aa...->a...", table), (_LONGEST_LAG,) * 2)
-        return cls(
-            *(np.array(x, float, order="C") for x in (model.basis, model.unmixing, tables)),
-            border,
-            adapts,
-        )
 
 
 class Simulated(NamedTuple):
@@ -54,9 +29,11 @@ class Simulated(NamedTuple):
     is_local: Array
 
 
-class _Key(NamedTuple):
-    """What, with a pixel's place in the context, selects its white noise."""
+class _Options(NamedTuple):
+    """How a batch is solved. The last three, with a pixel's place, select its noise."""
 
+    border: int
+    adapts: bool
     stream: int
     row: int
     column: int
@@ -64,7 +41,7 @@ class _Key(NamedTuple):
 
 @dataclass(eq=False)
 class SpeckWindow(Marginals):
-    """A `SolvedWindow` whose pixels are a list. It keeps the pixels, for factors would take more."""
+    """A `SolvedWindow` whose pixels are a list. It keeps the image, for factors would take more."""
 
     batch: Batch
     image: Array
@@ -72,6 +49,9 @@ class SpeckWindow(Marginals):
     known: Array
     holes: Array
     texture: SpeckTexture
+    border: int
+    adapts: bool
+    """Whether a speck's model may differ from the plane's by more than a factor."""
     transform: Transform | None
     values: ValueRange
     plane: Shape
@@ -88,21 +68,38 @@ class SpeckWindow(Marginals):
         from napari_gausstex.inpainting.specks.simulation import simulate
 
         batch, texture, specks = self.batch, self.texture, len(self.batch.is_cut)
-        out = Simulated(
-            *np.zeros((3, len(self.image), len(batch.pixels))),
-            np.zeros((specks, len(texture.tables), 6)),
-            np.zeros(specks, bool),
-        )
+        kriging, innovation, variance = np.zeros((3, len(self.image), len(batch.pixels)))
+        numbers = np.zeros((specks, len(texture.tables), 6))
+        out = Simulated(kriging, innovation, variance, numbers, np.zeros(specks, bool))
         stream = WhiteNoise(seed, self.plane).generator("specks").integers(2**63)
-        key = _Key(int(stream), *batch.context.start)
-        simulate(self.scores(), self.known, self.holes, batch, texture, key, out)
+        options = _Options(self.border, self.adapts, int(stream), *map(int, batch.context.start))
+        simulate((self._scores(), self.known, self.holes), batch, texture, options, out)
         self.normal_mean, self._variance, self.models = out.kriging, out.variance, out.models
         local = int(out.is_local.sum())
         models = {"local": local, "shared": specks - local}
         report = replace(self.report, models={kind: n for kind, n in models.items() if n})
         return Draw(self.drawn(out.innovation), report)
 
-    def scores(self) -> Array:
+    def system(self, speck: int) -> tuple[Array, int, Array]:
+        """One speck's points in the context, how many of them are known, and their covariance.
+
+        That is ``(points, components, points, components)``, as the speck was solved with it.
+        """
+        from napari_gausstex.inpainting.specks.border import gather
+        from napari_gausstex.inpainting.specks.local_model import covariance
+
+        batch, tables, coupled = self.batch, self.texture.tables, self.texture.coupled
+        own = batch.pixels[batch.starts[speck] : batch.starts[speck + 1]]
+        points, seen, _ = gather(self.known, self.holes, own, batch.is_cut[speck], self.border)
+        joint = np.zeros((len(points), len(tables)) * 2)
+        for c in range(0, len(tables), coupled):
+            block = joint[:, c : c + coupled, :, c : c + coupled]
+            block[:] = covariance(self.models[speck], tables, c, c + coupled, points).reshape(
+                block.shape
+            )
+        return points, seen, joint
+
+    def _scores(self) -> Array:
         """The context's values, transformed."""
         values = np.zeros(self.image.shape)
         np.copyto(values, self.image, where=self.known)

@@ -1,0 +1,142 @@
+"""The kriging system of one hole, as the weights are read from it."""
+
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from napari_gausstex._types import Array
+from napari_gausstex.engine.gaussian_window import GaussianWindow
+from napari_gausstex.engine.solved_window import SolvedWindow
+from napari_gausstex.inpainting.specks.window import SpeckWindow
+from napari_gausstex.numerics.box import Box
+
+Part = tuple[Box, Array]
+"""Values ``(channels, *box)`` that add to an image of zeros."""
+
+
+class HoleSystem(Protocol):
+    """A `place` is the box of one pixel."""
+
+    def weights(self, place: Box, channel: int) -> list[Part]:
+        """The weights of the known values in the kriging of a filled one."""
+
+    def covariance(self, place: Box, channel: int) -> list[Part]:
+        """The conditional covariance of a filled value with the others."""
+
+    def influence(self, place: Box, channel: int) -> list[Part]:
+        """The change in the kriging for a unit change of a known value; none off the border."""
+
+
+def systems_near(window: SolvedWindow, place: Box, reach: int) -> Iterator[HoleSystem]:
+    """Those of a window's systems that may fill a pixel within `reach` of `place`."""
+    if isinstance(window, GaussianWindow):
+        yield _WindowSystem(window)
+    elif isinstance(window, SpeckWindow):
+        batch = window.batch
+        near = abs(batch.pixels + batch.context.start - place.start).max(1) <= reach
+        for speck in np.unique(np.searchsorted(batch.starts, np.flatnonzero(near), "right") - 1):
+            yield _SpeckSystem.of(window, int(speck))
+    elif share_in(window, place.grown(min(reach, 3))):
+        raise ValueError(
+            "This hole was filled with patches, which are copied and not weighed. See the fill's "
+            'source, or fill it with method="gaussian".'
+        )
+
+
+def share_in(window: SolvedWindow, box: Box) -> float:
+    """How many pixels' worth of a box a window fills."""
+    _, place, share = window.placed(box)
+    return np.ones((1, *box.shape))[place].sum() if share is None else share.sum()
+
+
+class _WindowSystem(NamedTuple):
+    window: GaussianWindow
+
+    def weights(self, place: Box, channel: int) -> list[Part]:
+        conditioning = self.window.conditioning
+        if conditioning.is_trivial:
+            return []
+        system, prior = conditioning.system, self._prior(place, channel)
+        weights = system.scatter(conditioning.solver.solve(system.gather(prior[None]))[0])[0]
+        return [(self.window.extent, np.tensordot(conditioning.model.unmixing, weights, (0, 0)))]
+
+    def covariance(self, place: Box, channel: int) -> list[Part]:
+        window, prior = self.window, self._prior(place, channel)
+        posterior = self._in_box(prior - window.conditioning.krige(prior[None])[0][0])
+        if (amplitude := window.adjustment.amplitude) is not None:
+            posterior *= amplitude * amplitude[place.within(window.box)]
+        return [(window.box, posterior * (window.share > 0))]
+
+    def influence(self, place: Box, channel: int) -> list[Part]:
+        window, conditioning = self.window, self.window.conditioning
+        seen = conditioning.observation.where
+        if (place & window.extent).is_empty or not seen[place.within(window.extent)].all():
+            return []
+        impulse = self._impulse(place, conditioning.model.unmixing[:, channel])
+        return [(window.box, self._in_box(conditioning.krige(impulse[None])[0][0]) * window.share)]
+
+    def _impulse(self, place: Box, components: Array) -> Array:
+        impulse = np.zeros((len(components), *self.window.extent.shape))
+        impulse[place.within(self.window.extent)].T[...] = components
+        return impulse
+
+    def _prior(self, place: Box, channel: int) -> Array:
+        """The covariance of a value with the components all over the window."""
+        conditioning = self.window.conditioning
+        impulse = self._impulse(place, conditioning.model.basis[channel])
+        return conditioning.covariance(impulse) if impulse.size else impulse
+
+    def _in_box(self, components: Array) -> Array:
+        window = self.window
+        return window.conditioning.model.deviations(components)[window.box.within(window.extent)]
+
+
+class _SpeckSystem(NamedTuple):
+    """Small enough to be held whole. Both matrices are ``(points, channels, points, channels)``."""
+
+    border: Array
+    own: Array
+    """(n, 2), as is `border`."""
+    kriging: Array
+    posterior: Array
+
+    @classmethod
+    def of(cls, window: SpeckWindow, speck: int) -> "_SpeckSystem":
+        points, seen, joint = window.system(speck)
+        batch, texture, count = window.batch, window.texture, joint.shape[1]
+        own = batch.pixels[batch.starts[speck] : batch.starts[speck + 1]]
+        rows = (own[:, None] == points).all(-1).argmax(1)
+        between = joint[:seen][:, :, rows].reshape(seen * count, -1)
+        known = joint[:seen, :, :seen].reshape(seen * count, -1)
+        weights = np.linalg.solve(known, between).T
+        posterior = joint[rows][:, :, rows].reshape(len(weights), -1) - weights @ between
+        kriging, posterior = (
+            np.einsum(
+                "ca,iajb,bd->icjd", texture.basis, x.reshape(len(own), count, -1, count), back
+            )
+            for x, back in ((weights, texture.unmixing), (posterior, texture.basis.T))
+        )
+        start = batch.context.start
+        return cls(points[:seen] + start, own + start, kriging, posterior)
+
+    def weights(self, place: Box, channel: int) -> list[Part]:
+        return [_laid(self.border, self.kriging[i, channel]) for i in _found(self.own, place)]
+
+    def covariance(self, place: Box, channel: int) -> list[Part]:
+        return [_laid(self.own, self.posterior[i, channel]) for i in _found(self.own, place)]
+
+    def influence(self, place: Box, channel: int) -> list[Part]:
+        return [_laid(self.own, self.kriging[..., i, channel]) for i in _found(self.border, place)]
+
+
+def _found(points: Array, place: Box) -> Array:
+    return np.flatnonzero((points == place.start).all(1))
+
+
+def _laid(points: Array, values: Array) -> Part:
+    """Values ``(n, channels)`` in the box round their points."""
+    box = Box.at(points.min(0), np.ptp(points, axis=0) + 1)
+    laid = np.zeros((values.shape[1], *box.shape))
+    laid[:, *(points - box.start).T] = values.T
+    return box, laid
