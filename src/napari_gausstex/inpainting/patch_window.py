@@ -20,7 +20,6 @@ from napari_gausstex.engine.stages import fill_in_stages
 from napari_gausstex.inpainting import ensemble
 from napari_gausstex.inpainting.patch_values import BoundedSeam, crowds_a_bound
 from napari_gausstex.inpainting.surroundings import Surroundings
-from napari_gausstex.inputs.transforms import Stabiliser, Transform
 from napari_gausstex.inputs.values import ValueRange
 from napari_gausstex.kriging.seams import Seam
 from napari_gausstex.kriging.system import Convergence
@@ -57,17 +56,11 @@ class PatchWindow:
     grid: Grid
     values: ValueRange
     reason: str
-    transform: Transform | None = None
-    """Into units in which the noise is even, where patches are compared and seams kriged."""
     doubts: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         around = self.surroundings
-        if isinstance(self.transform, Stabiliser):
-            self.surroundings = around.through(self.transform)
-        else:  # normal scores would not give a copied value back
-            self.transform = None
-            self.surroundings = replace(around, skewed=crowds_a_bound(around.sample, self.values))
+        self.surroundings = replace(around, skewed=crowds_a_bound(around.sample, self.values))
 
     @property
     def box(self) -> Box:
@@ -99,12 +92,9 @@ class PatchWindow:
             report.of_window(piece.convergence, "patches", self.doubts) for piece in pieces
         )
         said = replace(said, models={"patches": 1}, methods={self.reason: 1})
-        values = self._untransformed(self._joined(pieces, "values"))
+        values = self.values.bounded(self._joined(pieces, "values"))
         values = np.rint(values) if self.values.counts else values
         return Draw(values, said, self._joined(pieces, "source"))
-
-    def _untransformed(self, scores: Array) -> Array:
-        return self.values.bounded(self.transform.backward(scores) if self.transform else scores)
 
     @cached_property
     def _moments(self) -> tuple[Array, Array]:
@@ -116,9 +106,7 @@ class PatchWindow:
         )
         inner = self.box.within(self.surroundings.frame(self.box))
         variance = ensemble.variance(values, misfits, self._canvas(), inner)
-        if self.transform:
-            variance = self.transform.moments(values.mean(0), variance)[1]
-        values = np.stack([self._untransformed(scores) for scores in values])
+        values = np.stack([self.values.bounded(one) for one in values])
         return values[0] + (values - values[0]).mean(0), variance  # exact where all draws agree
 
     def _canvas(self) -> Canvas:
@@ -130,8 +118,8 @@ class PatchWindow:
 
     def _finish(self, canvas: Canvas) -> Finish:
         seam = Seam(canvas)
-        if self.transform or self.surroundings.skewed:
-            return BoundedSeam(seam, self.values, self.transform).removed
+        if self.surroundings.skewed:
+            return BoundedSeam(seam, self.values).removed
         return lambda patches, _: seam.removed(patches)
 
     def _draws(self, seeds: Sequence[int], stream: str) -> list[list[_Piece]]:

@@ -11,7 +11,6 @@ from napari_gausstex._types import Array, Shape
 from napari_gausstex.draws.patches.canvas import Canvas
 from napari_gausstex.draws.patches.sources import FEWEST, Sources
 from napari_gausstex.inputs.planes import Plane
-from napari_gausstex.inputs.transforms import Transform
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.tiling.windows import Grid, Window
 
@@ -35,8 +34,6 @@ class Surroundings:
     """Whether patches may come from here; else they come from the sample alone."""
     image: Box
     plane: Shape
-    transform: Transform | None = None
-    """What `values` went through, and the sample goes through when it is used."""
     skewed: bool = False
     """See `Sources`."""
 
@@ -63,11 +60,6 @@ class Surroundings:
         arrays = (x.copy() for x in (plane.values[inner], known_in(box), plane.holes[inner]))
         values, known, holes = arrays
         return cls(box, values, known, holes, sample, searched, plane.image, plane.index)
-
-    def through(self, transform: Transform) -> Self:
-        """In other units."""
-        values = transform.forward(np.where(self.known, self.values, 0).astype(float))
-        return replace(self, values=values, transform=transform)
 
     def frame(self, box: Box) -> Box:
         """The canvas of the holes in `box`."""
@@ -99,11 +91,10 @@ class Surroundings:
             if near.count >= _PLENTY or near.count >= self.sample.count:
                 home = tuple(np.subtract(self.frame(box).start, search.start))
                 return canvas._replace(home=home), near
-        return canvas, _in_use(self.sample, self.transform, self.skewed)
+        return canvas, _in_use(self.sample, self.skewed)
 
 
 @lru_cache(maxsize=2)
-def _in_use(sample: Sources, transform: Transform | None, skewed: bool) -> Sources:
+def _in_use(sample: Sources, skewed: bool) -> Sources:
     """A copy, so that windows share its atlases, and a result keeps none of them alive."""
-    values = transform.forward(sample.values) if transform else sample.values
-    return replace(sample, values=values, skewed=skewed)
+    return replace(sample, skewed=skewed)

@@ -8,12 +8,13 @@ from napari_gausstex._types import Array
 from napari_gausstex.learning.example import Example
 
 LOOKS_LIKE_CLASSES = (
-    "The image looks like a class map: a few codes, in flat regions. They were treated as "
+    "The image looks like a class map: whole codes, in flat regions. They were treated as "
     "amounts, so the answer may hold codes that are no class. Pass categorical=True to get its "
     "own classes only."
 )
 _MOST_PIXELS = 16_000  # whole rows, spread over the example
-_MOST_CODES = 64
+_FEW_CODES = 64  # more are the objects of a segmentation, if their outlines are clean
+_BLOCKY = 0.5  # of the columns; an image that changes in fewer had its pixels repeated
 _FLAT = 0.6  # of the pixels, which equal the next one
 _STEPWISE = 0.7  # of the changes; in a quantised picture so many go to the next level
 _FEW_LEVELS = 6  # more, evenly spaced and passed in order, are contours
@@ -21,7 +22,7 @@ _RAGGED = 0.2  # of the changes are followed by another at once, where noise cro
 
 
 def looks_like_classes(example: Example, dtype: np.dtype[Any]) -> tuple[str, ...]:
-    """A doubt, if an example of this dtype has a few whole codes in flat regions."""
+    """A doubt, if an example of this dtype has whole codes in flat regions."""
     if dtype.kind not in "iu":
         return ()
     width = example.shape[-1]
@@ -37,9 +38,11 @@ def looks_like_classes(example: Example, dtype: np.dtype[Any]) -> tuple[str, ...
     codes, counts = np.unique(colours, return_counts=True)
     # Sparse counts, and stars, are flat in their background only.
     others = changes[pairs][colours != codes[counts.argmax()]]
-    if not 1 < len(codes) <= _MOST_CODES or others.mean() > 1 - _FLAT:
+    if len(codes) < 2 or others.mean() > 1 - _FLAT:
         return ()
     ragged = (changes[:, 1:] & changes[:, :-1]).sum() > _RAGGED * changes.sum()
+    if len(codes) > _FEW_CODES and (ragged or changes.any(0).mean() < _BLOCKY):
+        return ()
     varying = [channel for channel in rows if np.ptp(channel[known])]
     quantised = all(_is_quantised(channel, known, pairs, ragged=ragged) for channel in varying)
     return () if quantised else (LOOKS_LIKE_CLASSES,)

@@ -14,6 +14,19 @@ from napari_gausstex.numerics.neighbours import dilate
 
 _DOUBT = 1.15  # times less weight for each pixel of depth, so that the border leads the inside
 _FIRST_WEIGHT, _LEAST_WEIGHT = 0.4, 0.05  # of a guess, where a known pixel has 1
+_UNEVEN = 0.2  # of the variance round a hole; if more lies in wider features, they are a scene
+
+
+class Quota(NamedTuple):
+    """The mean features that a fill should reach. It may pass them, as a line through it does."""
+
+    mean: Array
+    outward: Array
+    """For each feature, the sign of a step away from the background."""
+
+    def unmet(self, gap: Array) -> Array:
+        """The parts of a step that lead away from the background."""
+        return np.where(gap * self.outward > 0, gap, 0)
 
 
 class Canvas(NamedTuple):
@@ -80,10 +93,24 @@ class Level:
         start[tuple(n // 2 for n in start.shape)] |= not start.any()
         return ndimage.distance_transform_edt(~start)
 
-    def mean_nearby(self) -> Array | None:
-        """The mean features of the known pixels within the holes' depth of them, if any."""
-        near = self.known & dilate(self.holes, int(self.depth[self.holes].max()))
-        return self.pixels[near].mean(0) if near.any() else None
+    def quota(self) -> Quota | None:
+        """What the known pixels within the holes' depth of them hold.
+
+        None if there are none, or if one side is unlike another: their mean then holds nowhere.
+        """
+        depth = int(self.depth[self.holes].max())
+        near = self.known & dilate(self.holes, depth)
+        if not near.any():
+            return None
+        colours = self.pixels[..., : -near.ndim] * near[..., None]
+        total, count = (
+            ndimage.uniform_filter(x, (2 * depth + 1,) * near.ndim + (1,), mode="constant")[near]
+            for x in (colours, near[..., None].astype(np.float32))
+        )
+        if (total / count).var(0).sum() > _UNEVEN * colours[near].var(0).sum():
+            return None
+        mean = self.pixels[near].mean(0)
+        return Quota(mean, np.sign(mean - np.median(self.pixels[near], 0)))
 
     def target(self, *, blank: bool = False) -> Target:
         """A copy to work on; in a `blank` one the holes count for nothing yet."""

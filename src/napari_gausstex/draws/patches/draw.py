@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from napari_gausstex._progress import checkpoint
 from napari_gausstex._types import Array
-from napari_gausstex.draws.patches.canvas import Canvas, Level
+from napari_gausstex.draws.patches.canvas import Canvas, Level, Quota
 from napari_gausstex.draws.patches.paint import PatchDraw, painted
 from napari_gausstex.draws.patches.shifts import best_shifts
 from napari_gausstex.draws.patches.sources import COARSEST, FEWEST, RADIUS, Sources
@@ -50,8 +50,8 @@ def draw(
     margin, levels = _pyramid(canvas, sources)
     finest = levels[0]
     # A flat background fits itself perfectly, and left alone it crowds out all else.
-    wanted = finest.mean_nearby() if sources.skewed or sources.categorical else None
-    settled = partial(_settled, wanted=wanted)
+    quota = finest.quota() if sources.skewed or sources.categorical else None
+    settled = partial(_settled, quota=quota)
     seeds = generator.integers(2**63, size=effort.peeled + effort.shifted + 1).tolist()
 
     def peeled() -> _Matches:
@@ -86,10 +86,10 @@ def _pyramid(canvas: Canvas, sources: Sources) -> tuple[int, list[Level]]:
     return margin, levels
 
 
-def _settled(level: Level, start: Array | None, seed: int, wanted: Array | None) -> _Matches:
+def _settled(level: Level, start: Array | None, seed: int, quota: Quota | None) -> _Matches:
     """Alternate search and vote, from the matches `start`, or from a hole peeled like an onion.
 
-    The holes' features are steered to a mean of `wanted`, if that is given.
+    The holes' features are steered to meet the `quota`, if there is one.
     """
     from napari_gausstex.draws.patches.kernels import search, vote
 
@@ -102,24 +102,25 @@ def _settled(level: Level, start: Array | None, seed: int, wanted: Array | None)
     else:
         # A patch that is not whole has no vote, until the search has replaced it.
         matches[centres] = np.where(atlas.whole.take(start, mode="clip"), start, -1)
-    target, cost, push = level.target(), 0.0, 0.0
+    target, cost = level.target(), 0.0
     pixels = target.pixels.reshape(level.holes.size, -1)
+    push = np.zeros(pixels.shape[1], pixels.dtype)
     for turn, own in enumerate(generator.integers(2**63, size=_ROUNDS[level.index])):
         checkpoint()
         vote(target, atlas, matches, holes)
-        if wanted is not None:
-            push += _STEERING * (wanted - pixels[holes].mean(0))
+        if quota:
+            push = quota.unmet(push + _STEERING * (quota.mean - pixels[holes].mean(0)))
             pixels[holes] += push
         search(target, atlas, matches, centres[matches[centres] < 0], _FIRST_TRIES, False, own >> 1)
         order = centres[::-1].copy() if turn % 2 else centres
         cost = search(target, atlas, matches, order, _TRIES, False, own)
-    if wanted is not None:
+    if quota:
         vote(target, atlas, matches, holes)
         cost = search(target, atlas, matches, centres, 0, False, seed)
         compared = (
             target.weights.reshape(pixels.shape)[holes, 0].sum() * atlas.side**level.holes.ndim
         )
-        cost += _SHORTFALL * compared * np.square(wanted - pixels[holes].mean(0)).sum()
+        cost += _SHORTFALL * compared * (quota.unmet(quota.mean - pixels[holes].mean(0)) ** 2).sum()
     return _Matches(cost, matches[centres])
 
 
