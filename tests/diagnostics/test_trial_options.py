@@ -50,7 +50,7 @@ def test_an_example_with_too_little_contrast_fails_whatever_the_axes():
 
 
 def test_shapes_are_no_fault_of_patches():
-    found = diagnostics.check(data.brick()[:128, :128], method="patches")
+    found = diagnostics.check(data.brick()[:80, :80], method="patches")
     assert "patches" in found.verdict
     assert "shapes" not in found.verdict
 

@@ -56,7 +56,7 @@ def test_stray_pixels_in_a_frame_do_not_streak_it():
     image = np.pad(truth[30:-30, 30:-30], 30, constant_values=np.nan)
     image[:, 0], image[190, 100] = 0, 4000
     result = gt.inpaint(image, seed=0).result
-    assert abs(result - truth)[np.isnan(image)].max() < 15  # a draw alone is up to 6 off
+    assert abs(result - truth)[np.isnan(image)].max() < 8  # a draw alone is up to 6 off
 
 
 def test_a_slope_goes_on_then_levels_off_and_the_variance_owns_to_it():
@@ -66,3 +66,14 @@ def test_a_slope_goes_on_then_levels_off_and_the_variance_owns_to_it():
     assert fill.kriging.max() < 2 * truth[:, :64].max()
     assert coverage(fill, truth, np.indices(truth.shape)[1] >= 64) > 0.93
     assert fill.variance[:, 66].mean() < 2
+
+
+def test_an_object_on_the_border_may_end_there():
+    image = GRAIN.copy()
+    rays = (abs(COLUMNS % 50 - 25) < 2) & ~BEADS & ndimage.binary_dilation(BEADS, iterations=5)
+    image[rays] += 1000
+    fill = gt.inpaint(image, BEADS, method="gaussian", seed=0)
+    carried = BEADS & (fill.kriging > 20)
+    assert carried.sum() > 100
+    assert coverage(fill, image, carried) == 1
+    assert fill.variance[25::50, 25::50].max() < 10  # the middles, beyond the objects' reach

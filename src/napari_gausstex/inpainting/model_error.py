@@ -18,6 +18,28 @@ _FEWEST = 200  # steps; fewer have no tail to measure
 _MOST_STEPS = 20_000  # along an axis; more would not change the quantile
 _WIDEST = 3  # times the standard deviation; beyond it lie objects, which no band should hold
 _DEEP = 32  # pixels from the data, at which half of the local trend's wandering is a guess
+_ENDING = 0.5  # the chance that an object on the border ends there, as a cosmic ray does
+
+
+@dataclass(frozen=True, eq=False)
+class Guesses:
+    """What lies under the texture in a hole, and which the conditioning takes as certain."""
+
+    wander: Array
+    """(channels,): the variance of the local trend about the plane's."""
+    trend: Trend | None
+    """The plane's."""
+    objects: Array | None
+    """(channels, *box): those on the border, continued."""
+
+    def variance(self, box: Box, depth: Array) -> Array:
+        """Their mean square error ``(channels, *box)``, at a `depth` from the data."""
+        total = np.multiply.outer(self.wander, depth**2 / (depth**2 + _DEEP**2))
+        if self.trend is not None:
+            total += self.trend.doubt(box) ** 2
+        if self.objects is not None:
+            total += _ENDING * self.objects**2
+        return total
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +57,7 @@ class ModelError:
     """(channels, *context): less the trend, in the model's standard deviations; NaN if unlearnt."""
     kept: Array
     """(*context): the learnt pixels that are no object."""
-    wander: Array
-    """(channels,): the variance of the local trend about the plane's."""
-    trend: Trend | None
-    """The plane's."""
+    guesses: Guesses
 
     @staticmethod
     def standardised(residual: Array, learnt: Array, model: Model) -> Array:
@@ -61,10 +80,7 @@ class ModelError:
             misfits = np.array([self._misfit(lag, scale, weights) for lag in lags])
             factor = np.array([np.interp(depth, lags, misfit) for misfit in misfits.T])
             widened = variance * factor**2
-        guess = np.multiply.outer(self.wander, depth**2 / (depth**2 + _DEEP**2))
-        if self.trend is not None:
-            guess += self.trend.doubt(self.box) ** 2
-        return widened + guess * (variance > 0)
+        return widened + self.guesses.variance(self.box, depth) * (variance > 0)
 
     def _amplitude(self, weights: Array) -> Array:
         """The amplitude that the model has on the context."""

@@ -7,7 +7,7 @@ import numpy as np
 from napari_gausstex._types import Array
 from napari_gausstex.engine.gaussian_window import Adjustment
 from napari_gausstex.inpainting import outliers
-from napari_gausstex.inpainting.model_error import ModelError
+from napari_gausstex.inpainting.model_error import Guesses, ModelError
 from napari_gausstex.inpainting.plane_model import FEWEST, PlaneModel
 from napari_gausstex.inpainting.roughness import amplitude, nearness, width
 from napari_gausstex.learning import bands, estimators
@@ -51,12 +51,16 @@ class LocalTexture(NamedTuple):
     """What is left on the context; None if too little is known there."""
     wander: Array
     """(channels,): the variance of the trend about the plane's."""
+    objects: Array | None = None
+    """Like `values`: the part of `trend` that continues objects; None if there are none."""
 
     def has_line(self, near: Neighbourhood) -> bool:
         """Whether a line that was taken off as an object runs into the holes."""
         if self.texture is None:
             return False
         objects = near.learnable & (self.texture.weights[0] == 0)
+        if objects.any():
+            objects &= ~outliers.strays(near.learnable)
         return outliers.has_line(objects, near.conditioning_set)
 
 
@@ -90,11 +94,14 @@ def local_texture(near: Neighbourhood, shared: PlaneModel, how: Adapt) -> LocalT
     )
     texture = Example((values - trend)[:, None], weights[None])
     wander = _variance(trend - base, weights)
-    trend = trend[inner]
+    trend, objects = trend[inner], None
     if excess is not None:
         stray = outliers.strays(near.learnable)[inner]
-        trend += outliers.continued(excess[inner], near.conditioning_set[inner], stray)
-    return LocalTexture(values[inner], trend, texture, wander)
+        # A stray object goes whole: even its part within the usual range would tint the fill.
+        excess = np.where(stray & excess[inner].any(0), values[inner] - trend, excess[inner])
+        objects = outliers.continued(excess, near.conditioning_set[inner], stray)
+        trend += objects
+    return LocalTexture(values[inner], trend, texture, wander, objects)
 
 
 def _variance(smooth: Array, weights: Array) -> Array:
@@ -105,7 +112,7 @@ def _variance(smooth: Array, weights: Array) -> Array:
 
 def adapt(near: Neighbourhood, local: LocalTexture, shared: PlaneModel, how: Adapt) -> WindowModel:
     """A window's model, its data in that model's terms, and the way back."""
-    box, (values, trend, texture, _) = near.box, local
+    box, (values, trend, texture, *_) = near.box, local
     needed = max(_COMPARED_REACH[len(box.shape)], _USEFUL_LAGS * max(near.extent.shape))
     reach = next((reach for reach in REACHES if reach >= needed), REACHES[-1])
     if texture is None or how == "shared":
@@ -129,9 +136,9 @@ def _model_error(
         residual = ModelError.standardised(local.texture.values[:, 0], near.learnable, model)
         kept = local.texture.weights[0] > 0
     known = near.learnable | near.conditioning_set
-    return ModelError(
-        model, level, near.box, near.context, known, residual, kept, local.wander, shared.trend
-    )
+    objects = None if local.objects is None else local.objects[near.box.within(near.extent)].copy()
+    guesses = Guesses(local.wander, shared.trend, objects)
+    return ModelError(model, level, near.box, near.context, known, residual, kept, guesses)
 
 
 def _choose(
