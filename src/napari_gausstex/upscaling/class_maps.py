@@ -36,7 +36,7 @@ class ClassWindow(NamedTuple):
         """See `SolvedWindow`."""
         return Variance(np.broadcast_to(self.doubt, self.kriging.shape), 0.0)
 
-    def redraw(self, seed: int) -> Draw:
+    def redraw(self, seed: int) -> Draw:  # noqa: ARG002
         """See `SolvedWindow`."""
         return Draw(self.kriging, Report(models={"classes": 1}))
 
@@ -71,7 +71,7 @@ class ClassSolver:
     periodic: bool
 
     def __call__(
-        self, plane: Plane, commonest: Array, seed: int, cache: SolverCache, tile: tuple[Box, Box]
+        self, plane: Plane, commonest: Array, seed: int, _: SolverCache, tile: tuple[Box, Box]
     ) -> tuple[ClassWindow, Draw]:
         """See `Solve`."""
         own, context = tile

@@ -22,10 +22,18 @@ class Projection:
     """
 
     def __init__(self, observation: Observation, period: Shape | None) -> None:
-        self.observation = observation
+        self.observation, self._period = observation, period
         torus = period or fourier.fast_shape(observation.extent, observation.factor)
         self._white = Circulant(np.ones((1, 1, *fourier.laplacian_gain(torus).shape)), torus)
         self._once = trailing(*map(slice, period or observation.extent))
+
+    def binned(self) -> "Projection":
+        """The same for each coarse pixel's plain mean, which any input within bounds can have."""
+        lens, factor = self.observation, self.observation.factor
+        assert lens.blur is not None
+        box = np.zeros(lens.blur.shape)
+        box[tuple(slice((n - factor) // 2, (n + factor) // 2) for n in box.shape)] = 1
+        return Projection(Observation(lens.where, box / box.sum(), factor), self._period)
 
     def __call__(
         self, start: Array, coarse: Array, freedom: Array, low: float, high: float, tolerance: float

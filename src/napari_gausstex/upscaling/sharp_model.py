@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from napari_gausstex._types import Array, Shape
+from napari_gausstex._types import Array, Shape, per_channel
 from napari_gausstex.inputs.planes import MarkedImage
 from napari_gausstex.inputs.transforms import Stabiliser
 from napari_gausstex.inputs.values import ValueRange
@@ -15,6 +15,7 @@ from napari_gausstex.learning.example import Example
 from napari_gausstex.learning.sites import Sample, SitePixels, Sites, choose_sites, gather
 from napari_gausstex.learning.trend import Trend
 from napari_gausstex.models.model import Model
+from napari_gausstex.numerics.box import Box
 from napari_gausstex.upscaling import power_law
 from napari_gausstex.upscaling.blurs import Camera
 from napari_gausstex.upscaling.comparison import Comparison
@@ -105,7 +106,7 @@ class SharpLearner:
         transform = None if self.camera.noise else stabiliser(example, values)
         if transform:
             if self.reference is not None:
-                model = em.learn(scored(self.reference, transform, example)).model()
+                model = em.learn(_levelled(scored(self.reference, transform, example))).model()
             example = Example(transform.forward(example.values), example.weights)
         texture = _detrended(sample._replace(example=example)) if self.detrends else example
         comparison, varies = Comparison(texture, self.camera, model), texture.basis.size > 0
@@ -131,6 +132,13 @@ def _detrended(sample: Sample) -> Example:
         values - Trend.fit_box(values, weights, box)(box) for values, weights, box in patches
     ]
     return Example(np.stack(residuals, 1), example.weights)
+
+
+def _levelled(example: Example) -> Example:
+    """Without its trend, which would drown its grain, but with its mean."""
+    boxes = [Box.whole(example.shape)] * len(example.weights)
+    values = _detrended(Sample(example, boxes)).values
+    return Example(values + per_channel(example.mean, values), example.weights)
 
 
 def _exposure(contrast: float, mean: Array, reference: Model) -> float:

@@ -1,12 +1,12 @@
 """A solved tile, brought to values that the image could hold."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from napari_gausstex._cached import cached_property
-from napari_gausstex._types import Array
+from napari_gausstex._types import Array, per_channel
 from napari_gausstex.engine.gaussian_window import GaussianWindow
 from napari_gausstex.engine.solved_window import Draw, Placement
 from napari_gausstex.inputs.transforms import Stabiliser
@@ -19,6 +19,15 @@ from napari_gausstex.upscaling.projection import Projection
 _EXACT = 1e-9  # of the greatest value; about what the solvers leave
 _UNSEEN = 0.4  # of a step between whole numbers, which their rounding hides
 _UNCOUNTED = 0.02  # of a count; in the dark, more would move the mean
+_MISFIT = 0.03  # of the input's standard deviation; a few clipped highlights leave less
+_BINNED = (
+    "No image within the bounds of these values gives the input under this blur, so each coarse "
+    'pixel keeps its mean instead. For counts or a camera\'s binning, give blur="box".'
+)
+_UNFITTED = (
+    "The result does not shrink back to the input, which lies outside bounds or is too sharp for "
+    "the blur. Check bounds, blur and noise."
+)
 
 
 @dataclass(eq=False)
@@ -60,7 +69,7 @@ class SharpWindow:
     @cached_property
     def kriging(self) -> Array:
         """See `SolvedWindow`."""
-        return self._held(self.normal.normal_mean)
+        return self._held(self.normal.normal_mean)[0]
 
     def variance(self) -> Variance:
         """See `SolvedWindow`."""
@@ -78,24 +87,25 @@ class SharpWindow:
 
     def finished(self, draw: Draw) -> Draw:
         """A draw of the `normal` window, as one of the tile."""
-        values = self._held(draw.values)
+        values, doubts = self._held(draw.values)
         if self.values.counts:
             values = _rounded(values, self.normal.conditioning.observation.factor)
-        return draw._replace(values=values)
+        report = replace(draw.report, warnings=draw.report.warnings + doubts)
+        return draw._replace(values=values, report=report)
 
     @property
     def _own(self) -> tuple[Any, ...]:
         return self.box.within(self.normal.extent)
 
-    def _held(self, normal: Array) -> Array:
-        values = self._projected(normal) if self.keeps_range else normal
+    def _held(self, normal: Array) -> tuple[Array, tuple[str, ...]]:
+        values, doubts = self._projected(normal) if self.keeps_range else (normal, ())
         values = values[self._own].copy()
         if self.alpha is not None:
             values[-1] = self.alpha
-        return values
+        return values, doubts
 
-    def _projected(self, normal: Array) -> Array:
-        conditioning, (low, high) = self.normal.conditioning, self.values.limits
+    def _projected(self, normal: Array) -> tuple[Array, tuple[str, ...]]:
+        lens, (low, high) = self.normal.conditioning.observation, self.values.limits
         if self.transform:
             values, coarse = self.transform.backward(normal), self.coarse
             # Each pixel gives way as far as its noise lets it.
@@ -103,15 +113,31 @@ class SharpWindow:
             rise = self.transform.backward(mean + step) - self.transform.backward(mean)
             freedom = (rise / step) ** 2
         elif (normal.min((1, 2)) >= low).all() and (normal.max((1, 2)) <= high).all():
-            return normal
+            return normal, ()
         else:  # a noisy input is fitted only as closely as the solve fitted it
-            values, coarse = normal, conditioning.observation.measure(normal)
-            freedom = np.ones_like(normal)
-        project = Projection(conditioning.observation, conditioning.model.period)
+            values, coarse, freedom = normal, lens.measure(normal), np.ones_like(normal)
         tolerance = _EXACT * abs(coarse).max((1, 2))
         if self.values.is_whole:
             tolerance[:] = _UNCOUNTED if self.values.counts else _UNSEEN
-        return np.stack(list(map(project, values, coarse, freedom, low, high, tolerance)))
+
+        def attempt(project: Projection) -> tuple[Array, bool]:
+            held = np.stack(list(map(project, values, coarse, freedom, low, high, tolerance)))
+            if not lens.where.any():
+                return held, True
+            misfit = (project.observation.measure(held) - coarse)[:, lens.where]
+            allowed = _MISFIT * coarse[:, lens.where].std(1) + tolerance
+            return held, bool((np.sqrt(np.mean(misfit**2, 1)) <= allowed).all())
+
+        project = Projection(lens, self.normal.conditioning.model.period)
+        held, fits = attempt(project)
+        if fits:
+            return held, ()
+        # The nearest misfit has spikes and too high a mean, so it is never kept.
+        if lens.factor > 1:
+            held, fits = attempt(project.binned())
+        if fits:
+            return held, (_BINNED,)
+        return values.clip(per_channel(low, values), per_channel(high, values)), (_UNFITTED,)
 
 
 def _rounded(values: Array, factor: int) -> Array:

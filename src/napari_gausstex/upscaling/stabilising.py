@@ -1,5 +1,7 @@
 """The transform under which a coarse image's grain is even."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from napari_gausstex._types import per_channel
@@ -8,7 +10,7 @@ from napari_gausstex.inputs.values import ValueRange
 from napari_gausstex.learning.example import Example
 from napari_gausstex.learning.transform import choose_transform
 
-_KNEE = 0.05  # of the mean height above the floor; below it, the square root is straightened
+_KNEE = 0.02  # of the mean height above the floor; below it, the square root is straightened
 _STARRY = 30  # upper spreads; no texture has so long a tail
 
 
@@ -17,9 +19,12 @@ def stabiliser(example: Example, values: ValueRange) -> Stabiliser | None:
 
     Normal scores would not do: a sharp image has another histogram than its coarse self.
     """
-    chosen = choose_transform(example, values)
-    if chosen is None or isinstance(chosen, Stabiliser):
-        return chosen
+    if values.layout.dtype == np.uint8 and not values.counts:
+        return None  # a picture's tone curve has already evened out its noise
+    if (chosen := choose_transform(example, values)) is None:
+        return None
+    if isinstance(chosen, Stabiliser):  # a sharper knee would freeze the darkest pixels
+        return replace(chosen, knee=np.maximum(chosen.knee, _KNEE * (example.mean - chosen.start)))
     least, middle, upper = example.quantiles[:, [0, 511, 860]].T
     most = example.values.max((1, 2, 3))
     varies, floor = most > least, np.minimum(values.low, least)
