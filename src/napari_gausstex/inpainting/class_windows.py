@@ -153,8 +153,8 @@ def _change(sample: Sources, distances: Array) -> Array:
         for axis in range(-sample.dims, 0):
             codes, usable = sample.values.swapaxes(axis, -1), sample.usable.swapaxes(axis, -1)
             pairs = usable[..., lag:] & usable[..., :-lag]
-            differing += np.count_nonzero((codes[..., lag:] != codes[..., :-lag]).any(0) & pairs)
-            compared += np.count_nonzero(pairs)
+            differing += int(((codes[..., lag:] != codes[..., :-lag]).any(0) & pairs).sum())
+            compared += int(pairs.sum())
         if compared:
             lags.append(lag)
             shares.append(differing / compared)

@@ -22,7 +22,7 @@ def as_class_map(marked: MarkedImage, nodata: float | None) -> MarkedImage:
         absent = (image.values == nodata).all(len(image.stack))
         image = image._replace(masked=absent if image.masked is None else absent | image.masked)
     rules = {field.name: getattr(marked.rules, field.name) for field in fields(Rules)}
-    return replace(marked, image=image, rules=_WholePixels(**rules | {"nodata": None}))
+    return replace(marked, image=image, rules=replace(_WholePixels(**rules), nodata=None))
 
 
 class _WholePixels(Rules):
