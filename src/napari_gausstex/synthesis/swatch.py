@@ -8,7 +8,7 @@ from dask.tokenize import tokenize
 from scipy import ndimage
 
 from napari_gausstex._cached import cached_property
-from napari_gausstex._types import Array
+from napari_gausstex._types import Array, trailing
 from napari_gausstex.draws.patches.sources import Sources, halved
 from napari_gausstex.inputs.values import ValueRange
 from napari_gausstex.learning.example import Example
@@ -63,7 +63,7 @@ class Swatch:
         """Averaged over blocks of two pixels a side; classes are thinned instead."""
         token = f"{self.token}/2"
         if self.categorical:
-            thin = (..., *[slice(None, None, 2)] * (self.usable.ndim - 1))
+            thin = trailing(*[slice(None, None, 2)] * (self.usable.ndim - 1))
             return replace(self, values=self.values[thin], usable=self.usable[thin], token=token)
         even = (slice(None), *(slice(n - n % 2) for n in self.usable.shape[1:]))
         pixels = np.moveaxis(self.values, 0, -1)[even]

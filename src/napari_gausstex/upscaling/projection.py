@@ -11,6 +11,7 @@ from napari_gausstex.numerics import fourier
 from napari_gausstex.numerics.circulant import Circulant
 
 _STEPS = 80  # an ordinary image needs 20; past this, only sharper spikes are gained
+_BINNED_STEPS = 240  # where blurs do not overlap there are no spikes to gain
 _SLACK = 1e-7  # of the misfit, left so that an input which no image fits still has an answer
 
 
@@ -70,6 +71,7 @@ class Projection:
             return energy / unit**2 + slope @ multipliers, gradient
 
         enough = tolerance * scale.min() / unit
-        options: Any = {"maxiter": _STEPS, "maxfun": 2 * _STEPS, "ftol": 0, "gtol": enough}
+        steps = _BINNED_STEPS if np.count_nonzero(lens.blur) <= lens.factor**2 else _STEPS
+        options: Any = {"maxiter": steps, "maxfun": 2 * steps, "ftol": 0, "gtol": enough}
         best = minimize(dual, np.zeros(len(misfit)), jac=True, method="L-BFGS-B", options=options)
         return moved(best.x)[1]

@@ -124,7 +124,8 @@ class TileSolver:
     def _alpha(self, plane: Plane, context: Box, box: Box) -> Array:
         place = context.within(plane.held)
         seen = ~plane.holes[place]
-        alpha = np.where(seen, plane.values[-1][place].astype(float), plane.opaque)
+        assert plane.opaque is not None
+        alpha: Array = np.where(seen, plane.values[-1][place].astype(float), plane.opaque)
         alpha = from_nearest(alpha, seen) if seen.any() else alpha
         factor, periodic = self.learn.camera.factor, bool(self.learn.period)
         return interpolated(alpha, context, factor, box, periodic=periodic)
