@@ -17,6 +17,7 @@ nav:
   - Jobs:
       - inpainting.md
       - shapes.md
+      - values.md
       - upscaling.md
       - synthesis.md
       - inspecting.md

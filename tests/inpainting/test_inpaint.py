@@ -89,7 +89,7 @@ def test_the_number_of_threads_changes_nothing():
 
 
 def test_progress_rises_to_its_total_and_can_cancel():
-    image, mask = texture((96, 96)), np.random.default_rng(0).random((96, 96)) < 0.002
+    image, mask = texture((96, 1500)), np.random.default_rng(0).random((96, 1500)) < 0.002
     calls = []
     gt.inpaint(image, mask, progress=lambda *call: calls.append(call))
     assert [done for done, _ in calls] == sorted(done for done, _ in calls)

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from napari_gausstex._cached import cached_property
-from napari_gausstex._types import Array
+from napari_gausstex._types import Array, per_channel
 from napari_gausstex.inputs.rounding import Correction, correction
 from napari_gausstex.inputs.transforms import NormalScores, Transform
 from napari_gausstex.inputs.values import ValueRange
@@ -45,6 +45,8 @@ class Marginals(ABC):
 
     def drawn(self, innovation: Array) -> Array:
         """The values for an `innovation` of the normal law, which this overwrites."""
+        if self.transform:
+            innovation *= per_channel(self.transform.stretch, innovation)
         values = np.add(innovation, self.normal_mean, out=innovation)
         if self.transform:
             values = self.transform.backward(values)

@@ -83,7 +83,11 @@ class PlaneLearner:
     def is_local(self) -> bool:
         """Whether each plane's one texture follows the image, as the models of specks do."""
         return (
-            self.given is None and not self.paper and self.adapt != "none" and self.labels == [None]
+            not self.histogram
+            and self.given is None
+            and not self.paper
+            and self.adapt != "none"
+            and self.labels == [None]
         )
 
     def sites(self, marked: MarkedImage, index: Shape) -> Sites:

@@ -44,7 +44,7 @@ class PlaneModel:
     sample: Sample
     values: ValueRange
     transform: Transform | None
-    """`field` and `specks` are of the transformed image."""
+    """`field` is of the transformed image."""
     detrend: bool
     in_place: bool
     """The sample's trend holds for the image to be filled."""
@@ -90,7 +90,12 @@ class PlaneModel:
     @cached_property
     def specks(self) -> SpeckTexture:
         """What the model of a speck starts from."""
-        return SpeckTexture.learn(self.sample.example, self.forward)
+        return SpeckTexture.learn(self.sample.example, self.speck_transform)
+
+    @property
+    def speck_transform(self) -> Transform | None:
+        """Not normal scores: they jump at a tied value, which a speck would take for grain."""
+        return None if isinstance(self.transform, NormalScores) else self.transform
 
     @cached_property
     def sources(self) -> Sources:

@@ -120,7 +120,7 @@ class WindowSolver:
             shared.specks,
             self.split.border,
             self.learn.adapt != "shared",
-            shared.transform,
+            shared.speck_transform,
             shared.values.near(np.array([channel[known].min() for channel in image], float)),
             plane.index,
             Report(

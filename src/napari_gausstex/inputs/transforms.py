@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array, per_channel
 
 _TAIL = 16  # quantiles at each end, whose mean slope carries on beyond it
@@ -22,10 +23,15 @@ class Transform(ABC):
     def backward(self, scores: Array) -> Array:
         """The values of scores ``(channels, ...)``."""
 
+    @cached_property
+    def stretch(self) -> Array:
+        """Each channel's factor on an innovation, for the variance that `forward` loses."""
+        return np.ones(1)
+
     def moments(self, mean: Array, variance: Array) -> tuple[Array, Array]:
         """The mean and variance of the values whose scores have this mean and variance."""
         nodes, weights = self._quadrature()
-        middle, std = self.backward(mean), np.sqrt(variance)
+        middle, std = self.backward(mean), np.sqrt(variance) * per_channel(self.stretch, mean)
         first, second = np.zeros_like(middle), np.zeros_like(middle)
         for node, weight in zip(nodes, weights / weights.sum(), strict=True):
             step = self.backward(mean + node * std) - middle
@@ -54,15 +60,22 @@ class NormalScores(Transform):
         """See `Transform`."""
         scores = np.zeros(values.shape)
         for channel, (quantiles, slope) in enumerate(zip(self.quantiles, self.slopes, strict=True)):
-            levels, index, counts = np.unique(quantiles, return_inverse=True, return_counts=True)
-            # Equal values share their mean score. That loses variance, which is put back, for
-            # `backward` keeps the histogram only if its input has a variance of 1.
-            shared = np.bincount(index, self.scores) / counts
-            if len(levels) > 1:
-                scores[channel] = np.interp(values[channel], levels, shared / shared[index].std())
+            levels, _, shared = self._ties(quantiles)
+            scores[channel] = np.interp(values[channel], levels, shared)
             if slope:
                 scores[channel] += (values[channel] - levels[-1]).clip(0) / slope
         return scores
+
+    @cached_property
+    def stretch(self) -> Array:
+        """See `Transform`. Ties lose variance, and `backward` keeps the histogram only at 1."""
+        stds = [shared[index].std() for _, index, shared in map(self._ties, self.quantiles)]
+        return np.array([1 / std if std > 1e-6 else 1 for std in stds])
+
+    def _ties(self, quantiles: Array) -> tuple[Array, Array, Array]:
+        """The distinct values, which of them each quantile is, and their mean scores."""
+        levels, index, counts = np.unique(quantiles, return_inverse=True, return_counts=True)
+        return levels, index, np.bincount(index, self.scores) / counts
 
     def backward(self, scores: Array) -> Array:
         """See `Transform`."""

@@ -71,7 +71,7 @@ class ValueRange:
 
     @property
     def is_picture(self) -> bool:
-        """Whether it is 8-bit data with no stated bounds, where a few clipped values mean little."""
+        """Whether it is 8-bit data with no stated bounds, where some clipping means little."""
         return self.layout.dtype == np.uint8 and not self.is_stated
 
     @property

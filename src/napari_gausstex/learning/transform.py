@@ -56,6 +56,8 @@ def _noise_law(values: Array, known: Array) -> tuple[float, float, float, float]
     if len(level) < _LEVELS * _FEWEST or np.var(level) <= 0.3 * np.var(own) or not noise.any():
         return None
     start, lower, stop = np.quantile(level, [0.001, 0.16, 1])
+    if not stop - start > 1e-12 * abs(stop):
+        return None
     unit = max(lower - start, 1e-6 * (stop - start))
     steps = np.log1p((level - start).clip(0) / unit)
     step = (steps * (_LEVELS / steps.max())).astype(int)

@@ -1,12 +1,12 @@
 """What all of a plane's specks start from: its covariance at short lags."""
 
-from collections.abc import Callable
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from napari_gausstex._types import Array
 from napari_gausstex.inpainting.specks.cutting import SIDE, WIDEST_BORDER
+from napari_gausstex.inputs.transforms import Transform
 from napari_gausstex.learning.correlogram import Correlogram
 from napari_gausstex.learning.example import Example
 from napari_gausstex.numerics import fourier
@@ -29,7 +29,7 @@ class SpeckTexture(NamedTuple):
     """How many components are solved together: 1, or all if they tell about each other."""
 
     @classmethod
-    def learn(cls, sample: Example, transform: Callable[[Array], Array]) -> Self:
+    def learn(cls, sample: Example, transform: Transform | None) -> Self:
         """Estimate it from a few squares of a sample, once transformed."""
         squares = _squares(sample, transform)
         basis, unmixing, lags = squares.basis, squares.unmixing, 2 * LONGEST_LAG + 1
@@ -46,7 +46,7 @@ class SpeckTexture(NamedTuple):
         return cls(basis.copy("C"), unmixing.copy("C"), tables, coupled)
 
 
-def _squares(example: Example, transform: Callable[[Array], Array]) -> Example:
+def _squares(example: Example, transform: Transform | None) -> Example:
     """Up to nine squares, spread over the known pixels, each less its own mean."""
     rows, columns = (min(n, _SIDE) for n in example.shape)
     starts = (np.linspace(0, n - min(n, _SIDE), -(-n // _SIDE)).astype(int) for n in example.shape)
@@ -61,7 +61,8 @@ def _squares(example: Example, transform: Callable[[Array], Array]) -> Example:
     full = np.flatnonzero(known >= known.max() / 2)
     chosen = [places[i] for i in full[np.linspace(0, len(full) - 1, min(len(full), 9)).astype(int)]]
     weights = np.stack([example.weights[place] for place in chosen])
-    values = transform(np.stack([example.values[place] for place in chosen], 1))
+    values = np.stack([example.values[place] for place in chosen], 1)
+    values = transform.forward(values) if transform else values
     values -= values.reshape(len(values), -1)[
         :, weights.argmax(), None, None, None
     ]  # flat stays flat
