@@ -12,7 +12,7 @@ from napari_gausstex.numerics.box import Box
 from napari_gausstex.tiling import sampling
 
 _READ_WHOLE = 2048**2  # pixels; a larger image is judged by a sample, so that it stays lazy
-_PLANES = 3  # of a large stack: the first, the middle and the last
+_PLANES = 3  # of a stack: the first, the middle and the last
 _SIDE = {2: 256, 3: 48}  # of a sampled box, as for learning
 _SOLID = 0.5  # of the visible pixels; photon counts, at any rate, stay under a quarter
 
@@ -41,17 +41,16 @@ def opaque_value(values: Any, layout: Layout) -> float | None:
 
 
 def _sample(values: Any, dims: int) -> Array:
-    """The same pixels of an image, whether it is lazy or not."""
+    """Pixels of the first plane that shows any, the same whether the image is lazy or not."""
     stack, shape = values.shape[: -dims - 1], values.shape[-dims:]
-    if prod(stack + shape) <= _READ_WHOLE:
-        return np.asarray(values)
-    planes = np.unique(np.linspace(0, prod(stack) - 1, _PLANES).astype(int))
-    boxes = sampling.lattice(shape, _SIDE[dims], 3)
-    indices = [np.unravel_index(n, stack) for n in planes] if stack else [()]
     whole = Box.whole(shape)
-    return np.asarray(
-        np.stack([values[*at, *box.within(whole)] for at in indices for box in boxes])
-    )
+    boxes = [whole] if prod(shape) <= _READ_WHOLE else sampling.lattice(shape, _SIDE[dims], 3)
+    for plane in np.unique(np.linspace(0, prod(stack) - 1, _PLANES).astype(int)):
+        at = np.unravel_index(plane, stack) if stack else ()
+        pixels = np.asarray(np.stack([values[*at, *box.within(whole)] for box in boxes]))
+        if (pixels[:, -1] > 0).any():
+            break
+    return pixels
 
 
 def hole_alpha(alpha: Array, holes: Array, known: Array, opaque: float, reach: int) -> Array:
