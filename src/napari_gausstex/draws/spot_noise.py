@@ -3,12 +3,12 @@
 Import it lazily: it loads the compiler.
 """
 
-import numba
 import numpy as np
 
 from napari_gausstex._types import Array, Shape, per_channel
 from napari_gausstex.models.model import Embedding
 from napari_gausstex.numerics import fourier
+from napari_gausstex.numerics.compiling import compiled
 
 
 def by_stamping(intensity: float, embedding: Embedding, impacts: Array, start: Shape) -> Array:
@@ -29,7 +29,7 @@ def by_stamping(intensity: float, embedding: Embedding, impacts: Array, start: S
     return (centred / np.sqrt(intensity)).astype(embedding.dtype)
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@compiled
 def _stamp(out: Array, corners: Array, counts: Array, steps: Array, spot: Array) -> None:
     for impact, corner in enumerate(corners):
         for row, step in enumerate(steps):

@@ -11,8 +11,8 @@ import numpy as np
 
 from napari_gausstex._types import Array
 from napari_gausstex.draws.patches.sources import TURNED
+from napari_gausstex.numerics.compiling import compiled
 
-_compiled = numba.njit(cache=True, nogil=True, fastmath=True)
 _inlined = numba.njit(inline="always", fastmath=True)
 
 _AGREEING = 0.95  # times the cost, for each neighbour that copies from the same piece
@@ -22,7 +22,7 @@ _PAINTED = 0.3  # the weight of a pixel that was guessed a moment ago
 _NO_MATCH = 1e30
 
 
-@_compiled
+@compiled
 def search(
     target: Any, atlas: Any, matches: Array, order: Array, tries: int, peel: bool, seed: int
 ) -> float:
@@ -63,7 +63,7 @@ def search(
     return total
 
 
-@_compiled
+@compiled
 def vote(target: Any, atlas: Any, matches: Array, holes: Array) -> None:
     """Give each of the `holes` the mean of what the patches that cover it say."""
     features = len(target.pixels) // len(matches)
