@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from napari_gausstex._types import Array, Shape, per_channel
+from napari_gausstex._types import Array, Shape, per_channel, trailing
 from napari_gausstex.models.model import Embedding
 from napari_gausstex.numerics import fourier, matrices
 
@@ -25,20 +25,50 @@ def draw(
     embedding: Embedding, noise: Noise, origin: Shape, convolve: Convolve = by_fourier
 ) -> Array:
     """The components ``(components, *extent)`` of a draw whose first pixel lies at `origin`."""
-    model, extent = embedding.model, embedding.extent
-    components, noises, *size = model.root.shape
-    if not components:
-        return np.zeros((0, *extent), embedding.dtype)
+    model = embedding.model
+    if not len(model.root):
+        return np.zeros((0, *embedding.extent), embedding.dtype)
+    field = convolve(embedding, *_white(embedding, noise, origin))
+    if model.nugget.any():
+        grain = _grain(embedding, noise, origin)
+        field += per_channel(np.sqrt(model.nugget, dtype=embedding.dtype), field) * grain
+    return field
+
+
+def draw_at(embedding: Embedding, noise: Noise, origin: Shape, pixels: tuple[Array, ...]) -> Array:
+    """The same draw ``(components, n)`` at a few pixels, summed directly in double precision.
+
+    The model must have no period.
+    """
+    model = embedding.model
+    white, _ = _white(embedding, noise, origin)
+    axes = tuple(range(1, white.ndim))
+    under = np.lib.stride_tricks.sliding_window_view(white, model.root.shape[2:], axes)
+    spots = np.flip(model.root, tuple(axis + 1 for axis in axes)).reshape(len(model.root), -1)
+    field = np.empty((len(spots), len(pixels[0])))
+    for index, pixel in enumerate(np.transpose(pixels).tolist()):
+        field[:, index] = spots @ under[:, *pixel].astype(float).ravel()
+    if model.nugget.any():
+        grain = _grain(embedding, noise, origin)[trailing(*pixels)]
+        field += np.sqrt(model.nugget)[:, None] * grain
+    return field
+
+
+def _white(embedding: Embedding, noise: Noise, origin: Shape) -> tuple[Array, Shape]:
+    """The noise on the torus, and where the window starts in its convolution with the root."""
+    model = embedding.model
+    _, noises, *size = model.root.shape
     reach, middle = np.subtract(size, 1), np.floor_divide(size, 2)
     first = np.zeros_like(reach) if model.period else origin + middle - reach
     # Noise on all of the torus spares padding it; the surplus reaches no pixel of the window.
     white = noise("texture", noises, tuple(first), embedding.torus)
-    field = convolve(embedding, white, tuple(origin + middle - first))
-    if model.nugget.any():
-        if model.period:
-            whole = noise("nugget", components, (0,) * len(extent), model.period)
-            grain = fourier.window(whole, origin, extent)
-        else:
-            grain = noise("nugget", components, origin, extent)
-        field += per_channel(np.sqrt(model.nugget, dtype=embedding.dtype), field) * grain
-    return field
+    return white, tuple(origin + middle - first)
+
+
+def _grain(embedding: Embedding, noise: Noise, origin: Shape) -> Array:
+    """The nugget's noise on the window."""
+    components, period = len(embedding.model.root), embedding.model.period
+    if not period:
+        return noise("nugget", components, origin, embedding.extent)
+    whole = noise("nugget", components, (0,) * len(period), period)
+    return fourier.window(whole, origin, embedding.extent)

@@ -19,6 +19,7 @@ from napari_gausstex.models.model import Embedding, Model
 from napari_gausstex.numerics import fourier
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.threads import each
+from napari_gausstex.synthesis import whole_numbers
 from napari_gausstex.synthesis.marginal import Marginal, seen_in
 
 Method = Literal["gaussian", "spot_noise", "random_phase"]
@@ -91,13 +92,32 @@ class EndlessTexture:
             for _, cell in Box.whole(box.shape).cells(side)
         ]
         if len(tiles) == 1:
-            return each(lambda tile: self._range.cast(self.values(tile)), tiles)[0]
+            return each(self._pixels, tiles)[0]
         out = np.empty(shape, self.layout.dtype)
-        each(
-            lambda tile: np.copyto(out[tile.within(box)], self._range.cast(self.values(tile))),
-            tiles,
-        )
+        each(lambda tile: np.copyto(out[tile.within(box)], self._pixels(tile)), tiles)
         return out
+
+    def _pixels(self, box: Box) -> Array:
+        if not self._rounds_singles:
+            return self._range.cast(self.values(box))
+        embedding = _embedding(self.models[0], box.shape, 1, np.dtype(np.float32))
+        noise, mean = self._repeated(WhiteNoise(self.seed)), self._marginals[0].level
+        whole = whole_numbers.rounded_draw(embedding, noise, box.start, mean)
+        low, high = (per_channel(x.astype(whole.dtype), whole) for x in self._range.limits)
+        return whole.clip(low, high, out=whole).astype(self.layout.dtype)
+
+    @cached_property
+    def _rounds_singles(self) -> bool:
+        """Whether the pixels are just one Gaussian draw, rounded and clipped, and few are ties."""
+        return (
+            self.layout.dtype.kind in "iu"
+            and self.layout.dtype.itemsize <= 2  # single precision holds their limits
+            and self.method == "gaussian"
+            and self.weights is None
+            and self.allowed.nodata is None
+            and self._marginals[0].ranks is None
+            and whole_numbers.is_quicker(self.models[0], self._marginals[0].level)
+        )
 
     def _tile_side(self, box: Box) -> int:
         if self.models[0].period:  # any part of it costs the whole period
@@ -135,9 +155,11 @@ class EndlessTexture:
 
             noise = Impacts(self.seed, intensity=self._intensity)
             convolve = partial(by_stamping, self._intensity)
-        if self.period and self.method != "random_phase":
-            noise = partial(tiled, noise, self.period)
+        noise = noise if self.method == "random_phase" else self._repeated(noise)
         return model.deviations(gaussian.draw(embedding, noise, box.start, convolve))
+
+    def _repeated(self, noise: WhiteNoise) -> gaussian.Noise:
+        return partial(tiled, noise, self.period) if self.period else noise
 
     def _shaped(self, deviations: Array, index: int) -> Array:
         """Values from one model's deviations, which this may overwrite."""
@@ -149,7 +171,11 @@ class EndlessTexture:
         """The values that any of the models could hold."""
         own = [seen_in(model, self.allowed) for model in self.models]
         low = np.min([values.low for values in own], 0)
-        return replace(self.allowed, low=low, counts=all(values.counts for values in own))
+        held = replace(self.allowed, low=low, counts=all(values.counts for values in own))
+        if held.is_stated or self.layout.dtype != np.float32:
+            return held
+        # A presumed floor need not be exact, and would widen every tile to double precision.
+        return replace(held, low=low.astype(np.float32), high=held.high.astype(np.float32))
 
     @cached_property
     def _marginals(self) -> list[Marginal]:
