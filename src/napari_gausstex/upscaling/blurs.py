@@ -3,6 +3,7 @@
 from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.kriging.observation import Observation
@@ -10,6 +11,25 @@ from napari_gausstex.numerics.circulant import Circulant
 from napari_gausstex.numerics.fourier import fast_shape, laplacian_gain, outer
 
 Name = Literal["bicubic", "gaussian", "box"]
+
+_MOST_TAPS = 16  # for each step of the factor; a longer blur is quicker by Fourier transform
+
+
+class SeparableObservation(Observation):
+    """Its blur is a product of profiles, so it sums just the pixels that subsampling keeps."""
+
+    def measure(self, field: Array) -> Array:
+        """See `Observation`."""
+        assert self.blur is not None
+        for profile in _profiles(self.blur):
+            under = sliding_window_view(np.ascontiguousarray(field), len(profile), axis=-2)
+            field = (under[..., :: self.factor, :, :] @ profile).mT
+        return field
+
+
+def _profiles(blur: Array) -> tuple[Array, Array]:
+    """Down the rows and across the columns; their product is the blur, if any product is."""
+    return blur.sum(1), blur.sum(0) / blur.sum()
 
 
 class Camera(NamedTuple):
@@ -26,7 +46,10 @@ class Camera(NamedTuple):
 
     def observing(self, where: Array) -> Observation:
         """The observation of these coarse pixels."""
-        return Observation(where, self.weights, self.factor, self.noise)
+        short = max(self.weights.shape) <= _MOST_TAPS * self.factor
+        separable = np.allclose(outer(_profiles(self.weights)), self.weights, rtol=1e-13, atol=0)
+        kind = SeparableObservation if short and separable else Observation
+        return kind(where, self.weights, self.factor, self.noise)
 
     def weakest_gain(self) -> float:
         """The share of white noise's power that reaches the worst-off coarse frequency."""

@@ -12,6 +12,7 @@ from napari_gausstex.kriging.conditioning import Conditioning
 from napari_gausstex.kriging.solvers import NormalEquations
 from napari_gausstex.kriging.system import Convergence, Solver, System
 from napari_gausstex.numerics.circulant import Circulant
+from napari_gausstex.upscaling.sharp_conditioning import SharpConditioning
 
 
 @dataclass(eq=False)
@@ -37,7 +38,7 @@ class Variant(NamedTuple):
 
 
 VARIANTS = {
-    "auto": Variant(Conditioning, None, published=False),
+    "auto": Variant(SharpConditioning, None, published=False),
     "paper": Variant(Uncoupled, None, published=True),
     "paper_iterative": Variant(Conditioning, NormalEquations, published=True),
 }
