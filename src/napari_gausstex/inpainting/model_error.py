@@ -1,6 +1,7 @@
 """What a window's exact variance leaves out: that its model and its trend may be wrong."""
 
 from dataclasses import dataclass
+from math import prod
 
 import numpy as np
 from scipy import ndimage
@@ -95,16 +96,26 @@ class ModelError:
 
         Each known pixel is guessed from the two on either side. Objects count: a hole may hide one.
         """
-        errors, shares = [], []
+        errors, shares, learnt = [], [], np.isfinite(self.residual[0])
+        residual = self.residual.reshape(len(self.residual), -1)
         for axis in range(-weights.ndim, 0):
-            steps = _steps(self.residual, lag, axis)
-            where = np.flatnonzero(np.isfinite(steps[0]))
-            where = where[:: 1 + len(where) // _MOST_STEPS]
-            local, near = (
-                x.swapaxes(axis, -1)[..., lag:-lag].ravel()[where] for x in (scale, weights)
+            along = learnt.swapaxes(axis, -1)
+            usable = np.zeros(along.shape, bool)
+            usable[..., lag:-lag] = (
+                along[..., lag:-lag] & along[..., : -2 * lag] & along[..., 2 * lag :]
+            )
+            where = np.flatnonzero(usable)
+            pixels = list(np.unravel_index(where[:: 1 + len(where) // _MOST_STEPS], usable.shape))
+            pixels[axis], pixels[-1] = pixels[-1], pixels[axis]
+            where = np.ravel_multi_index(pixels, learnt.shape)
+            stride = lag * prod(learnt.shape[learnt.ndim + axis + 1 :])
+            before, here, after = (residual.take(where + x, 1) for x in (-stride, 0, stride))
+            seen, local, near = (
+                abs(here - (before + after) / 2),
+                scale.take(where),
+                weights.take(where),
             )
             expected = _step_std(self.model, lag, axis) / _std(self.model)
-            seen = abs(steps.reshape(len(steps), -1)[:, where])
             errors.append(seen / local / expected.clip(1e-12)[:, None])
             shares.append(near)
         error, share = np.concatenate(errors, 1), np.concatenate(shares)
@@ -114,18 +125,13 @@ class ModelError:
         return (band / _BAND).clip(1, _WIDEST)
 
 
-def _steps(values: Array, lag: int, axis: int) -> Array:
-    """Each value less the mean of those `lag` before and after it; `axis` becomes the last."""
-    values = values.swapaxes(axis, -1)
-    return values[..., lag:-lag] - (values[..., : -2 * lag] + values[..., 2 * lag :]) / 2
-
-
 def _step_std(model: Model, lag: int, axis: int) -> Array:
-    """The standard deviation ``(channels,)`` of `_steps` under the model."""
-    padding = [(0, 0)] * model.root.ndim
-    padding[axis] = (2 * lag, 2 * lag)
-    steps = _steps(np.pad(model.root, padding), lag, axis).reshape(len(model.root), -1)
-    covariance = steps @ steps.T + 1.5 * np.diag(model.nugget)
+    """The model's standard deviation ``(channels,)`` of a value less the mean of two `lag` away."""
+    root = np.ascontiguousarray(np.moveaxis(model.root, axis, 1))
+    flat, stride = root.reshape(len(root), -1), lag * prod(root.shape[2:])
+    covariance = 1.5 * (flat @ flat.T + np.diag(model.nugget))
+    for shift, weight in ((stride, -2), (2 * stride, 0.5)):
+        covariance += weight * (flat[:, shift:] @ flat[:, :-shift].T)
     return np.sqrt(((model.basis @ covariance) * model.basis).sum(1).clip(0))
 
 

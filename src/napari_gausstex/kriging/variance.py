@@ -12,6 +12,7 @@ from napari_gausstex._types import Array, trailing
 from napari_gausstex.draws.noise import WhiteNoise
 from napari_gausstex.kriging.conditioning import Conditioning, gaussian_draw
 from napari_gausstex.kriging.solvers import Cholesky
+from napari_gausstex.kriging.thinning import Thinned, thinned
 from napari_gausstex.numerics import fourier, matrices
 from napari_gausstex.numerics.cholesky import Factor
 from napari_gausstex.numerics.circulant import Circulant
@@ -96,18 +97,23 @@ def _locally(conditioning: Conditioning, regression: "_Regression", targets: Arr
     for block, near in _neighbourhoods(targets, conditioning):
         layout = np.concatenate([block, near * regression.factor]) - block[0]
         alike[layout.astype(np.int32).tobytes()].append((block, near))
-    values = np.zeros(exact.shape)
+    values, depth = np.zeros(exact.shape), np.zeros(exact.shape[1:], int)
+    if conditioning.observation.blur is None:  # or the variance ripples with the observed grid
+        depth = ndimage.distance_transform_cdt(~conditioning.observation.where)
 
     def solve(blocks: list[tuple[Array, Array]]) -> tuple[Array, Array]:
         block, near = blocks[0]
         factor = Factor(covariance.matrix(near, near))
-        explained, guess = regression.explain(
-            block, near, factor, seen[trailing(*near.T)].T.ravel()
-        )
-        variance = (prior - explained).clip(0)
+
+        def at(pixels: Array) -> Thinned:
+            data = seen[trailing(*near.T)].T.flatten()
+            explained, guess = regression.explain(pixels, near, factor, data)
+            return Thinned((prior - explained).clip(0), (guess - exact[trailing(*pixels.T)]) ** 2)
+
+        variance, excess = thinned(at, block, depth[tuple(block.T)])
         for twin, _ in blocks:
-            values[trailing(*twin.T)] = variance
-        return ((guess - exact[trailing(*block.T)]) ** 2).sum(1), variance.sum(1)
+            values[trailing(*twin.T)] = variance.clip(max=prior)
+        return excess.sum(1), variance.sum(1)
 
     missed, total = np.sum(each(solve, alike.values(), steps=0), 0)
     return Variance(values, float((missed / total.clip(1e-300)).max()))
@@ -201,19 +207,26 @@ def _neighbourhoods(targets: Array, conditioning: Conditioning) -> Iterator[tupl
     while pending:
         checkpoint()
         block = pending.pop()
-        low, high = block.min(0), block.max(0)
-        _, near = tree.query((low + high) / 2, range(1, min(_CANDIDATES * count, len(places)) + 1))
-        near = np.sort(near)  # so that ties fall the same way in like blocks
-        gaps = np.linalg.norm(np.maximum(low - places[near], places[near] - high).clip(0), axis=1)
+        low, high = np.array([(x.min(), x.max()) for x in block.T]).T
+        centre, surplus = (low + high) / 2, (high - low).max() - _WIDEST_BLOCK * observation.factor
+        if surplus > tree.query(centre)[0]:  # too wide for certain, which spares the search
+            pending += _halves(block, low, high)
+            continue
+        _, near = tree.query(centre, min(_CANDIDATES * count, len(places)))
+        near = np.sort(near, None)  # so that ties fall the same way in like blocks
+        around = places.take(near, 0)
+        gaps = np.linalg.norm(np.maximum(low - around, around - high).clip(0), axis=1)
         crowded = np.count_nonzero(gaps <= gaps.min() + 2 * observation.factor) > _CROWDED * count
-        if len(block) > 1 and (
-            crowded or (high - low).max() > _WIDEST_BLOCK * observation.factor + gaps.min()
-        ):
-            axis = np.argmax(high - low)
-            first = block[:, axis] <= (low[axis] + high[axis]) // 2
-            pending += [block[first], block[~first]]
+        if len(block) > 1 and (crowded or surplus > gaps.min()):
+            pending += _halves(block, low, high)
             continue
         # All of the nearest, then ever fewer of the rest: they matter to a weave.
         beyond = (np.linspace(0, 1, count) - _NEAREST_SHARE).clip(0) / (1 - _NEAREST_SHARE)
         ranks = np.arange(count) + (len(near) - count) * beyond**2
         yield block, system.points[near[np.argsort(gaps, kind="stable")[ranks.astype(int)]]]
+
+
+def _halves(block: Array, low: Array, high: Array) -> list[Array]:
+    axis = np.argmax(high - low)
+    first = block[:, axis] <= (low[axis] + high[axis]) // 2
+    return [block.compress(first, 0), block.compress(~first, 0)]

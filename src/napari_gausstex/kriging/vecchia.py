@@ -13,6 +13,7 @@ from napari_gausstex.numerics.cholesky import Factor
 from napari_gausstex.numerics.threads import each
 
 _GROUP = 144  # unknowns
+_CACHED = 100_000  # numbers in single precision that stay in the cache
 _AMPLE = 200_000  # unknowns; a larger system gets smaller groups, to bound the factor's memory
 
 
@@ -48,13 +49,16 @@ class Vecchia:
 
     def __call__(self, vectors: Array) -> Array:
         """Multiply vectors ``(k, unknowns)``, none of them 0."""
-        products = np.empty_like(vectors)
-        for vector, product in zip(vectors, products, strict=True):
-            unit = abs(vector).max()
-            near = (vector / unit).astype(np.float32)[self._columns]
-            changes = (self._blocks @ near[..., None]).mT @ self._blocks
-            product[:] = unit * np.bincount(self._columns.ravel(), changes.ravel(), len(vector))
-        return products
+        units = abs(vectors).max(1, keepdims=True)
+        near = (vectors / units).astype(np.float32).take(self._columns, 1)
+        changes = np.empty_like(near)
+        # A few blocks at a time, which are then read from memory once for all their products.
+        step = 1 + _CACHED // self._blocks[0].size
+        for start in range(0, len(self._blocks), step):
+            blocks, part = self._blocks[start : start + step], np.s_[:, start : start + step]
+            changes[part] = ((blocks @ near[part][..., None]).mT @ blocks)[..., 0, :]
+        columns, size = self._columns.ravel(), vectors.shape[1]
+        return units * [np.bincount(columns, change.ravel(), size) for change in changes]
 
 
 def _compact_order(points: Array, side: int) -> Array:

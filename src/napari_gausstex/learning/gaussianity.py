@@ -47,19 +47,21 @@ def doubts(texture: Array, known: Array) -> tuple[str, ...]:
 def has_shapes(texture: Array, known: Array) -> bool:
     """Whether a texture has edges, or outlines between two tones, that are worth copying."""
     measure, count = edginess(texture, known)
-    if count <= _FEWEST_SLOPES or _likeness(texture, known) < _NOISE:
+    if count <= _FEWEST_SLOPES:
         return False
-    slopes = np.mean([_likeness(*_slopes(texture, known, axis)) for axis in range(known.ndim)])
-    # Slopes that are like their neighbours are fewer than they seem.
-    measure -= _CHANCE / np.sqrt(count * max(1 - slopes, 1e-3))
     values = texture[known] - texture[known].mean(dtype=float)
     squares = values**2
     second, third, fourth = squares.mean(), np.mean(squares * values), np.mean(squares**2)
     # Kurtosis less squared skewness is 3 for a normal law, and 1 for two tones.
-    two_toned = 3 - fourth / second**2 + third**2 / second**3
-    return bool(
-        measure * max(two_toned, 0) > _OUTLINED or (measure > _NOTICEABLE and slopes > _NOISE)
-    )
+    two_toned = max(3 - fourth / second**2 + third**2 / second**3, 0)
+    if measure * two_toned <= _OUTLINED and measure <= _NOTICEABLE:  # what follows only lowers it
+        return False
+    if _likeness(texture, known) < _NOISE:
+        return False
+    slopes = np.mean([_likeness(*_slopes(texture, known, axis)) for axis in range(known.ndim)])
+    # Slopes that are like their neighbours are fewer than they seem.
+    measure -= _CHANCE / np.sqrt(count * max(1 - slopes, 1e-3))
+    return bool(measure * two_toned > _OUTLINED or (measure > _NOTICEABLE and slopes > _NOISE))
 
 
 def _slopes(texture: Array, known: Array, axis: int) -> tuple[Array, Array]:

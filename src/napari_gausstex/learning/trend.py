@@ -5,7 +5,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from napari_gausstex._types import Array, per_channel, trailing
+from napari_gausstex._types import Array, Shape, per_channel, trailing
 from napari_gausstex.numerics.box import Box
 
 _POINTS = 1500  # enough for ten coefficients
@@ -71,10 +71,16 @@ class Trend:
         return list(np.meshgrid(*lines, indexing="ij", sparse=True))
 
     def _sum(self, terms: list[Array], box: Box) -> Array:
-        full = np.empty((len(terms), *box.shape))
-        for target, term in zip(full, terms, strict=True):
-            target[...] = term
-        return np.tensordot(self.coefficients.T, full, 1)
+        # Most terms vary along one axis, and are summed before they are spread over the box.
+        sums: dict[Shape, Array] = {}
+        for coefficients, term in zip(self.coefficients, terms, strict=True):
+            part = coefficients.reshape(-1, *[1] * len(box.shape)) * term
+            sums[part.shape] = sums[part.shape] + part if part.shape in sums else part
+        *parts, total = sorted(sums.values(), key=np.size)
+        total = total if total.shape[1:] == box.shape else total + np.zeros(box.shape)
+        for part in parts:
+            total += part
+        return total
 
 
 def thinned(values: Array, weights: Array, box: Box) -> tuple[Array, Array, Array]:

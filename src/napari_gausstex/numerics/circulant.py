@@ -13,6 +13,7 @@ class Circulant:
     def __init__(self, spectrum: Array, torus: Shape) -> None:
         self.spectrum = spectrum
         self.torus = torus
+        self._unwrapped: Array = np.empty((0,) * spectrum.ndim)
 
     @classmethod
     def from_table(cls, table: Array) -> "Circulant":
@@ -26,10 +27,16 @@ class Circulant:
         """``[a, b, lag] = Cov(u_a(x + lag), u_b(x))``; negative lags wrap."""
         return fourier.backward(self.spectrum, self.torus)
 
-    @cached_property
-    def _centred(self) -> Array:
-        """The table with lag 0 in the middle, where the short lags lie in one piece."""
-        return np.fft.fftshift(self.table, tuple(range(2, self.table.ndim)))
+    def _lags(self, needed: Array) -> Array:
+        """The table as ``(rows, *lags, columns)``, lag 0 in the middle, to the `needed` lags."""
+        lags = self._unwrapped
+        if (needed > (radius := np.subtract(lags.shape[1:-1], 1) // 2)).any():
+            # With some to spare, so that this is rare.
+            ample = np.minimum(2 * needed.max(), np.floor_divide(self.torus, 2))
+            radius = np.max([radius, ample, needed + needed // 8], 0)
+            lags = np.moveaxis(fourier.centred(self.table, tuple(radius)), 1, -1).copy()
+            self._unwrapped = lags
+        return lags
 
     def __call__(self, values: Array) -> Array:
         """Convolve ``(..., columns, *extent)``, keeping the extent."""
@@ -59,16 +66,14 @@ class Circulant:
         """The dense matrix between two lists of pixels ``(n, dims)``, channels varying fastest."""
         # With the lags laid out flat, an entry's place is a difference of two indices.
         rows, columns = rows.T.copy(), columns.T.copy()
-        low, high = rows.min(1) - columns.max(1), rows.max(1) - columns.min(1)
-        start = tuple(low + np.floor_divide(self.torus, 2))
-        lags = np.ascontiguousarray(fourier.window(self._centred, start, tuple(high + 1 - low)))
-        steps = np.cumprod((1, *lags.shape[:0:-1]))[::-1]
-        down = (steps[2:] @ (rows - low[:, None]))[:, None] + steps[0] * np.arange(len(lags))
-        across = (steps[2:] @ columns)[:, None] - steps[1] * np.arange(lags.shape[1])
-        down, across = down.reshape(-1, 1), across.ravel()
-        matrix = np.empty((len(down), len(across)), lags.dtype)
+        lags = self._lags(np.maximum(rows.max(1) - columns.min(1), columns.max(1) - rows.min(1)))
+        entries = lags.reshape(-1, lags.shape[-1])
+        steps = np.cumprod((1, *lags.shape[-2:0:-1]))[::-1]
+        down = (steps[1:] @ rows + steps[0] // 2)[:, None] + steps[0] * np.arange(len(lags))
+        down, across = down.reshape(-1, 1), steps[1:] @ columns
+        matrix = np.empty((len(down), len(across), lags.shape[-1]), lags.dtype)
         step = 1 + matrices.CACHED // len(across)
         for first in range(0, len(down), step):
             part = slice(first, first + step)
-            lags.take(down[part] - across, out=matrix[part], mode="clip")
-        return matrix
+            entries.take(down[part] - across, 0, out=matrix[part], mode="clip")
+        return matrix.reshape(len(down), -1)
