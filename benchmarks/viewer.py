@@ -1,9 +1,10 @@
-"""A real viewer in a new process: the first fill, and panning over 100,000 x 100,000 pixels.
+"""A real viewer in a new process: a first fill, stalls, and panning over 100,000 pixels a side.
 
 With no display, put ``xvfb-run -s "-screen 0 1600x1000x24"`` before the command.
 """
 
-from time import perf_counter
+from time import perf_counter, thread_time
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -59,6 +60,44 @@ def first_fills(sample):
     return times
 
 
+def longest_stall(widget):
+    """The longest that one run holds the interface: in seconds, and in its thread's CPU seconds."""
+    from qtpy.QtCore import QEventLoop, QTimer
+
+    runners = [x.runner for x in (widget, getattr(widget, "plot", widget))]
+    loop, timer, ticks = QEventLoop(), QTimer(interval=5), []
+    timer.timeout.connect(lambda: ticks.append((perf_counter(), thread_time())))
+    timer.start()
+    QTimer.singleShot(50, widget.run)
+    busy = True
+    while busy:  # until a whole spell has been idle, so that the last repaint counts
+        busy = not ticks or any(runner.busy for runner in runners)
+        QTimer.singleShot(300, loop.quit)
+        loop.exec()
+    timer.stop()
+    return np.diff(ticks, axis=0).max(0)
+
+
+def stalls(title):
+    viewer, widget = opened("wood", title)
+    if title == "Synthesize texture":
+        widget.rows.value = widget.columns.value = SIDE
+    times = [*longest_stall(widget), *longest_stall(widget)]
+    viewer.close()
+    return times
+
+
+def bare_stall():
+    """The floor: napari adds one small layer, with no plugin at work."""
+    viewer, _ = opened("wood", "Inspect texture")
+    layer = type(viewer.layers[0])(np.zeros((64, 64)))
+    times = longest_stall(
+        SimpleNamespace(run=lambda: viewer.add_layer(layer), runner=SimpleNamespace(busy=False))
+    )
+    viewer.close()
+    return list(times)
+
+
 def panning(sample):
     viewer, widget = opened(sample, "Synthesize texture")
     widget.rows.value = widget.columns.value = SIDE
@@ -78,6 +117,11 @@ def run(_):
     header("Inpainting, seconds", "First layer", "All layers", "Second run: first", "All")
     for sample in SAMPLES:
         row(sample, *in_new_process(first_fills, sample))
+    print()
+    header("Longest stall, seconds", "First run", "Its CPU", "Second run", "Its CPU")
+    for title in ("Inspect texture", "Synthesize texture"):
+        row(title, *in_new_process(stalls, title))
+    row("napari adding one layer", *in_new_process(bare_stall), "", "")
     print()
     header("Synthesis, seconds", "Canvas", "Shown", "New view", "Worst", "Worst drag", "Peak MB")
     for sample in SAMPLES:

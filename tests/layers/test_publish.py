@@ -67,3 +67,17 @@ def test_layers_that_cannot_be_updated_go_in_one_batch(empty_viewer, grain, pain
         layers.publish(empty_viewer, layers.inpaint(Image(data, name="a"), Labels(painted)))
     assert batches == [0]
     assert [x.ndim for x in empty_viewer.layers] == [3] * 4
+
+
+def test_a_lazy_layer_is_shown_and_then_updated_in_place(viewer, grain):
+    first = layers.synthesize(Image(grain, name="a"), (20_000, 20_000), seed=0)
+    layers.publish(viewer, first)
+    assert first[0].visible
+    second = first.resample(1)
+    layers.publish(viewer, second)
+    assert list(viewer.layers) == [first[0]]
+    assert_array_equal(first[0].data[0][:8, :8], second[0].data[0][:8, :8])
+    assert_array_equal(first[0]._slice.image.raw, second[0]._slice.image.raw)
+    larger = layers.synthesize(Image(grain, name="a"), (30_000, 20_000), seed=0)
+    layers.publish(viewer, larger)
+    assert list(viewer.layers) == [larger[0]]

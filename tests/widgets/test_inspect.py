@@ -13,8 +13,11 @@ def test_every_view_runs_and_plots(qapp, viewer, finish, tmp_path):
         finish(widget)
         assert words in widget.status.value
     assert [x.name for x in viewer.layers[2:4]] == ["grain covariance", "grain spectrum"]
+    finish(widget.plot)
+    assert not widget.plot.pixmap().isNull()
     before = widget.plot.canvas.figure.get_facecolor()
     viewer.theme = "light" if viewer.theme == "dark" else "dark"
+    finish(widget.plot)
     assert widget.plot.canvas.figure.get_facecolor() != before
     widget.save_plot(tmp_path / "plot.png")
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")

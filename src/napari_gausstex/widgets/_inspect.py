@@ -14,6 +14,7 @@ from napari.components import ViewerModel
 from napari_gausstex import layers
 from napari_gausstex.inpainting.method import Method
 from napari_gausstex.layers.inspection.finding import Inspection
+from napari_gausstex.layers.outputs.publish import Steps
 
 from ._choices import image_choice, mask_choice, region_choice, slice_on_show
 from ._controls import file_button, number
@@ -121,8 +122,8 @@ class InspectWidget(JobWidget):
             example["plane"] = slice_on_show(self._viewer, values["image"])
         return example
 
-    def _publish(self, output: Any) -> None:
-        super()._publish(output)
+    def _publishing(self, output: Any) -> Steps:
+        yield from super()._publishing(output)
         self.plot.display(output)
         self.save_plot_button.enabled = True
 

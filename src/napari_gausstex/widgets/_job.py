@@ -13,7 +13,7 @@ from qtpy.QtWidgets import QApplication
 import napari_gausstex as gt
 from napari_gausstex import layers
 from napari_gausstex._progress import Progress, checkpoint, tracking
-from napari_gausstex.layers.outputs.publish import JobLayers
+from napari_gausstex.layers.outputs.publish import JobLayers, Steps, publishing
 
 from ._choices import LayerChoice
 from ._controls import ModelChoice, button, file_button
@@ -205,9 +205,12 @@ class JobWidget(Panel):
         self._then(answer)
 
     def _publish(self, output: JobLayers) -> None:
+        self.runner.finish_with(self._publishing(output))
+
+    def _publishing(self, output: JobLayers) -> Steps:
         assert self._running
         before = self._viewer.layers.extent.world.tolist()
-        layers.publish(self._viewer, output)
+        yield from publishing(self._viewer, output)
         if self._should_reframe(output) and before != self._viewer.layers.extent.world.tolist():
             self._viewer.reset_view()
         self._output = output

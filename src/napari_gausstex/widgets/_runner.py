@@ -8,6 +8,7 @@ from typing import Any
 
 from qtpy.QtCore import QCoreApplication, QEvent, QObject, QTimer, Signal
 
+from napari_gausstex.layers.outputs.publish import Steps
 from napari_gausstex.numerics.threads import Pool
 
 _POLL_MILLISECONDS = 20
@@ -31,6 +32,8 @@ class Runner(QObject):
     def __init__(self, owner: QObject) -> None:
         super().__init__(owner)
         self._future: Future[Any] | None = None
+        self._steps: Steps | None = None
+        self._aside: Future[Any] | None = None
         self._fraction = 0.0
         self._offered = self._shown = None
         self._cancelled = threading.Event()
@@ -41,8 +44,8 @@ class Runner(QObject):
 
     @property
     def busy(self) -> bool:
-        """Whether a job is running, or has yet to notice that it was cancelled."""
-        return self._future is not None
+        """Whether a job is running, has yet to notice that it was cancelled, or is being shown."""
+        return self._future is not None or self._steps is not None
 
     def start(self, job: Callable[..., Any]) -> None:
         """Start a job, unless one is running."""
@@ -50,13 +53,18 @@ class Runner(QObject):
             return
         self._cancelled.clear()
         self._fraction, self._offered = 0.0, None
-        executor = Pool(1, thread_name_prefix="gausstex-runner")
-        self._future = executor.submit(job, progress=self._progress)
-        executor.shutdown(wait=False)
+        self._future = _on_a_thread(job, progress=self._progress)
         self._timer.start()
         # A lambda, for this object's own slots are gone by the time it is destroyed.
         self._on_deletion = self.destroyed.connect(lambda: self._cancelled.set())  # noqa: PLW0108
         self.busy_changed.emit(True)
+
+    def finish_with(self, steps: Steps) -> None:
+        """For a slot of `succeeded` to call: stay busy, and take one of the `steps` at each poll.
+
+        They run on the main thread, and to their end, so that no run is shown in part.
+        """
+        self._steps = steps
 
     def cancel(self) -> None:
         """Stop the job at its next step, and drop whatever it returns."""
@@ -85,22 +93,47 @@ class Runner(QObject):
             self.previewed.emit(value)
 
     def _poll(self) -> None:
-        if self._future is None or not self._future.done():
-            self.progressed.emit(self._fraction)
-            self._show(None if self._cancelled.is_set() else self._offered)
+        self._timer.stop()  # so that the interface has a whole interval after a slow step
+        try:
+            if self._steps is not None:
+                self._step(self._steps)
+            elif self._future is not None and self._future.done():
+                self._conclude(self._future)
+            else:
+                self.progressed.emit(self._fraction)
+                self._show(None if self._cancelled.is_set() else self._offered)
+        finally:
+            if self.busy:
+                self._timer.start()
+            else:
+                self.busy_changed.emit(False)
+
+    def _step(self, steps: Steps) -> None:
+        if self._aside is not None and not self._aside.done():
             return
-        future, self._future = self._future, None
-        self._timer.stop()
+        self._steps = self._aside = None  # also if the step fails
+        for work in steps:
+            self._steps, self._aside = steps, None if work is None else _on_a_thread(work)
+            return
+
+    def _conclude(self, future: Future[Any]) -> None:
+        self._future = None
         self.destroyed.disconnect(self._on_deletion)
         self._offered = None
         self._show(None)
-        self.busy_changed.emit(False)
         if self._cancelled.is_set():
             self.stopped.emit("Cancelled.")
         elif error := future.exception():
             self.stopped.emit(_explain(error))
         else:
             self.succeeded.emit(future.result())
+
+
+def _on_a_thread(job: Callable[..., Any], **keywords: Any) -> Future[Any]:
+    executor = Pool(1, thread_name_prefix="gausstex-runner")
+    future = executor.submit(job, **keywords)
+    executor.shutdown(wait=False)
+    return future
 
 
 def _explain(error: BaseException) -> str:

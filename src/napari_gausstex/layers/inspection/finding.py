@@ -1,5 +1,6 @@
 """What every view of a texture returns."""
 
+import threading
 from collections.abc import Callable, Iterable
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SIZE = (4, 4.8)  # inches
+DRAWING = threading.RLock()  # matplotlib's settings and fonts are shared by all threads
 
 
 class Inspection(JobLayers):
@@ -54,7 +56,7 @@ class Inspection(JobLayers):
             "font.size": 8,
             "legend.frameon": False,
         }
-        with rc_context(style):
+        with DRAWING, rc_context(style):
             figure = Figure(_SIZE, facecolor=paper, layout="constrained")
             self._draw(figure)
         return figure
@@ -64,5 +66,5 @@ class Inspection(JobLayers):
     ) -> None:
         """Write `plot` to a file, whose ending gives the format: .png, .svg, .pdf and others."""
         figure = self.plot(theme)
-        with replacing(path, overwrite=overwrite) as draft:
+        with DRAWING, replacing(path, overwrite=overwrite) as draft:
             figure.savefig(draft, format=draft.suffix[1:] or "png", dpi=200)

@@ -1,17 +1,23 @@
 """Put a run's layers in a viewer, in place of those of the run before."""
 
 import re
-from collections.abc import Iterable
-from typing import Self
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, Self
 
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
+from napari.utils import Colormap
+from napari.utils.transforms import Affine
 
 from napari_gausstex._progress import Progress
 from napari_gausstex.layers.grid import placement
+from napari_gausstex.layers.outputs.viewing import reading_ahead
 
 METADATA_KEY = "gausstex"
+
+Steps = Iterator[Callable[[], object] | None]
+"""Each step may leave work that speeds up the next one, if another thread does it meanwhile."""
 
 
 class JobLayers(list[Image]):
@@ -58,6 +64,12 @@ def publish(viewer: ViewerModel, layers: Iterable[Image]) -> None:
     >>> len(viewer.layers)
     6
     """
+    for _ in publishing(viewer, layers):
+        pass
+
+
+def publishing(viewer: ViewerModel, layers: Iterable[Image]) -> Steps:
+    """`publish` in short steps, between which the interface can answer."""
     omitted = layers._omitted if isinstance(layers, JobLayers) else ()
     layers = list(layers)
     stale = [_earlier(viewer, name) for name in omitted]
@@ -66,7 +78,20 @@ def publish(viewer: ViewerModel, layers: Iterable[Image]) -> None:
         with viewer.layers.batched_update():  # or napari collects all garbage after each one
             for layer in stale:
                 viewer.layers.remove(layer)
-    if placed := [_place(viewer, layer) for layer in layers]:
+        yield None
+    placed = []
+    for layer in layers:
+        if layer.multiscale and (old := _earlier(viewer, layer.name)) is not None:
+            yield reading_ahead(layer, old)
+        # napari works out which part of a lazy layer is in view even while it is hidden.
+        if deferred := layer.visible and layer.multiscale and _earlier(viewer, layer.name) is None:
+            layer.visible = False
+        placed.append(_place(viewer, layer))
+        yield None
+        if deferred:
+            yield reading_ahead(layer, layer)
+            layer.visible = True
+    if placed and placed[0] in viewer.layers:
         viewer.layers.selection.active = placed[0]
 
 
@@ -81,6 +106,8 @@ def _can_update(old: Image | None, new: Image) -> bool:
         return False
     if (old.ndim, old.rgb) != (new.ndim, new.rgb):
         return False
+    if old.multiscale and new.multiscale:  # then the level and the part on show stay valid
+        return old.dtype == new.dtype and np.array_equal(old.level_shapes, new.level_shapes)
     return all(isinstance(layer.data, np.ndarray) for layer in (old, new))
 
 
@@ -90,8 +117,16 @@ def _place(viewer: ViewerModel, new: Image) -> Image:
         return viewer.add_layer(new)
     old.data = new.data
     for key in (*placement(new), "contrast_limits_range", "contrast_limits", "colormap", "gamma"):
-        setattr(old, key, getattr(new, key))
+        if not _same(getattr(old, key), value := getattr(new, key)):  # each change redraws
+            setattr(old, key, value)
     old.metadata.update(new.metadata)
-    old.visible |= new.visible
+    if new.visible and not old.visible:
+        old.visible = True
     viewer.layers.move(viewer.layers.index(old), len(viewer.layers))
     return old
+
+
+def _same(old: Any, new: Any) -> bool:
+    if isinstance(old, Affine):
+        old, new = old.affine_matrix, new.affine_matrix
+    return bool(old == new) if isinstance(old, Colormap) else np.array_equal(old, new)

@@ -1,6 +1,6 @@
 """Lazy levels that remember what was on show, so that a drag computes only what it uncovers."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise, product
 from typing import Any
 
@@ -20,6 +20,15 @@ def for_viewing(levels: Sequence[LazyImage]) -> list[Any]:
     """A flat pyramid, made quick to pan. napari reads its top for every thumbnail."""
     *fine, top = levels
     return [*(LazyImage(_LastView(x.source), x.box) for x in fine), np.asarray(top)]
+
+
+def reading_ahead(layer: Any, shown: Any) -> Callable[[], object] | None:
+    """The work of computing the part of `layer` that is in view of `shown`; None if it has none."""
+    level = layer.data[shown.data_level]
+    if not isinstance(level, LazyImage):
+        return None
+    part = tuple(slice(first, last + 1) for first, last in shown.corner_pixels.T.tolist())
+    return lambda: level[part]
 
 
 class _LastView:
