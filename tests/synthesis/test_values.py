@@ -48,12 +48,10 @@ def test_counts_too_rare_for_a_quantile_keep_their_rate():
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("example", [rain(), np.exp(0.6 * field(1))], ids=["rain", "speckle"])
-def test_skewed_values_keep_their_sign_zeros_and_mean(method, example, request):
+def test_skewed_values_keep_their_sign_zeros_and_mean(method, example):
     new = gt.synthesize(example, (256, 256), method=method, seed=1)
     assert new.min() >= 0
     assert (new == 0).any() == (example == 0).any()
-    if method == "patches" and not example.all():
-        request.applymarker(pytest.mark.xfail(reason="patches lose about a quarter of the rain"))
     assert (new == 0).mean() == pytest.approx((example == 0).mean(), abs=0.03)
     assert new.mean() == pytest.approx(example.mean(), rel=0.2)
 

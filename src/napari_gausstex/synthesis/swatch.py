@@ -51,7 +51,8 @@ class Swatch:
     def sources(self) -> Sources:
         """Its patches."""
         origins = np.zeros((len(self.usable), self.usable.ndim - 1), int)
-        return Sources(self.values, self.usable, origins, categorical=self.categorical)
+        skewed = self.verbatim and not self.categorical
+        return Sources(self.values, self.usable, origins, self.categorical, skewed)
 
     @cached_property
     def limits(self) -> tuple[Array, Array]:
