@@ -13,7 +13,7 @@ from scipy import ndimage
 import napari_gausstex as gt
 from napari_gausstex.inpainting.specks.window import SpeckWindow
 from napari_gausstex.inpainting.split import HoleWindows
-from tests.helpers import texture
+from helpers import texture
 
 rng = np.random.default_rng
 

@@ -11,7 +11,7 @@ from napari_gausstex.inputs.rounding import correction
 from napari_gausstex.inputs.transforms import Stabiliser
 from napari_gausstex.inputs.values import ValueRange
 from napari_gausstex.models.layout import Layout
-from tests.helpers import disc, texture
+from helpers import disc, texture
 
 rng = np.random.default_rng
 SHAPE = (128, 128)

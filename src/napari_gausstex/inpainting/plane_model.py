@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_gausstex._cached import cached_property
+from napari_gausstex._cached import cached_property, shared_property
 from napari_gausstex._types import Array
 from napari_gausstex.draws.patches.sources import Sources
 from napari_gausstex.inpainting.outliers import separate
@@ -63,11 +63,7 @@ class PlaneModel:
         doubts = looks_like_classes(example, values.layout.dtype) + held.doubts(example.seen)
         return cls(sample, held, transform, detrend, in_place, doubts)
 
-    def prepare(self, *, windows: bool, specks: bool) -> None:
-        """Learn the parts that will be used, before several threads ask for them at once."""
-        _ = windows and self.field, specks and self.specks
-
-    @cached_property
+    @shared_property
     def field(self) -> Field:
         """What the model of a window starts from."""
         example = self._transformed()
@@ -87,7 +83,7 @@ class PlaneModel:
         overall = Trend.fit(where, some, kept) if self.in_place else None
         return Field(learn(texture), overall, level, texture)
 
-    @cached_property
+    @shared_property
     def specks(self) -> SpeckTexture:
         """What the model of a speck starts from."""
         return SpeckTexture.learn(self.sample.example, self.speck_transform)

@@ -8,7 +8,6 @@ from napari_gausstex._types import Shape
 from napari_gausstex.inpainting import window_model
 from napari_gausstex.inpainting.labels import label_holes
 from napari_gausstex.inpainting.learn import Textures
-from napari_gausstex.inpainting.plane_model import PlaneModel
 from napari_gausstex.inpainting.specks import cutting
 from napari_gausstex.inpainting.specks.cutting import Batch
 from napari_gausstex.inputs import checks
@@ -79,8 +78,8 @@ class HoleWindows:
             if holes.any()
             for window in hole_windows(holes, plane.held, area, plane.image, self.grid)
         ]
-        for texture in textures.values():
-            if isinstance(texture, PlaneModel):
-                texture.prepare(windows=bool(windows), specks=bool(batches))
-        # The largest first, so that no thread is left alone with one at the end.
-        return [*sorted(windows, key=lambda window: -window.holes.size), *batches]
+        # The largest first, so that no thread is left alone with one at the end. While the first
+        # window learns what all windows share, the other threads have batches to solve.
+        windows.sort(key=lambda window: -window.holes.size)
+        batches.sort(key=lambda batch: -len(batch.pixels))
+        return [*windows[:1], *batches, *windows[1:]]

@@ -107,9 +107,9 @@ class Stabiliser(Transform):
         start, top, knee, growth = self._shaped(values)
         above = (values - start) / knee
         curved = above.clip(0, top)
-        return knee * (
-            special.boxcox1p(curved, 1 - growth) + (above - curved) / (1 + curved) ** growth
-        )
+        beyond = above - curved
+        np.divide(beyond, (1 + top) ** growth, out=beyond, where=beyond > 0)
+        return knee * (np.stack(list(map(_box_cox, curved, 1 - self.growth))) + beyond)
 
     def backward(self, scores: Array) -> Array:
         """See `Transform`."""
@@ -122,3 +122,8 @@ class Stabiliser(Transform):
     def _shaped(self, like: Array) -> list[Array]:
         top = (self.stop - self.start) / self.knee
         return [per_channel(x, like) for x in (self.start, top, self.knee, self.growth)]
+
+
+def _box_cox(values: Array, power: float) -> Array:
+    """`special.boxcox1p`, several times quicker for a square root."""
+    return ((1 + values) ** float(power) - 1) / power if power else np.log1p(values)

@@ -31,6 +31,11 @@ def principal_axes(covariance: Array, mean: Array) -> tuple[Array, Array]:
     return std[:, None] * axes * lengths, (axes / lengths).T * scale
 
 
+def quantiles(values: Array) -> Array:
+    """Each channel's values ``(channels, n)`` at evenly spaced ranks."""
+    return np.sort(values)[:, ((np.arange(_LEVELS) + 0.5) * values.shape[1] / _LEVELS).astype(int)]
+
+
 @dataclass(frozen=True, eq=False)
 class Example:
     """Patches of one texture, with a weight for each pixel; a weight of 0 hides it."""
@@ -82,13 +87,12 @@ class Example:
     @cached_property
     def seen(self) -> Array:
         """(channels, n): the values that are not hidden."""
-        return np.stack([channel[self.weights > 0] for channel in self.values])
+        return self.values.reshape(len(self.values), -1).compress(self.weights.ravel() > 0, 1)
 
     @cached_property
     def quantiles(self) -> Array:
         """(channels, levels): each channel's values at evenly spaced ranks."""
-        ranked = np.sort(self.seen)
-        return ranked[:, ((np.arange(_LEVELS) + 0.5) * ranked.shape[1] / _LEVELS).astype(int)]
+        return quantiles(self.seen)
 
     @cached_property
     def doubts(self) -> tuple[str, ...]:

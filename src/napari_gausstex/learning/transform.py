@@ -1,11 +1,14 @@
 """Choose the transform that an example's values call for."""
 
+from functools import reduce
+from operator import add, and_
+
 import numpy as np
 
 from napari_gausstex._types import Array
 from napari_gausstex.inputs.transforms import NormalScores, Stabiliser, Transform
 from napari_gausstex.inputs.values import ValueRange
-from napari_gausstex.learning.example import Example
+from napari_gausstex.learning.example import Example, quantiles
 
 _TIED = 0.03  # of the pixels; so many at a bound are a class of their own, as dry ground is
 _CLIPPED = 0.25  # the same for a picture, whose shadows and highlights are often clipped
@@ -20,27 +23,35 @@ _GROWTHS, _KNEES = np.array([0.5, 0.75, 1]), np.geomspace(1e-6, 1, 40)
 
 def choose_transform(example: Example, values: ValueRange) -> Transform | None:
     """Normal scores for values that crowd a bound, a stabiliser for noise that grows, or none."""
-    quantiles = example.quantiles
+    seen = example.seen
+    ranked = quantiles(seen[:, :: seen.shape[1] // _ENOUGH | 1])  # odd, so not in step with rows
     most = _CLIPPED if values.is_picture else _TIED
-    channels = zip(quantiles, *values.limits, strict=True)
+    channels = zip(ranked, *values.limits, strict=True)
     tied, crowded = np.any([_crowding(*channel, most) for channel in channels], 0)
     if values.counts:  # their ties are the noise, which rounding gives back
         tied = crowded = False
     crowded &= not values.is_picture
-    middle, upper, top = quantiles[:, [511, 860, -1]].T
-    if not tied and (not crowded or (top - middle > _STARRY * (upper - middle)).any()):
-        laws = [_noise_law(channel, example.weights > 0) for channel in example.values]
-        if all(law or np.ptp(own) == 0 for law, own in zip(laws, quantiles, strict=True)) and any(
-            laws
-        ):
-            return Stabiliser(*np.transpose([law or (0, 1, 1, 0) for law in laws]))
-    return NormalScores(quantiles, tails=True) if tied or crowded else None
+    middle, upper, top = ranked[:, [511, 860, -1]].T
+    has_objects = (top - middle > _STARRY * (upper - middle)).any()
+    if not tied and (not crowded or has_objects) and (found := _stabiliser(example, ranked)):
+        return found
+    return NormalScores(example.quantiles, tails=True) if tied or crowded else None
 
 
-def _crowding(quantiles: Array, low: float, high: float, most: float) -> tuple[bool, bool]:
+def _stabiliser(example: Example, ranked: Array) -> Stabiliser | None:
+    """One for all channels, if the noise grows in each that varies."""
+    laws, known = [], example.weights > 0
+    for channel, own in zip(example.values, ranked, strict=True):
+        laws.append(_noise_law(channel, known))
+        if not laws[-1] and own[-1] > own[0]:
+            return None
+    return Stabiliser(*np.transpose([law or (0, 1, 1, 0) for law in laws])) if any(laws) else None
+
+
+def _crowding(rising: Array, low: float, high: float, most: float) -> tuple[bool, bool]:
     """Whether many values lie at a bound, and whether the rest are skewed away from it."""
     tied = crowded = False
-    for bound, ranked in ((low, quantiles), (-high, -quantiles[::-1])):
+    for bound, ranked in ((low, rising), (-high, -rising[::-1])):
         least, near, lower, middle, far = ranked[[0, 10, 163, 511, -11]]
         if ranked[-1] > least:
             tied |= bool(np.mean(ranked <= bound) > most)
@@ -55,7 +66,7 @@ def _noise_law(values: Array, known: Array) -> tuple[float, float, float, float]
     # Where neighbours are unlike, a bright mean is one bright pixel, and says nothing of a law.
     if len(level) < _LEVELS * _FEWEST or np.var(level) <= 0.3 * np.var(own) or not noise.any():
         return None
-    start, lower, stop = np.quantile(level, [0.001, 0.16, 1])
+    start, lower, stop = np.sort(level)[[len(level) // 1000, len(level) * 16 // 100, -1]]
     if not stop - start > 1e-12 * abs(stop):
         return None
     unit = max(lower - start, 1e-6 * (stop - start))
@@ -66,6 +77,8 @@ def _noise_law(values: Array, known: Array) -> tuple[float, float, float, float]
     if used.sum() < 4:
         return None
     levels, noises = (np.bincount(step, x)[used] / counts[used] for x in (level - start, noise))
+    if noises.max() < _UNEVEN / 2 * noises.min():
+        return None
     knees = _KNEES * (stop - start)
     laws = _GROWTHS[:, None, None] * np.log1p(levels.clip(0) / knees[:, None])
     misfit = np.var(np.log(noises) - laws, -1)
@@ -81,11 +94,17 @@ def _level_and_noise(values: Array, known: Array) -> tuple[Array, Array, Array]:
     """Of some 3 x 3 squares: the mean, a difference that ridges hardly move, and the middle."""
     rows, columns = known.shape[-2:]
     step = round(max(min(np.sqrt(known.size / _ENOUGH), 3), np.sqrt(known.size / _MOST), 1))
-    shifts = [
-        np.s_[..., y : rows - 2 + y : step, x : columns - 2 + x : step] for y, x in np.ndindex(3, 3)
-    ]
     if min(rows, columns) < 3:
         return np.zeros(0), np.zeros(0), np.zeros(0)
-    whole = np.logical_and.reduce([known[shift] for shift in shifts])
-    squares = np.stack([values[shift][whole] for shift in shifts])
-    return squares.mean(0), abs(np.outer([1, -2, 1], [1, -2, 1]).ravel() @ squares), squares[4]
+
+    def thirds(array: Array, axis: int) -> list[Array]:
+        turned = array.swapaxes(axis, -1)
+        return [
+            turned[..., i : turned.shape[-1] - 2 + i : step].swapaxes(axis, -1) for i in range(3)
+        ]
+
+    whole = reduce(and_, thirds(reduce(and_, thirds(known, -2)), -1))
+    above, middle, below = thirds(values, -2)
+    left, centre, right = thirds(above + below - 2 * middle, -1)
+    level = reduce(add, thirds(above + middle + below, -1))[whole] / 9
+    return level, abs(left + right - 2 * centre)[whole], thirds(middle, -1)[1][whole]

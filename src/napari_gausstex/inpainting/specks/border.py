@@ -3,7 +3,8 @@
 import numpy as np
 
 from napari_gausstex._types import Array
-from napari_gausstex.numerics.compiling import compiled
+from napari_gausstex.inpainting.specks.cutting import DEPTH
+from napari_gausstex.numerics.compiling import compiled, inner
 
 _OVERLAP = 2  # pixels of its hole round a piece; filtering their noise too, it joins its neighbours
 _FAR = 127
@@ -18,54 +19,52 @@ def gather(
     Also how many are border, and where the border's innermost pixels begin.
     """
     low, high = corners(own)
-    margin = border + _OVERLAP * is_cut
-    top, left = max(low[0] - margin, 0), max(low[1] - margin, 0)
-    rows, columns = (
-        min(high[0] + margin, len(known)) - top,
-        min(high[1] + margin, known.shape[1]) - left,
-    )
-    distance = np.full((rows, columns), _FAR, np.int8)
-    for y, x in own:
-        _stamp(distance, y - top, x - left, _OVERLAP if is_cut else border)
-    if is_cut:
-        near = (distance <= _OVERLAP) & holes[top : top + rows, left : left + columns]
-        distance[:] = _FAR
-        for y in range(rows):
-            for x in range(columns):
-                if near[y, x]:
-                    _stamp(distance, y, x, border)
-    points, count, nearest, seen = np.empty((distance.size, 2), np.int64), 0, 0, 0
-    for ring in range(border, -1, -1):
-        nearest, seen = seen, count
-        for y in range(rows):
-            for x in range(columns):
-                if distance[y, x] == ring and (ring == 0 or known[top + y, left + x]):
-                    points[count, 0], points[count, 1] = top + y, left + x
-                    count += 1
-    return points[:count], seen, nearest
+    border = max(border, DEPTH) if is_cut else border
+    top, left = max(low[0] - border, 0), max(low[1] - border, 0)
+    rows, columns = min(high[0] + border, len(known)), min(high[1] + border, known.shape[1])
+    distance = np.full((rows - top, columns - left), _FAR, np.int8)
+    for i in range(len(own)):
+        _stamp(distance, own[i, 0] - top, own[i, 1] - left, border)
+    last = own[-1, 0] * columns + own[-1, 1]
+    # Sort by ring, counting from the outside; the holes come last, as ring 0.
+    starts = np.zeros(border + 2, np.int64)
+    for y in range(top, rows):
+        for x in range(left, columns):
+            ring = distance[y - top, x - left]
+            if ring and not known[y, x]:
+                joins = is_cut & (ring <= _OVERLAP) & holes[y, x] & (y * columns + x < last)
+                ring = distance[y - top, x - left] = 0 if joins else _FAR
+            starts[max(border - ring + 1, 0)] += ring != _FAR
+    for i in range(border + 1):
+        starts[i + 1] += starts[i]
+    points, nearest, seen = np.empty((starts[-1], 2), np.int64), starts[-3], starts[-2]
+    for y in range(top, rows):
+        for x in range(left, columns):
+            group = border - distance[y - top, x - left]
+            if group >= 0:
+                points[starts[group], 0], points[starts[group], 1] = y, x
+                starts[group] += 1
+    return points, seen, nearest
 
 
-@compiled
+@inner
 def _stamp(distance: Array, y: int, x: int, radius: int) -> None:
     for v in range(max(y - radius, 0), min(y + radius + 1, len(distance))):
         for u in range(max(x - radius, 0), min(x + radius + 1, distance.shape[1])):
             distance[v, u] = min(distance[v, u], max(abs(v - y), abs(u - x)))
 
 
-@compiled
-def corners(points: Array) -> tuple[Array, Array]:
+@inner
+def corners(points: Array) -> tuple[tuple[int, int], tuple[int, int]]:
     """The start and the stop of the box round some points ``(n, 2)``."""
-    low, high = points[0].copy(), points[0] + 1
+    top, left = bottom, right = points[0, 0], points[0, 1]
     for i in range(len(points)):
-        for axis in range(2):
-            low[axis], high[axis] = (
-                min(low[axis], points[i, axis]),
-                max(high[axis], points[i, axis] + 1),
-            )
-    return low, high
+        top, bottom = min(top, points[i, 0]), max(bottom, points[i, 0])
+        left, right = min(left, points[i, 1]), max(right, points[i, 1])
+    return (top, left), (bottom + 1, right + 1)
 
 
-@compiled
+@inner
 def rows_of(points: Array, seen: int, own: Array) -> Array:
     """Where a speck's `own` pixels stand among the `points`."""
     rows, row = np.empty(len(own), np.int64), seen

@@ -1,5 +1,6 @@
 """Tell specks from large holes, and gather them into batches that are fixed in the image."""
 
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from napari_gausstex.numerics.neighbours import dilate
 
 SIDE = 12  # pixels; the most that is solved at once, for the cost grows as the sixth power
 WIDEST_BORDER = 4
-_DEPTH = 3  # pixels from a long hole's edge; a deeper one takes a window of its own
+DEPTH = 3  # pixels from a long hole's edge; a deeper one takes a window of its own
 _BLOCK, _CROWDED = 16, 0.42  # with more unknown in 3 x 3 such blocks, too little tells the model
 _TILE = 256  # pixels; a batch takes a few milliseconds, and its Python a tenth of that
 _SEEN = 24  # pixels round a tile, which its specks and their neighbourhoods can reach
@@ -45,7 +46,7 @@ def cut(plane: Plane, area: Box) -> tuple[list[Batch], Array]:
     is_long = ((last - first).max(0) >= SIDE)[hole]
     corners = np.where(is_long, points // SIDE * SIDE, first[:, hole])
     large = _is_crowded(plane, corners)
-    if is_long.any() and (deep := plane.holes & ~dilate(plane.known, _DEPTH)).any():
+    if is_long.any() and (deep := plane.holes & ~dilate(plane.known, DEPTH)).any():
         large |= is_long & dilate(deep, SIDE).ravel()[flat]
     others = np.zeros_like(plane.holes, order="C")
     others.ravel()[flat[large]] = True
@@ -57,17 +58,20 @@ def cut(plane: Plane, area: Box) -> tuple[list[Batch], Array]:
 
 def _is_crowded(plane: Plane, points: Array) -> Array:
     """Whether too few pixels are known round some `points` ``(2, n)``."""
-    before = np.mod(plane.held.start, _BLOCK)
-    counts, sizes = plane.known.view(np.uint8), np.ones(())
-    for axis, length in enumerate(plane.held.shape):
-        edges = np.arange(-before[axis], length, _BLOCK).clip(0)
-        counts = np.add.reduceat(counts, edges, axis, np.uint16)
-        sizes = np.multiply.outer(sizes, np.diff(edges, append=length))
-    known, all_ = (
-        ndimage.correlate(x * 1.0, np.ones((3, 3)), mode="constant") for x in (counts, sizes)
+    start, stop = np.array(plane.held)[..., None]
+    first = start // _BLOCK
+    shape = tuple((stop[:, 0] - 1) // _BLOCK - first[:, 0] + 1)
+    unknown = np.divmod(np.flatnonzero(~plane.known), plane.held.shape[1]) + start
+    blocks = np.ravel_multi_index(tuple(unknown // _BLOCK - first), shape)
+    lengths = (
+        np.diff(((a + np.arange(n + 1)) * _BLOCK).clip(low, high))
+        for a, n, low, high in zip(first, shape, start, stop, strict=True)
     )
-    blocks = (points - (plane.held.start - before)[:, None]).clip(0) // _BLOCK
-    return (known < (1 - _CROWDED) * all_)[tuple(blocks)]
+    excess = np.bincount(blocks, minlength=prod(shape)).reshape(shape) - _CROWDED * np.outer(
+        *lengths
+    )
+    crowded = ndimage.correlate(excess, np.ones((3, 3)), mode="constant") > 0
+    return crowded[tuple((points // _BLOCK - first).clip(0))]
 
 
 def _batches(points: Array, corners: Array, hole: Array, is_long: Array, image: Box) -> list[Batch]:

@@ -8,7 +8,8 @@ import numpy as np
 
 from napari_gausstex._types import Array
 from napari_gausstex.inpainting.specks.border import corners
-from napari_gausstex.numerics.compiling import compiled
+from napari_gausstex.inpainting.specks.factor import PANEL
+from napari_gausstex.numerics.compiling import compiled, inner
 
 SHARED, SMOOTH, WHITE, ROWS, MIXED, COLUMNS = range(6)
 """A model's numbers: three weights, and the metric in which the smooth part is round."""
@@ -25,21 +26,23 @@ _ROUNDS = 12
 _JITTER = 1e-9
 
 
-@compiled
+@inner
 def fit(patch: Array, known: Array, shared: Array, model: Array) -> bool:
-    """Write the `model` of a `patch` that is `REACH` wider than its speck.
+    """Write the `model`, so far all 0, of a `patch` that is `REACH` wider than its speck.
 
     `shared` is the plane's table of lags. Returns whether it needed more than a factor on that.
     """
     energies, counts = _energies(patch, known)
     responses = np.empty((3, _FILTERS))
     _respond(shared, responses[SHARED])
-    model[:] = 0
-    total = counts.sum()
-    level = (counts * energies / responses[SHARED]).sum() / max(total, 1e-9)
-    model[SHARED] = level if total else 1
-    ratios = energies / (responses[SHARED] * level + 1e-300) + 1e-9
-    if not level or (counts * (ratios - 1 - np.log(ratios))).sum() / _FILTERS < _CHANCE:
+    total = level = misfit = 0.0
+    for f in range(_FILTERS):
+        total, level = total + counts[f], level + counts[f] * energies[f] / responses[SHARED, f]
+    model[SHARED] = level = level / total if total else 1.0
+    for f in range(_FILTERS):
+        ratio = energies[f] / (responses[SHARED, f] * level + 1e-300) + 1e-9
+        misfit += counts[f] * (ratio - 1 - np.log(ratio))
+    if not level or misfit / _FILTERS < _CHANCE:
         return False
     model[SHARED], model[WHITE] = 0, 1
     table = np.empty((9, 9))
@@ -49,20 +52,29 @@ def fit(patch: Array, known: Array, shared: Array, model: Array) -> bool:
     _orient(patch, known, energies[-1] / responses[WHITE, -1], model)
     _tabulate(model, shared, table)
     _respond(table, responses[SMOOTH])
-    _weigh(energies, counts, responses, model[:3])
+    _weigh(energies, counts, responses, model[: WHITE + 1])
     return True
 
 
 @compiled
 def covariance(models: Array, tables: Array, start: int, stop: int, points: Array) -> Array:
-    """The covariance matrix of some components at `points`, point after point."""
+    """The lower triangle of the covariance of some components at `points`, point after point.
+
+    An identity pads it for `factorise`.
+    """
     low, high = corners(points)
     rows, columns, middle = high[0] - low[0], high[1] - low[1], tables.shape[2] // 2
-    table = np.empty((2 * rows - 1, 2 * columns - 1))
+    lags = np.empty((2 * rows - 1) * (2 * columns - 1))
+    table = lags.reshape(2 * rows - 1, 2 * columns - 1)
     # With the lags laid out flat, an entry's place is a difference of two indices.
-    places, lags = points[:, 0] * table.shape[1] + points[:, 1], table.ravel()
+    places = np.empty(len(points), np.int64)
+    for i in range(len(points)):
+        places[i] = points[i, 0] * table.shape[1] + points[i, 1]
     count = stop - start
-    matrix = np.empty((len(points) * count, len(points) * count))
+    size = -(-len(points) * count // PANEL) * PANEL
+    matrix = np.zeros((size, size))
+    for i in range(size):
+        matrix[i, i] = 1
     for a in range(start, stop):
         for b in range(start, stop):
             if a == b:
@@ -76,12 +88,12 @@ def covariance(models: Array, tables: Array, start: int, stop: int, points: Arra
                         )
             for i in range(len(points)):
                 line, place = matrix[i * count + a - start], places[i] + len(lags) // 2
-                for j in range(len(points)):
+                for j in range(i + 1):
                     line[np.uint64(j * count + b - start)] = lags[np.uint64(place - places[j])]
     return matrix
 
 
-@compiled
+@inner
 def _tabulate(model: Array, shared: Array, table: Array) -> None:
     """Write a model's covariance to a `table` that, like `shared`, has lag 0 in the middle."""
     rows, columns, middle = len(table) // 2, table.shape[1] // 2, len(shared) // 2
@@ -94,7 +106,7 @@ def _tabulate(model: Array, shared: Array, table: Array) -> None:
     table[rows, columns] += model[WHITE] + _JITTER * table[rows, columns] + 1e-200
 
 
-@compiled
+@inner
 def _energies(patch: Array, known: Array) -> tuple[Array, Array]:
     """Each filter's mean square near the speck, and how many pixels that is worth."""
     sums, counts = np.zeros(_FILTERS), np.zeros(_FILTERS)
@@ -121,19 +133,22 @@ def _energies(patch: Array, known: Array) -> tuple[Array, Array]:
                     product += ends if f >= 2 else -2 * ends
             sums[-1] += whole * weight * product**2
             counts[-1] += whole * weight
-    return sums / np.maximum(counts, 1e-9), counts
+    for f in range(_FILTERS):
+        sums[f] /= max(counts[f], 1e-9)
+    return sums, counts
 
 
-@compiled
+@inner
 def _weight(index: int, length: int) -> float:
     return _NEARNESS[max(REACH - min(index, length - 1 - index), 0)]
 
 
-@compiled
+@inner
 def _respond(table: Array, energies: Array) -> None:
     """Write the energies that a covariance gives the filters."""
     m = len(table) // 2
-    for f, (dy, dx) in enumerate(_STEPS):
+    for f in range(len(_STEPS)):
+        dy, dx = _STEPS[f, 0], _STEPS[f, 1]
         energies[f] = (
             6 * table[m, m] - 8 * table[m + dy, m + dx] + 2 * table[m + 2 * dy, m + 2 * dx]
         )
@@ -142,10 +157,11 @@ def _respond(table: Array, energies: Array) -> None:
     for y in range(5):
         for x in range(5):
             energies[-1] += taps[y] * taps[x] * table[m - 2 + y, m - 2 + x]
-    energies[:] = np.maximum(energies, _JITTER * table[m, m])
+    for f in range(_FILTERS):
+        energies[f] = max(energies[f], _JITTER * table[m, m])
 
 
-@compiled
+@inner
 def _orient(patch: Array, known: Array, noise: float, model: Array) -> None:
     """Write the metric: the covariance of the slopes, less that of the `noise`."""
     total = sy = sx = yy = yx = xx = 0.0
@@ -171,11 +187,14 @@ def _orient(patch: Array, known: Array, noise: float, model: Array) -> None:
     model[MIXED] = uneven * yx
 
 
-@compiled
+@inner
 def _weigh(energies: Array, counts: Array, responses: Array, weights: Array) -> None:
     """Write the likeliest positive weights, by multiplicative steps on Whittle's likelihood."""
     for k in range(len(weights)):
-        weights[k] = (counts * energies).sum() / (counts * responses[k]).sum() / len(weights)
+        seen = due = 0.0
+        for f in range(_FILTERS):
+            seen, due = seen + counts[f] * energies[f], due + counts[f] * responses[k, f]
+        weights[k] = seen / due / len(weights)
     expected = np.empty(_FILTERS)
     for _ in range(_ROUNDS):
         for f in range(_FILTERS):

@@ -10,8 +10,11 @@ import numpy as np
 
 from napari_gausstex._types import Array
 from napari_gausstex.inpainting.specks.border import corners, gather, rows_of
+from napari_gausstex.inpainting.specks.factor import factorise
 from napari_gausstex.inpainting.specks.local_model import REACH, SHARED, WHITE, covariance, fit
-from napari_gausstex.numerics.compiling import compiled
+from napari_gausstex.numerics.compiling import compiled, inner
+
+Point = tuple[int, int]
 
 _PRIOR = 12.0  # pixels that the fitted level is worth, against the border's own kriging errors
 
@@ -28,31 +31,46 @@ def simulate(pixels: Any, batch: Any, texture: Any, options: Any, out: Any) -> N
         planes = _planes(image, points[:seen], low)
         for i in range(len(own)):
             for channel in range(len(image)):
-                out.kriging[channel, first + i] = _height(planes[channel], own[i], low)
-        usable, patch = _patch(
-            image, known, low - REACH, high + REACH, low, planes, texture.unmixing
-        )
+                down, across = own[i, 0] - low[0], own[i, 1] - low[1]
+                out.kriging[channel, first + i] = _height(planes, channel, down, across)
         models = out.models[speck]
+        usable, patch = _patch(image, known, low, high, planes, texture.unmixing)
         for c in range(len(patch)):
-            models[c, SHARED] = 1
             if options.adapts:
                 out.is_local[speck] |= fit(patch[c], usable, texture.tables[c, c], models[c])
+            else:
+                models[c, SHARED] = 1
         data = _residuals(image, points[:seen], planes, low, texture.unmixing)
         rows = rows_of(points, seen, own)
         for c in range(0, len(patch), texture.coupled):
             stop = c + texture.coupled
-            if not models[c:stop, : WHITE + 1].any():  # nothing varies here
-                continue
-            root = np.linalg.cholesky(covariance(models, texture.tables, c, stop, points))
+            root = covariance(models, texture.tables, c, stop, points)
+            factorise(root)
             white, level = _whitened(root, data, c, stop, nearest)
-            models[c:stop, : WHITE + 1] *= level
-            for i in range(seen * texture.coupled, len(white)):
-                point, component = divmod(i, texture.coupled)
-                white[i] = _normal(options, points[point], c + component)
-            _write(root, white, level, seen, rows, texture.basis, c, stop, first, out)
+            if _scale(models[c:stop], level):  # else nothing varies here
+                _draw(white, points, seen, c, stop, options)
+                _write(root, white, level, seen, rows, texture.basis, c, stop, first, out)
 
 
-@compiled
+@inner
+def _scale(models: Array, level: float) -> float:
+    """Multiply the weights of some models by `level`, and return their sum."""
+    total = 0.0
+    for c in range(len(models)):
+        for part in range(WHITE + 1):
+            models[c, part] *= level
+            total += models[c, part]
+    return total
+
+
+@inner
+def _draw(white: Array, points: Array, seen: int, start: int, stop: int, options: Any) -> None:
+    for i in range(seen, len(points)):
+        for c in range(start, stop):
+            white[i * (stop - start) + c - start] = _normal(options, points[i], c)
+
+
+@inner
 def _whitened(root: Array, data: Array, start: int, stop: int, nearest: int) -> tuple[Array, float]:
     """The border's standardised errors, and the factor on the model that its innermost call for."""
     count, white = stop - start, np.empty(len(root))
@@ -63,7 +81,7 @@ def _whitened(root: Array, data: Array, start: int, stop: int, nearest: int) -> 
     return white, (prior + _dot(white, white, nearest, seen)) / (prior + seen - nearest)
 
 
-@compiled
+@inner
 def _write(
     root: Array,
     white: Array,
@@ -78,42 +96,46 @@ def _write(
 ) -> None:
     """Add some components to the answers at the points in `rows`."""
     count, line = stop - start, np.empty(len(root))
-    for i, row in enumerate(rows):
+    for i in range(len(rows)):
+        row = rows[i]
         end = (row + 1) * count
         for channel in range(len(basis)):
-            line[:end] = 0
+            for j in range(end):
+                line[j] = 0
             for c in range(count):
-                for j in range(end):
+                for j in range(row * count + c + 1):
                     line[j] += basis[channel, start + c] * root[row * count + c, j]
             out.kriging[channel, first + i] += _dot(line, white, 0, seen * count)
             out.innovation[channel, first + i] += level**0.5 * _dot(line, white, seen * count, end)
             out.variance[channel, first + i] += level * _dot(line, line, seen * count, end)
 
 
-@compiled
-def _residuals(image: Array, ring: Array, planes: Array, origin: Array, unmixing: Array) -> Array:
+@inner
+def _residuals(image: Array, ring: Array, planes: Array, origin: Point, unmixing: Array) -> Array:
     """The components ``(n, components)`` on the `ring`, less the planes."""
     data = np.zeros((len(ring), len(unmixing)))
     for i in range(len(ring)):
+        y, x = ring[i, 0], ring[i, 1]
         for channel in range(len(image)):
-            value = image[channel, ring[i, 0], ring[i, 1]] - _height(
-                planes[channel], ring[i], origin
-            )
+            value = image[channel, y, x] - _height(planes, channel, y - origin[0], x - origin[1])
             for c in range(len(unmixing)):
                 data[i, c] += unmixing[c, channel] * value
     return data
 
 
-@compiled
-def _planes(image: Array, ring: Array, origin: Array) -> Array:
+@inner
+def _planes(image: Array, ring: Array, origin: Point) -> Array:
     """Each channel's least-squares plane on the `ring`: its height at `origin`, and its slopes."""
-    my, mx = ring[:, 0].mean(), ring[:, 1].mean()
+    my = mx = 0.0
+    for i in range(len(ring)):
+        my, mx = my + ring[i, 0] / len(ring), mx + ring[i, 1] / len(ring)
     planes = np.empty((len(image), 3))
     for channel in range(len(image)):
         start = image[channel, ring[0, 0], ring[0, 1]]  # taken out, so that a constant stays exact
         total = yz = xz = yx = 0.0
         yy = xx = 1e-6
-        for y, x in ring:
+        for i in range(len(ring)):
+            y, x = ring[i, 0], ring[i, 1]
             z, v, u = image[channel, y, x] - start, y - my, x - mx
             total, yz, xz = total + z, yz + v * z, xz + u * z
             yy, yx, xx = yy + v * v, yx + v * u, xx + u * u
@@ -126,42 +148,30 @@ def _planes(image: Array, ring: Array, origin: Array) -> Array:
     return planes
 
 
-@compiled
-def _height(plane: Array, point: Array, origin: Array) -> float:
-    return plane[0] + plane[1] * (point[0] - origin[0]) + plane[2] * (point[1] - origin[1])
+@inner
+def _height(planes: Array, channel: int, down: int, across: int) -> float:
+    return planes[channel, 0] + planes[channel, 1] * down + planes[channel, 2] * across
 
 
-@compiled
+@inner
 def _patch(
-    image: Array,
-    known: Array,
-    low: Array,
-    high: Array,
-    origin: Array,
-    planes: Array,
-    unmixing: Array,
+    image: Array, known: Array, low: Point, high: Point, planes: Array, unmixing: Array
 ) -> tuple[Array, Array]:
-    """Where a box is known, and there its components, less the planes."""
-    usable = np.zeros((high[0] - low[0], high[1] - low[1]), np.bool_)
-    patch = np.zeros((len(unmixing), *usable.shape))
-    for y in range(max(low[0], 0), min(high[0], len(known))):
-        for x in range(max(low[1], 0), min(high[1], known.shape[1])):
-            if known[y, x]:
-                usable[y - low[0], x - low[1]] = True
-                for channel in range(len(image)):
-                    height = (
-                        planes[channel, 0]
-                        + planes[channel, 1] * (y - origin[0])
-                        + planes[channel, 2] * (x - origin[1])
-                    )
-                    for c in range(len(unmixing)):
-                        patch[c, y - low[0], x - low[1]] += unmixing[c, channel] * (
-                            image[channel, y, x] - height
-                        )
+    """Where a speck's surroundings are known, and there their components, less the planes."""
+    top, left, bottom, right = low[0] - REACH, low[1] - REACH, high[0] + REACH, high[1] + REACH
+    usable = np.zeros((bottom - top, right - left), np.bool_)
+    patch = np.zeros((len(unmixing), bottom - top, right - left))
+    for y in range(max(top, 0), min(bottom, len(known))):
+        for x in range(max(left, 0), min(right, known.shape[1])):
+            usable[y - top, x - left] = known[y, x]
+            for channel in range(len(image)):
+                value = image[channel, y, x] - _height(planes, channel, y - low[0], x - low[1])
+                for c in range(len(unmixing)):
+                    patch[c, y - top, x - left] += unmixing[c, channel] * value * known[y, x]
     return usable, patch
 
 
-@compiled
+@inner
 def _dot(first: Array, second: Array, start: int, stop: int) -> float:
     total = 0.0
     for i in range(start, stop):
@@ -169,7 +179,7 @@ def _dot(first: Array, second: Array, start: int, stop: int) -> float:
     return total
 
 
-@compiled
+@inner
 def _normal(key: Any, point: Array, component: int) -> float:
     """A standard normal number that depends on the key and the place alone: SplitMix64's mixing."""
     state = np.uint64(key.stream)

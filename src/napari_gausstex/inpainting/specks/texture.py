@@ -11,8 +11,8 @@ from napari_gausstex.learning.correlogram import Correlogram
 from napari_gausstex.learning.example import Example
 from napari_gausstex.numerics import fourier
 
-LONGEST_LAG = SIDE + 2 * (WIDEST_BORDER + 2)
-_SIDE = 64  # pixels; nine such squares tell the short lags to a few per cent
+LONGEST_LAG = SIDE + 2 * WIDEST_BORDER + 3  # so that a torus of 48 holds them all
+_SIDE = 64  # pixels; a few such squares tell the short lags to a few per cent
 _NUGGET = 1e-9  # of the sample's variance, which keeps the smoothest covariance regular
 _WORTH_COUPLING = 1.15  # the kriging variance of components apart, over theirs together
 _NEAR = np.argwhere(np.ones((5, 5)))
@@ -59,7 +59,10 @@ def _squares(example: Example, transform: Transform | None) -> Example:
     ]
     known = np.array([example.weights[place][::2, ::2].sum() for place in places])
     full = np.flatnonzero(known >= known.max() / 2)
-    chosen = [places[i] for i in full[np.linspace(0, len(full) - 1, min(len(full), 9)).astype(int)]]
+    most = min(max(len(places) // 4, 4), 9)
+    chosen = [
+        places[i] for i in full[np.linspace(0, len(full) - 1, min(len(full), most)).astype(int)]
+    ]
     weights = np.stack([example.weights[place] for place in chosen])
     values = np.stack([example.values[place] for place in chosen], 1)
     values = transform.forward(values) if transform else values

@@ -94,9 +94,9 @@ class SpeckWindow(Marginals):
         joint = np.zeros((len(points), len(tables)) * 2)
         for c in range(0, len(tables), coupled):
             block = joint[:, c : c + coupled, :, c : c + coupled]
-            block[:] = covariance(self.models[speck], tables, c, c + coupled, points).reshape(
-                block.shape
-            )
+            lower = np.tril(covariance(self.models[speck], tables, c, c + coupled, points))
+            lower = lower[: len(points) * coupled, : len(points) * coupled]
+            block[:] = (lower + np.tril(lower, -1).T).reshape(block.shape)
         return points, seen, joint
 
     def _scores(self) -> Array:
