@@ -159,6 +159,8 @@ def test_defaults_can_be_restored(viewer, widget):
             control.value = next(x for x in control.choices if x != control.value)
         elif isinstance(control, LineEdit):
             control.native.setText("7")
+        elif control.name == "bounds":
+            control.value = (1, 7)
         else:
             control.value = not control.value if isinstance(control, CheckBox) else control.max
         assert control.value != defaults[control.name]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from math import prod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -46,7 +46,7 @@ def thinned(solve: Callable[[Array], Thinned], block: Array, depth: Array) -> Th
     found = solve(np.concatenate([pixels[probes], nodes]))
     truth, grid = found.variance[:, :_PROBES], found.variance[:, _PROBES:].reshape(-1, *shape)
     guess, doubt = (_interpolated(x, lines, pixels) for x in (grid, _doubt(grid, lines, step)))
-    smooth = (doubt <= _TOLERANCE * guess).all(0)
+    smooth: Any = (doubt <= _TOLERANCE * guess).all(0)
     doubt += _SLACK * guess
     if (abs(guess[:, probes] - truth) > doubt[:, probes])[:, smooth[probes]].any():
         return solve(block)

@@ -78,7 +78,8 @@ def _drawn(inspection: Inspection, look: _Look, **_: object) -> Any:
     with DRAWING:
         figure = inspection.plot(look.theme)
         figure.set_dpi(_DOTS_PER_INCH * look.pixel_ratio)
-        figure.set_size_inches(*(max(n, 1) / _DOTS_PER_INCH for n in (look.width, look.height)))
+        width, height = (max(n, 1) / _DOTS_PER_INCH for n in (look.width, look.height))
+        figure.set_size_inches(width, height)
         canvas: Any = FigureCanvasAgg(figure)
         canvas.draw()
     return canvas
