@@ -13,7 +13,7 @@ from napari_gausstex.draws import gaussian
 from napari_gausstex.models.model import Embedding, Model
 
 _EPSILON = float(np.finfo(np.float32).eps)
-_TRANSFORM_ERROR = 24  # epsilons of the standard deviation; about three times the worst in a tile
+_TRANSFORM_ERROR = 24  # epsilons of the standard deviation; the bound is then twice the worst seen
 _MOST_PRODUCTS = 8  # for each pixel; more cost as much as transforms in double precision
 
 
