@@ -10,6 +10,7 @@ SUITES = (
     "inpainting",
     "shapes",
     "scale",
+    "specks",
     "synthesis",
     "upscaling",
     "kernels",
@@ -28,7 +29,7 @@ def main():
         "--images", type=Path, metavar="FOLDER", help="textures to use, not the samples"
     )
     parser.add_argument(
-        "--holes", type=Path, nargs=2, metavar=("IMAGE", "MASK"), help="one more case for scale"
+        "--holes", type=Path, nargs=2, metavar=("IMAGE", "MASK"), help="one more case for specks"
     )
     parser.add_argument(
         "--sheet", type=Path, metavar="PICTURE", help="where shapes writes its fills side by side"

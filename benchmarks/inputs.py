@@ -46,6 +46,17 @@ def beads(side, count, radii):
     return discs((side, side), np.random.default_rng(0).integers(side, size=(count, 2)), radii)
 
 
+def specks(side, count):
+    """Tracks of 1 to 12 steps, as cosmic rays leave."""
+    generator = np.random.default_rng(0)
+    steps = generator.integers(-1, 2, (count, 12, 2))
+    steps *= (np.arange(12) < generator.integers(1, 13, (count, 1)))[..., None]
+    paths = generator.integers(side, size=(count, 1, 2)) + steps.cumsum(1)
+    mask = np.zeros((side, side), bool)
+    mask[tuple(paths.clip(0, side - 1).T)] = True
+    return mask
+
+
 def membrane(side):
     """A vesicle's dark double wall, in noise; its top runs through the middle."""
     rows, columns = np.indices((side, side)) / side

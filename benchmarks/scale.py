@@ -1,6 +1,5 @@
 """Many holes, and large ones."""
 
-import numpy as np
 
 from benchmarks import inputs, peers
 from benchmarks.inpainting import fill, with_variance
@@ -8,7 +7,7 @@ from benchmarks.measuring import header, measure, row
 from napari_gausstex._samples import plank
 
 
-def cases(arguments):
+def cases():
     """Each case's name, image and mask, and whether biharmonic inpainting can manage it."""
     for side, count in ((1296, 20), (4096, 200)):
         yield (
@@ -17,20 +16,15 @@ def cases(arguments):
             inputs.beads(side, count, 30),
             True,
         )
-    radii = np.random.default_rng(0).exponential(1.5, 2000).clip(0.5, 10)
-    yield "2,000 small holes in 512²", inputs.micrograph(512), inputs.beads(512, 2000, radii), True
     yield (
         "60 % of 1024² RGB",
         plank((1024, 1024), seed=0),
         inputs.discs((1024, 1024), [(512, 512)], 448),
         False,
     )
-    if arguments.holes:
-        image, mask = map(inputs.read, arguments.holes)
-        yield arguments.holes[0].name, image, mask != 0, True
 
 
-def run(arguments):
+def run(_):
     header(
         "Case",
         "Seconds",
@@ -40,7 +34,7 @@ def run(arguments):
         "Its peak MB",
         "Ours over it",
     )
-    for name, image, mask, compared in cases(arguments):
+    for name, image, mask, compared in cases():
         methods = [fill, with_variance, peers.biharmonic] if compared else [fill, with_variance]
         ours, whole, *others = measure((method, [(image, mask)]) for method in methods)
         beside = ["", "", ""]

@@ -32,7 +32,7 @@ def test_weights_covariances_and_influence_meet_a_dense_solve(channels):
 
 def test_an_adapted_fill_of_a_stack_is_probed_under_its_own_model():
     stack = np.stack([texture((64, 64)), texture((64, 64)) * np.exp(np.arange(64) / 15)])
-    fill = gt.inpaint(stack, disc((64, 64), 6), seed=0)
+    fill = gt.inpaint(stack, disc((64, 64), 8), seed=0)
     covariance = diagnostics.conditional_covariance(fill, (1, 30, 35))
     window = fill._solution.areas[1].windows[0]
     exact = window.normal_variance().values[0][tuple(np.subtract((30, 35), window.box.start))]

@@ -172,8 +172,13 @@ def test_a_fill_keeps_the_depth_and_the_key(gausstex, tmp_path):
 
 def test_an_enlarged_palette_leaves_no_stale_index(tmp_path, gausstex):
     raw_png(tmp_path / "a.png", grain(), 8, 3, b"PLTE" + noise(768).tobytes(), b"bKGD\7")
-    assert "background" in gausstex("upscale", "a.png", "--factor", "2", "-o", "o.png").stderr
+    enlarge = "upscale", "a.png", "--factor", "2", "-o"
+    assert "background" in gausstex(*enlarge, "o.png", "--no-categorical").stderr
     assert b"bKGD" not in (tmp_path / "o.png").read_bytes()
+    gausstex(*enlarge, "kept.png")
+    kept = (tmp_path / "kept.png").read_bytes()
+    assert b"bKGD\7" in kept
+    assert b"PLTE" + noise(768).tobytes() in kept
 
 
 def test_nodata_is_the_transparent_grey(tmp_path):

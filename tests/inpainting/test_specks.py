@@ -5,6 +5,7 @@ from itertools import pairwise
 import dask.array as da
 import numpy as np
 import pytest
+from helpers import texture
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -13,7 +14,6 @@ from scipy import ndimage
 import napari_gausstex as gt
 from napari_gausstex.inpainting.specks.window import SpeckWindow
 from napari_gausstex.inpainting.split import HoleWindows
-from helpers import texture
 
 rng = np.random.default_rng
 
@@ -156,3 +156,24 @@ def test_the_diagnostics_read_a_specks_own_system(image):
     assert gt.diagnostics.influence(fill, (29, 31))[30, 31, 0] == pytest.approx(weights[29, 31, 0])
     covariance = gt.diagnostics.conditional_covariance(fill, (30, 31))
     assert covariance[30, 31, 0] == pytest.approx(fill.variance[30, 31, 0], rel=1e-4)
+
+
+@pytest.mark.parametrize("size", [4, 12, 64])
+def test_the_compiled_factor_is_choleskys(size):
+    from numba import njit
+
+    from napari_gausstex.inpainting.specks.factor import factorise
+
+    root = np.tril(rng(0).normal(size=(size, size)), -1) / size + np.eye(size)
+    matrix = root @ root.T
+    njit(lambda x: factorise(x))(matrix)
+    assert_allclose(np.tril(matrix), root, atol=1e-12)
+
+
+def test_the_pieces_of_a_scratch_join():
+    image, mask = texture((48, 240), sigma=1.5), np.zeros((48, 240), bool)
+    mask[25:29] = True
+    fill = gt.inpaint(image + 0.02 * rng(0).normal(size=image.shape), mask, seed=0)
+    steps = np.diff((fill.draws(12) - fill.kriging)[:, 26:28]) ** 2
+    at_cuts = np.arange(1, 240) % 12 == 0
+    assert steps[..., at_cuts].mean() < 1.5 * steps[..., ~at_cuts].mean()

@@ -1,5 +1,6 @@
 """The ``gausstex`` command. Each subcommand imports what it needs only when it runs."""
 
+import gc
 from importlib.metadata import version
 from typing import Annotated
 
@@ -35,3 +36,13 @@ def _main(
     ] = False,
 ) -> None:
     """Fill, enlarge and synthesise textures by Gaussian simulation, with uncertainty."""
+
+
+def run() -> None:
+    """Run the command as a process of its own, most of whose short life goes on imports."""
+    # What imports make lives to the end, so searching it for garbage, then or at exit, is wasted.
+    gc.set_threshold(*gc.get_threshold()[:2], 1000)
+    try:
+        app()
+    finally:
+        gc.freeze()

@@ -30,6 +30,9 @@ def complain(error: BaseException, name: object = None) -> None:
 @contextmanager
 def command() -> Iterator[None]:
     """End on a fault, Ctrl-C or a request to terminate with one line, having tidied up."""
+    import dask.config
+    import dask.threaded
+
     # libpng remarks there on files that are perfectly good.
     logging.getLogger("imagecodecs").setLevel(logging.ERROR)
     main = threading.current_thread() is threading.main_thread()
@@ -43,7 +46,9 @@ def command() -> Iterator[None]:
 
     before = {number: signal.signal(number, stop) for number in heeded}
     try:
-        yield
+        # Named, or dask would import distributed to look for a client.
+        with dask.config.set(scheduler=dask.threaded.get):
+            yield
     except FAULTS as error:
         complain(error)
         raise typer.Exit(1) from None

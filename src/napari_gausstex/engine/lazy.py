@@ -9,7 +9,6 @@ import numpy as np
 
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.engine.assemble import Quantity, SolvedArea, layout_of
-from napari_gausstex.engine.blankness import Blankness
 from napari_gausstex.engine.solver_cache import SolverCache
 from napari_gausstex.engine.steps import Steps
 from napari_gausstex.inputs.doubts import warn
@@ -32,12 +31,12 @@ class LazySolution:
         edges = [[*range(0, max(n - side // 2, 1), side), n] for n in image.shape]
         sizes = [tuple(factor * (b - a) for a, b in pairwise(ends)) for ends in edges]
         self.chunks = (*((1,) * n for n in image.stack), (image.channels,), *sizes)
-        steps_key, blankness = graph.constant(steps), graph.constant(Blankness.of(marked))
+        steps_key = graph.constant(steps)
         self.areas: dict[Shape, Hashable] = {}
         for index, found in sites.items():
             boxes = {label: [box for _, box in group] for label, group in found.items()}
             planes = (self._plane(*site) for group in found.values() for site in group)
-            learnt = graph.add("learn", partial(_learn, boxes), steps_key, blankness, *planes)
+            learnt = graph.add("learn", partial(_learn, boxes, image.stack), steps_key, *planes)
             for block in product(*(range(len(ends) - 1) for ends in edges)):
                 area = Box.of_block(edges, block)
                 plane = self._plane(index, area.grown(steps.split.halo))
@@ -69,12 +68,12 @@ class LazySolution:
 
 
 def _learn(
-    boxes: Mapping[float | None, Sequence[Box]], steps: Steps, blankness: Blankness, *planes: Plane
+    boxes: Mapping[float | None, Sequence[Box]], stack: Shape, steps: Steps, *planes: Plane
 ) -> Any:
     read = iter(planes)
     pixels = {label: [(next(read), box) for box in boxes[label]] for label in boxes}
     try:
-        return steps.learnt(pixels, blankness)
+        return steps.learnt(pixels, stack)
     except ValueError as error:
         return error  # it matters only to the blocks that have something to do
 

@@ -10,12 +10,11 @@ import numpy as np
 
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.engine.assemble import Quantity, SolvedArea, layout_of
-from napari_gausstex.engine.blankness import Blankness
 from napari_gausstex.engine.lazy import LazySolution
 from napari_gausstex.engine.solver_cache import SolverCache
 from napari_gausstex.engine.steps import Steps
 from napari_gausstex.inputs.planes import MarkedImage, Plane
-from napari_gausstex.learning.sites import read_sites
+from napari_gausstex.learning.sites import NothingKnownError, read_sites
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.threads import each
 from napari_gausstex.tiling.graphs import is_lazy
@@ -36,7 +35,7 @@ class Solution(Protocol):
 
 def run(steps: Steps, marked: MarkedImage, seed: int) -> Solution:
     """Learn, split and solve each plane; lazily, if the image is lazy."""
-    stack, cache, blankness = marked.image.stack, SolverCache(), Blankness.of(marked)
+    stack, cache = marked.image.stack, SolverCache()
     if is_lazy(marked.image.values):
         sites = {index: steps.learn.sites(marked, index) for index in np.ndindex(stack)}
         return LazySolution(steps, marked, sites, seed)
@@ -46,12 +45,14 @@ def run(steps: Steps, marked: MarkedImage, seed: int) -> Solution:
         if steps.has_work(plane):
             sites = steps.learn.sites(marked, index)
             pixels = {label: read_sites(marked, sites[label]) for label in sites}
-            learnt = steps.learnt(pixels, blankness)
+            learnt = steps.learnt(pixels, stack)
         return plane, marked.box, learnt
 
     if not stack:  # The threads go to a lone plane's windows, and else to the planes.
         return InMemory([steps.solve_area(*prepared(()), seed, cache)], stack)
     areas = each(lambda index: steps.solve_area(*prepared(index), seed, cache), np.ndindex(stack))
+    if all(area.unfilled is not None for area in areas):
+        raise NothingKnownError
     return InMemory(areas, stack)
 
 

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from math import prod
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from napari_gausstex._types import Shape
 from napari_gausstex.engine.assemble import SolvedArea
-from napari_gausstex.engine.blankness import Blankness
 from napari_gausstex.engine.solved_window import Draw, SolvedWindow
 from napari_gausstex.engine.solver_cache import SolverCache
 from napari_gausstex.inputs.alpha import hole_alpha
@@ -67,12 +67,12 @@ class Steps(NamedTuple):
         """Whether a plane needs a model."""
         return self.factor is not None or bool(plane.holes.any())
 
-    def learnt(self, pixels: SitePixels, blankness: Blankness) -> Any:
-        """What a plane's windows share. A blank plane is an error only if all of them are."""
+    def learnt(self, pixels: SitePixels, stack: Shape) -> Any:
+        """What a plane's windows share. A blank plane is an error, but not in a `stack`."""
         try:
             return self.learn(pixels)
         except NothingKnownError:
-            if blankness.is_total:
+            if prod(stack) == 1:
                 raise
             return _Blank()
 

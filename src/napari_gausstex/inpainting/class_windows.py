@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import ndimage, spatial
+from scipy import ndimage
 
 from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array, Shape
@@ -105,7 +105,9 @@ class ClassVote:
         places = np.argwhere(holes) + np.subtract(window.box.start, frame.start)
         if voters.any():
             ranks = range(1, min(_VOTERS, codes.shape[1]) + 1)
-            tree = spatial.KDTree(np.argwhere(voters), balanced_tree=False)
+            from scipy.spatial import KDTree  # slow to import
+
+            tree = KDTree(np.argwhere(voters), balanced_tree=False)
             distances, nearest = tree.query(places, list(ranks))
         else:  # the commonest class, as if from far away
             codes = sample.classes.codes[:, [sample.classes.counts.argmax()]]

@@ -32,6 +32,12 @@ SitePixels = Mapping[float | None, Sequence[tuple[Plane, Box]]]
 class NothingKnownError(ValueError):
     """There is no pixel to learn from."""
 
+    def __str__(self) -> str:
+        return (
+            "No known pixel is left to learn from: all are holes, no-data, transparent or outside "
+            "the region. Mask less, or give an example or a model."
+        )
+
 
 class Sample(NamedTuple):
     """An example, and where each of its patches lies."""
@@ -80,10 +86,7 @@ def gather(pixels: Sequence[tuple[Plane, Box]], label: float | None = None) -> S
             weights.append(known * 1.0)
             boxes.append(box)
     if not boxes:
-        raise NothingKnownError(
-            "No known pixel is left to learn from: all are holes, NaN, transparent or outside the "
-            "region. Mask less, or give an example or a model."
-        )
+        raise NothingKnownError
     return Sample(Example(np.stack(values, 1), np.stack(weights)), boxes)
 
 

@@ -57,7 +57,7 @@ class CommonestClass:
         read = (_read(plane, box) for plane, box in pixels[None])
         seen = np.concatenate([values[:, known] for values, known in read], 1)
         if not seen.size:
-            raise NothingKnownError("No known pixel is left to take a class from. Check nodata.")
+            raise NothingKnownError
         codes, index = _numbered(seen)
         return codes[:, np.bincount(index).argmax()]
 

@@ -150,7 +150,7 @@ def inspect_pixel(
         template = layer_slice.template(low + part.start)
         made.append(template.layer(role, shown, record, rgb=False, **_signed_overlay(shown)))
     if hole:
-        deviation = max(maps["conditional covariance"][place], 0) ** 0.5
+        deviation = float(np.ravel(fill.variance[place])[:3].mean()) ** 0.5
         summary = (
             f"Pixel {tuple(pixel)} is in a hole. Its weights sum to {maps['weights'].sum():.2f}, "
             f"and its standard deviation is {deviation:.3g}."

@@ -1,0 +1,29 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+SOURCE = """
+from napari_gausstex.numerics.compiling import compiled
+
+@compiled
+def double(x):
+    return 2 * x
+
+print(double(21))
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="XDG_CACHE_HOME is Linux's")
+@pytest.mark.parametrize("has_cache", [True, False])
+def test_a_read_only_install_caches_elsewhere_or_not_at_all(tmp_path, has_cache):
+    # A file where a folder should be stops root too, which permissions don't.
+    (tmp_path / "loops.py").write_text(SOURCE)
+    (tmp_path / "__pycache__").touch()
+    if not has_cache:
+        (tmp_path / "cache").touch()
+    environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
+    printed = subprocess.check_output([sys.executable, tmp_path / "loops.py"], env=environment)
+    assert printed.strip() == b"42"
+    assert any(tmp_path.rglob("*.nbc")) == has_cache
