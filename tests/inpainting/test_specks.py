@@ -166,7 +166,7 @@ def test_the_compiled_factor_is_choleskys(size):
 
     root = np.tril(rng(0).normal(size=(size, size)), -1) / size + np.eye(size)
     matrix = root @ root.T
-    njit(lambda x: factorise(x))(matrix)
+    njit(factorise.py_func)(matrix)
     assert_allclose(np.tril(matrix), root, atol=1e-12)
 
 
