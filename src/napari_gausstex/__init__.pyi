@@ -1,6 +1,7 @@
 from . import diagnostics
 from .engine.report import GausstexWarning, Report
 from .engine.result import Result
+from .flaws.find import find_flaws
 from .inpainting.extend import extend
 from .inpainting.inpaint import inpaint
 from .learning.estimate import estimate
@@ -25,6 +26,7 @@ __all__ = [
     "distance",
     "estimate",
     "extend",
+    "find_flaws",
     "fit_kernel",
     "inpaint",
     "load_model",

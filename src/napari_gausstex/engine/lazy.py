@@ -15,7 +15,7 @@ from napari_gausstex.inputs.doubts import warn
 from napari_gausstex.inputs.planes import MarkedImage, Plane
 from napari_gausstex.learning.sites import Sites
 from napari_gausstex.numerics.box import Box
-from napari_gausstex.tiling.graphs import Graph, as_dask
+from napari_gausstex.tiling.graphs import Graph
 
 
 class LazySolution:
@@ -26,7 +26,7 @@ class LazySolution:
     ) -> None:
         self.steps, self.marked, self.sites = steps, marked, sites
         self.graph = graph = Graph()
-        self._arrays = [None if array is None else as_dask(array) for array in marked.arrays]
+        read = marked.in_graph(graph)
         image, side, factor = marked.image, steps.split.block, steps.factor or 1
         edges = [[*range(0, max(n - side // 2, 1), side), n] for n in image.shape]
         sizes = [tuple(factor * (b - a) for a, b in pairwise(ends)) for ends in edges]
@@ -35,18 +35,13 @@ class LazySolution:
         self.areas: dict[Shape, Hashable] = {}
         for index, found in sites.items():
             boxes = {label: [box for _, box in group] for label, group in found.items()}
-            planes = (self._plane(*site) for group in found.values() for site in group)
+            planes = (read(*site) for group in found.values() for site in group)
             learnt = graph.add("learn", partial(_learn, boxes, image.stack), steps_key, *planes)
             for block in product(*(range(len(ends) - 1) for ends in edges)):
                 area = Box.of_block(edges, block)
-                plane = self._plane(index, area.grown(steps.split.halo))
+                plane = read(index, area.grown(steps.split.halo))
                 key = graph.add("solve", partial(_solve, area, seed), steps_key, plane, learnt)
                 self.areas[(*index, 0, *block)] = key
-
-    def _plane(self, index: Shape, box: Box) -> tuple[Any, ...]:
-        make, place = self.marked.reader(index, box)
-        keys = (None if array is None else self.graph.read(array, place) for array in self._arrays)
-        return make, *keys
 
     def assemble(self, quantity: Quantity) -> Any:
         """See `Solution`."""

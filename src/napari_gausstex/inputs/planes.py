@@ -16,7 +16,7 @@ from napari_gausstex.inputs.images import Image, plain_marks, read_marks, read_n
 from napari_gausstex.inputs.soft_masks import hardened
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.neighbours import dilate
-from napari_gausstex.tiling.graphs import each_block, is_lazy
+from napari_gausstex.tiling.graphs import Graph, as_dask, each_block, is_lazy
 
 Missing = Literal["fill", "inner", "keep"]
 MAX_FRAMED = 16_384**2  # pixels; labelling them takes 1 GB
@@ -153,6 +153,16 @@ class MarkedImage:
             doubts=self.doubts,
         )
         return make, (*index, *held.within(self.box))
+
+    def in_graph(self, graph: Graph) -> Callable[[Shape, Box], tuple[Any, ...]]:
+        """A function like `plane`, that gives an input for a task of `graph`."""
+        arrays = [None if array is None else as_dask(array) for array in self.arrays]
+
+        def read(index: Shape, box: Box) -> tuple[Any, ...]:
+            make, place = self.reader(index, box)
+            return make, *(None if array is None else graph.read(array, place) for array in arrays)
+
+        return read
 
     def plane(self, index: Shape, box: Box | None = None) -> Plane:
         """Read one plane, or a box of it."""

@@ -1,6 +1,7 @@
 """Operations between neighbouring pixels, by shifts of whole arrays."""
 
 import numpy as np
+from scipy import ndimage
 
 from napari_gausstex._types import Array
 
@@ -46,3 +47,13 @@ def block_sums(values: Array, side: int) -> Array:
     for axis in range(values.ndim):
         values = np.add.reduceat(values, np.arange(0, values.shape[axis], side), axis)
     return values
+
+
+def from_nearest(values: Array, known: Array) -> Array:
+    """``(..., rows, columns)``, in which each unknown pixel has the nearest known one's value."""
+    if known.all():
+        return values
+    rows, columns = ndimage.distance_transform_edt(
+        ~known, return_distances=False, return_indices=True
+    )
+    return values[..., rows, columns]

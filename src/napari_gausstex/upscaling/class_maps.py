@@ -16,7 +16,7 @@ from napari_gausstex.inputs.values import ValueRange
 from napari_gausstex.kriging.variance import Variance
 from napari_gausstex.learning.sites import NothingKnownError, SitePixels, Sites, choose_sites
 from napari_gausstex.numerics.box import Box
-from napari_gausstex.upscaling.interpolation import from_nearest
+from napari_gausstex.numerics.neighbours import from_nearest
 
 _SMOOTHING = 0.6  # coarse pixels; the least that straightens a staircase
 _REACH = 3  # coarse pixels, beyond which that smoothing is not felt

@@ -1,7 +1,6 @@
 """Enlarge what has no grain: an alpha channel, or a map of weights."""
 
 import numpy as np
-from scipy import ndimage
 
 from napari_gausstex._types import Array
 from napari_gausstex.numerics.box import Box
@@ -19,13 +18,3 @@ def interpolated(coarse: Array, context: Box, factor: int, box: Box, *, periodic
         )
         coarse = first + np.expand_dims(part, 1 - axis) * (second - first)
     return coarse
-
-
-def from_nearest(values: Array, known: Array) -> Array:
-    """``(..., rows, columns)``, in which each unknown pixel has the nearest known one's value."""
-    if known.all():
-        return values
-    rows, columns = ndimage.distance_transform_edt(
-        ~known, return_distances=False, return_indices=True
-    )
-    return values[..., rows, columns]

@@ -23,9 +23,10 @@ from napari_gausstex.learning.trend import Trend, thinned
 from napari_gausstex.models.layout import Layout
 from napari_gausstex.models.model import Model
 from napari_gausstex.numerics.box import Box
+from napari_gausstex.numerics.neighbours import from_nearest
 from napari_gausstex.tiling.windows import Grid
 from napari_gausstex.upscaling.blurs import Camera
-from napari_gausstex.upscaling.interpolation import from_nearest, interpolated
+from napari_gausstex.upscaling.interpolation import interpolated
 from napari_gausstex.upscaling.sharp_model import SharpLearner, SharpModel
 from napari_gausstex.upscaling.sharp_window import SharpWindow, UnevenWindow
 from napari_gausstex.upscaling.variants import Denoised, Variant

@@ -1,0 +1,1 @@
+"""Find specks, lines and spots: a mask without painting."""
