@@ -77,3 +77,11 @@ def test_an_object_on_the_border_may_end_there():
     assert carried.sum() > 100
     assert coverage(fill, image, carried) == 1
     assert fill.variance[25::50, 25::50].max() < 10  # the middles, beyond the objects' reach
+
+
+@pytest.mark.parametrize("std", [0.5, 1.1, 2, 9])
+def test_the_widening_is_a_weighted_quantile(std):
+    generator = np.random.default_rng(0)
+    errors, weights = abs(generator.normal(0, std, 1000)), generator.random(1000)
+    band = np.quantile(errors, 0.95, weights=weights, method="inverted_cdf")
+    assert model_error._widening(errors, weights) == pytest.approx(np.clip(band / 1.96, 1, 3))

@@ -143,7 +143,7 @@ class _Probe(NamedTuple):
             raise ValueError(
                 f"Pixel {self.plane + self.place.start} is not in a hole. Pick a filled one."
             )
-        return next(systems_near(self.windows[np.argmax(shares)], self.place, 0))
+        return next(systems_near(self.windows[shares.index(max(shares))], self.place, 0))
 
     def image(self, parts: Sequence[Part]) -> Array:
         """The sum of some boxes of values, laid out like the user's image."""

@@ -98,16 +98,15 @@ class ModelError:
         """
         errors, shares, learnt = [], [], np.isfinite(self.residual[0])
         residual = self.residual.reshape(len(self.residual), -1)
+        places, std = np.arange(learnt.size).reshape(learnt.shape), _std(self.model)
         for axis in range(-weights.ndim, 0):
             along = learnt.swapaxes(axis, -1)
             usable = np.zeros(along.shape, bool)
             usable[..., lag:-lag] = (
                 along[..., lag:-lag] & along[..., : -2 * lag] & along[..., 2 * lag :]
             )
-            where = np.flatnonzero(usable)
-            pixels = list(np.unravel_index(where[:: 1 + len(where) // _MOST_STEPS], usable.shape))
-            pixels[axis], pixels[-1] = pixels[-1], pixels[axis]
-            where = np.ravel_multi_index(pixels, learnt.shape)
+            where = places.swapaxes(axis, -1)[usable]
+            where = where[:: 1 + len(where) // _MOST_STEPS]
             stride = lag * prod(learnt.shape[learnt.ndim + axis + 1 :])
             before, here, after = (residual.take(where + x, 1) for x in (-stride, 0, stride))
             seen, local, near = (
@@ -115,14 +114,21 @@ class ModelError:
                 scale.take(where),
                 weights.take(where),
             )
-            expected = _step_std(self.model, lag, axis) / _std(self.model)
+            expected = _step_std(self.model, lag, axis) / std
             errors.append(seen / local / expected.clip(1e-12)[:, None])
             shares.append(near)
         error, share = np.concatenate(errors, 1), np.concatenate(shares)
         if len(share) < _FEWEST:
             return np.ones(len(error))
-        band = np.quantile(error, _SHARE, 1, weights=share, method="inverted_cdf")
-        return (band / _BAND).clip(1, _WIDEST)
+        return np.array([_widening(channel, share) for channel in error])
+
+
+def _widening(errors: Array, weights: Array) -> float:
+    """The factor by which the band must grow to hold its share of the weighted `errors`."""
+    outside = np.flatnonzero(errors > _BAND)  # it never shrinks, so only these need sorting
+    order = outside[np.argsort(-errors[outside])]
+    spared = np.searchsorted(weights[order].cumsum(), (1 - _SHARE) * weights.sum(), "right")
+    return min(errors[order[spared]] / _BAND, _WIDEST) if spared < len(order) else 1.0
 
 
 def _step_std(model: Model, lag: int, axis: int) -> Array:

@@ -27,7 +27,6 @@ FEWEST = 100  # pixels; fewer tell nothing about a trend or a local spectrum
 class Field(NamedTuple):
     """A sample taken apart into a trend and a texture."""
 
-    estimate: Windowed
     trend: Trend | None
     """None if the texture lies on the constant `level`."""
     level: Array
@@ -65,10 +64,10 @@ class PlaneModel:
 
     @shared_property
     def field(self) -> Field:
-        """What the model of a window starts from."""
+        """The sample, transformed and taken apart."""
         example = self._transformed()
         if not self.detrend or example.weights.sum() < FEWEST:
-            return Field(learn(example), None, np.zeros_like(example.mean), example)
+            return Field(None, np.zeros_like(example.mean), example)
         residuals, weights, points = [], [], []
         for patch, known, box in zip(
             example.values.swapaxes(0, 1), example.weights, self.sample.boxes, strict=True
@@ -81,7 +80,7 @@ class PlaneModel:
         texture = Example(np.stack(residuals, 1), np.stack(weights))
         level = Example(example.values, texture.weights).mean - texture.mean
         overall = Trend.fit(where, some, kept) if self.in_place else None
-        return Field(learn(texture), overall, level, texture)
+        return Field(overall, level, texture)
 
     @shared_property
     def specks(self) -> SpeckTexture:
@@ -99,10 +98,10 @@ class PlaneModel:
         example, boxes = self.sample
         return Sources(example.values, example.weights > 0, np.array([b.start for b in boxes]))
 
-    @property
+    @shared_property
     def estimate(self) -> Windowed:
-        """See `Field`."""
-        return self.field.estimate
+        """What the model of a window starts from."""
+        return learn(self.field.texture)
 
     @property
     def trend(self) -> Trend | None:

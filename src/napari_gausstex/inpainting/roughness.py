@@ -63,5 +63,5 @@ def _smoothed(blocks: Array, context: Box, box: Box, scale: float) -> Array:
     for first, start, stop in zip(context.start, box.start, box.stop, strict=True):
         centres = first + _BLOCK * np.arange(len(blocks)) + (_BLOCK - 1) / 2
         nearness = np.exp(-0.5 * ((centres[:, None] - np.arange(start, stop)) / scale) ** 2)
-        blocks = np.tensordot(blocks, nearness, (0, 0))
+        blocks = (blocks.reshape(len(blocks), -1).T @ nearness).reshape(*blocks.shape[1:], -1)
     return blocks

@@ -1,6 +1,7 @@
 """Split: group the holes of an area into windows."""
 
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from math import prod
 from typing import Any, Self
 
@@ -79,7 +80,10 @@ class HoleWindows:
             for window in hole_windows(holes, plane.held, area, plane.image, self.grid)
         ]
         # The largest first, so that no thread is left alone with one at the end. While the first
-        # window learns what all windows share, the other threads have batches to solve.
+        # window learns what all windows share, the other threads have batches to solve. Then
+        # they alternate: two windows would contend for the interpreter, which a batch leaves free.
         windows.sort(key=lambda window: -window.holes.size)
         batches.sort(key=lambda batch: -len(batch.pixels))
-        return [*windows[:1], *batches, *windows[1:]]
+        half = len(batches) // 2
+        rest = (x for pair in zip_longest(windows[1:], batches[half:]) for x in pair)
+        return [*windows[:1], *batches[:half], *(x for x in rest if x is not None)]

@@ -10,6 +10,7 @@ from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array, per_channel
 
 _TAIL = 16  # quantiles at each end, whose mean slope carries on beyond it
+_GAUSS_HERMITE = np.polynomial.hermite_e.hermegauss(9)
 
 
 class Transform(ABC):
@@ -40,7 +41,7 @@ class Transform(ABC):
         return middle + first, (second - first**2).clip(0)
 
     def _quadrature(self) -> tuple[Array, Array]:
-        return np.polynomial.hermite_e.hermegauss(9)
+        return _GAUSS_HERMITE
 
 
 class NormalScores(Transform):
@@ -116,8 +117,9 @@ class Stabiliser(Transform):
         start, top, knee, growth = self._shaped(scores)
         above = scores / knee
         inside = above.clip(0, special.boxcox1p(top, 1 - growth))
-        curved = special.inv_boxcox1p(inside, 1 - growth)
-        return start + knee * (curved + (above - inside) * (1 + curved) ** growth)
+        curved = np.stack(list(map(_from_box_cox, inside, 1 - self.growth)))
+        slope = np.where(above > inside, (1 + top) ** growth, 1)
+        return start + knee * (curved + (above - inside) * slope)
 
     def _shaped(self, like: Array) -> list[Array]:
         top = (self.stop - self.start) / self.knee
@@ -127,3 +129,8 @@ class Stabiliser(Transform):
 def _box_cox(values: Array, power: float) -> Array:
     """`special.boxcox1p`, several times quicker for a square root."""
     return ((1 + values) ** float(power) - 1) / power if power else np.log1p(values)
+
+
+def _from_box_cox(scores: Array, power: float) -> Array:
+    """The inverse of `_box_cox`."""
+    return (1 + power * scores) ** float(1 / power) - 1 if power else np.expm1(scores)
