@@ -29,7 +29,11 @@ def main():
         "--images", type=Path, metavar="FOLDER", help="textures to use, not the samples"
     )
     parser.add_argument(
-        "--holes", type=Path, nargs=2, metavar=("IMAGE", "MASK"), help="one more case for specks"
+        "--holes",
+        type=Path,
+        nargs=2,
+        metavar=("IMAGE", "MASK"),
+        help="a case for specks and startup",
     )
     parser.add_argument(
         "--sheet", type=Path, metavar="PICTURE", help="where shapes writes its fills side by side"
