@@ -34,7 +34,6 @@ from napari_gausstex.kriging.system import Solver, System
 from napari_gausstex.models.model import Model
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.neighbours import dilate
-from napari_gausstex.numerics.threads import meanwhile
 from napari_gausstex.tiling.windows import Window
 
 
@@ -59,15 +58,6 @@ class WindowSolver:
         if isinstance(window, Batch):
             specks = self._specks(plane, textures[None], window)
             return specks, specks.redraw(seed)
-        texture = textures[window.label]
-        if isinstance(texture, Model) or self.method == "patches":
-            return self._window(plane, textures, seed, cache, window)
-        with meanwhile(lambda: texture.estimate):
-            return self._window(plane, textures, seed, cache, window)
-
-    def _window(
-        self, plane: Plane, textures: Textures, seed: int, cache: SolverCache, window: Window
-    ) -> tuple[SolvedWindow, Draw]:
         near, texture = self._neighbourhood(plane, window, textures), textures[window.label]
         inner = near.extent.within(near.context)
         if isinstance(texture, Model):

@@ -81,21 +81,3 @@ def each(work: Callable[[Item], Output], items: Iterable[Item], steps: int = 1) 
             for done in as_completed(tasks):
                 done.result()  # the first failure stops the rest
             return [done.result() for done in tasks]
-
-
-@contextmanager
-def meanwhile(prepare: Callable[[], object]) -> Iterator[None]:
-    """If a core is idle, `prepare` there a `shared_property` that the enclosed work will want."""
-    if cores() < 2:
-        yield
-        return
-    workers = fft.get_workers()
-
-    def task() -> None:
-        with serial_blas(), fft.set_workers(workers):
-            prepare()
-
-    with Pool(1) as pool:
-        prepared = pool.submit(task)
-        yield
-        prepared.result()
