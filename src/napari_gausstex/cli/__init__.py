@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from ._demo import demo
+from ._find import find
 from ._fit import fit
 from ._inpaint import inpaint
 from ._synthesize import synthesize
@@ -19,7 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for _command in (inpaint, upscale, synthesize, fit, demo):
+for _command in (inpaint, find, upscale, synthesize, fit, demo):
     app.command()(_command)
 
 

@@ -86,15 +86,19 @@ def run(
     outputs: Mapping[str, str | None],
     *,
     ending: str | None,
-    seed: int | None,
+    seed: int | None = None,
+    seeded: bool = True,
     overwrite: bool,
     scheduler: str | None,
 ) -> None:
-    """Run `job` on every input, and exit with 1 if any failed."""
+    """Run `job` on every input, and exit with 1 if any failed. The first output is needed."""
+    if not next(iter(outputs.values())):
+        raise ValueError("The output has no name. Give one after -o.")
     plan = _plan(names, {part: name for part, name in outputs.items() if name}, ending)
     seed, failures = read_seed(seed), 0
     with connected(scheduler) as get:
-        typer.echo(f"Seed {seed}")
+        if seeded:
+            typer.echo(f"Seed {seed}")
         for source, targets in plan:
             try:
                 for path in targets.values():
@@ -114,8 +118,6 @@ def run(
 def _plan(
     names: Sequence[Path], outputs: Mapping[str, str], ending: str | None
 ) -> list[tuple[Path, dict[str, Path]]]:
-    if "result" not in outputs:
-        raise ValueError("The output has no name. Give one after -o.")
     sources = [path for name in names for path in (images_in(name) if is_folder(name) else [name])]
     several = len(names) > 1 or is_folder(names[0])
     folders = {Path(name) for name in outputs.values() if several or is_folder(name)}

@@ -12,6 +12,8 @@ _WORDS = {
     "The first of bounds": "The first of --bounds",
     "takes no bounds": "takes no --bounds",
     "categorical=False": "--no-categorical",
+    "threshold is in": "--threshold is in",
+    "size is a diameter": "--size is a diameter",
     "adapt, ": "--adapt, ",
     "histogram change": "--histogram change",
     "periodic and variant": "--periodic and --variant",

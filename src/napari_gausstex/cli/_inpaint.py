@@ -2,10 +2,10 @@
 
 import re
 from dataclasses import replace
-from functools import partial, reduce
+from functools import cache, partial, reduce
 from operator import or_
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from typer import Argument, BadParameter, Option
 
@@ -45,6 +45,15 @@ def inpaint(
             parser=_flags,
             help="Only these flags of the mask are holes, as in 4096 or 4,16,0x100.",
         ),
+    ] = None,
+    find: Annotated[
+        bool, Option("--find", help="Fill the flaws too, as gausstex find marks them.")
+    ] = False,
+    size: options.FlawSize = None,
+    sign: options.Sign = None,
+    threshold: options.Threshold = None,
+    save_mask: Annotated[
+        str | None, Option(metavar="FILE", help="With --find, also write the mask that was used.")
     ] = None,
     region: options.Region = None,
     example: Annotated[
@@ -89,20 +98,26 @@ def inpaint(
     overwrite: options.Overwrite = False,
     scheduler: options.Scheduler = None,
 ) -> None:
-    """Fill the holes that a mask, NaN or a no-data value marks.
+    """Fill the holes that a mask, NaN or a no-data value marks, or that --find finds.
 
     \b
     Examples:
       gausstex inpaint wood.png hole.png -o filled.png
       gausstex inpaint heights.tif -o filled.tif --variance variance.tif
+      gausstex inpaint frame.fits --find -o clean.fits --save-mask rays.fits
       gausstex inpaint wall.png hole.png --method patches -o filled.png --source source.tif
       gausstex inpaint tilts/*.mrc --mask beads.png --seed 1 -o filled/
     """  # noqa: D301
+    search = options.given(size=size, sign=sign, threshold=threshold)
+    if not find and (search or save_mask):
+        raise BadParameter(f"--{next(iter(search), 'save-mask')} needs --find.")
+    if find and (by_label or categorical):
+        raise BadParameter("--find goes with neither --by-label nor --categorical.")
     with command():
         import napari_gausstex as gt
         from napari_gausstex.files.formats import is_store, split_member
 
-        from . import _batch, _inputs, _outputs
+        from . import _batch, _flaws, _inputs, _outputs
 
         one_output = not _batch.is_folder(output) and (
             bool(Path(output).suffix) or is_store(Path(output).parent)
@@ -116,7 +131,7 @@ def inpaint(
         own = mask is not None and mask.name.startswith("[") and not mask.exists()
         shared = None if masks or own else _inputs.marks(mask, bits)
         spatial_dims = 3 if volume else 2
-        numeric = (method == "gaussian", variant == "paper", kriging, innovation, variance)
+        numeric = (method == "gaussian", variant == "paper", kriging, innovation, variance, find)
         classes = _inputs.classes(categorical, model, example, bounds, histogram, *numeric)
 
         def job(task: _batch.Task) -> None:
@@ -128,12 +143,16 @@ def inpaint(
                     _namesake(file, masks) if masks else Path(f"{file}{mask}"), bits
                 )
             unmarked = holes is None and picture.nodata is None and picture.invalid is None
-            if unmarked and picture.pixels.dtype.kind != "f":
-                raise ValueError("Nothing marks its holes. Give --mask or --nodata.")
+            if unmarked and not find and picture.pixels.dtype.kind != "f":
+                raise ValueError("Nothing marks its holes. Give --mask or --nodata, or --find.")
+
+            @cache
+            def used() -> Any:
+                return _flaws.found(task, image, search, holes) if find else holes
+
             fill = partial(
                 gt.inpaint,
                 image.array(lazy=task.streams(picture)),
-                holes,
                 region=where,
                 method=method,
                 model=texture,
@@ -154,13 +173,15 @@ def inpaint(
             # A stack may have a blank plane, which stays missing.
             whole = missing == "fill" and (volume or picture.planes == 1)
             filled = replace(picture, invalid=None) if whole else picture
-            _outputs.write_result(task, image, filled, fill, spatial_dims)
+            _outputs.write_result(
+                task, image, filled, lambda **run: fill(used(), **run), spatial_dims, used
+            )
 
         parts = {"kriging": kriging, "innovation": innovation, "variance": variance}
         _batch.run(
             job,
             images,
-            {"result": output, **parts, "source": source},
+            {"result": output, **parts, "source": source, "mask": save_mask},
             ending=ending,
             seed=seed,
             overwrite=overwrite,

@@ -1,7 +1,7 @@
 """The options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from typer import Option
 
@@ -58,3 +58,22 @@ Scheduler = Annotated[
     str | None,
     Option(metavar="ADDRESS", help="Run on this dask cluster, whose workers share your files."),
 ]
+FlawSize = Annotated[
+    float | None,
+    Option(metavar="PIXELS", help="Find round spots of this diameter, not specks and lines."),
+]
+Sign = Annotated[
+    Literal["bright", "dark", "both"] | None, Option(help="The flaws to find. By default both.")
+]
+Threshold = Annotated[
+    float | None,
+    Option(
+        metavar="N",
+        help="How far a flaw stands out, in local standard deviations. By default 5; at least 3.",
+    ),
+]
+
+
+def given(**values: Any) -> dict[str, Any]:
+    """The options that were given, so that the library's defaults stand for the others."""
+    return {name: value for name, value in values.items() if value is not None}

@@ -24,17 +24,26 @@ _POWERS = {"kriging": 0, "innovation": 1, "variance": 2}
 
 
 def write_result(
-    task: Task, image: Image, output: Picture, job: Callable[..., Any], spatial_dims: int = 2
+    task: Task,
+    image: Image,
+    output: Picture,
+    job: Callable[..., Any],
+    spatial_dims: int = 2,
+    mask: Callable[[], Any] = lambda: None,
 ) -> None:
-    """Run a job that takes a seed and a progress, and write the parts of its `Result`."""
+    """Run a job that takes a seed and a progress; write the parts of its `Result`, and its mask."""
+    maps = {
+        "source": lambda: _planned_source(image, spatial_dims),
+        "mask": lambda: planned_mask(task, image),
+    }
     planned = {
-        part: _planned_source(image, spatial_dims)
-        if part == "source"
-        else _planned(output, part, path)
+        part: maps[part]() if part in maps else _planned(output, part, path)
         for part, path in task.targets.items()
     }
 
     def stored(part: str, picture: Picture) -> Picture:
+        if part == "mask":
+            return picture
         if part == "source":  # It keeps the job's order, in which its coordinates count.
             as_planes = formats.by_ending(task.targets[part]) is formats.FITS  # or a WCS misfits
             return picture.arranged(picture.axes[:-1]) if as_planes else picture
@@ -55,32 +64,55 @@ def write_result(
             invalid = invalid & ~filled(result)
         pictures = []
         for part, plan in planned.items():
-            pixels = getattr(result, part).astype(plan.pixels.dtype, copy=False)
-            missing = None if part == "source" else invalid
+            pixels = white(mask()) if part == "mask" else getattr(result, part)
+            pixels = pixels.astype(plan.pixels.dtype, copy=False)
+            missing = None if part in maps else invalid
             pictures.append(stored(part, replace(plan, pixels=pixels, invalid=missing)))
         return pictures
 
     task.write({part: stored(part, plan) for part, plan in planned.items()}, compute)
 
 
+def planned_mask(task: Task, image: Image) -> Picture:
+    """The image's grid, in the job's order, in which a mask is read."""
+    path = task.targets["mask"]
+    if path.resolve() == formats.split_member(task.source)[0].resolve():
+        raise ValueError(f"Cannot write {path}: the mask would replace its image.")
+    if path.suffix.lower() in (".jpg", ".jpeg"):
+        raise ValueError(f"Cannot write {path}: JPEG would blur the marks. Use .png or .tif.")
+    return _grid(image, np.uint8)
+
+
+def white(mask: Any) -> Any:
+    """A boolean mask as white marks on black."""
+    return mask.astype(np.uint8) * np.uint8(255)
+
+
 def _planned_source(image: Image, spatial_dims: int) -> Picture:
     """The image's grid, with a pixel's coordinates as its channels."""
+    grid = _grid(image, np.int32)
+    unit = image.picture.calibration and Calibration(unit="pixel")
+    coordinates = replace(grid, axes=f"{grid.axes}S", calibration=unit)
+    return coordinates.blank((*grid.pixels.shape, spatial_dims), np.int32)
+
+
+def _grid(image: Image, dtype: Any) -> Picture:
+    """The image's pixels and coordinates, with no channels and nothing about its values."""
     picture = image.picture
     axes, shape = list(picture.axes), list(picture.pixels.shape)
     if image.channel_axis is not None:
         del axes[image.channel_axis], shape[image.channel_axis]
-    planes = "".join("Q" if axis in "CS" else axis for axis in axes)
-    coordinates = replace(
+    grid = replace(
         picture.derived(Tie.SCENE, Tie.GRID),
-        axes=f"{planes}S",
+        axes="".join("Q" if axis in "CS" else axis for axis in axes),
         nodata=None,
         invalid=None,
-        calibration=picture.calibration and Calibration(unit="pixel"),
+        calibration=None,
         alpha=False,
         palette=None,
         power=1,  # not the file's values, so not packed as they are
     )
-    return coordinates.blank((*shape, spatial_dims), np.int32)
+    return grid.blank(tuple(shape), dtype)
 
 
 def _planned(output: Picture, part: str, path: Path) -> Picture:

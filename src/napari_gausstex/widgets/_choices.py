@@ -12,6 +12,7 @@ from napari_gausstex.layers.masks.marks import MASK_KINDS, REGION_KINDS
 from napari_gausstex.layers.outputs.publish import is_output
 
 _AIDS = re.compile(r". (reference|psf)( \[\d+\])?$")  # images that serve another
+_MASKS = ("mask", "flaws")  # what an image's own masks are called
 
 
 class LayerChoice(ComboBox):
@@ -149,23 +150,24 @@ def region_choice(
     return companion_choice(layers, kinds, owner, "region", label="Learn from", **words | options)
 
 
-def _named(masks: list[Layer], image: Layer | None, role: str) -> list[Layer]:
+def _named(masks: list[Layer], image: Layer | None, *roles: str) -> list[Layer]:
     """The layers called ``<image> <role>``, whatever numbers napari has added to either name."""
 
     def stem(layer: Layer) -> str:
         return re.sub(r" \[\d+\]", "", layer.name)
 
-    return [mask for mask in masks if image and stem(mask) == f"{stem(image)} {role}"]
+    names = [f"{stem(image)} {role}" for role in roles] if image else []
+    return [mask for mask in masks if stem(mask) in names]
 
 
 def mask_choice(layers: LayerList, image: LayerChoice, tooltip: str) -> LayerChoice:
     """The image's own mask, or else the topmost that is no region, output or other image's."""
 
     def guess(masks: list[Layer]) -> Layer | None:
-        claimed = [x for other in image.choices for x in _named(masks, other, "mask")]
+        claimed = [x for other in image.choices for x in _named(masks, other, *_MASKS)]
         claimed += [image.value, *filter(is_output, masks)]
         free = [x for x in masks if x not in claimed and "region" not in x.name.lower()]
-        return next(iter(_named(masks, image.value, "mask") + free), None)
+        return next(iter(_named(masks, image.value, *_MASKS) + free), None)
 
     nothing = "(NaN pixels only)"
     choice = LayerChoice(

@@ -26,6 +26,7 @@ from ._controls import (
     seed_field,
     variant_choice,
 )
+from ._flaws import FlawControls
 from ._job import JobWidget, unwrapped
 from ._summary import ADAPTATIONS, fill_summary
 
@@ -57,6 +58,9 @@ class InpaintWidget(JobWidget):
         )
         self.new_mask_button = button(
             "New mask", "Add an empty mask on the image's grid, ready to paint.", self.new_mask
+        )
+        self.flaws = FlawControls(
+            viewer, self.image, self.mask, keywords=self._searched, start=self._start, say=self._say
         )
         self.method = ComboBox(
             choices=_METHODS,
@@ -118,7 +122,7 @@ class InpaintWidget(JobWidget):
         super().__init__(
             viewer,
             fill_summary,
-            inputs=[self.mask, self.new_mask_button, self.region],
+            inputs=[self.mask, self.new_mask_button, self.flaws, self.region],
             controls=[self.method, self.source, self.patch_variance, self.scope],
             advanced=[
                 *(self.grow, self.margin, self.nodata, self.missing),
@@ -129,6 +133,7 @@ class InpaintWidget(JobWidget):
             hint=_HINT,
         )
         self.scope.follow_image()
+        self.runner.busy_changed.connect(self.flaws.show_busy)
         for control in (self.model, self.method):
             control.changed.connect(self._show_what_applies)
 
@@ -140,6 +145,15 @@ class InpaintWidget(JobWidget):
         self.mask.value = self._viewer.add_layer(layers.new_mask(self.image.value))
         verb = "Paint over" if isinstance(self.mask.value, Labels) else "Draw round"
         self._say(f"{verb} what should go, then press Run.")
+
+    def restore_defaults(self) -> None:
+        """Set every control but the image and its mask as it is in a new widget."""
+        super().restore_defaults()
+        self.flaws.restore_defaults()
+
+    def _searched(self) -> dict[str, Any]:
+        """What a search for flaws takes from the other controls. A volume is searched by slices."""
+        return {"nodata": self.nodata.value, "plane": self.scope.keywords().get("plane", ())}
 
     def _show_what_applies(self) -> None:
         for name in _OF_LEARNT_MODEL:

@@ -17,7 +17,7 @@ from napari_gausstex.layers.outputs.publish import JobLayers, Steps, publishing
 
 from ._choices import LayerChoice
 from ._controls import ModelChoice, button, file_button
-from ._panel import Panel, row
+from ._panel import Panel, Section, row
 from ._runner import Runner
 from ._script import script
 
@@ -56,7 +56,7 @@ class JobWidget(Panel):
         self._hint, self.model = hint, ModelChoice()
         inputs = [self.image, *inputs, self.model]
         self._keywords = [
-            x for x in (*inputs, *controls, *advanced) if not isinstance(x, PushButton)
+            x for x in (*inputs, *controls, *advanced) if not isinstance(x, PushButton | Section)
         ]
         self._defaults = self._values()
         self._running: partial[JobLayers] | None = None

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import groupby
 
 from magicgui.widgets import CheckBox, Container, Label, PushButton, Widget
 from qtpy.QtCore import QEvent, QObject, QSize, Qt
@@ -10,6 +11,15 @@ from qtpy.QtWidgets import QAbstractSpinBox, QComboBox, QLabel, QScrollArea, QSi
 _LABEL_PADDING = 16  # room for napari's style sheet, which comes after docking
 _LEAST_HEIGHT = 110  # of the settings, and of the report
 _WIDTH = 312  # makes a new dock 320 wide
+
+
+class Section(Container):
+    """A tool among a panel's inputs: a row of its whole width, over controls of its own."""
+
+    def __init__(self, head: Widget, controls: Sequence[Widget]) -> None:
+        self.controls = controls
+        super().__init__(widgets=[head, _flush(widgets=controls)], labels=False)
+        self.margins = (0, 0, 0, 0)
 
 
 class Panel(Container):
@@ -33,7 +43,7 @@ class Panel(Container):
         self.advanced_toggle = CheckBox(text="Advanced", tooltip="Show the rarer settings.")
         self.advanced_toggle.changed.connect(self._show_advanced)
         more = [row(self.advanced_toggle), self._rarer] if advanced else []
-        sections = [_flush(widgets=inputs), files, _flush(widgets=controls), *more]
+        sections = [*_sections(inputs), files, _flush(widgets=controls), *more]
         self._settings = _flush(widgets=sections, labels=False)
         self.status = _status_line()
         self._report = _flush(widgets=[self.status], labels=False)
@@ -118,7 +128,14 @@ def _flush(**options: object) -> Container:
     return container
 
 
-def _align_labels(controls: Sequence[Widget]) -> None:
+def _sections(inputs: Sequence[Widget]) -> Iterator[Widget]:
+    for whole, group in groupby(inputs, lambda x: isinstance(x, Section)):
+        widgets = list(group)
+        yield from widgets if whole else [_flush(widgets=widgets)]
+
+
+def _align_labels(widgets: Sequence[Widget]) -> None:
+    controls = [y for x in widgets for y in (x.controls if isinstance(x, Section) else [x])]
     labelled = [x for x in controls if not isinstance(x, CheckBox | PushButton)]
     labels = [control.native.parent().findChild(QLabel) for control in labelled]
     width = max(label.sizeHint().width() for label in labels)

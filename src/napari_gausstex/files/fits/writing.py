@@ -121,11 +121,12 @@ def _header(picture: Picture, packing: Packing, *, first: bool) -> Any:
     (scale, *_), (offset, *_), unit = picture.calibration or Calibration()
     zero = packing.zero if (scale, offset) == (1, 0) else scale * packing.zero + offset
     inherited = picture.extra("fits-primary", ({},))[0].get("BUNIT", "")
+    stated = None if picture.power else header.get("BUNIT", inherited)  # of the source's values
     for key, value, default in (
         ("BSCALE", scale * packing.scale if scale != 1 else packing.scale, 1),
         ("BZERO", zero, 0),
         ("BLANK", packing.blank, None),
-        ("BUNIT", _ascii(unit) or header.get("BUNIT", inherited), inherited),
+        ("BUNIT", _ascii(unit) or stated, inherited),
     ):
         if value is None:
             header.remove(key, ignore_missing=True)

@@ -50,7 +50,7 @@ def new_mask(image: Image) -> Labels | Shapes:
     """
     shape = grid_shape(image)
     common = {"name": f"{image.name} mask", **placement(image)}
-    if is_large(image) and prod(shape[-2:]) > _LARGEST_PAINTED:
+    if not is_paintable(image):
         outlines = Shapes(ndim=image.ndim, **common)
         outlines.mode = "add_polygon_lasso"
         return outlines
@@ -64,6 +64,11 @@ def new_mask(image: Image) -> Labels | Shapes:
     mask.brush_size = max(3, min(shape[-2:]) // 16)
     mask.mode = "paint"
     return mask
+
+
+def is_paintable(image: Image) -> bool:
+    """Whether a Labels layer on the image's grid is small enough to show and paint in."""
+    return not is_large(image) or prod(grid_shape(image)[-2:]) <= _LARGEST_PAINTED
 
 
 def rasterize(

@@ -52,7 +52,7 @@ class BlockPlan:
             if "kriging" in parts:
                 parts["changed"] |= parts["kriging"] != result
         else:
-            _require_room(sum(part.nbytes for part in parts.values()))
+            require_room(sum(part.nbytes for part in parts.values()))
         shapes = [level.shape for level in self.under] or self._halves(result)
         pyramids = _Pyramids(parts, shapes, self.axes, self.classes)
         blocks = {role: part.to_delayed(optimize_graph=False) for role, part in parts.items()}
@@ -62,9 +62,7 @@ class BlockPlan:
             box = Box.of_block(edges, index)
             if self.wanted is None or self.wanted(box):
                 tasks.append(write(box.start, {role: x[index] for role, x in blocks.items()}))
-        expect(len(tasks))
-        with Pool(min(cores(), _MOST_THREADS)) as pool:
-            dask.compute(*tasks, scheduler=pool)
+        compute_blocks(tasks)
         levels = dict(pyramids.levels)
         for role in levels.keys() & _OVERLAID if self.under else ():
             levels[role] = list(map(_Overlay, levels[role], levels["changed"], self.under))
@@ -77,6 +75,13 @@ class BlockPlan:
                 tuple(-(-n // 2) if axis in self.axes else n for axis, n in enumerate(shapes[-1]))
             )
         return shapes
+
+
+def compute_blocks(tasks: Sequence[Any]) -> tuple[Any, ...]:
+    """Compute a delayed task for each block, a few at a time. Each must call `advance`."""
+    expect(len(tasks))
+    with Pool(min(cores(), _MOST_THREADS)) as pool:
+        return tuple(dask.compute(*tasks, scheduler=pool))
 
 
 class _Pyramids:
@@ -157,7 +162,8 @@ class _Overlay:
         return np.asarray(self[...], dtype)
 
 
-def _require_room(size: int) -> None:
+def require_room(size: int) -> None:
+    """Refuse to put more bytes in the temporary folder than it may hold."""
     needed, folder = size * 4 / 3, tempfile.gettempdir()
     if needed > (free := shutil.disk_usage(folder).free):
         raise ValueError(

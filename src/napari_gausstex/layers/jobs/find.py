@@ -1,0 +1,108 @@
+"""Finding flaws, from an image layer to a mask."""
+
+from math import prod
+from typing import Any
+
+import dask.array
+import numpy as np
+from napari.layers import Image, Labels
+
+from napari_gausstex._progress import Progress, advance, tracking
+from napari_gausstex._types import Array, Shape
+from napari_gausstex.flaws.find import LOWEST, THRESHOLD, Sign, flaw_scores
+from napari_gausstex.inputs import checks
+from napari_gausstex.inputs.doubts import warn
+from napari_gausstex.layers.grid import grid_shape, is_large
+from napari_gausstex.layers.masks.flaws import FlawMask, Suspects
+from napari_gausstex.layers.masks.marks import is_paintable
+from napari_gausstex.layers.outputs.blocks import compute_blocks, require_room
+from napari_gausstex.layers.reading.layer_slice import LayerSlice, require_image
+from napari_gausstex.tiling.graphs import is_lazy
+
+
+def find_flaws(
+    image: Image,
+    *,
+    size: float | None = None,
+    sign: Sign = "both",
+    threshold: float = THRESHOLD,
+    nodata: float | None = None,
+    plane: int | Shape = (),
+    progress: Progress | None = None,
+) -> Labels:
+    """Mark an image layer's flaws: specks and lines, or spots of a given size.
+
+    Parameters
+    ----------
+    image : napari.layers.Image
+        Grey or RGB. A large lazy or multiscale layer is searched block by block, at full
+        resolution, and may have up to 8192 x 8192 pixels a plane.
+    size, sign, threshold, nodata, progress
+        As for `napari_gausstex.find_flaws`.
+    plane : int or tuple of int
+        Search only this slice of a stack. The others are left blank.
+
+    Returns
+    -------
+    napari.layers.Labels
+        ``<image> flaws``, not yet in any viewer, with the image's transform and its shape without
+        the colour axis. Flaws are 1. It can be painted in, and given to `inpaint`.
+
+    Examples
+    --------
+    >>> frame = np.random.default_rng(0).normal(100, 5, (96, 96))
+    >>> frame[40, 50] = 900
+    >>> flaws = find_flaws(Image(frame, name="frame"))
+    >>> flaws.name, int(flaws.data[40, 50])
+    ('frame flaws', 1)
+    """
+    if checks.amount("threshold", threshold) < LOWEST:
+        raise ValueError(f"threshold must be {LOWEST:g} or more, or it would mark plain noise.")
+    suspects = search(image, size=size, sign=sign, nodata=nodata, plane=plane, progress=progress)
+    mask = FlawMask(image)
+    mask.take(suspects)
+    mask.mark(float(threshold))
+    warn(mask.doubts(suspects.searched))
+    return mask.layer
+
+
+def search(
+    image: Image, *, plane: int | Shape = (), progress: Progress | None = None, **options: Any
+) -> Suspects:
+    """The slow part of `find_flaws`, which no threshold changes."""
+    require_image(image, "image")
+    part, shape = LayerSlice.of(image, plane, {}), grid_shape(image)
+    if not is_paintable(image):
+        raise ValueError(
+            f"{image.name!r} has planes of {shape[-2]} x {shape[-1]} pixels, too large for a "
+            "Labels layer. Crop it, or use gausstex inpaint --find."
+        )
+    count = prod(shape[len(part.index) :])
+    first = int(np.ravel_multi_index(part.index + (0,) * (len(shape) - len(part.index)), shape))
+    if is_large(image):
+        require_room(count)
+    with tracking(progress):
+        data = part.lazily(1) if part.is_large() else part.load(1)
+        scores = flaw_scores(data, channel_axis=part.channel_axis, progress=None, **options)
+        places, values = _listed_by_blocks(scores) if is_lazy(scores) else _listed(scores)
+    return Suspects(range(first, first + count), first + places, values)
+
+
+def _listed(scores: Array) -> tuple[Array, Array]:
+    places = np.flatnonzero(scores > LOWEST)
+    return places, scores.flat[places]
+
+
+def _listed_by_blocks(scores: Any) -> tuple[Array, Array]:
+    shape = scores.shape
+
+    def listed(block: Array, box: tuple[slice, ...]) -> tuple[Array, Array]:
+        within = np.nonzero(block > LOWEST)
+        coordinates = tuple(i + side.start for i, side in zip(within, box, strict=True))
+        advance()
+        return np.ravel_multi_index(coordinates, shape), block[within]
+
+    boxes = dask.array.core.slices_from_chunks(scores.chunks)
+    tasks = list(map(dask.delayed(listed), scores.to_delayed().flat, boxes))
+    places, values = zip(*compute_blocks(tasks), strict=True)
+    return np.concatenate(places), np.concatenate(values)

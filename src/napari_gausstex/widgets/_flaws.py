@@ -1,0 +1,153 @@
+"""The controls that make a mask by finding flaws."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from magicgui.widgets import CheckBox, ComboBox, FloatSlider
+from napari.components import ViewerModel
+from napari.layers import Image
+
+from napari_gausstex.flaws.find import LOWEST, THRESHOLD
+from napari_gausstex.layers.grid import grid_shape
+from napari_gausstex.layers.jobs.find import search
+from napari_gausstex.layers.masks.flaws import FlawMask, Suspects
+
+from ._choices import LayerChoice
+from ._controls import OptionalNumber, button
+from ._panel import Section, row
+
+_HIGHEST = 20.0  # only glaring flaws are left by then
+_SIGNS = [("Bright and dark", "both"), ("Bright", "bright"), ("Dark", "dark")]
+
+
+@dataclass
+class _Finding:
+    """An image's mask, the slice that was last searched, and where its slider stands."""
+
+    mask: FlawMask
+    searched: range
+    threshold: float
+
+
+class FlawControls(Section):
+    """Finds the flaws of the chosen `image`, and chooses their layer as the `mask`.
+
+    The owner lends ``start(call, job, then)``, which runs a job off the main thread, and
+    ``say(text)``. ``keywords()`` gives its own settings for the search: the slice and the no-data.
+    """
+
+    def __init__(
+        self,
+        viewer: ViewerModel,
+        image: LayerChoice,
+        mask: LayerChoice,
+        *,
+        keywords: Callable[[], dict[str, Any]],
+        start: Callable[..., None],
+        say: Callable[[str], None],
+    ) -> None:
+        self._viewer, self._image, self._mask = viewer, image, mask
+        self._keywords, self._start, self._say = keywords, start, say
+        self._found: dict[Image, _Finding] = {}
+        self.find_button = button(
+            "Find flaws", "Mark specks and lines, or spots of a given size, in a mask.", self.find
+        )
+        self.options_toggle = CheckBox(text="Options", tooltip="Show what to look for.")
+        self.size = OptionalNumber(
+            nothing="specks and lines",
+            label="Spot size",
+            tooltip="The diameter in pixels of round spots to find, such as gold beads.",
+        )
+        self.sign = ComboBox(
+            choices=_SIGNS, label="Flaws are", tooltip="Compared with what lies round them."
+        )
+        self.threshold = FloatSlider(
+            value=THRESHOLD,
+            min=LOWEST,
+            max=_HIGHEST,
+            step=0.1,
+            label="Threshold",
+            tooltip="How far a flaw stands out, in local standard deviations. Lower marks more. "
+            "What you painted or erased stays so.",
+        )
+        super().__init__(
+            row(self.find_button, self.options_toggle), [self.size, self.sign, self.threshold]
+        )
+        self.threshold.changed.connect(self._mark)
+        self.options_toggle.changed.connect(self._show_what_applies)
+        image.changed.connect(self._show_what_applies)
+        viewer.layers.events.removed.connect(self._forget)
+        self._show_what_applies()
+
+    def find(self) -> None:
+        """Start to search the image."""
+        if self._image.value is None:
+            self._say("There is no image to search. Open one.")
+            return
+        try:
+            options = {"size": self.size.value, "sign": self.sign.value, **self._keywords()}
+        except ValueError as error:
+            self._say(str(error))
+            return
+        call = partial(search, image=self._image.value, **options)
+        self._start(call, call, partial(self._take, self._image.value))
+
+    def show_busy(self, busy: bool) -> None:
+        """Wait for the owner's job, whichever it is."""
+        self.find_button.enabled = not busy
+
+    def restore_defaults(self) -> None:
+        """Set the controls as they are in a new widget."""
+        self.size.value, self.sign.value, self.threshold.value = None, "both", THRESHOLD
+
+    def _take(self, image: Image, suspects: Suspects) -> None:
+        earlier = self._found.get(image)
+        fits = earlier is not None and earlier.mask.layer.data.shape == grid_shape(image)
+        mask = earlier.mask if earlier and fits else FlawMask(image)
+        mask.take(suspects)
+        finding = self._found[image] = _Finding(mask, suspects.searched, self.threshold.value)
+        self._show(finding)
+        self._viewer.layers.selection.active = mask.layer
+        if image is self._image.value:
+            self._mask.value = mask.layer
+        self._show_what_applies()
+
+    def _mark(self) -> None:
+        if finding := self._found.get(self._image.value):
+            finding.threshold = self.threshold.value
+            self._show(finding)
+
+    def _show(self, finding: _Finding) -> None:
+        mask, shown = finding.mask, self._viewer.layers
+        mask.mark(finding.threshold)
+        if mask.layer not in shown:
+            shown.append(mask.layer)
+        elif shown[-1] is not mask.layer:  # a result covers it
+            shown.move(shown.index(mask.layer), len(shown))
+        if not mask.layer.visible:
+            mask.layer.visible = True
+        text = "No flaws are marked. Lower the threshold, or give a spot size under Options."
+        if count := mask.count():
+            text = (
+                f"Marked {count:,} pixel{'s' * (count > 1)}. Move the threshold, paint or erase, "
+                "then press Run."
+            )
+        self._say("\n\n".join([text, *mask.doubts(finding.searched)]))
+
+    def _forget(self, event: Any) -> None:
+        self._found = {
+            image: finding
+            for image, finding in self._found.items()
+            if event.value not in (image, finding.mask.layer)
+        }
+        self._show_what_applies()
+
+    def _show_what_applies(self) -> None:
+        self.size.visible = self.sign.visible = self.options_toggle.value
+        finding = self._found.get(self._image.value)
+        self.threshold.visible = finding is not None
+        if finding:
+            with self.threshold.changed.blocked():
+                self.threshold.value = finding.threshold
