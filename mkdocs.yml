@@ -18,6 +18,7 @@ nav:
       - inpainting.md
       - shapes.md
       - values.md
+      - flaws.md
       - upscaling.md
       - synthesis.md
       - inspecting.md

@@ -11,6 +11,7 @@ SUITES = (
     "shapes",
     "scale",
     "specks",
+    "flaws",
     "synthesis",
     "upscaling",
     "kernels",

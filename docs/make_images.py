@@ -202,6 +202,17 @@ def save_models(name):
     save_grid(name, {"the cloth": cloth / 255} | results, {"the mask": 1.0 * mask} | guesses)
 
 
+def save_flaws(name):
+    frame = _samples.sky()[0][0]
+    mask = gt.find_flaws(frame)
+    figure, panels = bare_panels(1, 3)
+    shown = {"Raw": frame, "Found": 600 * mask, "Filled": gt.inpaint(frame, mask, seed=0).result}
+    for panel, (title, image) in zip(panels, shown.items(), strict=True):
+        panel.imshow(image, cmap="gray", vmin=80, vmax=600)
+        panel.set_title(title)
+    figure.savefig(IMAGES / name)
+
+
 def open_widget(title, sample, **settings):
     viewer = napari.Viewer()
     viewer.open_sample("napari-gausstex", sample)
@@ -225,6 +236,7 @@ def save_viewer(name, viewer, widget):
 
 PICTURES = {
     "inpainting.jpg": save_overview,
+    "flaws.jpg": save_flaws,
     "source.jpg": save_source,
     "suits.jpg": lambda name: save_pairs(name, lawn=LAWN, fur=FUR),
     "viewer.jpg": lambda name: save_viewer(name, *open_demo("table", 1)),

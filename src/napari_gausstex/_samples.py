@@ -57,6 +57,20 @@ def coarse() -> list[LayerData]:
     return [(plank((256, 192), seed=2), beside, "image"), (np.array(small), coarsely, "image")]
 
 
+def sky() -> list[LayerData]:
+    """A generated frame of stars and a nebula, with cosmic rays and a dead column, and no mask."""
+    generator, shape = np.random.default_rng(0), (320, 320)
+    points = np.zeros(shape)
+    points[tuple(generator.integers(320, size=(2, 150)))] = np.geomspace(300, 6e4, 150)
+    nebula = 60 * np.exp(0.6 * _streaks(generator.normal(size=shape), (24, 24)))
+    frame = generator.poisson(100 + nebula + ndimage.gaussian_filter(points, 1.4)).astype(float)
+    for start in generator.integers(12, 308, (120, 2)):
+        track = draw.line(*start, *start + generator.integers(-5, 6, 2))
+        frame[track] += generator.uniform(150, 1500, len(track[0]))
+    frame[:, 213] *= 0.6
+    return [(frame.astype(np.uint16), {"name": "sky", "contrast_limits": (80, 600)}, "image")]
+
+
 def plank(
     shape: tuple[int, int], seed: int, knot: np.ndarray | float = 0, speckle: float = 3
 ) -> np.ndarray:

@@ -7,10 +7,11 @@ import numpy as np
 from napari_gausstex._types import Array
 
 
-def neighbours(values: Array) -> list[Array]:
-    """The nine shifts of an image by up to a pixel, in reading order."""
-    padded, (rows, columns) = np.pad(values, 1, "edge"), values.shape
-    return [padded[y : y + rows, x : x + columns] for y, x in np.ndindex(3, 3)]
+def neighbours(values: Array, step: int = 1) -> list[Array]:
+    """The eight shifts of an image by a `step`: along the axes, and then along the diagonals."""
+    padded, (rows, columns) = np.pad(values, step, "reflect"), values.shape
+    starts = step * np.array([(0, 1), (1, 0), (1, 2), (2, 1), (0, 0), (0, 2), (2, 0), (2, 2)])
+    return [padded[y : y + rows, x : x + columns] for y, x in starts]
 
 
 def extreme(pick: np.ufunc, values: Array, radius: int) -> Array:
@@ -25,10 +26,10 @@ def extreme(pick: np.ufunc, values: Array, radius: int) -> Array:
     return values
 
 
-def median_of_others(values: Array) -> Array:
-    """The median of each pixel's eight neighbours."""
-    around = neighbours(values)
-    first, second = _sorted(*around[:4]), _sorted(*around[5:])
+def median_of_others(values: Array, step: int = 1) -> Array:
+    """The median of each pixel's eight `neighbours`."""
+    around = neighbours(values, step)
+    first, second = _sorted(*around[:4]), _sorted(*around[4:])
     # Pairing one sorted half with the other reversed splits the eight into the low and the high.
     lower = reduce(np.maximum, map(np.minimum, first, second[::-1]))
     upper = reduce(np.minimum, map(np.maximum, first, second[::-1]))

@@ -5,12 +5,14 @@ profile: a flaw is even along its length, sharp, alike on both sides, and unlike
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from napari_gausstex._progress import checkpoint
 from napari_gausstex._types import Array
-from napari_gausstex.flaws.noise import block_noise
+from napari_gausstex.flaws.noise import RIM, block_noise
 
 _LENGTH, _STRIDE = 32, 8  # pixels, of a segment and from one to the next
 _SIDE = 2  # rows from a line to the pixels that it is compared with
@@ -18,8 +20,17 @@ _PARALLELS = 16  # rows each way that tell what is usual for a segment
 _CLIPPED = 2.5  # standard deviations; so one bright pixel makes no segment
 _SCREEN = 0.75  # the mean of a segment's clipped scores; noise gives 0.18
 _TRIMMED = 5  # pixels at each end of a segment's ranks, for it may cross a star
-_BATCH = 4096  # segments at a time, which bounds the memory
+_SEARCHED = 1.45  # on the error; a segment is the best of many angles, and one marks many pixels
+_REACH = 4  # segments, over which a line carries on
+_BATCH = 2048  # segments at a time, which bounds the memory
 _ALONG = np.arange(_LENGTH)
+
+
+class _Segments(NamedTuple):
+    places: Array
+    """(n, length): flat indices."""
+    height: Array
+    score: Array
 
 
 def line_scores(values: Array, known: Array, signs: Sequence[int], floor: float) -> Array:
@@ -33,12 +44,17 @@ def _shallow_lines(values: Array, known: Array, signs: Sequence[int], floor: flo
     """The scores of the lines within 45 degrees of the rows."""
     margin = _LENGTH + _PARALLELS + _SIDE
     padding = (margin, margin), (0, _LENGTH + -values.shape[1] % _STRIDE)
-    padded, seen = np.pad(values, padding, "edge"), np.pad(known, padding)
+    padded, seen = np.pad(values, padding, "reflect"), np.pad(known, padding)
     ridge = padded - (np.roll(padded, _SIDE, 0) + np.roll(padded, -_SIDE, 0)) / 2
     seen &= np.roll(seen, _SIDE, 0) & np.roll(seen, -_SIDE, 0)
     ridge *= seen
     noise, scores = block_noise(ridge, seen, floor), np.zeros_like(padded)
     sums = _segment_sums((ridge / noise).clip(-_CLIPPED, _CLIPPED))
+    # A weave or a grain makes the sums of some directions larger than noise would.
+    some = sums[:, margin:-margin:3, : max(values.shape[1] // _STRIDE - 3, 1) : 2]
+    sizes = abs(some[:, some[0] != 0])
+    typical = np.quantile(sizes, 0.68, 1) if sizes.size else np.zeros(len(sums))
+    usual = np.maximum(typical, np.sqrt(_LENGTH)) / _LENGTH
     for sign in signs:
         best = sums.max(0) if sign > 0 else -sums.min(0)
         best[:margin] = best[len(best) - margin :] = 0
@@ -46,9 +62,12 @@ def _shallow_lines(values: Array, known: Array, signs: Sequence[int], floor: flo
         drop = (sign * sums[:, top, left]).argmax(0) - (_LENGTH - 1)
         rows = top[:, None] + np.rint(drop[:, None] * _ALONG / (_LENGTH - 1)).astype(int)
         places = rows * padded.shape[1] + _STRIDE * left[:, None] + _ALONG
-        for start in range(0, len(places), _BATCH):
-            checkpoint()
-            _judge(places[start : start + _BATCH], sign, padded, ridge, noise, scores)
+        error = noise.take(places[:, _LENGTH // 2]) * usual[drop + _LENGTH - 1]
+        batches = (np.s_[start : start + _BATCH] for start in range(0, len(places), _BATCH))
+        found = [_judged(places[i], error[i], sign, padded, ridge) for i in batches]
+        if found:
+            segments = _Segments(*map(np.concatenate, zip(*found, strict=True)))
+            np.maximum(scores, _painted(segments, sign * ridge), out=scores)
     return scores[margin:-margin, : values.shape[1]]
 
 
@@ -68,38 +87,47 @@ def _segment_sums(values: Array) -> Array:
     return sums
 
 
-def _judge(places: Array, sign: int, values: Array, ridge: Array, noise: Array, out: Array) -> None:
-    """Raise `out` on the segments whose flat indices are `places`, ``(n, length)``."""
+def _judged(places: Array, error: Array, sign: int, values: Array, ridge: Array) -> _Segments:
+    """Those of some segments that may be flaws, given the `error` that noise gives their mean."""
+    checkpoint()
     ranked = np.sort(sign * ridge.take(places))[:, _TRIMMED:-_TRIMMED]
     height = ranked.mean(1)
-    white = noise.take(places[:, _LENGTH // 2]) / np.sqrt(_LENGTH)
-    error = np.maximum((ranked[:, -1] - ranked[:, 0]) / 8, white)
-    likely = height > 3 * error
+    error = np.maximum((ranked[:, -1] - ranked[:, 0]) / 12, error)
+    likely = height > 2.5 * error
     places, height, error = places[likely], height[likely], error[likely]
     width, middle = values.shape[1], _PARALLELS + _SIDE
     across = width * np.arange(-middle, middle + 1)[:, None]
-    band = sign * values.take(places[:, None, ::2] + across)
-    steps = np.sort(np.diff(band, axis=1))[..., 3:-3].mean(-1)
+    band = sign * values.take(places[:, None] + across)
+    steps = np.sort(np.diff(band, axis=1))[..., _TRIMMED:-_TRIMMED].mean(-1)
     profile = np.pad(steps - np.median(steps, 1, keepdims=True), ((0, 0), (1, 0))).cumsum(1)
     near, far = (profile[:, [middle - k, middle + k]] for k in (_SIDE, 2 * _SIDE))
     ridges = profile[:, _SIDE:-_SIDE] - (profile[:, 2 * _SIDE :] + profile[:, : -2 * _SIDE]) / 2
     parallels = abs(np.delete(ridges, _PARALLELS + np.arange(-3, 4), 1))
     usual = np.quantile(parallels, 0.8, 1)
-    shoulders = (near - far).mean(1).clip(0) / 2
+    beside = profile[:, middle + np.r_[-7:-1, 2:8]]
+    shoulders = np.maximum((near - far).mean(1) / 2, np.ptp(beside, axis=1) / 3)
     lopsided = abs(near[:, 0] - near[:, 1]) / 2
-    score = (height - lopsided) / np.hypot(np.maximum(error, usual), shoulders)
-    _paint(places, score, height, sign * ridge, out)
+    # The profile is itself noisy, and within that a line counts as even and sharp.
+    lopsided, shoulders = ((x - error).clip(0) for x in (lopsided, shoulders))
+    score = height / (_SEARCHED * np.hypot(np.maximum(error, usual), np.hypot(shoulders, lopsided)))
+    kept = score > 1.5
+    return _Segments(places[kept], height[kept], score[kept])
 
 
-def _paint(places: Array, score: Array, height: Array, ridge: Array, out: Array) -> None:
-    """Give a segment's score to those of its pixels, and of their neighbours, that bear it out."""
-    places, score, height = (x[score > 2] for x in (places, score, height))
-    for row in (-1, 0, 1):
-        own = places + row * ridge.shape[1]
-        heights = ridge.take(own)
-        if not row:  # on the line itself, noise must not leave gaps
-            padded = np.pad(heights, ((0, 0), (2, 2)), "reflect")
-            nearby = np.median([padded[:, i : i + _LENGTH] for i in range(5)], 0)
-            heights = np.maximum(heights, nearby)
-        borne_out = heights > 0.4 * height[:, None]
-        np.maximum.at(out.ravel(), own[borne_out], (score[:, None] * borne_out)[borne_out])
+def _painted(segments: _Segments, ridge: Array) -> Array:
+    """A segment's score, on those of its pixels and of their neighbours that bear it out."""
+    places, height, own_score = segments
+    pixels = places[:, None] + ridge.shape[1] * np.arange(-1, 2)[:, None]
+    heights = ridge.take(pixels)
+    half, level = height[:, None] / 2, heights[:, 1].clip(max=1.5 * height[:, None])
+    # Running means tell where the line ends, and leave no gaps where noise hides a pixel.
+    present = ndimage.uniform_filter1d(level, 9, mode="mirror") > 0.8 * half
+    borne_out = present[:, None] & (heights > half[..., None])
+    borne_out[:, 1] = present
+    out, score, owner = np.zeros_like(ridge), own_score, np.nonzero(borne_out)[0]
+    for _ in range(_REACH):
+        np.maximum.at(out.ravel(), pixels[borne_out], score[owner].astype(out.dtype))
+        # A segment that carries on a line, by sharing a third of it, needs a lower score.
+        shared = np.sort(out.take(places))[:, -_LENGTH // 3]
+        score = np.clip(shared, own_score, RIM * own_score)
+    return out

@@ -5,6 +5,7 @@ from scipy import ndimage
 
 from napari_gausstex._types import Array
 
+RIM = 1.8  # beside a flaw, a score counts so many times, for few pixels are tested there
 _BLOCK = 16  # pixels; their median is then good to 7 %
 _MEDIAN = 0.6745  # of a standard normal number's size
 _MEAN = 0.7979  # likewise

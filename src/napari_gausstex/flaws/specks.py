@@ -9,29 +9,34 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from napari_gausstex._progress import checkpoint
 from napari_gausstex._types import Array
 from napari_gausstex.flaws.filters import extreme, median_of_others, neighbours
-from napari_gausstex.flaws.noise import local_noise
+from napari_gausstex.flaws.noise import RIM, local_noise
 
 HALO = 48  # pixels; the noise is read from three blocks round
-_ROUNDS = 4  # each peels one layer of pixels off a thick speck
+_ROUNDS = 5  # each peels one layer of pixels off a thick speck
 _REPAIRED = 5.0  # the score from which a pixel is taken out for the next round
-_RIM = 1.8  # beside a flaw, a score counts so many times
 _RADIUS = 2  # of the opening that tells the background; wider things are never specks
-_LEAST_SLACK = np.array([0.25, 0.7])  # spares round stars down to 2 pixels wide
-_TYPICAL_PEAK = 2.5  # the score that the upper quartile of the image's own peaks may have
+_SLACK = np.array([(0.25, 0.75), (2, 1)])  # of each prediction: at least, and at most
+_SHARPEST = 5  # times a peak's lowest neighbour, for a star 1.5 pixels wide
+_CELL, _CHANCE = 4, 6  # pixels, of which 5 x 5 are counted; and standard deviations of the count
+_MOST_RISE = 16  # what stands out so many times further is a flaw even in a crowd
+_TYPICAL_PEAK = 2.5, 1.2  # the scores that nine in ten of the image's own peaks stay under
+_OVERSHOOT = 0.25  # of an edge's height, by which sharpening and aliasing ring beside it
 
 
 class _Prediction(NamedTuple):
     """Of a bright pixel, from its neighbours."""
 
     level: Array
+    background: Array
     structure: Array
-    """How far the neighbours are from flat; the error grows by the slack times this."""
-    noise: float
-    """The error on a flat background, over that of the neighbours' median."""
+    """How far the neighbours stand above the background; the error is the slack times this."""
+    error: Array
+    """What noise and edges add to that."""
 
 
 def learn_slack(patches: Sequence[tuple[Array, Array]], floor: float) -> Array:
@@ -41,13 +46,14 @@ def learn_slack(patches: Sequence[tuple[Array, Array]], floor: float) -> Array:
         median = median_of_others(values)
         noise = local_noise(values - median, known, floor)
         peaks = known & (values == extreme(np.maximum, values, _RADIUS))
-        predictions = list(_predictions(values, median, 0))
-        # A flaw's lowest neighbour is mostly background, so few flaws are among these.
-        peaks &= predictions[1].structure > 5 * noise
-        for found, (level, structure, _) in zip(ratios, predictions, strict=True):
-            found.append((values - level)[peaks] / np.maximum(structure, noise)[peaks])
-    typical = [np.quantile(x, 0.75) if len(x) >= 10 else 0 for x in map(np.concatenate, ratios)]
-    return np.maximum(np.divide(typical, _TYPICAL_PEAK), _LEAST_SLACK)
+        predictions = list(_predictions(values, median, noise))
+        # A flaw's lowest neighbour is mostly background, and then it is left out.
+        lifted = predictions[1].level - predictions[1].background
+        peaks &= lifted > np.maximum(5 * noise, (values - predictions[1].level) / _SHARPEST)
+        for found, guess in zip(ratios, predictions, strict=True):
+            found.append((values - guess.level)[peaks] / np.maximum(guess.structure, noise)[peaks])
+    typical = [np.quantile(x, 0.9) if len(x) >= 10 else 0 for x in map(np.concatenate, ratios)]
+    return np.divide(typical, _TYPICAL_PEAK).clip(*_SLACK)
 
 
 def speck_scores(
@@ -59,16 +65,19 @@ def speck_scores(
         checkpoint()
         median = median_of_others(repaired)
         if turn < 2:  # learnt again without what was found
-            noise = local_noise(repaired - median, known & ~marked, floor) ** 2
-            smooth = median_of_others(median)
-            relief = extreme(np.maximum, smooth, 1) - extreme(np.minimum, smooth, 1)
-        rim = np.where(extreme(np.maximum, marked, 1), np.float32(_RIM), np.float32(1))
+            noise = local_noise(repaired - median, known & ~marked, floor)
+            wide = median_of_others(median_of_others(median, 3), 5)
+        rim = np.where(extreme(np.maximum, marked, 1), np.float32(RIM), np.float32(1))
         current, found = repaired.copy(), np.zeros_like(known)
         for sign in signs:
             own = sign * current
-            for share, guess in zip(slack, _predictions(own, sign * median, relief), strict=True):
-                error = np.sqrt(guess.noise**2 * noise + (np.float32(share) * guess.structure) ** 2)
+            highest = reduce(np.maximum, neighbours(own))
+            lone = own - highest > highest - sign * median
+            for share, guess in zip(slack, _predictions(own, sign * median, noise), strict=True):
+                error = np.sqrt(guess.error**2 + (float(share) * guess.structure) ** 2)
                 score = (own - guess.level) / error
+                # A gap between two bright things is no dark flaw: it is nearer to what is usual.
+                score *= lone | (own + guess.level > 2 * sign * wide)
                 scores = np.maximum(scores, score)
                 new = (score * rim > _REPAIRED) & known & ~found & ~marked
                 repaired[new] = sign * guess.level[new]
@@ -76,23 +85,49 @@ def speck_scores(
         marked |= found
         if not found.any():
             break
-    return _with_rims(scores * known)
+    return _with_rims(_without_crowds(scores * known))
+
+
+def _without_crowds(scores: Array) -> Array:
+    """Flaws fall at random. Where specks crowd far beyond that, such ones are the texture."""
+    labels, count = ndimage.label(scores > _REPAIRED, np.ones((3, 3)))
+    if count <= _CHANCE:
+        return scores
+    flat = np.flatnonzero(labels)
+    firsts = flat[np.unique(labels.ravel()[flat], return_index=True)[1]]
+    cells = tuple(np.array(np.unravel_index(firsts, scores.shape)) // _CELL)
+    counts, logs = np.zeros((2, *(-(-n // _CELL) for n in scores.shape)))
+    np.add.at(counts, cells, 1)
+    np.add.at(logs, cells, np.log(scores.ravel()[firsts]))
+    counts, logs = (ndimage.correlate(x, np.ones((5, 5))) for x in (counts, logs))
+    usual = np.median(counts)
+    crowded = counts > usual + _CHANCE * np.sqrt(usual + 1)
+    rise = extreme(np.maximum, np.where(crowded, np.exp(logs / counts.clip(1)) / 2, 1), 2)
+    spread = rise.clip(1, _MOST_RISE).astype(np.float32).repeat(_CELL, 0).repeat(_CELL, 1)
+    return scores / spread[: len(scores), : scores.shape[1]]
 
 
 def _with_rims(scores: Array) -> Array:
     """Hysteresis for every threshold at once: a pixel that touches a flaw needs a lower score."""
-    most = _RIM * scores
+    most = RIM * scores
     for _ in range(_ROUNDS):
         scores = np.minimum(most, extreme(np.maximum, scores, 1))
     return scores
 
 
-def _predictions(values: Array, median: Array, relief: Array | float) -> Iterator[_Prediction]:
+def _predictions(values: Array, median: Array, noise: Array) -> Iterator[_Prediction]:
     """The neighbours' median finds faint specks, and their least the edges of thick ones."""
-    background = extreme(np.maximum, extreme(np.minimum, values, _RADIUS), _RADIUS)
+    lowest = extreme(np.minimum, values, _RADIUS)
+    background = extreme(np.maximum, lowest, _RADIUS)
+    # Noise alone gives either kind of structure about 1.3 standard deviations.
+    edge = extreme(np.maximum, background, _RADIUS) - extreme(np.minimum, background, _RADIUS)
+    edge = (edge - 1.5 * noise).clip(0)
     level = np.maximum(median, background)
-    yield _Prediction(level, level - background + relief, 1)
-    around = neighbours(values)
-    level = np.maximum(reduce(np.minimum, around[1::2]), background)
+    # On a star's flank the next pixel is brighter. A brighter flaw is gone by the next round.
     below_peak = extreme(np.maximum, values, 1) - values
-    yield _Prediction(level, level - background + below_peak, 1.6)
+    structure = (level - background + below_peak / 2 - 1.5 * noise).clip(0)
+    yield _Prediction(level, background, structure, noise + _OVERSHOOT * edge)
+    level = np.maximum(reduce(np.minimum, neighbours(values)[:4]), background)
+    # On a Gaussian's flank a pixel is near the geometric mean of the next ones inward and outward.
+    structure = np.sqrt((level - lowest) * (values + below_peak - lowest))
+    yield _Prediction(level, background, structure, 1.2 * noise + _OVERSHOOT * edge)

@@ -3,15 +3,18 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import ndimage
 
 from napari_gausstex._progress import checkpoint
 from napari_gausstex._types import Array
-from napari_gausstex.flaws.filters import extreme
+from napari_gausstex.flaws.filters import extreme, median_of_others
 from napari_gausstex.flaws.noise import block_noise
 from napari_gausstex.numerics import fourier
+from napari_gausstex.numerics.neighbours import dilate
 
 _CORE, _INNER, _OUTER = 0.85, 1.2, 1.9  # radii; the gap is for a blurred edge, or a size misjudged
 _SECTORS = 8
+_SLACK = 0.5  # of the ring's own unevenness, which the contrast may be wrong by
 _RIM = 1.0  # pixels, and at least a tenth of the radius
 _BLOCK = 6  # diameters; spots then cover too little of a block to raise its median
 
@@ -26,8 +29,14 @@ def spot_scores(
 ) -> Array:
     """On each spot and its rim, its contrast in standard deviations of that contrast nearby."""
     radius, scores = size / 2, np.zeros_like(values)
-    core, *sectors = _means(values, known, radius)
-    ring = np.array(sectors)
+    despeckled = median_of_others(values) if size > 4 else values
+    level = ndimage.uniform_filter(despeckled, 2 * int(2 * size) + 1, mode="nearest")
+    means = np.array(_means(despeckled - level, known, radius))
+    quarters, ring = means[:4], means[4:]
+    core, inside = (
+        quarters.mean(0),
+        ~dilate(np.pad(~known, 1, constant_values=True), int(radius))[1:-1, 1:-1],
+    )
     # Opposite sectors are averaged, so a slope cancels; the median lets spots touch.
     pairs = np.sort((ring[: _SECTORS // 2] + ring[_SECTORS // 2 :]) / 2, 0)
     contrast = core - (pairs[1] + pairs[2]) / 2
@@ -36,15 +45,20 @@ def spot_scores(
         peaks = sign * contrast == extreme(np.maximum, sign * contrast, max(int(radius), 1))
         peaks &= known & (sign * contrast > 2 * noise)
         # Three sectors may hold other spots; an edge or a ridge's end takes up more.
-        least = np.sort(sign * (core[peaks] - ring[:, peaks]), 0)[3]
-        height = np.minimum(sign * contrast[peaks], 1.3 * least)
+        # At the image's edge only one may, for there a mirrored slope looks like a ridge.
+        ranked = np.sort(sign * (core[peaks] - ring[:, peaks]), 0)
+        height, least = sign * contrast[peaks], np.where(inside[peaks], ranked[3], ranked[1])
+        # A spot fills all of its core, and a speck doesn't.
+        faintest = height + (sign * (quarters[:, peaks] - core[peaks])).min(0)
+        height = np.minimum(height, 1.5 * np.minimum(least, faintest))
+        error = np.hypot(noise[peaks], _SLACK * (ranked[-2] - ranked[3]))
         reach = radius + max(_RIM, radius / 10)
-        _paint(np.argwhere(peaks), height / noise[peaks], reach, scores)
+        _paint(np.argwhere(peaks), height / error, reach, scores)
     return scores * known
 
 
 def _means(values: Array, known: Array, radius: float) -> list[Array]:
-    """Round each pixel, the mean of the core and that of each sector of the ring."""
+    """Round each pixel, the means of the core's quarters, and then those of the ring's sectors."""
     reach = int(np.ceil(max(_OUTER * radius, radius + 2)))
     y, x = np.indices((2 * reach + 1,) * 2) - reach
     distance = np.hypot(y, x)
@@ -53,7 +67,9 @@ def _means(values: Array, known: Array, radius: float) -> list[Array]:
     torus = fourier.fast_shape(n + 2 * reach for n in values.shape)
     spectrum = fourier.forward(np.pad(values, reach, "reflect"), torus)
     means = []
-    for part in (distance <= _CORE * radius, *(ring & (sector == k) for k in range(_SECTORS))):
+    core = (distance <= max(_CORE * radius, 1)) & (distance >= radius / 3 - 1)
+    quarters = (core & (a * y >= 0) & (b * x >= 0) for a in (1, -1) for b in (1, -1))
+    for part in (*quarters, *(ring & (sector == k) for k in range(_SECTORS))):
         checkpoint()
         gain = fourier.forward_centred((part / part.sum()).astype(np.float32), torus)
         means.append(fourier.backward(spectrum * gain, torus, known.shape, (reach, reach)))
