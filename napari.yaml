@@ -30,6 +30,9 @@ contributions:
     - id: napari-gausstex.sample_coarse
       title: Open the coarse plank and its reference
       python_name: napari_gausstex._samples:coarse
+    - id: napari-gausstex.sample_sky
+      title: Open the generated sky
+      python_name: napari_gausstex._samples:sky
   widgets:
     - command: napari-gausstex.inpaint
       display_name: Inpaint texture
@@ -64,3 +67,6 @@ contributions:
     - key: coarse
       display_name: Coarse plank and a sharp reference (generated)
       command: napari-gausstex.sample_coarse
+    - key: sky
+      display_name: Sky with cosmic rays (generated)
+      command: napari-gausstex.sample_sky

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from helpers import disc, texture
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -11,7 +12,6 @@ from napari_gausstex.inputs.rounding import correction
 from napari_gausstex.inputs.transforms import Stabiliser
 from napari_gausstex.inputs.values import ValueRange
 from napari_gausstex.models.layout import Layout
-from helpers import disc, texture
 
 rng = np.random.default_rng
 SHAPE = (128, 128)

@@ -36,7 +36,7 @@ def found(task: Task, image: Image, search: dict[str, Any], given: Any = None) -
     )
     if is_lazy(flaws):
         flaws = _computed(flaws)
-        warn(doubts(np.asarray(flaws.mean())))
+        warn(doubts(float(flaws.mean())))
     return flaws if given is None else flaws | (marked.mask != 0)
 
 

@@ -73,14 +73,9 @@ def find_flaws(
     >>> np.argwhere(gt.find_flaws(frame)).tolist()
     [[40, 60], [40, 61], [40, 62]]
     """
-    if checks.amount("threshold", threshold) < LOWEST:
-        raise ValueError(
-            f"threshold is in standard deviations, and must be {LOWEST:g} or more, not "
-            f"{threshold}: a lower one would mark plain noise."
-        )
-    mask = _search(image, size, sign, nodata, channel_axis, progress, float(threshold))
+    mask = _search(image, size, sign, nodata, channel_axis, progress, checked_threshold(threshold))
     if not is_lazy(mask):
-        warn(doubts(mask), stacklevel=1)
+        warn(doubts(mask.mean()), stacklevel=1)
     return mask
 
 
@@ -97,9 +92,19 @@ def flaw_scores(
     return _search(image, size, sign, nodata, channel_axis, progress, None)
 
 
-def doubts(mask: Array) -> tuple[str, ...]:
-    """A doubt, if so much was found that it may be the image itself."""
-    if (share := mask.mean()) <= _LARGE_SHARE:
+def checked_threshold(threshold: Any) -> float:
+    """A threshold that leaves noise unmarked, or an error."""
+    if checks.amount("threshold", threshold) < LOWEST:
+        raise ValueError(
+            f"threshold is in standard deviations, and must be {LOWEST:g} or more, not "
+            f"{threshold}: a lower one would mark plain noise."
+        )
+    return float(threshold)
+
+
+def doubts(share: float) -> tuple[str, ...]:
+    """A doubt, if such a share was marked that it may be the image itself."""
+    if share <= _LARGE_SHARE:
         return ()
     doubt = (
         f"{share:.0%} of the image was marked as flawed. Look at the mask before filling it: if "

@@ -119,15 +119,32 @@ def _painted(segments: _Segments, ridge: Array) -> Array:
     places, height, own_score = segments
     pixels = places[:, None] + ridge.shape[1] * np.arange(-1, 2)[:, None]
     heights = ridge.take(pixels)
+    # A segment that overhangs a line's end is held to that line's height, not to its own.
+    tallest = np.zeros_like(ridge)
+    np.maximum.at(tallest.ravel(), places, height[:, None])
+    height = _shared(tallest, places)
     half, level = height[:, None] / 2, heights[:, 1].clip(max=1.5 * height[:, None])
-    # Running means tell where the line ends, and leave no gaps where noise hides a pixel.
+    # Running means leave no gaps where noise hides a pixel; the likeliest stretch has the ends.
     present = ndimage.uniform_filter1d(level, 9, mode="mirror") > 0.8 * half
+    present &= _greatest_stretch(level - half)
     borne_out = present[:, None] & (heights > half[..., None])
     borne_out[:, 1] = present
     out, score, owner = np.zeros_like(ridge), own_score, np.nonzero(borne_out)[0]
     for _ in range(_REACH):
         np.maximum.at(out.ravel(), pixels[borne_out], score[owner].astype(out.dtype))
-        # A segment that carries on a line, by sharing a third of it, needs a lower score.
-        shared = np.sort(out.take(places))[:, -_LENGTH // 3]
-        score = np.clip(shared, own_score, RIM * own_score)
+        # A segment that carries on a line needs a lower score.
+        score = np.clip(_shared(out, places), own_score, RIM * own_score)
     return out
+
+
+def _greatest_stretch(gains: Array) -> Array:
+    """In each row, the unbroken stretch with the greatest sum."""
+    totals = np.pad(gains, ((0, 0), (1, 0))).cumsum(1)
+    least = np.minimum.accumulate(totals, 1)
+    stop = (totals - least).argmax(1)[:, None]
+    return (least[:, :-1] == np.take_along_axis(least, stop, 1)) & (stop > _ALONG)
+
+
+def _shared(values: Array, places: Array) -> Array:
+    """For each segment, the value that a third of its pixels reach."""
+    return np.sort(values.take(places))[:, -_LENGTH // 3]

@@ -9,8 +9,7 @@ from napari.layers import Image, Labels
 
 from napari_gausstex._progress import Progress, advance, tracking
 from napari_gausstex._types import Array, Shape
-from napari_gausstex.flaws.find import LOWEST, THRESHOLD, Sign, flaw_scores
-from napari_gausstex.inputs import checks
+from napari_gausstex.flaws.find import LOWEST, THRESHOLD, Sign, checked_threshold, flaw_scores
 from napari_gausstex.inputs.doubts import warn
 from napari_gausstex.layers.grid import grid_shape, is_large
 from napari_gausstex.layers.masks.flaws import FlawMask, Suspects
@@ -56,12 +55,11 @@ def find_flaws(
     >>> flaws.name, int(flaws.data[40, 50])
     ('frame flaws', 1)
     """
-    if checks.amount("threshold", threshold) < LOWEST:
-        raise ValueError(f"threshold must be {LOWEST:g} or more, or it would mark plain noise.")
+    threshold = checked_threshold(threshold)
     suspects = search(image, size=size, sign=sign, nodata=nodata, plane=plane, progress=progress)
     mask = FlawMask(image)
     mask.take(suspects)
-    mask.mark(float(threshold))
+    mask.mark(threshold)
     warn(mask.doubts(suspects.searched))
     return mask.layer
 

@@ -73,7 +73,7 @@ class FlawMask:
         """A warning if much of a slice that was searched is marked."""
         marked = self._places[self._holding(_FOUND, self._written)]
         count = np.count_nonzero((marked >= searched.start) & (marked < searched.stop))
-        return doubts(np.array(count / len(searched)))
+        return doubts(count / len(searched))
 
     def _holding(self, label: int, among: Array) -> Array:
         """The numbers of those of the suspects whose pixel has this label."""
