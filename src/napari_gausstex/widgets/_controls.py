@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit, PushButton, SpinBox
+from napari.components import LayerList
+from napari.layers import Layer
 from qtpy.QtCore import QRegularExpression
 from qtpy.QtGui import QRegularExpressionValidator
 from qtpy.QtWidgets import QFileDialog
@@ -111,6 +113,20 @@ class ModelChoice(ComboBox):
             self._files.append(path)
             self.reset_choices()
         self.value: str | Path = path
+
+    def follow(self, layers: LayerList) -> None:
+        """Offer the model files that are open as layers, and choose each one as it is opened."""
+        for layer in layers:
+            self._choose_file_of(layer)
+        layers.events.inserted.connect(self._on_inserted)
+
+    def _on_inserted(self, event: Any) -> None:
+        with suppress(RuntimeError):  # Qt has deleted a closed widget, which Python still holds
+            self._choose_file_of(event.value)
+
+    def _choose_file_of(self, layer: Layer) -> None:
+        if path := layer.metadata.get("model_file"):
+            self.choose_file(Path(path))
 
 
 def button(text: str, tooltip: str, action: Callable[[], None]) -> PushButton:
