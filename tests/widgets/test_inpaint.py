@@ -58,7 +58,7 @@ def test_reruns_and_other_draws_update_the_layers(viewer, widget, finish, monkey
         finish(widget)
         draws.append(viewer.layers["grain result"].data)
     assert len({draw.tobytes() for draw in draws}) == 3
-    assert len(viewer.layers) == 6
+    assert len(viewer.layers) == 7
     assert widget.image.value.name == "grain"
     monkeypatch.undo()
     assert_allclose(widget.last_call()[0].data, draws[-1], atol=1e-3)
@@ -88,7 +88,7 @@ def test_cancelling_adds_nothing_and_run_works_again(
     monkeypatch.undo()
     widget.run_button.native.click()
     finish(widget)
-    assert len(viewer.layers) == 6
+    assert len(viewer.layers) == 7
 
 
 def test_bad_input_is_a_sentence_and_run_works_again(viewer, widget, finish, grain):
@@ -102,7 +102,7 @@ def test_bad_input_is_a_sentence_and_run_works_again(viewer, widget, finish, gra
     viewer.layers["hole"].data[5:] = 0
     widget.run_button.native.click()
     finish(widget)
-    assert len(viewer.layers) == 6
+    assert len(viewer.layers) == 7
 
 
 def test_the_solvers_warnings_are_shown(widget, finish, grain, painted, monkeypatch):
@@ -135,8 +135,8 @@ def test_this_slice_is_the_one_on_show(viewer, widget, finish, grain, painted):
     widget.run()
     finish(widget)
     result = viewer.layers["film result"]
-    assert_array_equal(result.data, gt.inpaint(stack, painted, seed=1).result[2:])
-    assert result.get_value((20, 22, 25), world=True) == result.data[0, 22, 25]
+    assert_array_equal(result.data, [*stack[:2], gt.inpaint(stack, painted, seed=1).result[2]])
+    assert result.get_value((20, 22, 25), world=True) == result.data[2, 22, 25]
     assert viewer.dims.point[0] == 20
     viewer.dims.roll()
     widget.run()
@@ -198,7 +198,8 @@ def test_the_preview_precedes_the_variance_and_leaves_no_trace(
     {"cancel": widget.cancel, "close": widget.close, "error": lambda: failed.append(1)}[ending]()
     finish(widget)
     assert list(viewer.layers) == before
-    assert viewer.layers.selection.active.data is data
+    assert viewer.layers["grain result"].data is data
+    assert viewer.layers.selection.active.name == "hole"
 
 
 def test_a_run_without_draws_removes_the_earlier_ones(viewer, widget, finish):

@@ -27,12 +27,12 @@ def test_a_patch_fill_explains_itself_and_its_script_repeats_it(viewer, widget, 
     widget.run()
     finish(widget)
     expected = gt.inpaint(WALL, HOLE, method="patches", seed=1)
-    assert [layer.name for layer in viewer.layers[2:]] == ["wall result", "wall source"]
+    assert [x.name for x in viewer.layers[1:4]] == ["wall result", "wall record", "wall source"]
     assert widget.mask.value.name == "hole"
     for words in (*expected.report.methods, "not measurements", "variance of patches"):
         assert words in widget.status.value.lower()
     widget.copy_script()
-    del viewer.layers[2:]
+    del viewer.layers[1:4]
     exec(QApplication.clipboard().text(), {"viewer": viewer})
     assert_array_equal(viewer.layers["wall result"].data, expected.result)
     assert_array_equal(viewer.layers["wall source"].metadata["source"], expected.source)

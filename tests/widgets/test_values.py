@@ -18,6 +18,10 @@ def small(kind, viewer):
     return widget
 
 
+def made(viewer):
+    return next(layer for layer in viewer.layers if "gausstex" in layer.metadata)
+
+
 def repeated(widget, viewer):
     widget.copy_script()
     scope = {"viewer": viewer}
@@ -38,8 +42,8 @@ def test_labels_come_back_as_labels_with_their_colours(qapp, viewer, finish, kin
         assert widget.mask.value is viewer.layers["hole"]
     widget.run()
     finish(widget)
-    assert len(viewer.layers) == 4, widget.status.value
-    new = viewer.layers[-1]
+    assert len(viewer.layers) == 4 + (kind is InpaintWidget), widget.status.value
+    new = made(viewer)
     assert isinstance(new, Labels)
     assert np.unique(new.data).tolist() == [3, 9]
     assert np.array_equal(new.get_color(9), cover.get_color(9))
@@ -56,7 +60,7 @@ def test_bounds_reach_the_job_and_its_script(qapp, viewer, finish, kind):
     widget.bounds.value = (None, top)
     widget.run()
     finish(widget)
-    new = viewer.layers.selection.active.data
+    new = made(viewer).data
     assert widget.last_call.keywords["bounds"] == (None, top)
     assert new.max() <= top
     assert np.array_equal(repeated(widget, viewer), new)

@@ -23,7 +23,7 @@ def window(make_napari_viewer):
     return viewer, dock, widget
 
 
-def test_run_adds_four_layers_over_the_image(qtbot, window, finish, grain, painted):
+def test_run_adds_its_layers_between_the_image_and_the_mask(qtbot, window, finish, grain, painted):
     viewer, _, widget = window
     image = viewer.add_image(
         grain,
@@ -40,8 +40,8 @@ def test_run_adds_four_layers_over_the_image(qtbot, window, finish, grain, paint
     finish(widget)
 
     expected = gt.inpaint(grain, painted, seed=5)
-    assert [x.name for x in viewer.layers][2:] == [f"grain {role}" for role in ROLES]
-    for role, layer in zip(ROLES, viewer.layers[2:], strict=True):
+    assert [x.name for x in viewer.layers][1:] == [f"grain {x}" for x in (*ROLES, "record", "mask")]
+    for role, layer in zip(ROLES, viewer.layers[1:5], strict=True):
         assert_allclose(layer.data, getattr(expected, role))
         assert_allclose(layer.scale, image.scale)
         assert_allclose(layer.translate, image.translate)

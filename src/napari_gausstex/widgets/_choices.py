@@ -156,7 +156,8 @@ def _named(masks: list[Layer], image: Layer | None, *roles: str) -> list[Layer]:
     def stem(layer: Layer) -> str:
         return re.sub(r" \[\d+\]", "", layer.name)
 
-    names = [f"{stem(image)} {role}" for role in roles] if image else []
+    owners = {stem(image), stem(image).removesuffix(" result")} if image else ()
+    names = [f"{owner} {role}" for owner in owners for role in roles]
     return [mask for mask in masks if stem(mask) in names]
 
 

@@ -1,5 +1,6 @@
 """The widget "Inpaint texture"."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -12,8 +13,12 @@ from napari_gausstex import layers
 from napari_gausstex.inputs.planes import MAX_BORDER
 from napari_gausstex.layers.jobs.inpaint import ADJUSTMENTS
 from napari_gausstex.layers.masks.marks import REGION_KINDS, is_blank
+from napari_gausstex.layers.outputs.publish import JobLayers, Steps
+from napari_gausstex.layers.retouching import runs
+from napari_gausstex.layers.retouching.edits import Edit
+from napari_gausstex.layers.retouching.working import WorkingLayers
 
-from ._choices import ScopeChoice, image_choice, mask_choice, region_choice
+from ._choices import ScopeChoice, image_choice, mask_choice, region_choice, slice_on_show
 from ._controls import (
     BoundsField,
     OptionalInteger,
@@ -28,9 +33,11 @@ from ._controls import (
 )
 from ._flaws import FlawControls
 from ._job import JobWidget, unwrapped
+from ._panel import Section, row
+from ._retouch import RetouchControls
 from ._summary import ADAPTATIONS, fill_summary
 
-_HINT = "Press New mask, paint over what should go, then press Run."
+_HINT = "Tick Heal brush and paint over what should go. Or paint it in a New mask, then press Run."
 _METHODS = [("Automatic", "auto"), ("Gaussian", "gaussian"), ("Patches", "patches")]
 _OF_PATCHES = ("source", "patch_variance")
 _OF_LEARNT_MODEL = ("method", *_OF_PATCHES, *ADJUSTMENTS)
@@ -119,12 +126,18 @@ class InpaintWidget(JobWidget):
         self.variant = variant_choice("The paper's method is much slower.")
         self.bounds, self.categorical = BoundsField(), classes_box()
         self.seed = seed_field()
+        self.retouch = RetouchControls(viewer, self)
+        self._working: WorkingLayers | None = None  # of the last run
+        brush = Section(row(self.new_mask_button, self.retouch.heal_box))
         super().__init__(
             viewer,
             fill_summary,
-            inputs=[self.mask, self.new_mask_button, self.flaws, self.region],
-            controls=[self.method, self.source, self.patch_variance, self.scope],
+            inputs=[self.mask, brush, self.flaws, self.region],
+            controls=[self.method, self.scope],
+            actions=[row(self.retouch.undo_button, self.retouch.redo_button)],
+            fold_model=True,
             advanced=[
+                *(self.source, self.patch_variance),
                 *(self.grow, self.margin, self.nodata, self.missing),
                 *(self.bounds, self.categorical),
                 *(self.adapt, self.by_label, self.histogram, self.border, self.variant),
@@ -136,15 +149,26 @@ class InpaintWidget(JobWidget):
         self.runner.busy_changed.connect(self.flaws.show_busy)
         for control in (self.model, self.method):
             control.changed.connect(self._show_what_applies)
+        self._show_what_applies()
+        self.retouch.connect()
 
     def new_mask(self) -> None:
         """Add a mask for the chosen image, and choose it."""
-        if self.image.value is None:
+        if (image := self.retouch.image) is None:
             self._offer_hint()
             return
-        self.mask.value = self._viewer.add_layer(layers.new_mask(self.image.value))
+        self.mask.value = self._viewer.add_layer(layers.new_mask(image))
         verb = "Paint over" if isinstance(self.mask.value, Labels) else "Draw round"
         self._say(f"{verb} what should go, then press Run.")
+
+    def redraw(self) -> None:
+        """Start another draw of the last fill, after any strokes that are waiting."""
+        self.retouch.in_turn(self._redraw)
+
+    def cancel(self) -> None:
+        """Stop the running job. Strokes that were waiting stay in the mask."""
+        self.retouch.drop_waiting()
+        super().cancel()
 
     def restore_defaults(self) -> None:
         """Set every control but the image and its mask as it is in a new widget."""
@@ -158,6 +182,8 @@ class InpaintWidget(JobWidget):
     def _show_what_applies(self) -> None:
         for name in _OF_LEARNT_MODEL:
             getattr(self, name).visible = name not in self._idle()
+        if self.model.value != "learnt":  # it may have come from a dropped file
+            self.advanced_toggle.value = True
 
     def _idle(self) -> tuple[str, ...]:
         """The controls that the model and the method leave without effect."""
@@ -166,18 +192,77 @@ class InpaintWidget(JobWidget):
         return _OF_PATCHES if self.method.value == "gaussian" else ()
 
     def _call(self, values: dict[str, Any]) -> partial[Any]:
-        image, mask, margin = values["image"], values["mask"], values.pop("margin")
+        image, mask, margin = self.retouch.image, values["mask"], values["margin"]
         if not margin and values["nodata"] is None and _plainly_whole(image, mask):
             raise ValueError(
                 "There is nothing to fill. Paint over what should go, in a mask layer."
             )
-        del values["scope"]
-        values = {name: value for name, value in values.items() if name not in self._idle()}
-        values |= self.scope.keywords()
-        if isinstance(values["region"], Image):
-            values["example"] = values.pop("region")
         job = partial(layers.extend, margin=margin) if margin else layers.inpaint
-        return partial(job, **values)
+        return partial(
+            job, image=image, mask=mask, **self._settings_of(values), **self.scope.keywords()
+        )
+
+    def _settings_of(self, values: dict[str, Any]) -> dict[str, Any]:
+        """The keywords that say how to fill, whatever is filled."""
+        left_out = ("image", "mask", "margin", "scope", *self._idle())
+        settings = {name: value for name, value in values.items() if name not in left_out}
+        if isinstance(settings["region"], Image):
+            settings["example"] = settings.pop("region")
+        return settings
+
+    def _stroke_settings(self) -> dict[str, Any]:
+        image: Image = self.image.value
+        volume = self.scope.value == "volume" and image.ndim > 2
+        if not volume:
+            slice_on_show(self._viewer, image)  # refuses a view across the slices
+        return self._settings_of(self._values()) | {"spatial_dims": 2 + volume}
+
+    def _job(self, call: partial[Any]) -> Callable[..., JobLayers]:
+        settings, preview = dict(call.keywords), self.runner.preview
+        del settings["image"]
+        mask, working = settings.pop("mask"), self.retouch.working
+        if call.func is layers.inpaint:
+            self._working = WorkingLayers.of(self._viewer, self.image.value)
+            history = self._working.history
+            repainted = list(self.retouch.brush.repainted)
+            return partial(runs.run, history, mask, settings, repainted, preview=preview)
+        if working and working.history.fills:
+            return partial(runs.extended, working.history, mask, preview=preview, **settings)
+        return super()._job(call)
+
+    def _placing(self, output: JobLayers) -> Steps:
+        if not isinstance(output, Edit):
+            return super()._placing(output)
+        assert self._working
+        return self.retouch.placing(self._working, output)
+
+    def _cancel_if_input(self, event: Any) -> None:
+        super()._cancel_if_input(event)
+        if self._working and event.value is self._working.layers.get("result"):
+            self.cancel()
+
+    def _can_redraw(self) -> bool:
+        working = self.retouch.working
+        return bool(working and working.history.fills) or self._has_grown()
+
+    def _has_grown(self) -> bool:
+        """Whether the last run grew the canvas, and so is no part of any retouching."""
+        return self._output is not None and not isinstance(self._output, Edit)
+
+    def _redraw(self) -> None:
+        working, output = self.retouch.working, self._output
+        last = working.history.fills[-1] if working and working.history.fills else None
+        has_solve = isinstance(output, Edit) and output.fill is last
+        if has_solve or (self._has_grown() and not (last and self.retouch.brush.wet)):
+            super().redraw()
+        elif working and last:
+            self.retouch.draw_again(working)
+
+    def _show_preview(self, layer: Any) -> None:
+        if isinstance(layer, Edit):
+            self.retouch.show_preview(layer)
+        elif layer is not None or self._preview is not None:
+            super()._show_preview(layer)
 
     def _example(self, values: dict[str, Any]) -> dict[str, Any]:
         if isinstance(values["region"], Image):

@@ -1,6 +1,7 @@
 """What every widget does: turn its controls into a call, run it, and publish the layers."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from napari_gausstex import layers
 from napari_gausstex._progress import Progress, checkpoint, tracking
 from napari_gausstex.layers.outputs.publish import JobLayers, Steps, publishing
 
+from ._canvas import guard_removals
 from ._choices import LayerChoice
 from ._controls import ModelChoice, button, file_button
 from ._panel import Panel, Section, row
@@ -32,7 +34,8 @@ class JobWidget(Panel):
 
     The function also takes ``progress``, and may take ``preview`` as `layers.inpaint` does.
     ``summary`` puts what it returns into words. The image comes first, then the other ``inputs``,
-    the model, the job's own ``controls``, and the ``advanced`` ones.
+    the model, the job's own ``controls``, and the ``advanced`` ones. With ``fold_model`` the model
+    is the first of those. ``actions`` are rows of buttons under Run.
 
     Attributes
     ----------
@@ -51,12 +54,16 @@ class JobWidget(Panel):
         controls: Sequence[Widget],
         advanced: Sequence[Widget],
         hint: str,
+        actions: Sequence[Widget] = (),
+        fold_model: bool = False,
     ) -> None:
         self._viewer, self._summary = viewer, summary
         self._hint, self.model = hint, ModelChoice()
-        inputs = [self.image, *inputs, self.model]
+        inputs = [self.image, *inputs]
         self._keywords = [
-            x for x in (*inputs, *controls, *advanced) if not isinstance(x, PushButton | Section)
+            control
+            for control in (*inputs, self.model, *controls, *advanced)
+            if not isinstance(control, PushButton | Section)
         ]
         self._defaults = self._values()
         self._running: partial[JobLayers] | None = None
@@ -91,9 +98,13 @@ class JobWidget(Panel):
         self.progress_bar = ProgressBar(max=_PROGRESS_STEPS)
         self._run_row = row(self.run_button, self.redraw_button)
         self._progress_row = row(self.progress_bar, self.cancel_button)
-        actions = [self._run_row, row(self.copy_button, self.defaults_button), self._progress_row]
-        files = row(self.load_button, self.save_button)
-        super().__init__(inputs, files, controls, advanced, actions)
+        more = row(self.copy_button, self.defaults_button)
+        model = [self.model, Section(row(self.load_button, self.save_button))]
+        super().__init__(
+            [*inputs, *([] if fold_model else model), *controls],
+            [*(model if fold_model else []), *advanced],
+            [self._run_row, *actions, more, self._progress_row],
+        )
 
         self.runner = Runner(self.native)
         self.runner.busy_changed.connect(self._show_busy)
@@ -101,9 +112,14 @@ class JobWidget(Panel):
         self.runner.previewed.connect(self._show_preview)
         self.runner.stopped.connect(self._say)
         self.runner.succeeded.connect(self._finish)
+        guard_removals(viewer)
         viewer.layers.events.removed.connect(self._cancel_if_input)
         self.image.changed.connect(self._offer_hint)
         self.model.changed.connect(self._enable_examples)
+        self.image.changed.connect(self._take_nodata)
+        self._image_nodata: float | None = None
+        self._take_nodata()
+        self.model.follow(viewer.layers)
         self._show_busy(False)
         self._offer_hint()
 
@@ -113,12 +129,11 @@ class JobWidget(Panel):
             if self.image.value is None and self._needs_image():
                 raise ValueError(f"There is no image to work on. {_NO_IMAGE}")
             call = self._call(self._values())
-            previews = call.func in (layers.inpaint, layers.extend, layers.upscale)
-            self._start(call, partial(call, preview=self.runner.preview) if previews else call)
+            self._start(call, self._job(call))
 
     def redraw(self) -> None:
         """Start another draw of the last run."""
-        if self.last_call and self._output:
+        if self.last_call and self._output is not None:
             self._start(self.last_call, self._output.resample)
 
     def cancel(self) -> None:
@@ -183,6 +198,17 @@ class JobWidget(Panel):
         """The call for the controls' values. A ValueError says what the user must do first."""
         raise NotImplementedError
 
+    def _job(self, call: partial[JobLayers]) -> Callable[..., JobLayers]:
+        """What the thread runs for a call."""
+        previews = call.func in (layers.inpaint, layers.extend, layers.upscale)
+        return partial(call, preview=self.runner.preview) if previews else call
+
+    def _placing(self, output: JobLayers) -> Steps:
+        return publishing(self._viewer, output)
+
+    def _can_redraw(self) -> bool:
+        return self._output is not None
+
     def _needs_image(self) -> bool:
         return True
 
@@ -210,7 +236,7 @@ class JobWidget(Panel):
     def _publishing(self, output: JobLayers) -> Steps:
         assert self._running
         before = self._viewer.layers.extent.world.tolist()
-        yield from publishing(self._viewer, output)
+        yield from self._placing(output)
         if self._should_reframe(output) and before != self._viewer.layers.extent.world.tolist():
             self._viewer.reset_view()
         self._output = output
@@ -244,6 +270,15 @@ class JobWidget(Panel):
         elif not self.status.value or _NO_IMAGE in self.status.value:
             self._say(self._hint)
 
+    def _take_nodata(self) -> None:
+        """Fill in the no-data value of the image's file, unless the user has typed another."""
+        own = self.image.value.metadata.get("nodata") if self.image.value is not None else None
+        for control in self._keywords:
+            with suppress(ValueError):  # half typed
+                if control.name == "nodata" and control.value == self._image_nodata:
+                    control.value = own
+        self._image_nodata = self._defaults["nodata"] = own
+
     def _enable_examples(self) -> None:
         for control in self._keywords:
             if control.name in _LEARNT_FROM:
@@ -253,9 +288,10 @@ class JobWidget(Panel):
         for control in (self.run_button, self.load_button, self.save_button):
             control.enabled = not busy
         self.copy_button.enabled = self.last_call is not None
-        self.redraw_button.enabled = not busy and self._output is not None
+        self.redraw_button.enabled = not busy and self._can_redraw()
         self._progress_row.visible = busy
-        self._show_progress(0.0)
+        if not busy:
+            self._show_progress(0.0)
 
     def _show_progress(self, fraction: float) -> None:
         self.progress_bar.native.setValue(round(fraction * _PROGRESS_STEPS))

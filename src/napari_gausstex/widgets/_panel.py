@@ -16,9 +16,10 @@ _WIDTH = 312  # makes a new dock 320 wide
 class Section(Container):
     """A tool among a panel's inputs: a row of its whole width, over controls of its own."""
 
-    def __init__(self, head: Widget, controls: Sequence[Widget]) -> None:
+    def __init__(self, head: Widget, controls: Sequence[Widget] = ()) -> None:
         self.controls = controls
-        super().__init__(widgets=[head, _flush(widgets=controls)], labels=False)
+        below = [_flush(widgets=controls)] if controls else []
+        super().__init__(widgets=[head, *below], labels=False)
         self.margins = (0, 0, 0, 0)
 
 
@@ -33,17 +34,15 @@ class Panel(Container):
 
     def __init__(
         self,
-        inputs: Sequence[Widget],
-        files: Widget,
         controls: Sequence[Widget],
         advanced: Sequence[Widget],
         actions: Sequence[Widget],
     ) -> None:
-        self._rarer = _flush(widgets=advanced, visible=False)
+        self._rarer = _flush(widgets=list(_sections(advanced)), labels=False, visible=False)
         self.advanced_toggle = CheckBox(text="Advanced", tooltip="Show the rarer settings.")
         self.advanced_toggle.changed.connect(self._show_advanced)
         more = [row(self.advanced_toggle), self._rarer] if advanced else []
-        sections = [*_sections(inputs), files, _flush(widgets=controls), *more]
+        sections = [*_sections(controls), *more]
         self._settings = _flush(widgets=sections, labels=False)
         self.status = _status_line()
         self._report = _flush(widgets=[self.status], labels=False)
@@ -55,7 +54,7 @@ class Panel(Container):
         layout.addWidget(_Scroller(self._report.native), stretch=1)
         self._report.native.layout().addStretch()
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
-        _align_labels([*inputs, *controls, *advanced])
+        _align_labels([*controls, *advanced])
 
     def _show_advanced(self, shown: bool) -> None:
         self._rarer.visible = shown

@@ -28,6 +28,8 @@ class Runner(QObject):
     previewed = Signal(object)  # what the job has to show so far; None takes it back
     succeeded = Signal(object)
     stopped = Signal(str)  # a sentence for the user
+    opened = Signal()
+    closed = Signal()
 
     def __init__(self, owner: QObject) -> None:
         super().__init__(owner)
@@ -80,6 +82,9 @@ class Runner(QObject):
         if undocked or event.type() == QEvent.Type.Close:
             self.cancel()
             self._show(None)  # there may be no next poll
+            self.closed.emit()
+        elif event.type() == QEvent.Type.Show:
+            self.opened.emit()
         return False
 
     def _progress(self, done: int, total: int) -> None:

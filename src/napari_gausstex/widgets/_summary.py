@@ -3,6 +3,8 @@
 from typing import Any
 
 from napari_gausstex.layers.outputs.publish import METADATA_KEY, JobLayers
+from napari_gausstex.layers.outputs.results import wants_variance
+from napari_gausstex.layers.retouching.edits import Edit
 
 from ._controls import MODEL_KINDS
 
@@ -17,7 +19,7 @@ _TEMPORARY = " The new pixels are in a temporary folder: save the layers to keep
 
 def fill_summary(output: JobLayers) -> str:
     """The seed, the methods and models chosen, the variance's accuracy and any warnings."""
-    record = output[0].metadata[METADATA_KEY]
+    record = output.fill.record if isinstance(output, Edit) else output[0].metadata[METADATA_KEY]
     if "blocks" in record:
         where = "that the mask touches" if record["blocks"] == "masked" else "of the image"
         remarks = [f"All blocks {where} were filled."]
@@ -31,9 +33,8 @@ def fill_summary(output: JobLayers) -> str:
             remarks.append("Shapes in a patch fill are copies, not measurements.")
     else:
         return "Done, but there was nothing to fill here. Check the mask and the slice."
-    roles = [layer.metadata[METADATA_KEY]["role"] for layer in output]
-    if "variance" not in roles and not record["categorical"]:
-        remarks.append("For the uncertainty, tick Variance of patches.")
+    if not wants_variance(record) and not record["categorical"]:
+        remarks.append("For the uncertainty, tick Variance of patches, under Advanced.")
     return _done(record, " ".join(remarks))
 
 

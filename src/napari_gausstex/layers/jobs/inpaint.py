@@ -23,7 +23,7 @@ from napari_gausstex.layers.reading.training import (
 
 ADJUSTMENTS = ("adapt", "by_label", "histogram")  # of the learnt model alone
 
-_DEFAULTS = defaults(gt.inpaint)
+DEFAULTS = defaults(gt.inpaint)
 
 
 def inpaint(
@@ -147,8 +147,8 @@ def _fill(
 ) -> ResultLayers:
     layer_slice = LayerSlice.of(image, plane, options)
     options |= class_keywords(image, model, options)
-    _check_layers(image, mask, region, example, classes=options.get("categorical", False))
-    _check_model(model, options)
+    check_layers(image, mask, region, example, classes=options.get("categorical", False))
+    check_model(model, options)
     if source and layer_slice.is_large():
         raise ValueError(
             "A layer that goes by blocks gets no source layer. Work on one slice or a crop, or "
@@ -158,7 +158,7 @@ def _fill(
     if margin is not None:
         options["margin"] = margin.tolist()
     given = {"image": image, "mask": mask, "region": region, "example": example}
-    settings = _DEFAULTS | options | given | {"model": model, "draws": draws}
+    settings = DEFAULTS | options | given | {"model": model, "draws": draws}
     settings |= {"source": source, "patch_variance": patch_variance}
 
     with tracking(progress):
@@ -184,9 +184,10 @@ def _fill(
     return ResultLayers(fill, layer_slice.template(-before), settings, progress, preview, plan)
 
 
-def _check_layers(
+def check_layers(
     image: Image, mask: Layer | None, region: Layer | None, example: Image | None, *, classes: bool
 ) -> None:
+    """Refuse layers in roles that contradict each other."""
     if example is not None:
         require_image(example, "example", labels=classes)
     if mask is image:
@@ -199,9 +200,9 @@ def _check_layers(
         raise ValueError("region and example each say what the texture is. Give only one.")
 
 
-def _check_model(model: ModelLike, options: dict[str, Any]) -> None:
+def check_model(model: ModelLike, options: dict[str, Any]) -> None:
     """Refuse what only the learnt model can do, before another is fitted."""
-    if needs_fit(model) and any(options.get(x, _DEFAULTS[x]) != _DEFAULTS[x] for x in ADJUSTMENTS):
+    if needs_fit(model) and any(options.get(x, DEFAULTS[x]) != DEFAULTS[x] for x in ADJUSTMENTS):
         raise ValueError(
             f"{', '.join(ADJUSTMENTS)} adjust the learnt model. Leave them out with {model!r}."
         )

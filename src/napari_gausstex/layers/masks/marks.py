@@ -19,6 +19,7 @@ from napari_gausstex.layers.grid import (
 )
 from napari_gausstex.layers.masks.rasterizer import Rasterizer, mapped
 from napari_gausstex.layers.masks.sparse import SparseLabels, tile
+from napari_gausstex.layers.overlay import Scattered
 from napari_gausstex.numerics.box import Box
 
 REGION_KINDS = (Labels, Shapes)
@@ -95,6 +96,12 @@ def marks_on_grid(
     """The mask's labels on as many of the image's last axes. Shapes and points are label 1."""
     if mask is None:
         return None
+    zeros = SparseLabels if is_large(image) else np.zeros
+    marks: np.ndarray | SparseLabels
+    if isinstance(mask, Scattered):  # on the grid already
+        marks = zeros(grid_shape(image)[-len(mask.places) :], mask.values.dtype)
+        marks[tuple(mask.places)] = mask.values
+        return marks
     if not isinstance(mask, kinds):
         names = " or ".join(kind.__name__ for kind in kinds)
         raise TypeError(f"Mark pixels with a {names} layer, not {type(mask).__name__}.")
@@ -104,8 +111,6 @@ def marks_on_grid(
             "Paint a mask on the image's own grid."
         )
     shape, to_mask = grid_shape(image)[-mask.ndim :], index_map(image, mask)
-    zeros = SparseLabels if is_large(image) else np.zeros
-    marks: np.ndarray | SparseLabels
     if isinstance(mask, Shapes):
         _mark_shapes(mask, Rasterizer(marks := zeros(shape, np.uint8), to_mask))
     elif isinstance(mask, Points):
@@ -122,6 +127,21 @@ def marks_on_grid(
             "Check the scale and translation of both layers."
         )
     return marks
+
+
+def marked_cells(marks: np.ndarray | SparseLabels | None) -> list[tuple[Box, np.ndarray]]:
+    """Boxes that hold all that `marks_on_grid` gave, each with its labels."""
+    if isinstance(marks, SparseLabels):
+        return marks.cells()
+    if marks is None or not marks.any():
+        return []
+    box = Box.around(marks != 0)
+    return [(box, marks[box.within(Box.whole(marks.shape))])]
+
+
+def scattered(cells: list[tuple[Box, np.ndarray]]) -> Scattered:
+    """The marks in one or more `marked_cells`, as a list."""
+    return Scattered.joined([Scattered.of(labels, labels != 0, box.start) for box, labels in cells])
 
 
 def is_blank(mask: Layer) -> bool:

@@ -31,9 +31,9 @@ class SparseLabels:
         counts = -(-np.array(self.shape) // self._side)
         numbers = np.ravel_multi_index(tuple(cells.T), counts)
         labels = np.broadcast_to(labels, len(numbers))
-        for first in np.unique(numbers, return_index=True)[1]:
-            own = numbers == numbers[first]
-            index = tuple(cells[first].tolist())
+        order = np.argsort(numbers, kind="stable")
+        for own in np.split(order, np.unique(numbers[order], return_index=True)[1])[1:]:
+            index = tuple(cells[own[0]].tolist())
             cell = self._cells.setdefault(index, np.zeros(self._side, self.dtype))
             cell[tuple(places[own].T)] = labels[own]
 
@@ -41,12 +41,14 @@ class SparseLabels:
         """Whether anything was marked."""
         return bool(self._cells)
 
-    def boxes(self) -> list[Box]:
-        """Small boxes that hold all the marks."""
-        return [
-            Box.around(cell != 0, tuple(np.multiply(index, self._side)))
-            for index, cell in self._cells.items()
-        ]
+    def cells(self) -> list[tuple[Box, np.ndarray]]:
+        """Small boxes that hold all the marks, each with its labels."""
+        found = []
+        for index, labels in self._cells.items():
+            cell = Box.at(np.multiply(index, self._side), self._side)
+            box = Box.around(labels != 0, cell.start)
+            found.append((box, labels[box.within(cell)]))
+        return found
 
     def to_dask(self) -> Any:
         """The same as a lazy array."""

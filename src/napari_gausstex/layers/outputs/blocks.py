@@ -12,7 +12,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate
-from math import prod
 from typing import Any
 
 import dask
@@ -20,6 +19,7 @@ import numpy as np
 
 from napari_gausstex._progress import advance, expect
 from napari_gausstex._types import Shape
+from napari_gausstex.layers.overlay import Overlay, Stored
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.threads import Pool, cores
 
@@ -42,16 +42,16 @@ class BlockPlan:
     crop: tuple[slice, ...] = ()
     classes: bool = False
     """Coarse levels take one pixel of several, for a mean of classes is none."""
+    rgb: bool = False
 
     def compute(self, parts: dict[str, Any]) -> tuple[dict[str, list[Any]], dict[str, float]]:
-        """The levels of each part, and its greatest magnitude."""
+        """The levels of each part, and its greatest magnitude.
+
+        Over the image's own levels, the part ``"changed"`` tells where the others show.
+        """
         parts = {role: part[self.crop] for role, part in parts.items()}
         result = parts["result"]
-        if self.under:
-            parts["changed"] = self.under[0].rechunk(result.chunks) != result
-            if "kriging" in parts:
-                parts["changed"] |= parts["kriging"] != result
-        else:
+        if not self.under:
             require_room(sum(part.nbytes for part in parts.values()))
         shapes = [level.shape for level in self.under] or self._halves(result)
         pyramids = _Pyramids(parts, shapes, self.axes, self.classes)
@@ -65,7 +65,11 @@ class BlockPlan:
         compute_blocks(tasks)
         levels = dict(pyramids.levels)
         for role in levels.keys() & _OVERLAID if self.under else ():
-            levels[role] = list(map(_Overlay, levels[role], levels["changed"], self.under))
+            stored = map(Stored, levels["changed"], levels[role])
+            levels[role] = [
+                Overlay(under, [change], rgb=self.rgb, dtype=parts[role].dtype)
+                for under, change in zip(self.under, stored, strict=True)
+            ]
         return levels, pyramids.peaks
 
     def _halves(self, array: Any) -> list[Shape]:
@@ -143,23 +147,6 @@ def _shrunk(
     if values.dtype != block.dtype and block.dtype.kind in "iu":
         values = np.rint(values)
     return tuple(place), values.astype(block.dtype, copy=False)
-
-
-class _Overlay:
-    """An array that is `top` where `changed`, and `under` elsewhere."""
-
-    def __init__(self, top: Any, changed: Any, under: Any) -> None:
-        self._top, self._changed, self._under = top, changed, under
-        self.shape, self.dtype = top.shape, top.dtype
-        self.ndim, self.size = len(top.shape), prod(top.shape)
-
-    def __getitem__(self, key: Any) -> np.ndarray:
-        under = np.asarray(self._under[key], self.dtype)
-        changed = self._changed[key]
-        return np.where(changed, self._top[key], under) if changed.any() else under
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
-        return np.asarray(self[...], dtype)
 
 
 def require_room(size: int) -> None:

@@ -42,7 +42,7 @@ def publish(viewer: ViewerModel, layers: Iterable[Image]) -> None:
     """Put layers on top in a viewer, updating earlier outputs of the same name.
 
     An earlier run's draws, source, texton and so on go if this run has none. The user's own
-    layers, and outputs that were renamed, are never touched.
+    layers, outputs that were renamed, and those retouched in several steps, are never touched.
 
     Parameters
     ----------
@@ -98,7 +98,12 @@ def publishing(viewer: ViewerModel, layers: Iterable[Image]) -> Steps:
 def _earlier(viewer: ViewerModel, name: str) -> Image | None:
     # napari numbers a name that one of the user's layers has taken.
     pattern = re.compile(re.escape(name) + r"( \[\d+\])?")
-    return next((x for x in viewer.layers if is_output(x) and pattern.fullmatch(x.name)), None)
+    return next((x for x in viewer.layers if _is_of_one_run(x) and pattern.fullmatch(x.name)), None)
+
+
+def _is_of_one_run(layer: Layer) -> bool:
+    """Whether a layer may be replaced. Retouching is the user's work, which no run repeats."""
+    return is_output(layer) and not layer.metadata[METADATA_KEY].get("retouched")
 
 
 def _can_update(old: Image | None, new: Image) -> bool:

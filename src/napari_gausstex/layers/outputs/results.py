@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from os import PathLike, fspath
 from typing import Any, Self
@@ -13,6 +13,7 @@ from napari.layers import Image, Labels, Layer
 
 from napari_gausstex import Result
 from napari_gausstex._progress import Progress, tracking
+from napari_gausstex.engine.result import filled
 from napari_gausstex.layers.grid import is_rgb, stacked
 from napari_gausstex.layers.outputs.blocks import BlockPlan
 from napari_gausstex.layers.outputs.pieces import pieces
@@ -21,6 +22,8 @@ from napari_gausstex.layers.outputs.publish import METADATA_KEY, JobLayers
 _LOOK = ("contrast_limits", "colormap", "gamma", "interpolation2d", "blending")
 _LABELS_LOOK = ("colormap", "opacity", "blending", "features")
 _PARTS = ("result", "kriging", "innovation", "variance")
+_OTHERS = "draws", "source", "record"  # an earlier run's would not match this one
+_OF_VALUES = "result", "kriging", "draws", "preview"  # roles in the image's own units
 _PIECE_OPACITY = 0.45  # the structure that was copied shows through
 
 Preview = Callable[[Image], object]
@@ -37,13 +40,18 @@ class LayerTemplate:
     sliced_axes: int
     """How many leading axes were cut down to one slice, which outputs get back."""
     labels: bool = False
+    metadata: dict[str, Any] = field(default_factory=dict)
+    """The file that the image came from, and its no-data value."""
 
     @classmethod
     def of(cls, image: Image, place: dict[str, Any], sliced_axes: int = 0) -> Self:
         """Take note of an image layer, for outputs at `place`."""
         labels = isinstance(image, Labels)
         look = {key: getattr(image, key) for key in (_LABELS_LOOK if labels else _LOOK)}
-        return cls(image.name, is_rgb(image), place, look, sliced_axes, labels)
+        kept = {
+            key: image.metadata[key] for key in image.metadata.keys() & {"source_file", "nodata"}
+        }
+        return cls(image.name, is_rgb(image), place, look, sliced_axes, labels, kept)
 
     def layer(self, role: str, data: Any, record: dict[str, Any], **keywords: Any) -> Image:
         """A layer named ``<image> <role>``, with the record of its making as metadata.
@@ -53,15 +61,25 @@ class LayerTemplate:
         first = int(role == "draws")
         place = stacked(self.placement, "draw") if first else self.placement
         kind = Labels if self.labels else partial(Image, rgb=self.rgb)
+        inherited = {k: v for k, v in self.metadata.items() if k != "nodata" or role in _OF_VALUES}
         if self.labels:  # napari writes a layer's selection into its colormap
-            keywords |= {key: deepcopy(keywords[key]) for key in ("colormap", "features")}
+            keywords |= {
+                x: deepcopy(keywords[x]) for x in keywords.keys() & {"colormap", "features"}
+            }
         return kind(
             data[(slice(None),) * first + (None,) * self.sliced_axes] if self.sliced_axes else data,
             name=f"{self.name} {role}",
             multiscale=isinstance(data, list),
-            metadata={METADATA_KEY: plain({"role": role, **record})},
+            metadata=inherited | {METADATA_KEY: plain({**record, "role": role})},
             **place | keywords,
         )
+
+    def record_layer(self, data: Any) -> Labels:
+        """The hidden layer ``<image> record``, of which fill made each pixel."""
+        plain_labels = replace(self, labels=True)
+        layer = plain_labels.layer("record", data, {}, visible=False)
+        layer.editable = False
+        return layer
 
     def source_layer(self, fill: Result, record: dict[str, Any]) -> Labels:
         """The layer ``<image> source``, with the map itself as ``metadata["source"]``."""
@@ -138,7 +156,7 @@ class ResultLayers(JobLayers):
         if plan is None:
             report = fill.report
             record |= {key: getattr(report, key) for key in ("models", "methods", "warnings")}
-        roles = _PARTS if _wants_variance(record) else _PARTS[:1]
+        roles = _PARTS if wants_variance(record) else _PARTS[:1]
         if plan is None:
             if preview:
                 preview(template.layer("preview", fill.result, record, **template.look))
@@ -148,15 +166,17 @@ class ResultLayers(JobLayers):
             parts = peaks = _parts(fill, roles, template.rgb)
         else:
             record["blocks"] = "all" if plan.wanted is None else "masked"
-            lazy = {
-                role: x[(None,) * template.sliced_axes]
-                for role, x in _parts(fill, roles, template.rgb).items()
-            }
+            lazy = _parts(fill, roles, template.rgb)
+            if plan.under:
+                made = filled(fill)
+                lazy["changed"] = made.any(-1, keepdims=True) if template.rgb else made
+            lazy = {role: x[(None,) * template.sliced_axes] for role, x in lazy.items()}
+            plan = replace(plan, classes=bool(record["categorical"]), rgb=template.rgb)
             with tracking(progress):
-                levels, peaks = replace(plan, classes=bool(record["categorical"])).compute(lazy)
+                levels, peaks = plan.compute(lazy)
             parts = {role: x if len(x) > 1 else x[0] for role, x in levels.items()}
             template = replace(template, sliced_axes=0)
-        views = {role: (parts[role], _look(role, peaks[role], template)) for role in roles}
+        views = {role: (parts[role], part_look(role, peaks[role], template)) for role in roles}
         if (count := settings.get("draws", 1)) > 1:
             views["draws"] = (fill.draws(count, progress=progress), template.look)
         made = [
@@ -165,7 +185,7 @@ class ResultLayers(JobLayers):
         ]
         if settings.get("source"):
             made.append(template.source_layer(fill, record))
-        optional = (f"{template.name} {role}" for role in (*_PARTS[1:], "draws", "source"))
+        optional = (f"{template.name} {role}" for role in (*_PARTS[1:], *_OTHERS))
         super().__init__(made, fill.seed, *optional)
 
     def resample(self, seed: int | None = None, *, progress: Progress | None = None) -> Self:
@@ -182,7 +202,7 @@ class ResultLayers(JobLayers):
         return type(self)(fill, self._template, self._settings, progress, plan=self._plan)
 
 
-def _wants_variance(record: dict[str, Any]) -> bool:
+def wants_variance(record: dict[str, Any]) -> bool:
     """Whether to make more than the result. For patches, that takes several more draws."""
     if record.get("categorical"):  # classes have no mean
         return False
@@ -205,7 +225,7 @@ def _parts(fill: Result, roles: tuple[str, ...], rgb: bool) -> dict[str, Any]:
     return parts
 
 
-def _look(role: str, values: np.ndarray | float, template: LayerTemplate) -> dict[str, Any]:
+def part_look(role: str, values: np.ndarray | float, template: LayerTemplate) -> dict[str, Any]:
     """How to show a part, given its values or their greatest magnitude."""
     if role == "variance":
         return {"contrast_limits": (0, float(np.nanmax(values)) or 1.0), "colormap": "magma"}

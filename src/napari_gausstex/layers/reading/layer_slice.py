@@ -152,7 +152,7 @@ class LayerSlice:
         if not isinstance(marks, SparseLabels):
             return []
         lacking = grid_shape(self.image)[: -len(marks.shape)]
-        boxes = (Box((0,) * len(lacking) + x.start, lacking + x.stop) for x in marks.boxes())
+        boxes = (Box((0,) * len(lacking) + x.start, lacking + x.stop) for x, _ in marks.cells())
         return [
             x for x in boxes if all(a <= i < b for i, a, b in zip(self.index, *x, strict=False))
         ]

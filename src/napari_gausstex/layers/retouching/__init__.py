@@ -1,0 +1,1 @@
+"""Fills that add up in one working layer, and can be undone."""

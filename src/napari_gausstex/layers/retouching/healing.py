@@ -1,0 +1,157 @@
+"""Fill one stroke from the pixels round it, so that the image's size does not matter."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from napari.layers import Labels
+from scipy import ndimage
+
+import napari_gausstex as gt
+from napari_gausstex._progress import Progress, tracking
+from napari_gausstex._types import Array
+from napari_gausstex.engine.result import filled
+from napari_gausstex.inpainting.method import Method
+from napari_gausstex.inputs.doubts import quietly
+from napari_gausstex.layers.grid import grid_shape, is_rgb, pixels
+from napari_gausstex.layers.jobs.inpaint import DEFAULTS, check_layers, check_model
+from napari_gausstex.layers.outputs.results import plain, wants_variance
+from napari_gausstex.layers.reading.layer_slice import LoadedPart, class_keywords
+from napari_gausstex.layers.reading.training import (
+    TrainingImage,
+    given_model,
+    known_part,
+    needs_fit,
+)
+from napari_gausstex.layers.retouching.edits import Edit, listed
+from napari_gausstex.layers.retouching.history import UNCERTAINTY, Fill, History, Request
+from napari_gausstex.layers.retouching.runs import solve
+from napari_gausstex.numerics.box import Box
+from napari_gausstex.numerics.neighbours import dilate
+
+_MARGIN = {2: 64, 3: 16}  # pixels of texture round a stroke, at least; more costs time
+_MOST_PIXELS = 2**24  # a stroke across more is filled as a run is, by blocks if need be
+_TRIALS: tuple[tuple[Method, int], ...] = ("auto", 0), ("gaussian", 10), ("patches", 3)
+_READ = "result", "record"
+_OF_LAYERS = ("region", "example", "model", "plane", "draws", "source", "patch_variance")
+
+
+def warm_up(history: History, *, progress: Progress | None = None) -> None:
+    """Do what only a first stroke would: copy the image, and load the code for each method."""
+    with tracking(progress):
+        _ = history.arrays
+    noise = np.random.default_rng(0).normal(size=(48, 48))
+    hole = np.pad([[True]], 24)[:48, :48]
+    with quietly():
+        for method, grow in _TRIALS:
+            draw = gt.inpaint(noise, hole, method=method, grow=grow, seed=0, progress=progress)
+            if method != "patches":
+                draw.compute_variance(progress=progress)
+
+
+def draw_again(history: History, **hooks: Any) -> Edit:
+    """Another draw of the last fill, in its place. The `hooks` are those of `heal`."""
+    last = history.fills[-1].request
+    request = replace(last, settings=last.settings | {"seed": None})
+    if request.stroke:
+        return heal(history, request, again=True, **hooks)
+    return solve(history, request, True, **hooks)
+
+
+def heal(
+    history: History,
+    request: Request,
+    *,
+    again: bool = False,
+    progress: Progress | None = None,
+    preview: Callable[[Any], object] | None = None,
+) -> Edit:
+    """Fill the request's marks, and nothing else. `preview` gets the edit before its variance."""
+    image, settings, places = history.image, request.settings, request.marks.places
+    dims, number = settings.get("spatial_dims", 2), len(history.fills) + (not again)
+    options = {key: value for key, value in settings.items() if key not in _OF_LAYERS}
+    options["missing"] = "keep"
+    if options.get("seed") is not None:  # or all strokes would have the same grain
+        options["seed"] += number - 1
+    bounds = Box.at(places.min(1), np.ptp(places, axis=1) + 1)
+    margin = max(_MARGIN[dims], int(len(request.marks) ** (1 / dims))) + options.get("grow", 0)
+    whole = Box.whole(grid_shape(image))
+    box = bounds.grown([0] * (image.ndim - dims) + [margin] * dims) & whole
+    if settings.get("region") is not None or np.prod(box.shape) > _MOST_PIXELS:
+        flat = np.prod(box.shape[:-dims]) == 1
+        options |= {"plane": box.start[:-dims] if flat else (), "draws": 1, "source": False}
+        return solve(history, replace(request, settings=settings | options), again, progress)
+
+    data, record = (history.view(x, before_last=again)[0][box.within(whole)[1:]] for x in _READ)
+    stroke = np.zeros(box.shape, request.marks.values.dtype)
+    stroke[tuple(places - np.c_[list(box.start)])] = request.marks.values
+    if isinstance(request.mask, Labels):  # other marks cover flaws too, which must not spread
+        waiting = (np.asarray(pixels(request.mask)[box.within(whole)]) != 0) & (record == 0)
+        if (waiting := waiting & (stroke == 0)).any():
+            hidden = np.broadcast_to(waiting.T, data.shape[::-1]).T
+            data = np.ma.masked_array(data, np.ma.getmaskarray(data) | hidden)
+    with tracking(progress):
+        options |= _source_of_texture(history, settings, options, data, stroke)
+    with quietly():
+        draw = gt.inpaint(data, stroke, progress=progress, **options)
+    told = {key: getattr(draw.report, key) for key in ("models", "methods", "warnings")}
+    where = filled(draw)
+    facts = plain(DEFAULTS | options | settings | told | {"seed": draw.seed, "missing": "keep"})
+    facts |= {"image": image.name, "mask": getattr(request.mask, "name", None)}
+
+    def edit(parts: dict[str, Array]) -> Edit:
+        changes = listed(history, {"result": draw.result} | parts, where, box.start, number)
+        peaks = {role: float(np.nanmax(abs(x[where]), initial=0)) for role, x in parts.items()}
+        fill = Fill(request, changes, facts | {"pixels": len(changes["record"][0])}, peaks)
+        return Edit(history, fill, again=again)
+
+    if not wants_variance(facts):
+        return edit({})
+    if preview:
+        preview(edit({}))
+    return edit(_uncertainty(draw, data, stroke, record != 0, options, progress))
+
+
+def _source_of_texture(
+    history: History, settings: dict[str, Any], options: dict[str, Any], data: Array, stroke: Array
+) -> dict[str, Any]:
+    """The keywords of `gt.inpaint` that say what the pixels are, and what is to be imitated."""
+    image, dims = history.image, options.get("spatial_dims", 2)
+    model, example = settings.get("model", "learnt"), settings.get("example")
+    axis = -1 if is_rgb(image) else None
+    found = class_keywords(image, model, options) | {"channel_axis": axis}
+    check_layers(image, None, None, example, classes="categorical" in found)
+    check_model(model, options)
+    if not needs_fit(model):
+        return found | {"example": example and pixels(example), "model": given_model(model)}
+    if example is not None:
+        return found | {"model": TrainingImage.of(example, None, dims).model(model)}
+    part = LoadedPart(data, stroke, None, axis, dims, (0,) * dims)
+    return found | {"model": known_part(part, options).model(model)}
+
+
+def _uncertainty(
+    draw: gt.Result,
+    data: Array,
+    stroke: Array,
+    simulated: Array,
+    options: dict[str, Any],
+    progress: Progress | None,
+) -> dict[str, Array]:
+    """The kriging, innovation and variance given measured pixels alone.
+
+    A stroke continues the earlier fills that it touches, but they tell nothing of the truth.
+    """
+    holes = stroke != 0
+    joined = ndimage.binary_propagation(dilate(holes, 1) & simulated, mask=simulated)
+    if not (joined & ~holes).any() or (holes | joined).mean() > 0.5:
+        draw.compute_variance(progress=progress)
+        return {role: getattr(draw, role) for role in UNCERTAINTY}
+    if "patches" not in draw.report.models and options["model"] is None:
+        options = options | {"method": "gaussian"}
+    with quietly():
+        wider = gt.inpaint(data, holes | joined, progress=progress, **options)
+    variance = wider.compute_variance(progress=progress)
+    innovation = draw.result - wider.kriging
+    return {"kriging": wider.kriging, "innovation": innovation, "variance": variance}

@@ -1,0 +1,149 @@
+"""The arrays of a retouched image, and the fills that made them."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Labels, Layer
+
+from napari_gausstex._cached import cached_property
+from napari_gausstex.layers.grid import is_large, is_rgb, pixels
+from napari_gausstex.layers.overlay import Change, Overlay, Scattered
+from napari_gausstex.models.layout import Layout
+
+UNCERTAINTY = ("kriging", "innovation", "variance")
+_MOST_COPIED = 2**26  # values; with the kriging, the copies then near a gigabyte
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """What to fill and how, which is all that another draw needs."""
+
+    marks: Scattered
+    mask: Layer | None
+    settings: dict[str, Any]
+    """The other keywords of `layers.inpaint`."""
+    repainted: tuple[Scattered, ...] = ()
+    """Where earlier fills were painted over, and so are to go."""
+    stroke: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Fill:
+    """One step of retouching. It holds the pixels that it changed, and no others."""
+
+    request: Request
+    changes: dict[str, list[Change]]
+    """For each role, one for each level."""
+    record: dict[str, Any]
+    """Its settings, its seed and its report."""
+    peaks: dict[str, float] = field(default_factory=dict)
+    """The greatest magnitude of each part of the uncertainty; empty if none was computed."""
+
+
+class History:
+    """An image with the fills so far. The image itself is only read.
+
+    Attributes
+    ----------
+    fills : list of Fill
+        Those in force, in order. The record labels the first one's pixels 1, and so on.
+    """
+
+    def __init__(self, image: Image) -> None:
+        self.image = image
+        self.fills: list[Fill] = []
+        self._done: list[tuple[Fill | None, Fill]] = []  # each took the first off for the second
+        self._undone: list[tuple[Fill | None, Fill]] = []
+        self.roles = ("result", *(() if isinstance(image, Labels) else UNCERTAINTY), "record")
+
+    @cached_property
+    def arrays(self) -> dict[str, list[Any]]:
+        """For each role, its levels. What is too large to copy is overlaid. Slow at first."""
+        image, data = self.image, pixels(self.image)
+        if is_large(image) or data.size > _MOST_COPIED:
+            levels = image.data if image.multiscale else [data]
+            return {role: [self._overlaid(role, x) for x in levels] for role in self.roles}
+        loaded = self._overlaid("result", data)[...]
+        blank = {role: self._overlaid(role, loaded) for role in self.roles[1:]}
+        # Pages of zeros take no memory until they are written.
+        return {"result": [loaded]} | {
+            role: [np.asarray(x) if role == "kriging" else np.zeros(x.shape, x.dtype)]
+            for role, x in blank.items()
+        }
+
+    @property
+    def can_undo(self) -> bool:
+        """Whether a step was taken."""
+        return bool(self._done)
+
+    @property
+    def can_redo(self) -> bool:
+        """Whether a step was undone, and none taken since."""
+        return bool(self._undone)
+
+    def view(self, role: str, *, before_last: bool = False) -> list[Overlay]:
+        """A role's levels as they are, or as they were before the last fill."""
+        levels, rgb = self.arrays[role], is_rgb(self.image) and role != "record"
+        if isinstance(levels[0], Overlay):
+            copies = [level.copy() for level in levels]
+            for copy in copies if before_last else ():
+                copy.changes.pop()
+            return copies
+        # A change that was swapped in holds what was there before.
+        return [Overlay(levels[0], self.fills[-1].changes[role] if before_last else (), rgb=rgb)]
+
+    def copied(self) -> dict[str, list[Any]]:
+        """Other `arrays` with the same content."""
+        return {role: [x.copy() for x in levels] for role, levels in self.arrays.items()}
+
+    def add(self, fill: Fill, *, again: bool = False) -> None:
+        """Take a step: a new fill, or `again` the last one in its place."""
+        self._undone.clear()
+        self._done.append((self.fills[-1] if again else None, fill))
+        self._exchange(*self._done[-1])
+
+    def amend(self, fill: Fill) -> None:
+        """Put a fill in place of the last, as part of the same step."""
+        replaced, last = self._done.pop()
+        self._done.append((replaced, fill))
+        self._exchange(last, fill)
+
+    def undo(self) -> None:
+        """Take the last step back."""
+        self._undone.append(self._done.pop())
+        self._exchange(*reversed(self._undone[-1]))
+
+    def redo(self) -> None:
+        """Take the step that was last undone."""
+        self._done.append(self._undone.pop())
+        self._exchange(*self._done[-1])
+
+    def _exchange(self, old: Fill | None, new: Fill | None) -> None:
+        if old is not None:
+            self._toggle(self.fills.pop())
+        if new is not None:
+            self.fills.append(new)
+            self._toggle(new)
+
+    def _toggle(self, fill: Fill) -> None:
+        """Lay a fill on top, or lift it off if it lies there."""
+        for role, changes in fill.changes.items():
+            for level, change in zip(self.arrays[role], changes, strict=True):
+                if not isinstance(level, Overlay):
+                    assert isinstance(change, Scattered)  # only large layers go by blocks
+                    change.swap(level)
+                elif change in level.changes[-1:]:
+                    level.changes.pop()
+                else:
+                    level.changes.append(change)
+
+    def _overlaid(self, role: str, level: Any) -> Overlay:
+        """What a role shows where nothing is filled."""
+        rgb, floats = is_rgb(self.image), Layout(np.dtype(level.dtype), None, 2).float_dtype
+        grid = tuple(level.shape[: self.image.ndim])
+        if role == "record":
+            return Overlay(np.broadcast_to(np.uint16(0), grid), rgb=False)
+        if role in ("result", "kriging"):
+            return Overlay(level, rgb=rgb, dtype=floats if role == "kriging" else None)
+        return Overlay(np.broadcast_to(floats.type(0), grid + (3,) * rgb), rgb=rgb)

@@ -1,0 +1,167 @@
+"""The layers that show a retouched image in a viewer: result, uncertainty and record."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from napari.components import LayerList, ViewerModel
+from napari.layers import Image, Labels, Layer
+
+from napari_gausstex.layers.grid import pixels, placement
+from napari_gausstex.layers.outputs.publish import METADATA_KEY, Steps, publish
+from napari_gausstex.layers.outputs.results import LayerTemplate, part_look
+from napari_gausstex.layers.retouching.edits import Edit
+from napari_gausstex.layers.retouching.history import UNCERTAINTY, History
+
+_SEE_THROUGH = ("additive", "minimum", "multiplicative")
+_in_viewer: WeakKeyDictionary[LayerList, list["WorkingLayers"]] = WeakKeyDictionary()
+
+
+class WorkingLayers:
+    """A `History` and the layers that show its arrays, by role."""
+
+    def __init__(self, image: Image) -> None:
+        self.history, self._source = History(image), image.data
+        self.layers: dict[str, Layer] = {}
+        self.added: set[str] = set()  # the roles that ever had a layer
+        self._template = LayerTemplate.of(image, placement(image))
+
+    @classmethod
+    def find(cls, viewer: ViewerModel, layer: Layer | None) -> "WorkingLayers | None":
+        """Those of an image or of its result. They outlast a widget, but not the result layer."""
+        kept = _in_viewer.setdefault(viewer.layers, [])
+        for stale in [x for x in kept if not x._is_current(viewer)]:
+            kept.remove(stale)
+            stale._release(viewer)
+        for working in kept:  # less the layers that went, or that a script has taken over
+            working.layers = {k: x for k, x in working.layers.items() if working._shows(viewer, k)}
+        own = (x for x in kept if layer is x.history.image or layer is x.layers.get("result", x))
+        return next(own, None)
+
+    @classmethod
+    def of(cls, viewer: ViewerModel, image: Image) -> "WorkingLayers":
+        """The same, begun if there are none."""
+        working = cls.find(viewer, image)
+        if working is None or not working.layers:  # the image may have changed since
+            kept = _in_viewer[viewer.layers]
+            kept[:] = [*(x for x in kept if x is not working), working := cls(image)]
+        return working
+
+    def reveal(self) -> Layer:
+        """The result layer, made visible."""
+        if not (result := self.layers["result"]).visible:
+            result.visible = True
+        return result
+
+    def add(self, edit: Edit) -> None:
+        """Take an edit, or the rest of one that was taken as a preview."""
+        fills, fill = self.history.fills, edit.fill
+        if fills and fills[-1].request is fill.request and fill.request.stroke:
+            self.history.amend(fill)
+            self.refresh(UNCERTAINTY)
+            return
+        if edit.arrays:
+            self.history.arrays, edit.arrays = edit.arrays, None
+        self.history.add(fill, again=edit.again)
+        self.refresh(self.history.roles)
+
+    def adding(self, viewer: ViewerModel, roles: tuple[str, ...]) -> Steps:
+        """Add the layers of these roles that the viewer lacks."""
+        for role in roles:
+            if role not in self.history.roles or self._shows(viewer, role):
+                continue
+            layer = self._new_layer(role)
+            publish(viewer, [layer])
+            # An earlier run's layer of the same name may have taken the data.
+            self.layers[role] = next(x for x in viewer.layers if _same_data(x, layer))
+            self.added.add(role)
+            self._label(role)
+            image = self.history.image
+            if role == "result" and (image.opacity < 1 or image.blending in _SEE_THROUGH):
+                image.visible = False  # or its flaws would show through
+            yield None
+
+    def refresh(self, roles: tuple[str, ...]) -> None:
+        """Show what the history now holds."""
+        for role, layer in self.layers.items():
+            self._label(role)
+            if role in roles:
+                if role in UNCERTAINTY[1:] and (peak := self._peak(role)):
+                    limits = part_look(role, peak, self._template)["contrast_limits"]
+                    layer.contrast_limits_range = layer.contrast_limits = limits
+                if pixels(layer) is self.history.arrays[role][0]:
+                    layer.refresh(extent=False, highlight=False)
+                else:
+                    layer.data = self._data(role)
+
+    @contextmanager
+    def showing_original(self, *others: Layer | None) -> Iterator[None]:
+        """Hide these layers, and some `others`, for as long as it lasts."""
+        image = self.history.image
+        hidden = [x for x in (*self.layers.values(), *others) if x is not None and x.visible]
+        toggled = [(x, x.mode) for x in hidden + ([] if image.visible else [image])]
+        for layer, _ in toggled:
+            layer.visible = not layer.visible
+        try:
+            yield
+        finally:
+            for layer, mode in toggled:
+                layer.visible, layer.mode = layer is not image, mode
+
+    def _new_layer(self, role: str) -> Layer:
+        image, data = self.history.image, self._data(role)
+        self._template = template = LayerTemplate.of(image, placement(image))
+        if role == "record":
+            return template.record_layer(data)
+        look = part_look(role, self._peak(role), template)
+        if role == "result":
+            look = look | {"opacity": image.opacity}
+        layer = template.layer(role, data, {}, visible=role == "result", **look)
+        if role == "result" and isinstance(image, Image):
+            layer.contrast_limits_range = image.contrast_limits_range
+        return layer
+
+    def _data(self, role: str) -> Any:
+        levels = self.history.arrays[role]
+        return levels if len(levels) > 1 else levels[0]
+
+    def _peak(self, role: str) -> float:
+        return max((fill.peaks.get(role, 0) for fill in self.history.fills), default=0)
+
+    def _label(self, role: str) -> None:
+        """Write the last fill's settings into a layer, and all fills' into the record."""
+        fills, layer = self.history.fills, self.layers[role]
+        facts = (fills[-1].record if fills else {}) | {"role": role}
+        facts["retouched"] = len(fills) != 1 or fills[0].request.stroke
+        if role == "record":
+            facts["fills"] = [fill.record for fill in fills]
+            layer.features = {
+                "index": np.arange(1, len(fills) + 1),
+                "seed": np.array([fill.record["seed"] for fill in fills], object),
+                "method": ["; ".join(fill.record.get("methods", ())) for fill in fills],
+            }
+        layer.metadata[METADATA_KEY] = facts
+
+    def _shows(self, viewer: ViewerModel, role: str) -> bool:
+        layer = self.layers.get(role)
+        if layer is None or layer not in viewer.layers:
+            return False
+        return pixels(layer) is self.history.arrays[role][0]
+
+    def _is_current(self, viewer: ViewerModel) -> bool:
+        """Whether the result is still there, and the image is still the one that it was made of."""
+        image = self.history.image
+        alive = self._shows(viewer, "result") if self.layers else image in viewer.layers
+        return alive and image.data is self._source
+
+    def _release(self, viewer: ViewerModel) -> None:
+        """Without their result, the other layers are stale, and the next run may replace them."""
+        if not self._shows(viewer, "result"):
+            for layer in self.layers.values():
+                layer.metadata[METADATA_KEY].pop("retouched", None)
+
+
+def _same_data(first: Layer, second: Layer) -> bool:
+    return isinstance(first, Image | Labels) and pixels(first) is pixels(second)
