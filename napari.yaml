@@ -15,12 +15,27 @@ contributions:
     - id: napari-gausstex.inspect
       title: Inspect texture
       python_name: napari_gausstex.widgets:InspectWidget
+    - id: napari-gausstex.read_image
+      title: Read an image with its scale and header
+      python_name: napari_gausstex.viewer_files.commands:image_reader
+    - id: napari-gausstex.read_model
+      title: Read a texture model
+      python_name: napari_gausstex.viewer_files.commands:model_reader
+    - id: napari-gausstex.open_image
+      title: Open with scale and header
+      python_name: napari_gausstex.viewer_files.commands:open_image
+    - id: napari-gausstex.write
+      title: Save with scale and header
+      python_name: napari_gausstex.viewer_files.commands:write
     - id: napari-gausstex.sample_table
       title: Open the scratched table
       python_name: napari_gausstex._samples:table
     - id: napari-gausstex.sample_lawn
       title: Open the lawn
       python_name: napari_gausstex._samples:lawn
+    - id: napari-gausstex.sample_bricks
+      title: Open the brick wall
+      python_name: napari_gausstex._samples:bricks
     - id: napari-gausstex.sample_wood
       title: Open the generated wood
       python_name: napari_gausstex._samples:wood
@@ -33,6 +48,32 @@ contributions:
     - id: napari-gausstex.sample_sky
       title: Open the generated sky
       python_name: napari_gausstex._samples:sky
+  readers:
+    # napari goes by the name alone, and asks the user when two plugins match. With *.tif here,
+    # every plain TIFF would raise that question, so a calibrated one opens from the File menu.
+    - command: napari-gausstex.read_image
+      accepts_directories: true
+      filename_patterns: [
+        "*.fits", "*.fit", "*.fts", "*.fz", "*.fits.gz", "*.fit.gz", "*.fts.gz",
+        "*.mrc", "*.mrcs", "*.st", "*.ali", "*.rec", "*.map",
+        "*.mrc.gz", "*.mrcs.gz", "*.st.gz", "*.ali.gz", "*.rec.gz", "*.map.gz",
+        "*.ome.tif", "*.ome.tiff", "*.ome.btf",
+        "*.zarr",
+      ]
+    - command: napari-gausstex.read_model
+      filename_patterns: ["*.gausstex"]
+  writers:
+    # A writer of two layer types ranks after napari's own, which so keeps .tif unless asked.
+    - command: napari-gausstex.write
+      display_name: with scale and header
+      layer_types: ["image?", "labels?"]
+      filename_extensions: [
+        ".tif", ".tiff", ".btf", ".ome.tif", ".ome.tiff",
+        ".fits", ".fit", ".fts", ".fz", ".fits.gz", ".fit.gz", ".fts.gz",
+        ".mrc", ".mrcs", ".st", ".ali", ".rec", ".map",
+        ".mrc.gz", ".mrcs.gz", ".st.gz", ".ali.gz", ".rec.gz", ".map.gz",
+        ".zarr",
+      ]
   widgets:
     - command: napari-gausstex.inpaint
       display_name: Inpaint texture
@@ -42,7 +83,12 @@ contributions:
       display_name: Synthesize texture
     - command: napari-gausstex.inspect
       display_name: Inspect texture
+    - command: napari-gausstex.open_image
+      display_name: Open with scale and header
+      autogenerate: true
   menus:
+    napari/file/io_utilities:
+      - command: napari-gausstex.open_image
     napari/file/new_layer:
       - command: napari-gausstex.synthesize
     napari/layers/filter:
@@ -58,6 +104,9 @@ contributions:
     - key: lawn
       display_name: Lawn (photograph)
       command: napari-gausstex.sample_lawn
+    - key: bricks
+      display_name: Brick wall, for patches (photograph)
+      command: napari-gausstex.sample_bricks
     - key: wood
       display_name: Wood with a knot (generated)
       command: napari-gausstex.sample_wood

@@ -1,13 +1,11 @@
 """Sample images with their masks, as napari's layer tuples. They need no network and no napari."""
 
-from typing import Any
-
 import numpy as np
 from PIL import Image
 from scipy import ndimage
 from skimage import data, draw
 
-LayerData = tuple[np.ndarray, dict[str, Any], str]
+from napari_gausstex._types import LayerData
 
 
 def table() -> list[LayerData]:
@@ -22,6 +20,12 @@ def lawn() -> list[LayerData]:
     """Mown grass: a corner of scikit-image's ``camera``, CC0 by Lav Varshney."""
     image = data.camera()[320:470, 392:].copy()
     return _sample("lawn", image, mask=_ellipse(image, centre=(75, 62), radii=(26, 30)))
+
+
+def bricks() -> list[LayerData]:
+    """A wall, whose joints call for patches: scikit-image's ``brick``, CC0 from CC0Textures."""
+    image = data.brick()
+    return _sample("bricks", image, mask=_ellipse(image, centre=(270, 250), radii=(44, 52)))
 
 
 def wood() -> list[LayerData]:

@@ -6,6 +6,8 @@ import numpy as np
 
 Array: TypeAlias = np.ndarray[Any, Any]
 Shape = tuple[int, ...]
+LayerData = tuple[Any, dict[str, Any], str]
+"""napari's tuple of a layer's data, its keywords and its type."""
 
 
 def trailing(*index: Any) -> tuple[Any, ...]:

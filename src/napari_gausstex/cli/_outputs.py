@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,17 +9,14 @@ import typer
 
 from napari_gausstex.engine.report import Report
 from napari_gausstex.engine.result import filled
-from napari_gausstex.files import formats
+from napari_gausstex.files import formats, parts
 from napari_gausstex.files.palettes import indexed
-from napari_gausstex.files.picture import Picture, Tie
+from napari_gausstex.files.picture import Picture
 from napari_gausstex.files.units import Calibration
-from napari_gausstex.models.layout import Layout
 from napari_gausstex.tiling.graphs import is_lazy
 
 from ._batch import Task
 from ._inputs import Image
-
-_POWERS = {"kriging": 0, "innovation": 1, "variance": 2}
 
 
 def write_result(
@@ -37,7 +33,7 @@ def write_result(
         "mask": lambda: planned_mask(task, image),
     }
     planned = {
-        part: maps[part]() if part in maps else _planned(output, part, path)
+        part: maps[part]() if part in maps else parts.planned(output, part, path)
         for part, path in task.targets.items()
     }
 
@@ -58,7 +54,7 @@ def write_result(
         for method, count in report.methods.items():
             typer.echo(f"{count} window{'s' * (count > 1)} by {method}")
         invalid = output.invalid
-        if "variance" in planned or (planned.keys() & _POWERS and "patches" in report.models):
+        if "variance" in planned or (planned.keys() & parts.POWERS and "patches" in report.models):
             result.compute_variance(progress=task.progress)
         if invalid is not None:  # The job gives back untouched what it was told to keep.
             invalid = invalid & ~filled(result)
@@ -80,7 +76,7 @@ def planned_mask(task: Task, image: Image) -> Picture:
         raise ValueError(f"Cannot write {path}: the mask would replace its image.")
     if path.suffix.lower() in (".jpg", ".jpeg"):
         raise ValueError(f"Cannot write {path}: JPEG would blur the marks. Use .png or .tif.")
-    return _grid(image, np.uint8)
+    return parts.grid(image.picture, image.channel_axis, np.uint8)
 
 
 def white(mask: Any) -> Any:
@@ -90,40 +86,7 @@ def white(mask: Any) -> Any:
 
 def _planned_source(image: Image, spatial_dims: int) -> Picture:
     """The image's grid, with a pixel's coordinates as its channels."""
-    grid = _grid(image, np.int32)
+    grid = parts.grid(image.picture, image.channel_axis, np.int32)
     unit = image.picture.calibration and Calibration(unit="pixel")
     coordinates = replace(grid, axes=f"{grid.axes}S", calibration=unit)
     return coordinates.blank((*grid.pixels.shape, spatial_dims), np.int32)
-
-
-def _grid(image: Image, dtype: Any) -> Picture:
-    """The image's pixels and coordinates, with no channels and nothing about its values."""
-    picture = image.picture
-    axes, shape = list(picture.axes), list(picture.pixels.shape)
-    if image.channel_axis is not None:
-        del axes[image.channel_axis], shape[image.channel_axis]
-    grid = replace(
-        picture.derived(Tie.SCENE, Tie.GRID),
-        axes="".join("Q" if axis in "CS" else axis for axis in axes),
-        nodata=None,
-        invalid=None,
-        calibration=None,
-        alpha=False,
-        palette=None,
-        power=1,  # not the file's values, so not packed as they are
-    )
-    return grid.blank(tuple(shape), dtype)
-
-
-def _planned(output: Picture, part: str, path: Path) -> Picture:
-    if part == "result":
-        return output.blank(output.pixels.shape, output.pixels.dtype)
-    dtype = Layout(output.pixels.dtype, None, 2).float_dtype
-    if formats.by_ending(path) is formats.MRC:
-        dtype = np.dtype(np.float32)
-    floats = replace(output.blank(output.pixels.shape, dtype), alpha=False, palette=None)
-    if not (power := _POWERS[part]):
-        return floats.derived(Tie.VALUES, Tie.SCENE, Tie.GRID)
-    calibration = output.calibration and output.calibration.of_differences(power)
-    differences = floats.derived(Tie.SCENE, Tie.GRID)
-    return replace(differences, nodata=None, calibration=calibration, power=power)

@@ -29,6 +29,8 @@ class Format(NamedTuple):
         it computes no pixels.
     ``write(path, picture)``
         Write a prepared picture, whose arrays take a slice for each axis.
+
+    A format of several images a file also has ``members(path)``, as below.
     """
 
     name: str
@@ -103,6 +105,13 @@ def read(name: Path) -> Picture:
         if picture.pixels.dtype.kind not in "biuf":
             raise ValueError(f"its values are {picture.pixels.dtype}, and not real numbers.")
         return sidecars.read(path, replace(picture, source=name))
+
+
+def members(path: Path) -> list[str | None]:
+    """The names in brackets of a file's images, the main one first. None is the file itself."""
+    with blaming("read", path):
+        listing = getattr(_by_content(path).module, "members", None)
+        return (listing and listing(path.absolute())) or [None]
 
 
 def _by_content(path: Path) -> Format:

@@ -183,6 +183,18 @@ def _placed_by(header: Any) -> str:
     return "start" if started and not any(header.origin.item()) else "origin"
 
 
+def position(picture: Picture) -> dict[str, float]:
+    """The centre of the first voxel, in angstroms."""
+    header = picture.extra("mrc-header")
+    cell, way, centre = _cell_axes(header), _placed_by(header), {}
+    for axis, step in picture.steps.items():
+        if way == "start":
+            centre[axis] = step.size * int(header[f"n{axis.lower()}start"])
+        elif way == "origin":
+            centre[axis] = float(header.origin[cell[axis]])
+    return centre
+
+
 def _finer(source: Any, zoom: int) -> Any:
     """The cell stays as it is, and is sampled more finely."""
     header, cell, way = source.copy(), _cell_axes(source), _placed_by(source)

@@ -16,6 +16,7 @@ _LENGTHS = {
 _METRES = {names[0]: metres for names, metres in _LENGTHS.items()}
 _NAMES = {name.lower(): names[0] for names in _LENGTHS for name in names} | {"s": "second"}
 _SYMBOLS = {names[0]: names[1] for names in _LENGTHS} | {"second": "s", "millisecond": "ms"}
+_SYMBOLS |= {"degree": "deg", "arcminute": "arcmin", "arcsecond": "arcsec"}
 
 
 class Step(NamedTuple):

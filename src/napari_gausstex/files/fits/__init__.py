@@ -19,7 +19,7 @@ try:
 except ImportError:
     raise ImportError('FITS needs astropy: pip install "napari-gausstex[fits]"') from None
 
-from napari_gausstex.files.fits.reading import read
+from napari_gausstex.files.fits.reading import members, read
 from napari_gausstex.files.fits.writing import holds, prepare, write
 
-__all__ = ["holds", "prepare", "read", "write"]
+__all__ = ["holds", "members", "prepare", "read", "write"]

@@ -23,6 +23,7 @@ from napari_gausstex.files.units import Calibration, Step
 from napari_gausstex.files.unpacked import Stored, Unpacked, unpacked
 
 SCALED = "the scaled integers (their values are written as floats)"
+_SKY = re.compile(r"RA--|DEC-|.LON|.LAT|..LN|..LT")
 _DISTORTION_TABLES = ("WCSDVARR", "D2IMARR")
 
 
@@ -73,9 +74,7 @@ def read(path: Path, member: str | None = None) -> Picture:
     """The member, or SCI, or the first image: lazily, with its rows in the file's order."""
     file = unpacked(path)
     with warnings.catch_warnings(action="ignore"), _open(file) as opened:
-        units = [unit for unit in opened if hasattr(unit, "fileinfo")]  # not the corrupted
-        for card in (card for unit in units for card in unit.header.cards):
-            card.verify("silentfix+ignore")
+        units = _sound(opened)
         labels = _labels(units)
         index, *alike = _candidates(units, labels, member)
         picture = _image(file, units[index], index, units[0].header)
@@ -93,6 +92,27 @@ def read(path: Path, member: str | None = None) -> Picture:
     return picture.adding(*_remainder(units, labels, spans, place))
 
 
+def members(path: Path) -> list[str]:
+    """The labels of the images, from the one that `read` takes unasked."""
+    with warnings.catch_warnings(action="ignore"), _open(unpacked(path)) as opened:
+        units = _sound(opened)
+        labels = _labels(units)
+        first = _candidates(units, labels, None)[0]
+        others = [i for i in _images(units) if units[i].name not in _DISTORTION_TABLES]
+    return [labels[i] for i in dict.fromkeys([first, *others])]
+
+
+def _sound(opened: Any) -> list[Any]:
+    units = [unit for unit in opened if hasattr(unit, "fileinfo")]  # not the corrupted
+    for card in (card for unit in units for card in unit.header.cards):
+        card.verify("silentfix+ignore")
+    return units
+
+
+def _images(units: list[Any]) -> list[int]:
+    return [i for i, unit in enumerate(units) if unit.is_image and len(unit.shape) > 1]
+
+
 def _labels(units: list[Any]) -> list[str]:
     """The shortest name in brackets that tells each unit from the rest."""
     names = [unit.name.upper() for unit in units]
@@ -104,8 +124,7 @@ def _labels(units: list[Any]) -> list[str]:
 
 def _candidates(units: list[Any], labels: list[str], member: str | None) -> list[int]:
     """The image that is meant, and then those that might have been."""
-    images = [i for i, unit in enumerate(units) if unit.is_image and len(unit.shape) > 1]
-    if not images:
+    if not (images := _images(units)):
         raise ValueError("it holds no image.")
     if member is None:
         first = next((i for i in images if units[i].name.upper() == "SCI"), images[0])
@@ -162,6 +181,17 @@ def _steps(header: Any) -> dict[str, Step]:
         )
         if (size := hypot(*column)) and not header["CD?_?"]:
             steps[axis] = Step.of(size, str(header.get(f"CUNIT{j}") or ""))
+    return steps
+
+
+def matrix_steps(header: Any) -> dict[str, Step]:
+    """The size of the pixels by a CD matrix or by CDELT, in the unit that the standard implies."""
+    steps = _steps(header)
+    for j, axis in enumerate("XY", 1):
+        if size := hypot(*(number(header, f"CD{i}_{j}", 0) for i in (1, 2))):
+            steps[axis] = Step.of(size, str(header.get(f"CUNIT{j}") or ""))
+        if axis in steps and not steps[axis].unit and _SKY.match(str(header.get(f"CTYPE{j}"))):
+            steps[axis] = Step(steps[axis].size, "deg")
     return steps
 
 

@@ -1,6 +1,6 @@
 """TIFF, with its OME, ImageJ, GeoTIFF and BigTIFF forms."""
 
-from napari_gausstex.files.tiff.reading import read
+from napari_gausstex.files.tiff.reading import members, read
 from napari_gausstex.files.tiff.writing import holds, prepare, write
 
-__all__ = ["holds", "prepare", "read", "write"]
+__all__ = ["holds", "members", "prepare", "read", "write"]

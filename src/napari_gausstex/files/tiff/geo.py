@@ -7,12 +7,27 @@ from xml.etree.ElementTree import Element, SubElement, fromstring, tostring
 import numpy as np
 
 from napari_gausstex.files.picture import Extra, Picture, Tie
-from napari_gausstex.files.tiff.tags import Tag, text
-from napari_gausstex.files.units import Calibration
+from napari_gausstex.files.tiff.tags import Tag, by_page, text
+from napari_gausstex.files.units import Calibration, Step
 
 _SCALE, _TIE_POINTS, _TRANSFORM, _KEYS, _RPC = 33550, 33922, 34264, 34735, 50844
 _METADATA, NODATA = 42112, 42113
 _PIXEL_IS_POINT = [1025, 0, 1, 2]
+_MODEL, _GEOGRAPHIC, _ANGLES, _LENGTHS, _DEGREE = 1024, 2, 2054, 3076, 9102
+_UNITS = {9001: "meter", 9002: "foot", 9003: "survey_foot", 9101: "radian", _DEGREE: "degree"}
+
+
+def steps(picture: Picture) -> dict[str, Step]:
+    """The size of the pixels on the ground, if the tags give one."""
+    values = {tag.code: tag.value for tag in by_page(picture)[0]}
+    if _TRANSFORM in values:
+        sizes = np.hypot(*np.reshape(values[_TRANSFORM], (4, 4))[:2, :2])
+    else:
+        sizes = np.abs(values.get(_SCALE, ())[:2])
+    entries = values.get(_KEYS, ())
+    keys = dict(zip(entries[4::4], entries[7::4], strict=False))
+    code = keys.get(_ANGLES, _DEGREE) if keys.get(_MODEL) == _GEOGRAPHIC else keys.get(_LENGTHS)
+    return {a: Step(float(n), _UNITS.get(code or 0, "")) for a, n in zip("XY", sizes, strict=False)}
 
 
 def zoomed(tags: list[Tag], zoom: int) -> list[Tag]:

@@ -52,6 +52,14 @@ def read(path: Path, member: str | None = None) -> Picture:
         return picture
 
 
+def members(path: Path) -> list[str]:
+    """The numbers of the images, if there are several, from the one that `read` takes unasked."""
+    with series.opened(path) as file:
+        images = _images(series.of(file))
+        numbers = dict.fromkeys([_chosen(images, None), *range(len(images))])
+    return list(map(str, numbers)) if len(numbers) > 1 else []
+
+
 def _images(found: list[Any]) -> list[Any]:
     """The series that are neither masks nor smaller copies."""
     levels = {level.keyframe.offset for each in found for level in each.levels[1:]}

@@ -77,13 +77,45 @@ def _coordinates(root: Path) -> set[Path]:
     return found
 
 
-def _chosen(root: Path, member: str | None, coordinates: set[Path]) -> Path:
+def members(path: Path) -> list[str | None]:
+    """The names of the images, and then of their labels."""
+    root = path.resolve()
+    coordinates = _coordinates(root)
+    names = {node: name for node, name in _names(root).items() if node not in coordinates}
+    return [names[node] or None for node in sorted(names, key=_is_labels)]
+
+
+def coarser_levels(picture: Picture) -> list[Any]:
+    """The other levels of the pyramid that a picture was read from, lazily."""
+    source = picture.extra("zarr")
+    nodes = ngff.levels(source.image, source.pyramids[0])[1:] if source.pyramids else []
+    arrays = [zarr.open_array(node, mode="r") for node in nodes if stores.shape(node)]
+    return [lazy(array, source.root, picture.axes, array.chunks) for array in arrays]
+
+
+def is_labels(picture: Picture) -> bool:
+    """Whether OME-Zarr calls a picture a label image."""
+    return _is_labels(picture.extra("zarr").image) and picture.pixels.dtype.kind in "biu"
+
+
+def _is_labels(node: Path) -> bool:
+    listed = ngff.metadata(node.parent).get("labels") if node.parent.name == "labels" else None
+    return "image-label" in ngff.metadata(node) or node.name in (listed or ())
+
+
+def _names(root: Path) -> dict[Path, str]:
+    """The images in a store."""
     nodes = list(stores.nodes(root))
     groups = [node for node in nodes if ngff.multiscales(node)]
     levels = {level for g in groups for p in ngff.multiscales(g) for level in ngff.levels(g, p)}
     arrays = [node for node in nodes if len(stores.shape(node) or ()) > 1 and node not in levels]
     # A slash would end the file's name, so dots join the parts of a member's.
-    names = {node: ".".join(node.relative_to(root).parts) for node in sorted(groups + arrays)}
+    return {node: ".".join(node.relative_to(root).parts) for node in sorted(groups + arrays)}
+
+
+def _chosen(root: Path, member: str | None, coordinates: set[Path]) -> Path:
+    names = _names(root)
+    groups = [node for node in names if ngff.multiscales(node)]
     if member is None:
         found = [n for n in names if n not in coordinates and not {*n.parents} & {*groups}]
         found = found[:1] if "bioformats2raw.layout" in ngff.metadata(root) else found

@@ -1,0 +1,105 @@
+"""A picture's pixels as a layer holds them, and the way back."""
+
+from dataclasses import replace
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_gausstex._types import Array
+from napari_gausstex.files.blocks import as_blocks, lazy
+from napari_gausstex.files.palettes import coloured, indexed
+from napari_gausstex.files.picture import Picture
+from napari_gausstex.tiling.graphs import is_lazy
+
+_LARGEST_PLANE = 8192**2  # napari loads a single-scale plane whole
+_COARSEST = 2048
+_BULK, _SHOWN = (15, 85), (0.2, 99.8)  # percentiles
+_FENCE = 6  # widths of the bulk; cosmic rays, hot pixels and spikes lie further from it
+_SQUARE = 256
+_MOST_SAMPLED = 2**20  # values
+
+
+def is_rgb(picture: Picture) -> bool:
+    """Whether napari can show the samples as colours. Other channels get a slider."""
+    return picture.length("S") in (3, 4)
+
+
+def layer_order(picture: Picture) -> list[int]:
+    """The picture's axes in a layer's order: rows and columns last, but for colours."""
+    last = "YXS" if is_rgb(picture) else "YX"
+    return sorted(range(len(picture.axes)), key=lambda i: last.find(picture.axes[i]))
+
+
+def shown(stored: Picture) -> Picture:
+    """In colours, and with missing pixels as NaN or exactly the no-data value, if they can be."""
+    picture = coloured(stored)
+    pixels, nodata, missing = picture.pixels, picture.nodata, picture.invalid
+    if picture.nodata_is_rounded:
+        missing = picture.is_nodata() | (False if missing is None else missing)
+    if nodata is not None and pixels.dtype.kind == "f":
+        nodata = None if np.isnan(nodata) else float(pixels.dtype.type(nodata))
+    if missing is not None and (nodata is not None or pixels.dtype.kind == "f"):
+        pixels = np.where(missing, pixels.dtype.type(np.nan if nodata is None else nodata), pixels)
+    return replace(picture, pixels=pixels, nodata=nodata)
+
+
+def retouched(stored: Picture, pixels: Any) -> Picture:
+    """The picture with new pixels in place of those `shown`. The unchanged stay as they were."""
+    before, colours = shown(stored), coloured(stored)
+    if before.pixels is stored.pixels and before.invalid is None:
+        return replace(stored, pixels=pixels)
+    pixels = as_blocks(pixels, "auto")
+    same = (pixels == before.pixels) | (np.isnan(pixels) & np.isnan(before.pixels))
+    invalid = before.invalid
+    if invalid is not None:  # A filled pixel may keep one of its samples by chance.
+        samples = tuple(i for i, axis in enumerate(before.axes) if axis == "S")
+        invalid = invalid & same.all(samples, keepdims=True)
+    after = replace(colours, pixels=np.where(same, colours.pixels, pixels), invalid=invalid)
+    return indexed(after, stored)
+
+
+def thinned(picture: Picture, file: Path) -> list[Any]:
+    """Coarser levels for a plane too large to load, of every second row and column."""
+    levels, rows = [picture.pixels], picture.axes.index("Y")
+    if picture.length("Y") * picture.length("X") > _LARGEST_PLANE:
+        while max(levels[-1].shape[rows : rows + 2]) > _COARSEST:
+            step = slice(None, None, 2 ** len(levels))
+            level = picture.pixels[(*[slice(None)] * rows, step, step)]
+            # In a graph of its own, or napari's cache would keep every fine block that was read.
+            levels.append(lazy(level, file, picture.axes) if is_lazy(level) else level)
+    return levels[1:]
+
+
+def contrast_limits(picture: Picture) -> tuple[float, float]:
+    """Limits for a picture in a layer's order, that leave out missing pixels and outliers."""
+    dtype = picture.pixels.dtype
+    if dtype.kind == "b" or (is_rgb(picture) and dtype == np.uint8):
+        return 0, 1 if dtype.kind == "b" else 255
+    values = sample(picture)
+    values = values[np.isfinite(values) & (values != picture.nodata)].astype(float)
+    if not values.size:
+        return 0, 1
+    low, high = np.percentile(values, _BULK)
+    reach = _FENCE * (high - low) or np.inf
+    low, high = np.percentile(values[(low - reach <= values) & (values <= high + reach)], _SHOWN)
+    if low == high:  # as in a plane of flags
+        low, high = values.min(), values.max()
+    return float(low), float(high if high > low else low + max(abs(low), 1))
+
+
+def sample(picture: Picture) -> Array:
+    """Values from all over an array in memory, and from nine squares of a lazy one."""
+    pixels, rows = picture.pixels, picture.axes.index("Y")
+    if isinstance(pixels, np.ndarray):
+        count = min(pixels.size, _MOST_SAMPLED)
+        places = np.random.default_rng(0).integers(pixels.size, size=count)
+        return pixels.ravel() if count == pixels.size else pixels.flat[np.sort(places)]
+    squares = []
+    for i, (down, across) in enumerate(product((1, 3, 5), repeat=2)):
+        plane = [n * (2 * i + 1) // 18 for n in pixels.shape[:rows]]
+        sides = zip(pixels.shape[rows:], (down, across), strict=False)
+        starts = [max(n * sixths // 6 - _SQUARE // 2, 0) for n, sixths in sides]
+        squares.append(pixels[(*plane, *(slice(s, s + _SQUARE) for s in starts))].ravel())
+    return np.asarray(np.concatenate(squares))
