@@ -231,6 +231,12 @@ def test_a_geotiff_has_its_ground_size_and_nodata(viewer, tmp_path):
         assert np.array_equal(file.read(1), result.data)
 
 
+def test_sparse_cells_are_no_outliers():
+    pixels = grain((200, 200), mean=10, std=1)
+    pixels[50:80, 50:80] = 150
+    assert showing.contrast_limits(Picture(pixels, "YX"))[1] == 150
+
+
 def test_a_geotiff_that_napari_opened_is_adopted_unless_its_pixels_differ(viewer, tmp_path):
     path = geotiff(tmp_path / "a.tif", grain(dtype="int16"), nodata=-9999)
     image, flipped = viewer.open([path, path])

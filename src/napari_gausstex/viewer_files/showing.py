@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from napari_gausstex._types import Array
 from napari_gausstex.files.blocks import as_blocks, lazy
@@ -18,7 +19,7 @@ _COARSEST = 2048
 _BULK, _SHOWN = (15, 85), (0.2, 99.8)  # percentiles
 _FENCE = 6  # widths of the bulk; cosmic rays, hot pixels and spikes lie further from it
 _SQUARE = 256
-_MOST_SAMPLED = 2**20  # values
+_TILE = 8  # over twice as wide as a cosmic ray
 
 
 def is_rgb(picture: Picture) -> bool:
@@ -77,29 +78,35 @@ def contrast_limits(picture: Picture) -> tuple[float, float]:
     dtype = picture.pixels.dtype
     if dtype.kind == "b" or (is_rgb(picture) and dtype == np.uint8):
         return 0, 1 if dtype.kind == "b" else 255
-    values = sample(picture)
-    values = values[np.isfinite(values) & (values != picture.nodata)].astype(float)
-    if not values.size:
+    squares = sample(picture)
+    valid = np.isfinite(squares) & (squares != picture.nodata)
+    if not (values := squares[valid].astype(float)).size:
         return 0, 1
     low, high = np.percentile(values, _BULK)
     reach = _FENCE * (high - low) or np.inf
-    low, high = np.percentile(values[(low - reach <= values) & (values <= high + reach)], _SHOWN)
-    if low == high:  # as in a plane of flags
-        low, high = values.min(), values.max()
+    ends = np.percentile(values[(low - reach <= values) & (values <= high + reach)], _SHOWN)
+    # Sparse cells on a dark ground lie past the fence too, but are wider than a spike.
+    level = np.where(valid, squares, np.median(values))
+    ends = np.r_[ends, np.percentile(_tile_medians(level), _SHOWN)]
+    low, high = (ends.min(), ends.max()) if np.ptp(ends) else (values.min(), values.max())
     return float(low), float(high if high > low else low + max(abs(low), 1))
 
 
+def _tile_medians(squares: Array) -> Array:
+    rows, columns = (min(n, _TILE) for n in squares.shape[1:3])
+    tiles = sliding_window_view(squares, (rows, columns), (1, 2))  # type: ignore[call-overload, unused-ignore]
+    return np.median(tiles[:, ::rows, ::columns], (-2, -1))
+
+
 def sample(picture: Picture) -> Array:
-    """Values from all over an array in memory, and from nine squares of a lazy one."""
+    """Nine squares ``(9, rows, columns[, colours])`` from all over a picture in a layer's order."""
     pixels, rows = picture.pixels, picture.axes.index("Y")
-    if isinstance(pixels, np.ndarray):
-        count = min(pixels.size, _MOST_SAMPLED)
-        places = np.random.default_rng(0).integers(pixels.size, size=count)
-        return pixels.ravel() if count == pixels.size else pixels.flat[np.sort(places)]
     squares = []
-    for i, (down, across) in enumerate(product((1, 3, 5), repeat=2)):
+    for i, places in enumerate(product(range(3), repeat=2)):
         plane = [n * (2 * i + 1) // 18 for n in pixels.shape[:rows]]
-        sides = zip(pixels.shape[rows:], (down, across), strict=False)
-        starts = [max(n * sixths // 6 - _SQUARE // 2, 0) for n, sixths in sides]
-        squares.append(pixels[(*plane, *(slice(s, s + _SQUARE) for s in starts))].ravel())
-    return np.asarray(np.concatenate(squares))
+        sides = zip(pixels.shape[rows:], places, strict=False)
+        starts = [
+            np.clip(n * (2 * k + 1) // 6 - _SQUARE // 2, 0, max(n - _SQUARE, 0)) for n, k in sides
+        ]
+        squares.append(pixels[(*plane, *(slice(s, s + _SQUARE) for s in starts))])
+    return np.asarray(np.stack(squares))
