@@ -16,6 +16,7 @@ nav:
   - Tutorial: index.md
   - Jobs:
       - inpainting.md
+      - retouching.md
       - shapes.md
       - values.md
       - flaws.md
@@ -24,6 +25,7 @@ nav:
       - inspecting.md
   - Using it:
       - models.md
+      - open-and-save.md
       - scripting.md
       - command-line.md
       - large-images.md

@@ -1,6 +1,5 @@
 """Many holes, and large ones."""
 
-
 from benchmarks import inputs, peers
 from benchmarks.inpainting import fill, with_variance
 from benchmarks.measuring import header, measure, row

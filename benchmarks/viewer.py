@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks.measuring import header, in_new_process, peak_megabytes, row
 
 SIDE = 100_000
-VIEWS = 5
+VIEWS, STROKES = 5, 9
 SAMPLES = ("lawn", "wood")  # grey, and colour
 
 
@@ -35,9 +35,12 @@ def opened(sample, title):
 
 
 def wait(milliseconds):
-    from qtpy.QtTest import QTest
+    """In an event loop, as the viewer runs: ``QTest.qWait`` would hold the GIL against the job."""
+    from qtpy.QtCore import QEventLoop, QTimer
 
-    QTest.qWait(milliseconds)
+    loop = QEventLoop()
+    QTimer.singleShot(milliseconds, loop.quit)
+    loop.exec()
 
 
 def press_run(viewer, widget):
@@ -60,20 +63,56 @@ def first_fills(sample):
     return times
 
 
+def healing(kind):
+    """Median seconds from a stroke's end to its fill on the screen, and to its variance."""
+    import dask.array as da
+    import napari
+    from skimage import data
+
+    from napari_gausstex import _samples
+
+    tile = data.gravel() if kind == "gravel" else _samples.plank((512, 512), 0)
+    image = np.tile(tile, (8, 8, 1)[: tile.ndim])
+    viewer = napari.Viewer()
+    viewer.window.resize(1400, 900)
+    pyramid = [da.from_array(image[::n, ::n], 512) for n in (1, 2, 4)]
+    viewer.add_image(pyramid if kind == "wood, dask pyramid" else image)
+    _, widget = viewer.window.add_plugin_dock_widget("napari-gausstex", "Inpaint texture")
+    widget.retouch.heal_box.value = True
+    while widget.runner.busy:
+        wait(20)
+    mask, fills, times = widget.mask.value, widget.retouch.working.history.fills, []
+    canvas, frames = viewer.window._qt_viewer.canvas.native, []
+    canvas.frameSwapped.connect(lambda: frames.append((perf_counter(), len(fills))))
+    viewer.scene.camera.zoom, viewer.scene.camera.center = 1, (2000, 2000)
+    mask.brush_size = 15
+    for n in range(STROKES):
+        with mask.block_history():
+            for step in range(0, 31, 5):
+                mask.paint((1700 + 60 * n, 2000 + step), mask.selected_label)
+            wait(300)
+            start = perf_counter()
+        while widget.runner.busy or frames[-1][1] == n:
+            wait(20)
+        shown = next(time for time, count in frames if count > n)
+        times.append((shown - start, perf_counter() - start))
+    viewer.close()
+    return *np.median(times, 0), max(times)[0], peak_megabytes()
+
+
 def longest_stall(widget):
     """The longest that one run holds the interface: in seconds, and in its thread's CPU seconds."""
-    from qtpy.QtCore import QEventLoop, QTimer
+    from qtpy.QtCore import QTimer
 
     runners = [x.runner for x in (widget, getattr(widget, "plot", widget))]
-    loop, timer, ticks = QEventLoop(), QTimer(interval=5), []
+    timer, ticks = QTimer(interval=5), []
     timer.timeout.connect(lambda: ticks.append((perf_counter(), thread_time())))
     timer.start()
     QTimer.singleShot(50, widget.run)
     busy = True
     while busy:  # until a whole spell has been idle, so that the last repaint counts
         busy = not ticks or any(runner.busy for runner in runners)
-        QTimer.singleShot(300, loop.quit)
-        loop.exec()
+        wait(300)
     timer.stop()
     return np.diff(ticks, axis=0).max(0)
 
@@ -117,6 +156,10 @@ def run(_):
     header("Inpainting, seconds", "First layer", "All layers", "Second run: first", "All")
     for sample in SAMPLES:
         row(sample, *in_new_process(first_fills, sample))
+    print()
+    header("A stroke on 4096², seconds", "Shown", "With its variance", "Slowest shown", "Peak MB")
+    for kind in ("wood", "gravel", "wood, dask pyramid"):
+        row(kind, *in_new_process(healing, kind))
     print()
     header("Longest stall, seconds", "First run", "Its CPU", "Second run", "Its CPU")
     for title in ("Inspect texture", "Synthesize texture"):

@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 from qtpy.QtTest import QTest
-from skimage import data
+from skimage import data, draw
 from skimage.color import label2rgb
 
 import napari_gausstex as gt
@@ -234,7 +234,52 @@ def save_viewer(name, viewer, widget):
     viewer.close()
 
 
+def save_healing(name):
+    """Three strokes over drawn scratches, an undo and a redo."""
+    image, scratches = data.coffee(), [((60, 500), (130, 560)), ((300, 30), (370, 75))]
+    scratches.append(((215, 505), (260, 570)))
+    for start, end in scratches:
+        rows, columns = draw.line(*start, *end)
+        for shift in range(3):
+            image[rows, columns + shift - 1] = 245, 240, 230
+    viewer, frames = napari.Viewer(), []
+    viewer.add_image(image, name="table")
+    _, widget = viewer.window.add_plugin_dock_widget("napari-gausstex", "Inpaint texture")
+    viewer.window._qt_viewer.dockLayerControls.hide()
+    viewer.window.resize(1240, 480)
+
+    def frame(milliseconds):
+        while widget.runner.busy:
+            QTest.qWait(20)
+        QTest.qWait(100)
+        screen = Image.fromarray(viewer.screenshot(canvas_only=False, flash=False)[..., :3])
+        frames.append((screen, milliseconds))
+
+    widget.seed.value, widget.retouch.heal_box.value = 1, True
+    frame(0)
+    viewer.reset_view()
+    mask, frames[:] = widget.mask.value, []
+    mask.brush_size = 11
+    frame(1200)
+    for start, end in scratches:
+        with mask.block_history():
+            for part in np.array_split(np.linspace(start, end, 24), 4):
+                for point in part:
+                    mask.paint(point, mask.selected_label)
+                frame(120)
+        frame(900)
+    for step in (widget.retouch.undo, widget.retouch.redo):
+        step()
+        frame(1200)
+    palette = frames[2][0].quantize(255)
+    first, *rest = (x.quantize(palette=palette, dither=Image.Dither.NONE) for x, _ in frames)
+    times = [time for _, time in frames]
+    first.save(IMAGES / name, save_all=True, append_images=rest, duration=times, loop=0)
+    viewer.close()
+
+
 PICTURES = {
+    "heal.gif": save_healing,
     "inpainting.jpg": save_overview,
     "flaws.jpg": save_flaws,
     "source.jpg": save_source,

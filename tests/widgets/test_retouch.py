@@ -276,6 +276,17 @@ def test_other_jobs_leave_the_retouching_alone(hand, viewer):
     assert_array_equal(viewer.layers["sand extended result"].data[2:-2, 2:-2], state[0])
 
 
+def test_a_renamed_result_is_kept_and_the_work_goes_on(hand, viewer):
+    hand.open(SAND)
+    hand.heal(20, 20)
+    first = hand.state()[0]
+    viewer.layers["sand result"].name = "so far"
+    hand.heal(40, 60)
+    consistent(hand.state(), SAND)
+    assert hand.state()[-1].max() == 2
+    assert_array_equal(viewer.layers["so far"].data, first)
+
+
 def test_deleting_the_result_starts_afresh(hand, viewer):
     hand.open(SAND)
     hand.heal(20, 20)

@@ -10,7 +10,7 @@ from napari_gausstex.layers.grid import grid_shape
 from napari_gausstex.layers.overlay import Scattered
 from napari_gausstex.layers.retouching.strokes import Stroke, outlined, painted, takes_strokes
 
-_WET = 99  # the heal brush's own label: napari reports no stroke over pixels of the same one
+_WET = 100  # the heal brush's own label: napari reports no stroke over pixels of the same one
 _USUAL, _FAINT = 0.7, 0.35  # napari's opacity for a mask, and ours over a fill
 _MOST_OUTLINED = 2**21  # pixels; outlines of a larger plane slow every refresh
 
@@ -88,12 +88,11 @@ class Brush:
         shown = self._viewer.layers
         if mask is None or mask not in shown:
             return
-        mode = mask.mode
         if shown[-1] is not mask:
             shown.move(shown.index(mask), len(shown))
         if shown.selection.active is not mask:
             shown.selection.active = mask
-        mask.mode = mode
+        mask.events.mode(mode=mask.mode)  # a new layer's toolbar shows pan, whatever its mode
 
     def _on_paint(self, event: Any) -> None:
         stroke = painted(self.mask, event.value)

@@ -38,6 +38,10 @@ from ._retouch import RetouchControls
 from ._summary import ADAPTATIONS, fill_summary
 
 _HINT = "Tick Heal brush and paint over what should go. Or paint it in a New mask, then press Run."
+_ONE_RUN = (
+    "It fills the whole mask in the original image, in one run, so it does not repeat this "
+    "retouching. Save the result and the record to keep that."
+)
 _METHODS = [("Automatic", "auto"), ("Gaussian", "gaussian"), ("Patches", "patches")]
 _OF_PATCHES = ("source", "patch_variance")
 _OF_LEARNT_MODEL = ("method", *_OF_PATCHES, *ADJUSTMENTS)
@@ -158,6 +162,7 @@ class InpaintWidget(JobWidget):
             self._offer_hint()
             return
         self.mask.value = self._viewer.add_layer(layers.new_mask(image))
+        self.retouch.brush.hand_over(self.mask.value)
         verb = "Paint over" if isinstance(self.mask.value, Labels) else "Draw round"
         self._say(f"{verb} what should go, then press Run.")
 
@@ -169,6 +174,13 @@ class InpaintWidget(JobWidget):
         """Stop the running job. Strokes that were waiting stay in the mask."""
         self.retouch.drop_waiting()
         super().cancel()
+
+    def copy_script(self) -> None:
+        """Put the Python for the last run on the clipboard."""
+        super().copy_script()
+        working = self.retouch.working
+        if working and working.history.is_retouched and self.status.value.startswith("Copied"):
+            self._say(f"{self.status.value} {_ONE_RUN}")
 
     def restore_defaults(self) -> None:
         """Set every control but the image and its mask as it is in a new widget."""

@@ -15,6 +15,7 @@ import napari_gausstex as gt
 from napari_gausstex import layers
 from napari_gausstex._progress import Progress, checkpoint, tracking
 from napari_gausstex.layers.outputs.publish import JobLayers, Steps, publishing
+from napari_gausstex.viewer_files.adopting import adopt
 
 from ._canvas import guard_removals
 from ._choices import LayerChoice
@@ -272,7 +273,10 @@ class JobWidget(Panel):
 
     def _take_nodata(self) -> None:
         """Fill in the no-data value of the image's file, unless the user has typed another."""
-        own = self.image.value.metadata.get("nodata") if self.image.value is not None else None
+        own = None
+        if (image := self.image.value) is not None:
+            adopt(image)
+            own = image.metadata.get("nodata")
         for control in self._keywords:
             with suppress(ValueError):  # half typed
                 if control.name == "nodata" and control.value == self._image_nodata:

@@ -25,6 +25,7 @@ from ._runner import Runner
 from ._summary import fill_summary
 
 _READY = "Paint over a flaw: it is filled as you lift the mouse. Hold H to see the original."
+_ALWAYS = "result", "record"
 _BRUSH = 24  # pixels, at most, in a mask that is made for healing
 
 
@@ -153,7 +154,7 @@ class RetouchControls:
         def finish(edit: Edit) -> Steps:
             take(edit)
             # A layer that the user has deleted does not come back with every stroke.
-            new = (x for x in history.roles if x == "record" or x not in working.added)
+            new = (x for x in history.roles if x in _ALWAYS or x not in working.names)
             yield from self._showing(working, new)
             self._owner._say(fill_summary(edit))
 
@@ -201,6 +202,8 @@ class RetouchControls:
         history = working.history
         history.undo() if back else history.redo()
         working.refresh(history.roles)
+        for _ in self._showing(working, _ALWAYS):
+            pass
         count = len(history.fills)
         self._owner._say(f"{'Undone' if back else 'Redone'}. Fills in the result: {count}.")
 
@@ -268,13 +271,14 @@ class RetouchControls:
 
     def _open(self) -> None:
         self._viewer_keys.move_to(self._viewer)
-        self._viewer.layers.events.removed.connect(self._enable_buttons)
+        for event in (self._viewer.layers.events.removed, self._viewer.layers.events.renamed):
+            event.connect(self._enable_buttons)
         self._follow_choices()
 
     def _close(self) -> None:
         self.drop_waiting()
         self.heal_box.value = False
-        self._viewer.layers.events.removed.disconnect(self._enable_buttons)
+        self._viewer.layers.events.disconnect(self)
         self.brush.watch(None, None)
         for keys in (self._viewer_keys, self._mask_keys):
             keys.move_to(None)

@@ -11,7 +11,7 @@ from qtpy.QtCore import QCoreApplication, QEvent, QObject, QTimer, Signal
 from napari_gausstex.layers.outputs.publish import Steps
 from napari_gausstex.numerics.threads import Pool
 
-_POLL_MILLISECONDS = 20
+_POLL_MILLISECONDS = 10
 
 logger = logging.getLogger(__name__)
 

@@ -82,6 +82,11 @@ class History:
         """Whether a step was undone, and none taken since."""
         return bool(self._undone)
 
+    @property
+    def is_retouched(self) -> bool:
+        """Whether it took more than one run, and so cannot be had again from a script."""
+        return len(self.fills) > 1 or any(fill.request.stroke for fill in self.fills)
+
     def view(self, role: str, *, before_last: bool = False) -> list[Overlay]:
         """A role's levels as they are, or as they were before the last fill."""
         levels, rgb = self.arrays[role], is_rgb(self.image) and role != "record"

@@ -25,7 +25,8 @@ class WorkingLayers:
     def __init__(self, image: Image) -> None:
         self.history, self._source = History(image), image.data
         self.layers: dict[str, Layer] = {}
-        self.added: set[str] = set()  # the roles that ever had a layer
+        self.names: dict[str, str] = {}  # of each role that ever had a layer
+        self._kept: Layer | None = None  # a result that was renamed, until there is a new one
         self._template = LayerTemplate.of(image, placement(image))
 
     @classmethod
@@ -35,8 +36,8 @@ class WorkingLayers:
         for stale in [x for x in kept if not x._is_current(viewer)]:
             kept.remove(stale)
             stale._release(viewer)
-        for working in kept:  # less the layers that went, or that a script has taken over
-            working.layers = {k: x for k, x in working.layers.items() if working._shows(viewer, k)}
+        for working in kept:
+            working._let_go(viewer)
         own = (x for x in kept if layer is x.history.image or layer is x.layers.get("result", x))
         return next(own, None)
 
@@ -44,7 +45,7 @@ class WorkingLayers:
     def of(cls, viewer: ViewerModel, image: Image) -> "WorkingLayers":
         """The same, begun if there are none."""
         working = cls.find(viewer, image)
-        if working is None or not working.layers:  # the image may have changed since
+        if working is None or not working.names:  # the image may have changed since
             kept = _in_viewer[viewer.layers]
             kept[:] = [*(x for x in kept if x is not working), working := cls(image)]
         return working
@@ -76,7 +77,7 @@ class WorkingLayers:
             publish(viewer, [layer])
             # An earlier run's layer of the same name may have taken the data.
             self.layers[role] = next(x for x in viewer.layers if _same_data(x, layer))
-            self.added.add(role)
+            self.names[role] = self.layers[role].name
             self._label(role)
             image = self.history.image
             if role == "result" and (image.opacity < 1 or image.blending in _SEE_THROUGH):
@@ -134,7 +135,7 @@ class WorkingLayers:
         """Write the last fill's settings into a layer, and all fills' into the record."""
         fills, layer = self.history.fills, self.layers[role]
         facts = (fills[-1].record if fills else {}) | {"role": role}
-        facts["retouched"] = len(fills) != 1 or fills[0].request.stroke
+        facts["retouched"] = self.history.is_retouched or not fills
         if role == "record":
             facts["fills"] = [fill.record for fill in fills]
             layer.features = {
@@ -153,8 +154,19 @@ class WorkingLayers:
     def _is_current(self, viewer: ViewerModel) -> bool:
         """Whether the result is still there, and the image is still the one that it was made of."""
         image = self.history.image
-        alive = self._shows(viewer, "result") if self.layers else image in viewer.layers
-        return alive and image.data is self._source
+        if "result" in self.layers:
+            return self._shows(viewer, "result") and image.data is self._source
+        return (self._kept or image) in viewer.layers and image.data is self._source
+
+    def _let_go(self, viewer: ViewerModel) -> None:
+        """Forget the layers that went or were taken over. One that was renamed stays as it is."""
+        for role, layer in list(self.layers.items()):
+            if not self._shows(viewer, role):
+                del self.layers[role]
+            elif layer.name != self.names[role]:
+                copies = [level.copy() for level in self.history.arrays[role]]
+                self.layers.pop(role).data = copies if len(copies) > 1 else copies[0]
+                self._kept = layer if role == "result" else self._kept
 
     def _release(self, viewer: ViewerModel) -> None:
         """Without their result, the other layers are stale, and the next run may replace them."""
