@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from helpers import disc, rms, texture
+from scipy import ndimage
 from skimage import data
 
 import napari_gausstex as gt
@@ -39,8 +40,51 @@ def test_a_model_with_a_small_root_is_recovered():
 
 
 @pytest.mark.parametrize("image", [FUR, 100 + 20 * texture((96, 96), 3)])
-def test_a_colour_texton_inpaints_without_amplifying(image):
+def test_a_colour_texton_inpaints_as_the_learnt_model_does(image):
     mask = disc((96, 96), 12)
-    fill = gt.inpaint(image, mask, model=gt.texton(image, 21, seed=0), seed=0)
-    assert rms((fill.kriging - image)[mask]) < 1.2 * rms(image - image.mean((0, 1)))
-    assert fill.report.residual <= 1e-6
+    ours, learnt = (
+        gt.inpaint(image, mask, model=model, seed=0)
+        for model in (gt.texton(image, 21, seed=0), gt.estimate(image))
+    )
+    assert rms((ours.kriging - image)[mask]) < 1.1 * rms((learnt.kriging - image)[mask])
+    assert ours.report.residual <= 1e-6
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"colour_correction": False}, {"variant": "paper"}, {"kind": "luminance"}]
+)
+def test_a_texton_is_its_spots_and_no_noise_besides(options):
+    texton = gt.texton(FUR, 9, seed=0, **options)
+    assert texton.spots.shape == (1 if options else 3, 9, 9, 3)
+    chroma = np.array([1, -2, 1])
+    expected = ((texton.spots @ chroma) ** 2).sum()
+    assert chroma @ texton.covariance(0)[0, 0] @ chroma == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_nearly_grey_example_keeps_the_grain_of_its_colour():
+    tint = ndimage.gaussian_filter(texture((128, 128), 3, seed=1), (2, 2, 0))
+    image = 30 * texture((128, 128))[..., None] + tint
+    draw = gt.synthesize(gt.texton(image, seed=0), (256, 256), method="spot_noise", seed=0)
+    ours, theirs = (rms(np.diff(np.diff(x, axis=-1), axis=0)) for x in (draw, image))
+    assert ours == pytest.approx(theirs, rel=0.1)
+
+
+def test_uneven_light_does_not_coarsen_the_grain():
+    image = texture((160, 160)) + np.linspace(-1, 1, 160)
+    draw = gt.synthesize(gt.texton(image, seed=0), (512, 512), seed=0)
+    for scale in (1, 2, 4):
+        ours, theirs = (rms(ndimage.gaussian_laplace(x, scale)) for x in (draw, image))
+        assert ours == pytest.approx(theirs, rel=0.1)
+
+
+def test_the_papers_variant_is_its_algorithm_2():
+    image = FUR[..., 0]
+    modulus = abs(np.fft.fft2(image - image.mean())) / 96
+    spot, third = (
+        gt.texton(image, 9, iterations=n, variant="paper", colour_correction=False, seed=0).spot
+        for n in (0, 3)
+    )
+    for _ in range(3):
+        phases = np.exp(1j * np.angle(np.fft.fft2(spot, image.shape)))
+        spot = np.fft.ifft2(modulus * phases).real[:9, :9]
+    np.testing.assert_allclose(third, spot, atol=1e-4 * abs(spot).max())

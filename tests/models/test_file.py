@@ -30,7 +30,7 @@ def test_every_kind_of_model_makes_the_round_trip(kind, tmp_path):
     model.save(tmp_path / "é model")
     loaded = gt.load_model(tmp_path / "é model")
     assert type(loaded) is type(model)
-    for name in ("mean", "spot", "error", "kernel", "components", "noise", "log_likelihood"):
+    for name in ("mean", "spots", "error", "kernel", "components", "noise", "log_likelihood"):
         np.testing.assert_equal(getattr(loaded, name, None), getattr(model, name, None))
     for histogram in (False, True):
         draws = (
@@ -40,10 +40,12 @@ def test_every_kind_of_model_makes_the_round_trip(kind, tmp_path):
         np.testing.assert_array_equal(*draws, strict=True)
 
 
-@pytest.mark.parametrize("kind", ["field", "texton", "kernel"])
-def test_files_of_version_1_open_and_draw_as_they_always_did(kind):
-    expected = json.loads((DATA / "version-1.json").read_text())[kind]
-    model = gt.load_model(DATA / f"version-1-{kind}.gausstex")
+@pytest.mark.parametrize(
+    ("version", "kind"), [(1, "field"), (1, "texton"), (1, "kernel"), (2, "texton")]
+)
+def test_files_of_every_version_open_and_draw_as_they_always_did(version, kind):
+    expected = json.loads((DATA / f"version-{version}.json").read_text())[kind]
+    model = gt.load_model(DATA / f"version-{version}-{kind}.gausstex")
     assert type(model).__name__ == expected["type"]
     np.testing.assert_allclose(model.covariance(1), expected["covariance"], rtol=1e-9)
     np.testing.assert_allclose(gt.synthesize(model, (2, 3), seed=7), expected["draw"], rtol=1e-5)
@@ -80,8 +82,8 @@ def rewritten(path, kind, change):
 
 
 def test_a_newer_version_asks_for_an_upgrade(tmp_path):
-    path = rewritten(tmp_path / "new", "field", lambda header: header.update(version=2, kind="?"))
-    with pytest.raises(gt.ModelFileError, match=r"version 2.*Upgrade"):
+    path = rewritten(tmp_path / "new", "field", lambda header: header.update(version=3, kind="?"))
+    with pytest.raises(gt.ModelFileError, match=r"version 3.*Upgrade"):
         gt.load_model(path)
 
 

@@ -22,7 +22,8 @@ def by_stamping(intensity: float, embedding: Embedding, impacts: Array, start: S
         corners, steps = (np.ravel_multi_index(x, covered) for x in (points, tuple(rows)))
         for out, spot in zip(total, spots, strict=True):
             lines = spot.reshape(len(steps), -1).copy()
-            _stamp(out.reshape(-1), corners, counts[points], steps, lines)
+            if lines.any():  # roots are triangular
+                _stamp(out.reshape(-1), corners, counts[points], steps, lines)
     total = fourier.fold(total, period) if period else total
     mean = intensity * root.reshape(len(root), -1).sum(1)
     centred = fourier.window(total, start, embedding.extent) - per_channel(mean, total)

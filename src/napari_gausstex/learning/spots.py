@@ -1,11 +1,14 @@
-"""Textons: one small spot that stands for a texture."""
+"""Textons: small spots that stand for a texture."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
 from napari_gausstex._progress import advance, expect
 from napari_gausstex._types import Array, Shape
+from napari_gausstex.draws.gaussian import Noise
+from napari_gausstex.learning.equalising import equalised
 from napari_gausstex.learning.estimators import NUGGET
 from napari_gausstex.learning.example import principal_axes
 from napari_gausstex.models.model import Model
@@ -13,10 +16,7 @@ from napari_gausstex.numerics import fourier, matrices
 
 Kind = Literal["synthesis", "luminance", "random_phase"]
 
-# One spot ties all channels to one noise, which no real border obeys. A little independent noise
-# in the weaker colour axes keeps kriging from amplifying the difference.
-_COLOUR_NUGGET = 0.15
-_MOMENTUM = 0.99
+MOMENTUM = 0.99  # tens of projections then get further than hundreds of plain ones
 
 
 class Target:
@@ -47,7 +47,14 @@ class Target:
         return fourier.spectral_mean(matrices.gram(self.gain).real, self.torus)
 
 
-def find_spot(target: Target, support: Array, kind: Kind, iterations: int, noise: Array) -> Array:
+def find_spot(
+    target: Target,
+    support: Array,
+    kind: Kind,
+    iterations: int,
+    noise: Array,
+    momentum: float = MOMENTUM,
+) -> Array:
     """The spot ``(channels, *support)``; `noise` ``(noises, *torus)`` gives the random phases."""
     torus, channels = target.torus, len(target.gain)
     if kind == "luminance":
@@ -63,8 +70,7 @@ def find_spot(target: Target, support: Array, kind: Kind, iterations: int, noise
         quick = Target((target.gain / unit).astype(np.complex64), torus)
         previous = spot = (spot / unit).astype(np.float32)
         for _ in range(iterations):
-            # With momentum, tens of projections get further than hundreds of plain ones.
-            ahead = spot + _MOMENTUM * (spot - previous)
+            ahead = spot + momentum * (spot - previous)
             nearest = quick.nearest(fourier.forward(ahead, torus))
             previous, spot = spot, support * fourier.backward(nearest, torus, support.shape)
             advance()
@@ -72,13 +78,38 @@ def find_spot(target: Target, support: Array, kind: Kind, iterations: int, noise
     return spot
 
 
-def from_spot(spot: Array, mean: Array, target: Target, *, colour_correction: bool) -> Model:
+def one_spot(spot: Array, mean: Array, target: Target, *, colour_correction: bool) -> Model:
     """The spot's model; the correction gives it the target's covariance between channels."""
     basis, unmixing = principal_axes(target.pixel_covariance, mean)
     root = unmixing @ spot.reshape(len(spot), -1)
-    nugget = np.where(np.arange(len(root)) > 0, _COLOUR_NUGGET, NUGGET)
     if colour_correction:
         whitening = matrices.map_eigenvalues(root @ root.T, lambda x: x.clip(1e-12) ** -0.5)
-        root = np.sqrt(1 - nugget)[:, None] * whitening @ root
-    root = root.reshape(len(root), 1, *spot.shape[1:])
-    return Model(mean, basis, root, nugget)
+        root = np.sqrt(1 - NUGGET) * whitening @ root
+    return Model(
+        mean, basis, root.reshape(len(root), 1, *spot.shape[1:]), np.full(len(root), NUGGET)
+    )
+
+
+def spot_for_each_axis(
+    model: Model, start: Model, support: Array, iterations: int, noise: Noise
+) -> Model:
+    """A model's spectrum as one spot for each colour axis, with the channel covariance of `start`.
+
+    One spot would tie all channels to one noise, which no real texture obeys. So each column of the
+    spectrum's lower root gets a spot of its own. The first begins as that of `start`.
+    """
+    torus = model.period or fourier.fast_shape(
+        np.maximum(np.add(model.reach, 1), 2 * np.array(support.shape)).tolist()
+    )
+    spectrum = matrices.congruent(start.unmixing @ model.basis, model.circulant(torus).spectrum)
+    lower, count = matrices.cholesky(spectrum), len(spectrum)
+    phases = noise("texton", count, (0,) * support.ndim, torus).astype(float)
+    phases[0] = fourier.backward(fourier.forward(start.root[0, 0], torus), torus)
+    root = np.zeros((count, count, *support.shape))
+    for k in range(count):
+        column = Target(lower[k:, k, None], torus)
+        root[k:, k] = find_spot(column, support, "synthesis", iterations, phases[k, None])
+    flat = equalised(root, matrices.diagonal(spectrum), torus).reshape(count, -1)
+    lower = np.linalg.cholesky(flat @ flat.T + 1e-12 * np.eye(count))
+    flat = np.sqrt(1 - NUGGET) * np.tril(np.linalg.inv(lower)) @ flat
+    return replace(start, root=flat.reshape(root.shape))

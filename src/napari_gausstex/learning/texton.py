@@ -1,7 +1,7 @@
-"""`texton`: a texture summed up in one small spot."""
+"""`texton`: a texture summed up in a small spot."""
 
 from dataclasses import replace
-from typing import Any, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -10,15 +10,24 @@ from napari_gausstex._types import Array
 from napari_gausstex.draws.noise import WhiteNoise
 from napari_gausstex.inputs import checks, images
 from napari_gausstex.inputs.models import read_source
+from napari_gausstex.learning.em import learn
 from napari_gausstex.learning.example import Example
 from napari_gausstex.learning.sites import read_example
-from napari_gausstex.learning.spots import Kind, Target, find_spot, from_spot
+from napari_gausstex.learning.spots import (
+    MOMENTUM,
+    Kind,
+    Target,
+    find_spot,
+    one_spot,
+    spot_for_each_axis,
+)
 from napari_gausstex.models.model import Model
 from napari_gausstex.models.texture_model import Texton
 from napari_gausstex.numerics import fourier
 from napari_gausstex.numerics.threads import running
 
 MAX_SIZE = {2: 512, 3: 96}
+_REACH = 64  # pixels, at least; a shorter model would spread the slowest waves over the spot's band
 
 
 def texton(
@@ -30,6 +39,7 @@ def texton(
     kind: Kind = "synthesis",
     iterations: int = 120,
     colour_correction: bool = True,
+    variant: Literal["auto", "paper"] = "auto",
     seed: int | None = None,
     channel_axis: images.ChannelAxis = "auto",
     spatial_dims: int = 2,
@@ -52,7 +62,12 @@ def texton(
     iterations : int
         The number of alternating projections.
     colour_correction : bool
-        Give the model the texture's variances and correlations between channels.
+        Give the model the texture's variances and correlations between channels. Without it, the
+        model is one bare spot.
+    variant : {"auto", "paper"}
+        ``"paper"`` uses plain projections, and corrects the spot's colours by one matrix. With
+        ``"auto"`` the correction fits it anew to the spectrum of `estimate`, and adds a spot for
+        each weaker colour axis, so that the model serves for inpainting too.
     seed : int, optional
         Selects the random phases that the search starts from.
     channel_axis, spatial_dims, progress
@@ -61,7 +76,7 @@ def texton(
     Returns
     -------
     Texton
-        A model like any other, with ``spot`` and ``error``.
+        A model like any other, with ``spot``, ``spots`` and ``error``.
 
     References
     ----------
@@ -76,6 +91,7 @@ def texton(
     (15, 15, 3)
     """
     checks.choice("kind", kind, get_args(Kind))
+    checks.choice("variant", variant, ("auto", "paper"))
     checks.whole("iterations", iterations, 0)
     noise = WhiteNoise(checks.read_seed(seed))
     source = read_source(image_or_model, region, channel_axis, spatial_dims)
@@ -92,8 +108,15 @@ def texton(
             example = read_example(source, region)
             target, mean, quantiles = _raw_spectrum(example, where), example.mean, example.quantiles
         phases = noise("texton", target.gain.shape[1], (0,) * dims, target.torus).astype(float)
-        spot = find_spot(target, where, kind, iterations, phases)
-        model = from_spot(spot, mean, target, colour_correction=colour_correction)
+        spot = find_spot(target, where, kind, iterations, phases, MOMENTUM * (variant == "auto"))
+        model = one_spot(spot, mean, target, colour_correction=colour_correction)
+        if colour_correction and (variant, kind) == ("auto", "synthesis") and model.basis.size:
+            whole = (
+                source
+                if isinstance(source, Model)
+                else learn(example).model(max(2 * max(where.shape), _REACH))
+            )
+            model = spot_for_each_axis(whole, model, where, iterations // 2, noise)
         model = replace(model, layout=source.layout, quantiles=quantiles)
         return Texton(model, error=target.error(spot))
 

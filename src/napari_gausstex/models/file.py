@@ -15,7 +15,7 @@ from napari_gausstex._types import Array
 from napari_gausstex.models.layout import Layout
 from napari_gausstex.models.model import Component, Model
 
-VERSION = 1
+VERSION = 2
 MAX_NUMBERS = 1 << 27  # in one array: 1 GiB
 _FORMAT = "napari-gausstex model"
 _HEADER = "model.json"
@@ -60,7 +60,9 @@ def write(
     layout = model.draw_layout
     header: dict[str, Any] = {
         "format": _FORMAT,
-        "version": VERSION,
+        "version": 2
+        if kind == "texton" and model.root.shape[1] > 1
+        else 1,  # the least that will do
         "kind": kind,
         "dtype": layout.dtype.str,
         "channel_axis": layout.channel_axis,
@@ -157,7 +159,10 @@ def _contents(archive: zipfile.ZipFile, header: dict[str, Any]) -> tuple[str, Mo
     layout, kind = _layout(header, len(mean), dims), header["kind"]
     model = Model(mean, basis, root, nugget, period and tuple(period), layout, quantiles)
     if kind == "texton":
-        _require(root.shape[1] == 1 and isfinite(header["error"]), "its texton is not valid")
+        _require(
+            (root.shape[1] == 1 or header["version"] > 1) and isfinite(header["error"]),
+            "its texton is not valid",
+        )
         return kind, model, {"error": float(header["error"])}
     if kind == "kernel":
         rows = array("components", None, 6, finite=False).tolist()

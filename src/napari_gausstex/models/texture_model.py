@@ -88,7 +88,7 @@ class TextureModel:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Texton(TextureModel):
-    """A model whose root is one small spot. Get one from `texton`.
+    """A model whose root is a small spot, or one for each colour axis. Get one from `texton`.
 
     Attributes
     ----------
@@ -100,9 +100,14 @@ class Texton(TextureModel):
 
     @property
     def spot(self) -> Array:
-        """The spot, laid out like the example: ``(size, size[, channels])`` for a picture."""
-        spot = self._model.deviations(self._model.root[:, 0])
-        return self._model.draw_layout.outward(spot)
+        """The main spot, laid out like the example: ``(size, size[, channels])`` for a picture."""
+        return self.spots[0]
+
+    @property
+    def spots(self) -> Array:
+        """All spots along a new first axis. Each falls at points of its own."""
+        spots = self._model.deviations(self._model.root).swapaxes(0, 1)
+        return self._model.draw_layout.outward(spots)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -102,10 +102,15 @@ def laplacian_gain(torus: Shape) -> Array:
 
 def spectral_mean(half: Array, torus: Shape) -> Array:
     """The mean over all frequencies of a real, even function given on the half spectrum."""
-    counts = np.full(half.shape[-1], 2.0)
+    return (half * multiplicities(torus)).sum(tuple(range(-len(torus), 0))) / np.prod(torus)
+
+
+def multiplicities(torus: Shape) -> Array:
+    """How many frequencies each one along the half spectrum's last axis stands for."""
+    counts = np.full(torus[-1] // 2 + 1, 2.0)
     counts[0] = 1
     counts[-1] -= torus[-1] % 2 == 0
-    return (half * counts).sum(tuple(range(-len(torus), 0))) / np.prod(torus)
+    return counts
 
 
 def outer(profiles: Sequence[Array]) -> Array:
