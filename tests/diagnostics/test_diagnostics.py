@@ -90,7 +90,7 @@ def test_the_border_study_meets_dense_laws():
     image, mask = texture((48, 48), sigma=2), disc((48, 48), 3)
     study, model = diagnostics.border_study(image, mask), gt.estimate(image, ~mask)
     (narrow, first), (wide, second) = (
-        dense_conditional(model, image, mask, ring(mask, w)) for w in (1, 12)
+        dense_conditional(model, image, mask, ring(mask, w)) for w in (1, 48)
     )
     root = linalg.sqrtm(first)
     squared = ((narrow - wide) ** 2).sum() + np.trace(
@@ -99,7 +99,11 @@ def test_the_border_study_meets_dense_laws():
     assert study.distances[0] == pytest.approx(
         np.sqrt(squared / mask.sum() / model.covariance(0).item()), rel=1e-4
     )
-    assert study.distances[-1] < 1e-6
+    assert study.mean_distances[0] == pytest.approx(
+        np.sqrt(((narrow - wide) ** 2).mean() / model.covariance(0).item()), rel=1e-3
+    )
+    assert study.widths[-1] == 20
+    assert 0 < study.distances[-1] < 0.1 * study.distances[0]
     seen = np.argwhere(ring(mask))
     assert study.condition_numbers[2] == pytest.approx(
         np.linalg.cond(dense_covariance(model, seen, seen))

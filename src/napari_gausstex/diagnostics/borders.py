@@ -1,6 +1,6 @@
 """`border_study`: how wide a border is wide enough."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -21,9 +21,10 @@ from napari_gausstex.numerics import matrices
 from napari_gausstex.numerics.neighbours import dilate
 from napari_gausstex.numerics.threads import running
 
-_WIDTHS = (1, 2, 3, 4, 6, 8, 12)
-_LARGEST_RING = 3000
+_WIDTHS = (1, 2, 3, 4, 6, 8, 12, 16, 20)
+_LARGEST_RING = 3000  # pixels; the condition number needs all eigenvalues
 _HOLE_PIXELS = 500
+_NEAREST = 6400  # known pixels that the reference's covariance is given; more barely lower it
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,15 +36,18 @@ class BorderStudy:
     widths : ndarray of shape (n,)
         In pixels.
     distances : ndarray of shape (n,)
-        The transport distance per pixel to the law under the widest border, over the texture's
+        The transport distance per pixel to the law given all known pixels, over the texture's
         standard deviation.
     condition_numbers : ndarray of shape (n,)
         Of the kriging system.
+    mean_distances : ndarray of shape (n,)
+        The part of `distances` that the krigings make. The covariances make the rest of the square.
     """
 
     widths: Array
     distances: Array
     condition_numbers: Array
+    mean_distances: Array = field(default_factory=lambda: np.zeros(0))
 
 
 def border_study(
@@ -54,10 +58,11 @@ def border_study(
     channel_axis: images.ChannelAxis = "auto",
     progress: Progress | None = None,
 ) -> BorderStudy:
-    """Compare borders of growing width round the largest hole, by dense solves.
+    """Compare borders of growing width round the largest hole with conditioning on all pixels.
 
     It works on the mean of the channels, on at most 500 evenly spaced pixels of the hole, and on
-    widths up to 12 whose border has at most 3,000 pixels.
+    widths up to 20 whose border has at most 3,000 pixels. The reference's kriging is given all
+    known pixels of the 512 x 512 round the hole, and its covariance the nearest 6,400.
 
     Parameters
     ----------
@@ -76,14 +81,14 @@ def border_study(
     >>> image = np.random.default_rng(0).normal(size=(64, 64))
     >>> image[28:34, 28:34] = np.nan
     >>> gt.diagnostics.border_study(image).widths.tolist()
-    [1, 2, 3, 4, 6, 8, 12]
+    [1, 2, 3, 4, 6, 8, 12, 16, 20]
     """
     area = read_area(image, mask, region, channel_axis)
     labels, count = ndimage.label(area.holes)
     if not count:
         raise ValueError("There is no hole to study. Give a mask.")
     hole = labels == 1 + np.bincount(labels.ravel())[1:].argmax()
-    rings = {width: dilate(hole, width) & ~area.holes for width in _WIDTHS}
+    rings = {width: dilate(hole, width) & area.plane.known for width in _WIDTHS}
     rings = {width: ring for width, ring in rings.items() if 0 < ring.sum() <= _LARGEST_RING}
     if len(rings) < 2:
         raise ValueError(
@@ -96,20 +101,33 @@ def border_study(
         model = unwrapped(estimate(grey, area.region, channel_axis=None))
         if not model.basis.size:
             raise ValueError("The image is flat, so every border gives the same fill.")
-        data, laws, conditions = model.components(grey[None]), [], []
-        expect(len(rings))
+        data, known = model.components(grey[None])[None], area.plane.known
+
+        def kriging(conditioning: Conditioning) -> Array:
+            return conditioning.krige(data)[0][0, 0][tuple(pixels.T)]
+
+        def root(conditioning: Conditioning) -> Array:
+            return matrices.square_root(dense_conditional_covariance(conditioning, pixels))
+
+        expect(len(rings) + 1)
+        centre = kriging(Conditioning(model, Observation(known)))
+        goal = root(Conditioning(model, Observation(_nearest(known, hole)), Cholesky))
+        advance()
+        of_means, of_covariances, conditions = [], [], []
         for ring in rings.values():
             conditioning = Conditioning(model, Observation(ring), Cholesky)
             eigenvalues = np.linalg.eigvalsh(conditioning.system.matrix())
             conditions.append(eigenvalues[-1] / eigenvalues[0])
-            mean = conditioning.krige(data[None])[0][0, 0][tuple(pixels.T)]
-            covariance = dense_conditional_covariance(conditioning, pixels)
-            laws.append((mean, matrices.square_root(covariance)))
+            of_means.append(np.linalg.norm(kriging(conditioning) - centre))
+            of_covariances.append(np.linalg.norm(aligned(root(conditioning), goal) - goal))
             advance()
-        centre, goal = laws[-1]
-        squares = [
-            ((mean - centre) ** 2).sum() + ((aligned(root, goal) - goal) ** 2).sum()
-            for mean, root in laws
-        ]
-    distances = np.sqrt(np.divide(squares, len(pixels) * conditioning.covariance.table.flat[0]))
-    return BorderStudy(np.array(list(rings)), distances, np.array(conditions))
+    unit = np.sqrt(len(pixels) * conditioning.covariance.table.flat[0])
+    distances, means = np.hypot(of_means, of_covariances) / unit, np.divide(of_means, unit)
+    return BorderStudy(np.array(list(rings)), distances, np.array(conditions), means)
+
+
+def _nearest(known: Array, hole: Array) -> Array:
+    """The known pixels in the widest border that a dense solve can take."""
+    distance = ndimage.distance_transform_cdt(~hole)
+    counts = np.bincount(distance[known]).cumsum()
+    return known & (distance < np.searchsorted(counts, _NEAREST, "right"))

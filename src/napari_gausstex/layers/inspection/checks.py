@@ -132,14 +132,14 @@ def border_study(
     >>> image = Image(np.random.default_rng(0).normal(size=(64, 64)))
     >>> image.data[28:34, 28:34] = np.nan
     >>> border_study(image).value.widths.tolist()
-    [1, 2, 3, 4, 6, 8, 12]
+    [1, 2, 3, 4, 6, 8, 12, 16, 20]
     """
     study = _diagnose(gt.diagnostics.border_study, image, mask, region, plane, progress)
-    enough, widest = study.widths[(study.distances < _NEAR_ENOUGH).argmax()], study.widths[-1]
-    near = f"within {_NEAR_ENOUGH} standard deviations of the fill from a border of {widest} px"
-    summary = f"A border of {enough} px comes {near}."
-    if enough == widest:
-        summary = f"No narrower border comes {near}."
+    enough = study.widths[study.distances < _NEAR_ENOUGH]
+    near = f"within {_NEAR_ENOUGH} standard deviations of the fill given all known pixels"
+    summary = f"No border of up to {study.widths[-1]} px comes {near}."
+    if len(enough):
+        summary = f"A border of {enough[0]} px comes {near}."
     return Inspection(summary, study, partial(plots.borders, study))
 
 

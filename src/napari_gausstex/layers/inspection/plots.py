@@ -77,9 +77,11 @@ def pixel(maps: dict[str, np.ndarray], place: Sequence[int], figure: Any) -> Non
 
 
 def borders(study: BorderStudy, figure: Any) -> None:
-    """The distance to the widest border's law, and the condition number."""
+    """The distance to the law given all pixels, and the condition number."""
     above, below = figure.subplots(2, sharex=True)
-    above.plot(study.widths, study.distances, "o-")
-    above.set_ylabel("distance to the widest")
+    above.plot(study.widths, study.distances, "o-", label="whole law")
+    above.plot(study.widths, study.mean_distances, ".--", label="kriging alone")
+    above.set_ylabel("distance to all pixels")
+    above.legend()
     below.semilogy(study.widths, study.condition_numbers, "o-")
     below.set(xlabel="border width in pixels", ylabel="condition number")
