@@ -50,6 +50,12 @@ def test_the_active_client_gives_the_pixels_of_a_run_in_memory(client):
     assert kept.report.models == eager.report.models
 
 
+def test_a_workers_warning_reaches_the_caller(client):
+    stack = da.from_array(np.stack([STACK[0], np.nan * STACK[1]]), (1, 48, 48))
+    with pytest.warns(gt.GausstexWarning, match="1"):
+        gt.inpaint(stack, MASK, seed=0).result.compute()
+
+
 def test_one_task_carries_the_model():
     for lazy in lazy_jobs(6):
         sizes = [len(pickle.dumps(task)) for task in dict(lazy.dask).values()]

@@ -1,5 +1,6 @@
 """Warn of an answer that came, but may not be what the user meant."""
 
+import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -14,8 +15,10 @@ class GausstexWarning(UserWarning):
 
 def warn(doubts: Iterable[str], stacklevel: int = 1) -> None:
     """Issue doubts as Python warnings, blamed on a caller `stacklevel` frames up."""
+    # On a cluster's worker, this one tells the clients too. Elsewhere it is Python's own.
+    issue = getattr(sys.modules.get("distributed"), "warn", warnings.warn)
     for text in () if _quiet.get() else doubts:
-        warnings.warn(text, GausstexWarning, stacklevel=stacklevel + 2)
+        issue(text, GausstexWarning, stacklevel=stacklevel + 2)
 
 
 @contextmanager
