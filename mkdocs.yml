@@ -31,6 +31,7 @@ nav:
       - large-images.md
   - Reference:
       - method.md
+      - published.md
       - limits.md
       - performance.md
       - api.md

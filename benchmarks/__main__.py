@@ -15,6 +15,7 @@ SUITES = (
     "synthesis",
     "upscaling",
     "kernels",
+    "published",
     "startup",
     "memory",
     "viewer",
