@@ -192,6 +192,14 @@ def test_a_mishap_midway_leaves_the_old_file_alone(
     assert Path("old.tif").read_text() == "precious"
 
 
+def test_a_warning_from_a_worker_is_printed(run):
+    np.save("gap.npy", np.stack([STACK[0], np.nan * STACK[0]]))
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster:
+        outcome = run(f"inpaint gap.npy -o out.npy --scheduler {cluster.scheduler_address}")
+    assert outcome.stderr.count("Warning: ") == 1
+
+
 def test_a_cluster_gives_the_same_pixels(run):
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     with LocalCluster(n_workers=1, threads_per_worker=2, **options) as cluster:

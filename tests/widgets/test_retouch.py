@@ -223,6 +223,44 @@ def test_colour_is_healed(hand, channels):
     assert_allclose(result[..., :3], kriging[..., :3] + innovation, atol=0.51)
 
 
+def test_classes_are_healed_with_classes(hand, viewer):
+    hand.widget.image.value = viewer.add_labels(np.where(SAND > 100, 3, 9), name="sand")
+    hand.widget.retouch.heal_box.value = True
+    hand.heal(30, 30)
+    assert [x.name for x in viewer.layers] == ["sand", "sand result", "sand record", "sand mask"]
+    assert np.unique(viewer.layers["sand result"].data).tolist() == [3, 9]
+    assert viewer.layers["sand record"].data[30, 30] == 1
+
+
+@pytest.mark.parametrize("setting", ["volume", "region", "example", "kernel", "grow"])
+def test_a_stroke_follows_the_settings(hand, viewer, setting):
+    hand.open(STACK)
+    widget, mask = hand.widget, hand.widget.mask.value
+    if setting == "region":
+        widget.region.value = viewer.add_labels(np.ones(SAND.shape, int), name="a region")
+    elif setting == "example":
+        widget.region.value = viewer.add_image(STACK[2], name="sand reference")
+    else:
+        name, value = {"volume": ("scope", "volume"), "kernel": ("model", "matern")}.get(
+            setting, ("grow", 2)
+        )
+        getattr(widget, name).value = value
+    assert widget.mask.value is mask
+    hand.heal(1, 30, 30)
+    hand.press(widget.redraw)
+    consistent(hand.state(), STACK)
+    (fill,) = viewer.layers["sand record"].metadata["gausstex"]["fills"]
+    key, value = {
+        "volume": ("spatial_dims", 3),
+        "region": ("region", "a region"),
+        "example": ("example", "sand reference"),
+        "kernel": ("model", "matern"),
+        "grow": ("grow", 2),
+    }[setting]
+    assert fill[key] == value
+    assert bool(hand.state()[-1][1, 30, 35]) == (setting == "grow")
+
+
 @pytest.mark.parametrize("scope", ["slice", "stack"])
 def test_a_lazy_pyramid_is_retouched_without_being_loaded(hand, viewer, monkeypatch, scope):
     monkeypatch.setattr(grid, "MOST_LOADED", 1000)
@@ -240,7 +278,6 @@ def test_a_lazy_pyramid_is_retouched_without_being_loaded(hand, viewer, monkeypa
     assert read == {1}
     healed = hand.state()
     hand.widget.retouch.heal_box.value, hand.widget.scope.value = False, scope
-    hand.widget.patch_variance.value = True  # by blocks, any hole may take patches
     hand.run(1, 40, 60)
     state = hand.state()
     consistent(state, STACK)

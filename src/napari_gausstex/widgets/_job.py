@@ -126,6 +126,8 @@ class JobWidget(Panel):
 
     def run(self) -> None:
         """Start the job that the controls describe."""
+        if self.runner.busy:
+            return
         with self._saying(ValueError):
             if self.image.value is None and self._needs_image():
                 raise ValueError(f"There is no image to work on. {_NO_IMAGE}")

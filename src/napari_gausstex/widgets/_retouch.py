@@ -155,6 +155,7 @@ class RetouchControls:
             take(edit)
             # A layer that the user has deleted does not come back with every stroke.
             new = (x for x in history.roles if x in _ALWAYS or x not in working.names)
+            yield from publishing(self._viewer, edit)
             yield from self._showing(working, new)
             self._owner._say(fill_summary(edit))
 

@@ -71,7 +71,7 @@ def inpaint(
         label's shift, and ``metadata["source"]`` is `napari_gausstex.Result.source`.
     patch_variance : bool
         False leaves out the kriging, innovation and variance if patches were used, for they take
-        several more draws. By blocks, it leaves them out whenever patches may be used.
+        several more draws. By blocks, it does so only with ``method="patches"``.
     progress : callable, optional
         Called as ``progress(done, total)``, anew for each stage. An exception raised in it cancels.
     preview : callable, optional

@@ -210,12 +210,7 @@ def wants_variance(record: dict[str, Any]) -> bool:
         return True
     if "models" in record:
         return "patches" not in record["models"]
-    # By blocks, what "auto" will choose is not known beforehand.
-    return (
-        record["method"] == "gaussian"
-        or record["model"] != "learnt"
-        or record["variant"] == "paper"
-    )
+    return bool(record["method"] != "patches")  # by blocks, what "auto" chooses is known too late
 
 
 def _parts(fill: Result, roles: tuple[str, ...], rgb: bool) -> dict[str, Any]:

@@ -97,7 +97,8 @@ def heal(
         draw = gt.inpaint(data, stroke, progress=progress, **options)
     told = {key: getattr(draw.report, key) for key in ("models", "methods", "warnings")}
     where = filled(draw)
-    facts = plain(DEFAULTS | options | settings | told | {"seed": draw.seed, "missing": "keep"})
+    named = {key: settings[key] for key in settings.keys() & _OF_LAYERS}
+    facts = plain(DEFAULTS | options | named | told | {"seed": draw.seed})
     facts |= {"image": image.name, "mask": getattr(request.mask, "name", None)}
 
     def edit(parts: dict[str, Array]) -> Edit:
