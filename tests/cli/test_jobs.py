@@ -122,6 +122,19 @@ def test_a_fitted_model_serves_every_job(run, how):
         np.testing.assert_array_equal(pixels("out.png"), expected)
 
 
+def test_a_texton_takes_the_variant(run):
+    run("fit colour.png --texton 9 --variant paper --seed 1 -o m.gausstex")
+    expected = gt.texton(COLOUR, 9, variant="paper", seed=1)
+    np.testing.assert_allclose(gt.load_model("m.gausstex").spots, expected.spots)
+
+
+def test_a_kernel_takes_its_start(run):
+    run("fit colour.png --kernel spectral_mixture --components 2 --start random --seed 1 -o m")
+    expected = gt.fit_kernel(COLOUR, components=2, start="random", seed=1)
+    assert gt.load_model("m").log_likelihood == pytest.approx(expected.log_likelihood)
+    assert "--kernel" in run("fit colour.png --start random -o n", 2).stderr
+
+
 def test_every_kernel_is_offered():
     assert set(get_args(Kernel)) == set(FAMILIES)
 

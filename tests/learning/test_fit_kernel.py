@@ -49,7 +49,9 @@ def test_a_known_spectrum_is_recovered_from_its_own_draw():
     np.testing.assert_allclose(model.covariance(40)[..., 0, 0], truth, atol=0.15)
 
 
-@pytest.mark.parametrize("kernel", ["squared_exponential", "matern", "rational_quadratic"])
+@pytest.mark.parametrize(
+    "kernel", ["squared_exponential", "matern", "matern52", "rational_quadratic"]
+)
 def test_smooth_kernels_find_a_length_for_each_axis(kernel):
     noise = np.random.default_rng(0).standard_normal((2, 96, 96))
     smooth = ndimage.gaussian_filter(noise[0], (1.5, 3))
@@ -67,12 +69,7 @@ def test_smooth_kernels_find_a_length_for_each_axis(kernel):
         {},
         {"start": "spectrum"},
         {"kernel": "spectral_mixture_product"},
-        {
-            "kernel": "spectral_mixture_product",
-            "variant": "paper",
-            "start": "random",
-            "components": 20,
-        },
+        {"variant": "paper", "components": 20},
     ],
 )
 def test_a_weave_continues_in_phase_from_a_thin_frame(options):
@@ -81,6 +78,16 @@ def test_a_weave_continues_in_phase_from_a_thin_frame(options):
     fill = gt.inpaint(image, mask, model=model, border=None, seed=0)
     assert rms((fill.kriging - image)[mask]) < 0.4 * image.std()
     assert fill.report.residual <= 1e-6
+
+
+def test_the_papers_variant_is_the_product_from_a_random_start():
+    def fit(**options):
+        return gt.fit_kernel(weave((12, 12)), components=2, variant="paper", seed=0, **options)
+
+    default = fit()
+    assert default.kernel == "spectral_mixture_product"
+    assert default.components == fit(kernel=default.kernel, start="random").components
+    assert default.components != fit(start="peaks").components
 
 
 def test_the_same_seed_gives_the_same_fit_and_restarts_only_help():
@@ -130,7 +137,7 @@ def test_a_flat_image_has_no_components():
     ("options", "cause"),
     [
         ({"kernel": "cosine"}, "kernel must be one of"),
-        ({"variant": "paper"}, "product over the axes"),
+        ({"variant": "paper", "kernel": "matern"}, "product over the axes"),
         ({"components": 0}, "components must be"),
         ({"variant": "paper", "kernel": "squared_exponential"}, "smaller region"),
     ],

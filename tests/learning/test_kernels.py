@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from helpers import disc, texture
-from scipy import linalg, stats
+from scipy import linalg, special, stats
 
 from napari_gausstex.learning.kernels import starts
 from napari_gausstex.learning.kernels.families import FAMILIES, Product
@@ -57,6 +57,15 @@ def test_the_expected_periodogram_meets_a_dense_one(name):
     expected = (wave @ covariance @ wave.conj()).real / KNOWN.sum()
     assert WHITTLE.expected(family, terms, 0.2)[3, 2] == pytest.approx(expected)
     assert WHITTLE.periodogram[3, 2] == pytest.approx(abs(wave @ VALUES.ravel()) ** 2 / KNOWN.sum())
+
+
+@pytest.mark.parametrize(("name", "nu"), [("matern12", 0.5), ("matern", 1.5), ("matern52", 2.5)])
+def test_materns_kernels_meet_the_bessel_form(name, nu):
+    rows, columns = np.arange(1, 9), np.arange(7)
+    table, _ = FAMILIES[name].table(np.log([[2, 3, 5]]), rows, columns)
+    distance = np.sqrt(2 * nu) * np.hypot(rows[:, None] / 3, columns / 5)
+    expected = 2 ** (1 - nu) / special.gamma(nu) * distance**nu * special.kv(nu, distance)
+    np.testing.assert_allclose(table, 2 * expected)
 
 
 @pytest.mark.parametrize("name", PRODUCTS)

@@ -13,7 +13,9 @@ Kernel = Literal[
     "spectral_mixture",
     "spectral_mixture_product",
     "squared_exponential",
+    "matern12",
     "matern",
+    "matern52",
     "rational_quadratic",
 ]
 
@@ -32,6 +34,10 @@ def fit(
         Option(metavar="NAME", help=f"Fit a kernel: {', '.join(get_args(Kernel))}."),
     ] = None,
     components: Annotated[int, Option(metavar="N", help="The terms of a spectral mixture.")] = 40,
+    start: Annotated[
+        Literal["peaks", "random", "spectrum"] | None,
+        Option(help="Where a kernel's fit starts: at peaks, or for --variant paper at random."),
+    ] = None,
     restarts: Annotated[int, Option(metavar="N", help="Fit a kernel N more times.")] = 0,
     seed: options.Seed = None,
     variant: options.Variant = "auto",
@@ -50,8 +56,8 @@ def fit(
     """  # noqa: D301
     if kernel and (texton is not None or volume):
         raise BadParameter("--kernel goes with neither --texton nor --volume.")
-    if texton is not None and variant != "auto":
-        raise BadParameter("--texton has no variants.")
+    if start and not kernel:
+        raise BadParameter("--start is where a kernel's fit starts. Give --kernel too.")
     with command():
         import napari_gausstex as gt
         from napari_gausstex._atomic import replacing
@@ -76,9 +82,9 @@ def fit(
             pixels = image.example()
             if kernel:
                 keywords |= {"kernel": kernel, "components": components, "restarts": restarts}
-                return gt.fit_kernel(pixels, variant=variant, **keywords)
+                return gt.fit_kernel(pixels, start=start, variant=variant, **keywords)
             if texton is not None:
-                return gt.texton(pixels, texton, **keywords)
+                return gt.texton(pixels, texton, variant=variant, **keywords)
             return gt.estimate(pixels, variant=variant, **keywords)
 
         try:

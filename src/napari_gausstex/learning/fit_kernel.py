@@ -24,7 +24,7 @@ def fit_kernel(
     *,
     kernel: str = "spectral_mixture",
     components: int = 40,
-    start: fitting.Start = "peaks",
+    start: fitting.Start | None = None,
     restarts: int = 0,
     variant: Literal["auto", "paper"] = "auto",
     seed: int | None = None,
@@ -43,17 +43,20 @@ def fit_kernel(
         Non-zero where the kernel is fitted; any shape will do.
     kernel : str
         ``"spectral_mixture"``, ``"spectral_mixture_product"``, ``"squared_exponential"``,
-        ``"matern"`` or ``"rational_quadratic"``.
+        ``"rational_quadratic"``, or Matérn's of smoothness 1/2, 3/2 or 5/2: ``"matern12"``,
+        ``"matern"`` or ``"matern52"``.
     components : int
         The number of terms that a mixture starts with.
-    start : {"peaks", "random", "spectrum"}
+    start : {"peaks", "random", "spectrum"}, optional
         Start at the periodogram's peaks, or in either way of [1]_: at random frequencies up to
-        Nyquist, or from a Gaussian mixture fitted to the spectrum.
+        Nyquist, or from a Gaussian mixture fitted to the spectrum. The default is ``"peaks"``,
+        and ``"random"`` for the paper's variant.
     restarts : int
         Fit this many more times, and keep the likeliest.
     variant : {"auto", "paper"}
         ``"auto"`` maximises the debiased Whittle likelihood. ``"paper"`` is the slower Kronecker
-        inference of [1]_, for the two kernels that are products over the axes.
+        inference of [1]_, for the two kernels that are products over the axes. Its spectral
+        mixture is ``"spectral_mixture_product"``.
     seed : int, optional
         Selects the random starts.
     channel_axis, progress
@@ -78,8 +81,12 @@ def fit_kernel(
     (6.0, 0)
     """
     checks.choice("kernel", kernel, FAMILIES)
-    checks.choice("start", start, get_args(fitting.Start))
     checks.choice("variant", variant, ("auto", "paper"))
+    if start is None:
+        start = "random" if variant == "paper" else "peaks"
+    checks.choice("start", start, get_args(fitting.Start))
+    if variant == "paper" and kernel == "spectral_mixture":
+        kernel = "spectral_mixture_product"
     count = checks.whole("components", components, 1, MAX_COMPONENTS)
     restarts, noise = checks.whole("restarts", restarts, 0), WhiteNoise(checks.read_seed(seed))
     family = FAMILIES[kernel]

@@ -18,7 +18,9 @@ MODEL_KINDS = {
     "spectral_mixture": "Spectral mixture",
     "spectral_mixture_product": "Mixture product",
     "squared_exponential": "Squared exponential",
-    "matern": "Matérn",
+    "matern12": "Matérn 1/2",
+    "matern": "Matérn 3/2",
+    "matern52": "Matérn 5/2",
     "rational_quadratic": "Rational quadratic",
 }
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from napari_gausstex._types import Array
 from napari_gausstex.models.model import Component
@@ -209,13 +210,18 @@ class _Radial(_Single):
 
 
 class Matern(_Radial):
-    """``(1 + sqrt(3) r) exp(-sqrt(3) r)``: smoothness 3/2."""
+    """``p(d) exp(-d)`` with ``d = sqrt(2 nu) r``; p has degree ``nu - 1/2``, for smoothness nu."""
+
+    def __init__(self, *coefficients: float) -> None:
+        self.polynomial = Polynomial(coefficients)
 
     def falloff(self, squares: Array, shape: Array) -> tuple[Array, ...]:  # noqa: ARG002
         """See `_Radial`."""
-        distance = np.sqrt(3 * squares).clip(max=100)
-        decay = np.exp(-distance)
-        return (1 + distance) * decay, -1.5 * decay
+        stretch = 2 * self.polynomial.degree() + 1
+        distance = np.sqrt(stretch * squares).clip(1e-100, 100)
+        decay, values = np.exp(-distance), self.polynomial(distance)
+        slope = (self.polynomial.deriv() - self.polynomial)(distance)
+        return values * decay, stretch / 2 * slope / distance * decay
 
 
 class RationalQuadratic(_Radial):
@@ -235,6 +241,8 @@ FAMILIES: dict[str, Family] = {
     "spectral_mixture": SpectralMixture(),
     "spectral_mixture_product": SpectralMixtureProduct(),
     "squared_exponential": SquaredExponential(),
-    "matern": Matern(),
+    "matern12": Matern(1),
+    "matern": Matern(1, 1),
+    "matern52": Matern(1, 1, 1 / 3),
     "rational_quadratic": RationalQuadratic(),
 }

@@ -54,7 +54,7 @@ def fit(
     restarts: int,
     generator: np.random.Generator,
 ) -> Fit:
-    """The best of several descents of `likelihood`; the quick `whittle` picks where they start."""
+    """The best of several descents of `likelihood`; `whittle` holds the spectrum to start from."""
     fits = []
     expect(restarts + 1)
     for attempt in range(restarts + 1):
@@ -69,7 +69,7 @@ def fit(
                 family.start(starts.at_random(whittle, count, generator))
                 for _ in range(_RANDOM_TRIES)
             )
-            terms, noise = min(tries, key=lambda t: whittle(family, t, 0.1).value), 0.1
+            terms, noise = min(tries, key=lambda t: likelihood(family, t, 0.1).value), 0.1
         fits.append(descend(likelihood, family, terms, noise, _FINAL_STEPS))
         advance()
     return min(fits, key=lambda found: found.cost)
