@@ -53,6 +53,8 @@ def write_result(
         report = Report() if is_lazy(result.result) else result.report
         for method, count in report.methods.items():
             typer.echo(f"{count} window{'s' * (count > 1)} by {method}")
+        if report.solver == "normal_equations":  # the papers' solver, which seldom converges
+            typer.echo(f"Relative residual {report.residual:.2g} after {report.iterations} steps")
         invalid = output.invalid
         if "variance" in planned or (planned.keys() & parts.POWERS and "patches" in report.models):
             result.compute_variance(progress=task.progress)

@@ -45,6 +45,9 @@ def upscale(
     variant: Annotated[
         Literal["auto", "paper", "paper_iterative"], Option(help="Or a method as published.")
     ] = "auto",
+    iterations: Annotated[
+        int | None, Option(metavar="N", min=1, help="The most steps of paper_iterative; else 1000.")
+    ] = None,
     channel_axis: options.ChannelAxis = "auto",
     ending: options.Ending = None,
     overwrite: options.Overwrite = False,
@@ -85,6 +88,7 @@ def upscale(
                 categorical=image.categorical,
                 nodata=enlarged.nodata,
                 variant=variant,
+                iterations=iterations,
                 channel_axis=image.channel_axis,
             )
             _outputs.write_result(task, image, enlarged, enlarge)

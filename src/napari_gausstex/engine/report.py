@@ -11,7 +11,7 @@ from napari_gausstex.kriging.system import TOLERANCE, Convergence
 
 _UNCONVERGED = (
     f"The solver stopped short of its tolerance of {TOLERANCE:g}, so the answer is only "
-    "approximate. The default variant and model converge best."
+    "approximate: see the report's residual. The default variant and model converge best."
 )
 
 

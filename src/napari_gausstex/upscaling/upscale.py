@@ -1,5 +1,6 @@
 """`upscale`: enlarge or deblur."""
 
+from math import prod
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -11,12 +12,14 @@ from napari_gausstex.engine.run import run
 from napari_gausstex.engine.steps import Steps
 from napari_gausstex.inputs import checks, images
 from napari_gausstex.inputs.class_maps import as_class_map, refuse_for_classes
+from napari_gausstex.inputs.doubts import warn
 from napari_gausstex.inputs.models import read_model
 from napari_gausstex.inputs.planes import MarkedImage, Rules
 from napari_gausstex.inputs.values import Bounds, ValueRange
 from napari_gausstex.learning import em
 from napari_gausstex.learning.estimators import periodic_spot
-from napari_gausstex.learning.sites import read_example
+from napari_gausstex.learning.example import Example
+from napari_gausstex.learning.sites import choose_sites, gather, read_example, whole_example
 from napari_gausstex.models.texture_model import TextureModel
 from napari_gausstex.numerics.threads import running
 from napari_gausstex.tiling.graphs import is_lazy
@@ -26,10 +29,11 @@ from napari_gausstex.upscaling.blurs import Camera
 from napari_gausstex.upscaling.class_maps import ClassSolver, CommonestClass
 from napari_gausstex.upscaling.sharp_model import ROUNDING, SharpLearner
 from napari_gausstex.upscaling.tiles import Denoiser, Tiles, TileSolver
-from napari_gausstex.upscaling.variants import VARIANTS
+from napari_gausstex.upscaling.variants import by_channel, read_variant
 
 MAX_FACTOR = 16
 MAX_KERNEL = 513
+_STACKED = "The paper's variants take one reference, so only one plane of this stack is used."
 
 
 def upscale(
@@ -50,6 +54,7 @@ def upscale(
     seed: int | None = None,
     plane: int | Shape = (),
     variant: Literal["auto", "paper", "paper_iterative"] = "auto",
+    iterations: int | None = None,
     channel_axis: images.ChannelAxis = "auto",
     progress: Progress | None = None,
 ) -> Result:
@@ -95,7 +100,10 @@ def upscale(
         draws equal ``kriging``, and ``variance`` is the share of other classes round a pixel.
     variant : {"auto", "paper", "paper_iterative"}
         ``"paper"`` is the closed form of [1]_, channel by channel, and ``"paper_iterative"`` its
-        reference solution. Both take the input as periodic.
+        conjugate gradient on all channels at once. Both take the input as periodic.
+    iterations : int, optional
+        The most steps of ``"paper_iterative"``; 1,000 by default. That seldom converges: the
+        paper's reference solution took a million. ``report.residual`` says what is left.
     seed, plane, channel_axis, progress
         As for `inpaint`.
 
@@ -118,8 +126,8 @@ def upscale(
     >>> np.allclose(big.result.reshape(24, 4, 24, 4).mean((1, 3)), small, atol=1e-4)
     True
     """
-    checks.choice("variant", variant, VARIANTS)
-    published = VARIANTS[variant].published
+    method = read_variant(variant, iterations)
+    published = method.published
     checked = images.read_image(image, channel_axis, 2)
     if categorical:
         refuse_for_classes(
@@ -142,6 +150,7 @@ def upscale(
     if reference is None and (region is not None or (published and model is None)):
         raise ValueError("A region, and the paper's variants, need a reference. Give one.")
     given = None if model is None else read_model(model, checked)
+    given = by_channel(given) if given and published else given
     sharp = None if reference is None else images.read_like(reference, checked, "reference")
     fine = tuple(camera.factor * n for n in checked.shape)
     period = fine if periodic or published else None
@@ -162,7 +171,8 @@ def upscale(
     example = None
     with running(progress):
         if sharp is not None:
-            kind, example = "paper" if published else "reference", read_example(sharp, region)
+            kind = "paper" if published else "reference"
+            example = (_whole if published else read_example)(sharp, region)
             given = periodic_spot(example, fine) if published else em.learn(example).model()
         split = Tiles(Grid(max(checked.shape), 0, 0)) if period else Tiles.of(camera, given)
         if categorical:
@@ -171,9 +181,19 @@ def upscale(
             steps = Steps(layout, CommonestClass(), split, classes, camera.factor)
         else:
             learn = SharpLearner(kind, given, example, camera, period, values)
-            solve = TileSolver(learn, VARIANTS[variant], denoiser)
+            solve = TileSolver(learn, method, denoiser)
             steps = Steps(layout, learn, split, solve, camera.factor)
         return Result(run(steps, marked, seed), seed)
+
+
+def _whole(reference: images.Image, region: Any) -> Example:
+    """All of a reference, as the paper takes it."""
+    marked = MarkedImage.of(reference, region=region)
+    if prod(reference.stack) == 1:
+        return whole_example(marked)
+    warn((_STACKED,))
+    first, _ = choose_sites(marked, list(np.ndindex(reference.stack)))[0]
+    return gather([(marked.plane(first), marked.box)]).example
 
 
 def _read_camera(factor: Any, blur: Any, width: Any, noise: Any, image: images.Image) -> Camera:

@@ -2,22 +2,25 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array, trailing
+from napari_gausstex.inputs import checks
 from napari_gausstex.kriging.conditioning import Conditioning
 from napari_gausstex.kriging.solvers import NormalEquations
 from napari_gausstex.kriging.system import Convergence, Solver, System
+from napari_gausstex.models.model import Model
 from napari_gausstex.numerics.circulant import Circulant
 from napari_gausstex.upscaling.sharp_conditioning import SharpConditioning
 
 
 @dataclass(eq=False)
 class Uncoupled(Conditioning):
-    """Draws with the channels' correlations, but kriges each channel from itself alone."""
+    """Draws with the components' correlations, but kriges each from itself alone."""
 
     @cached_property
     def covariance(self) -> Circulant:
@@ -25,6 +28,17 @@ class Uncoupled(Conditioning):
         whole = self.embedding.covariance()
         own = np.eye(len(whole.spectrum))[trailing(*[None] * len(whole.torus))]
         return Circulant(whole.spectrum * own, whole.torus)
+
+
+def by_channel(model: Model) -> Model:
+    """The same law with the channels as its components, for those are what the paper uncouples."""
+    root, channels = model.root, len(model.mean)
+    if model.nugget.any():  # it is diagonal in the old components only, so it joins the root
+        white = np.zeros((len(root), len(root), *root.shape[2:]))
+        white[trailing(*(n // 2 for n in root.shape[2:]))] = np.diag(np.sqrt(model.nugget))
+        root = np.concatenate([root, white], 1)
+    root = np.tensordot(model.basis, root, 1)
+    return replace(model, basis=np.eye(channels), root=root, nugget=np.zeros(channels))
 
 
 class Variant(NamedTuple):
@@ -42,6 +56,17 @@ VARIANTS = {
     "paper": Variant(Uncoupled, None, published=True),
     "paper_iterative": Variant(Conditioning, NormalEquations, published=True),
 }
+
+
+def read_variant(name: str, iterations: int | None) -> Variant:
+    """Check a variant's name, and its number of steps."""
+    checks.choice("variant", name, VARIANTS)
+    if iterations is None:
+        return VARIANTS[name]
+    if VARIANTS[name].make_solver is not NormalEquations:
+        raise ValueError('iterations belongs to variant="paper_iterative". Pass that too.')
+    steps = checks.whole("iterations", iterations, 1)
+    return VARIANTS[name]._replace(make_solver=partial(NormalEquations, max_iterations=steps))
 
 
 @dataclass(eq=False)
