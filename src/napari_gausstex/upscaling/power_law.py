@@ -1,57 +1,131 @@
-"""Continue a coarse spectrum to the fine scale, by a fitted law."""
+"""Continue a coarse spectrum to the fine scale: a law is fitted to what is seen, and given a tail.
+
+Nothing in the input fixes the tail. Its constants are a regression over about 40 photographs of
+materials, scenes and specimens, shrunk 2, 4 and 8 times.
+"""
 
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from napari_gausstex._types import Array
+from napari_gausstex.learning.example import principal_axes
 from napari_gausstex.numerics import fourier, matrices
 from napari_gausstex.upscaling.comparison import Comparison
 
-
-def continued(comparison: Comparison) -> Array:
-    """A sharp spectrum with one law for each of the input's components."""
-    count = len(comparison.unmixing)
-    sharp = np.zeros((count, count, *fourier.laplacian_gain(comparison.torus).shape), complex)
-    for index, seen in enumerate(matrices.diagonal(comparison.seen)):
-        noise = comparison.camera.noise**2 * (comparison.unmixing[index] ** 2).sum()
-        sharp[index, index] = _fit_law(seen, noise, comparison)
-    return sharp
-
-
-def _law(parameters: Array, rows: Array, columns: Array, factor: int) -> Array:
-    """An anisotropic Matern spectrum: flat up to a corner, then falling as a power."""
-    level, corner, slope, stretch, shear = parameters
-    y, x = (factor * np.sin(np.pi * f) / np.pi for f in (rows, columns))
-    both = factor**2 * np.sin(2 * np.pi * rows) * np.sin(2 * np.pi * columns) / (2 * np.pi) ** 2
-    radius = np.exp(stretch) * y**2 + np.exp(-stretch) * x**2 + 2 * np.tanh(shear) * both
-    return np.exp(level) * (np.exp(2 * corner) + radius) ** (-slope / 2)
+_LAST_SEEN = 0.4  # cycles per coarse pixel; the tail begins here, before aliases take over
+_WHITE_TAIL = 0.9  # the tail's slope where the seen spectrum is flat
+_KEPT = 0.53  # of the seen slope, which the tail keeps
+_SMOOTH = 3.0  # a seen slope above this is a blur's, and the tail keeps all the excess
+_STREAKS = 0.43  # less slope for each neper of anisotropy: lines and threads have overtones
+_OPTICS = 5.0  # nepers that any lens loses for each cycle per fine pixel
+_COLOUR = 0.3  # more slope for a weak colour axis, which cameras and codecs smooth
+_WEAK = 0.25  # of the variance; a stronger axis is a signal of its own, such as a second stain
+_PEAKS = 0.2  # nepers; a fit to logarithms misses the power in a spectrum's peaks
+_USUAL_CONTRAST = -4.15  # the log of a material's power at `_LAST_SEEN` over its squared brightness
+_HIDDEN = 0.56  # less slope for each neper by which the contrast falls short of the usual
+_MOST_HIDDEN = 2.5  # nepers
+_OFFSET = 4.0  # nepers short; so faint a contrast is a blank surface's, or that of offset data
+_GRAINY = 2.1  # the seen slope below which the grain is likely to be finer than a coarse pixel
 
 
-def _fit_law(seen: Array, noise: float, comparison: Comparison) -> Array:
-    """Fit `_law` to a coarse spectrum, through the blur and the nearest aliases."""
+class _Law(NamedTuple):
+    """An anisotropic Matern spectrum, flat up to a corner and then falling, with a tail."""
+
+    level: float
+    """The log of the power at `_LAST_SEEN`."""
+    corner: float
+    """Its log, in cycles per coarse pixel."""
+    slope: float
+    """At `_LAST_SEEN`."""
+    harmonics: Array
+    """The log power's cosines and sines of twice and four times the direction."""
+
+    @classmethod
+    def of(cls, parameters: Array) -> "_Law":
+        return cls(parameters[0], parameters[1], parameters[2], parameters[3:])
+
+    @property
+    def tail(self) -> float:
+        """The slope that such a spectrum usually goes on with."""
+        streaks = _STREAKS * min(float(np.linalg.norm(self.harmonics)), 2)
+        smooth = (1 - _KEPT) * max(self.slope - _SMOOTH, 0)
+        return _WHITE_TAIL + _KEPT * max(self.slope, 0) + smooth - streaks
+
+    def __call__(self, rows: Array, columns: Array, factor: int, steeper: float = 0.0) -> Array:
+        """The power at frequencies in cycles per fine pixel."""
+        radius, angle = factor * np.hypot(rows, columns), np.arctan2(rows, columns)
+        corner = np.exp(2 * self.corner)
+        last, seen = corner + _LAST_SEEN**2, corner + radius.clip(max=_LAST_SEEN) ** 2
+        power = self.level - self.slope / 2 * last / _LAST_SEEN**2 * np.log(seen / last)
+        waves = np.stack([wave(n * angle) for n in (2, 4) for wave in (np.cos, np.sin)], -1)
+        power += waves @ self.harmonics * (1 - corner / seen) / (1 - corner / last)
+        beyond = radius.clip(_LAST_SEEN)
+        power -= (self.tail + steeper) * np.log(beyond / _LAST_SEEN)
+        return np.exp(power - _OPTICS * (beyond - _LAST_SEEN) / factor)
+
+
+def continued(comparison: Comparison, brightness: Array | None, crowding: float) -> Array:
+    """A sharp spectrum, with one law for each colour axis of the input's finest detail.
+
+    `brightness` is ``(channels,)``, or None if the values have no true zero. `crowding` is 1 for
+    an even texture, and n if its roughness lies in one n-th of the plane.
+    """
+    fine = fourier.laplacian_gain(comparison.grid) ** 2 * comparison.seen.real
+    fine = comparison.basis @ fourier.spectral_mean(fine, comparison.grid) @ comparison.basis.T
+    basis, unmixing = principal_axes(fine, np.zeros(len(fine)))
+    seen = matrices.diagonal(matrices.congruent(unmixing @ comparison.basis, comparison.seen))
+    noises = comparison.camera.noise**2 * (unmixing**2).sum(1)
+    laws = [_fit(*part, comparison) for part in zip(seen, noises, strict=True)]
+    factor, (rows, columns) = comparison.camera.factor, fourier.frequencies(comparison.torus)
+    sharp = np.zeros((len(laws), len(laws), rows.size, columns.size), complex)
+    hidden = 0.0
+    if laws and brightness is not None:
+        contrast = (basis[:, 0] ** 2).sum() / (brightness**2).sum() / factor**2
+        hidden = _hidden(laws[0], laws[0].level + np.log(contrast)) / crowding
+    shares = (basis**2 / fine.diagonal()[:, None].clip(1e-300)).sum(0)
+    for index, (law, share) in enumerate(zip(laws, shares / shares.sum(), strict=True)):
+        steeper = _COLOUR * (share < _WEAK) - hidden
+        sharp[index, index] = np.exp(_PEAKS) * law(rows, columns, factor, steeper)
+    return matrices.congruent(comparison.unmixing @ basis, sharp)
+
+
+def _hidden(law: _Law, contrast: float) -> float:
+    """The slope to take off the tail for a grain that the coarse pixels average away.
+
+    Materials differ less in their full contrast than in what is left of it after shrinking. So a
+    faint, nearly white input, such as a cloth from afar, has most of its contrast still to come.
+    """
+    short = _USUAL_CONTRAST - contrast
+    likely = expit(2 * (_GRAINY - max(law.slope, 0))) * expit(3 * (_OFFSET - short))
+    return float(_HIDDEN * likely * np.clip(short, -_MOST_HIDDEN, _MOST_HIDDEN))
+
+
+def _fit(seen: Array, noise: float, comparison: Comparison) -> _Law:
+    """Fit a law to a coarse spectrum, through the blur and the nearest aliases."""
     from scipy.optimize import least_squares  # slow to import
 
-    factor, (side, _), torus = comparison.camera.factor, comparison.grid, comparison.torus
+    factor, torus = comparison.camera.factor, comparison.torus
     turns = np.array(list(product(sorted({-1 % factor, 0, 1 % factor}), repeat=2)))
     grid = np.broadcast_arrays(*fourier.frequencies(comparison.grid))
     rows, columns = (
-        (f + turn[:, None, None]) / factor for f, turn in zip(grid, turns.T, strict=True)
+        ((f + turn[:, None, None]) / factor + 0.5) % 1 - 0.5
+        for f, turn in zip(grid, turns.T, strict=True)
     )
     power = abs(np.fft.fft2(fourier.fold(comparison.camera.weights, torus), torus)) ** 2
-    passed = power[
-        tuple(np.rint(f * side * factor).astype(int) % torus[0] for f in (rows, columns))
-    ]
+    passed = power[tuple(np.rint(f * torus[0]).astype(int) % torus[0] for f in (rows, columns))]
     # The frequencies next to the unseen ones matter most.
     weight = np.sqrt(fourier.laplacian_gain(comparison.grid).clip(0, 2) / seen.size)
-    usual = np.array([0, np.log(0.15), 2.5, 0, 0])  # most surfaces fall off about so
+    usual = np.array([0, np.log(0.15), 2, 0, 0, 0, 0])  # most surfaces fall off about so
+    firmness = np.array([0, 0.1, 0.05, 0.1, 0.1, 0.1, 0.1])
+    floor = 1e-9 * seen.max() + 1e-300
 
     def misfit(parameters: Array) -> Array:
-        expected = (passed * _law(parameters, rows, columns, factor)).sum(0) / factor**2
-        errors = weight * np.log((expected + noise + 1e-6) / (seen + 1e-6))
-        return np.append(errors, [0, 0.05, 0.1, 0.1, 0.1] * (parameters - usual))
+        expected = (passed * _Law.of(parameters)(rows, columns, factor)).sum(0) / factor**2
+        errors = weight * np.log((expected + noise + floor) / (seen.clip(0) + floor))
+        return np.append(errors, firmness * (parameters - usual))
 
-    bounds = [-40, np.log(0.04), 1.5, -4, -2], [40, np.log(1.5), 8, 4, 2]
-    best = least_squares(misfit, usual, bounds=bounds, xtol=1e-5).x
-    rows, columns = fourier.frequencies(torus)
-    return _law(best, rows, columns, factor)
+    bounds = [-40, np.log(0.04), -1, *[-4] * 4], [40, np.log(0.4), 8, *[4] * 4]
+    return _Law.of(least_squares(misfit, usual, bounds=bounds, xtol=1e-5).x)

@@ -23,6 +23,7 @@ from napari_gausstex.upscaling.contrast import Roughness, misjudged
 from napari_gausstex.upscaling.stabilising import scored, stabiliser
 
 ROUNDING = 1 / 12  # the variance of rounding to whole numbers
+_RINGING = 50  # of 1024 quantiles; bicubic shrinking takes so many of a dark picture below 0
 EXTRAPOLATED = (
     "There is no reference, so the grain is extrapolated from the input's own spectrum. "
     "A sharp patch of the same material gives a truer one."
@@ -110,19 +111,31 @@ class SharpLearner:
             example = Example(transform.forward(example.values), example.weights)
         texture = _detrended(sample._replace(example=example)) if self.detrends else example
         comparison, varies = Comparison(texture, self.camera, model), texture.basis.size > 0
+        roughness = Roughness.of(texture, self.rounding)
         if model is None:
-            sharp, doubts, error = power_law.continued(comparison), [EXTRAPOLATED], misjudged(None)
+            brightness = _brightness(sample.example, transform)
+            sharp = power_law.continued(comparison, brightness, roughness.crowding)
+            doubts, error = [EXTRAPOLATED], misjudged(None)
         else:
             sharp = comparison.of_model(model)
             exposure = _exposure(comparison.contrast(sharp), example.mean, model)
             sharp *= np.exp(exposure) if varies else 0
             doubts = [IMPLAUSIBLE] if varies and comparison.belies(sharp, self.rounding) else []
-            error = misjudged(comparison.contrast(sharp))
-        model, roughness = (
-            comparison.widened(sharp, example.mean),
-            Roughness.of(texture, self.rounding),
-        )
+            contrast = comparison.contrast(sharp)
+            roughness, error = roughness.referred(contrast), misjudged(contrast)
+        model = comparison.widened(sharp, example.mean)
         return SharpModel(model, values, tuple(doubts), transform, roughness, error)
+
+
+def _brightness(example: Example, transform: Stabiliser | None) -> Array | None:
+    """Each channel's mean, in the units that scores have there. None for signed values."""
+    mean = example.mean
+    if (example.quantiles[:, _RINGING] < 0).any() or not mean.any():
+        return None
+    if transform is None:
+        return mean
+    scores = transform.forward(np.outer(mean, [0.995, 1.005]))
+    return 100 * (scores[:, 1] - scores[:, 0])
 
 
 def _detrended(sample: Sample) -> Example:

@@ -23,9 +23,12 @@ def stabiliser(example: Example, values: ValueRange) -> Stabiliser | None:
         return None  # a picture's tone curve has already evened out its noise
     if (chosen := choose_transform(example, values)) is None:
         return None
-    if isinstance(chosen, Stabiliser):  # a sharper knee would freeze the darkest pixels
-        return replace(chosen, knee=np.maximum(chosen.knee, _KNEE * (example.mean - chosen.start)))
     least, middle, upper = example.quantiles[:, [0, 511, 860]].T
+    if isinstance(chosen, Stabiliser):
+        # A sharper knee would freeze the darkest pixels, and make deep pits of any below it.
+        start = np.minimum(chosen.start, least)
+        knee = np.max([chosen.knee, _KNEE * (example.mean - start), chosen.start - start], 0)
+        return replace(chosen, start=start, knee=knee)
     most = example.values.max((1, 2, 3))
     varies, floor = most > least, np.minimum(values.low, least)
     if not np.isfinite(values.low).all() or (example.mean < middle)[varies].any():

@@ -18,6 +18,7 @@ from napari_gausstex.engine.solver_cache import SolverCache
 from napari_gausstex.inputs.planes import Plane
 from napari_gausstex.inputs.values import ValueRange
 from napari_gausstex.kriging import solvers
+from napari_gausstex.kriging.observation import Observation
 from napari_gausstex.kriging.system import Solver, System
 from napari_gausstex.learning.trend import Trend, thinned
 from napari_gausstex.models.layout import Layout
@@ -26,6 +27,7 @@ from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.neighbours import from_nearest
 from napari_gausstex.tiling.windows import Grid
 from napari_gausstex.upscaling.blurs import Camera
+from napari_gausstex.upscaling.framed import Framed
 from napari_gausstex.upscaling.interpolation import interpolated
 from napari_gausstex.upscaling.sharp_model import SharpLearner, SharpModel
 from napari_gausstex.upscaling.sharp_window import SharpWindow, UnevenWindow
@@ -34,6 +36,8 @@ from napari_gausstex.upscaling.variants import Denoised, Variant
 Denoiser = Callable[[Array], Array]
 
 _TILE = 768  # fine pixels; larger transforms leave the cache
+_STRONG = 1e-3  # a blur that passes less of some frequency needs `Framed`
+_FEW = 2500  # unknowns, which a dense solve is as quick for
 
 
 class Tiles(NamedTuple):
@@ -101,13 +105,13 @@ class TileSolver:
             trend = Trend.fit(factor * (points + 0.5) - 0.5, some, weights)(extent)
             trend -= per_channel(fitted.model.mean, trend)
             base = observation.measure(trend)
-        make_solver = self.variant.make_solver or self._quickest
+        make_solver = self.variant.make_solver or partial(self._quickest, fitted.model, observation)
         conditioning = self.variant.conditioning(fitted.model, observation, make_solver)
         if self.denoiser is not None:
             conditioning = Denoised.of(conditioning, partial(self._denoise, base))
         grain = widen = None
         if fitted.roughness is not None:
-            drawn, doubted = fitted.roughness.contrast(scores - base, known, periodic=periodic)
+            drawn, doubted, _ = fitted.roughness.contrast(scores - base, known, periodic=periodic)
             enlarged = partial(
                 interpolated, context=context, factor=factor, box=extent, periodic=periodic
             )
@@ -132,8 +136,12 @@ class TileSolver:
         return interpolated(alpha, context, factor, box, periodic=periodic)
 
     @cached_property
+    def _weakest_gain(self) -> float:
+        return self.learn.camera.weakest_gain()
+
+    @property
     def _is_singular(self) -> bool:
-        return not self.variant.published and self.learn.camera.weakest_gain() < 1e-6
+        return not self.variant.published and self._weakest_gain < 1e-6
 
     def _camera(self, fitted: SharpModel) -> Camera:
         """The camera, with a trace of noise if its blur wipes out some frequencies."""
@@ -142,16 +150,20 @@ class TileSolver:
             return camera
         return camera._replace(noise=1e-3 * np.sqrt(fitted.model.pixel_covariance.diagonal().max()))
 
-    def _quickest(self, system: System) -> Solver:
-        whole = system.covariance.torus == system.where.shape and system.where.all()
+    def _quickest(self, model: Model, lens: Observation, system: System) -> Solver:
+        camera, whole = self.learn.camera, system.where.all()
+        if whole and system.covariance.torus == system.where.shape:
+            return solvers.Spectral(system)
         # The closed form knows nothing of edges and gaps, which a strong blur makes costly.
+        if whole and self._weakest_gain < _STRONG and system.size > _FEW and not self.denoiser:
+            return solvers.ConjugateGradient(system, Framed(system, model, lens))
         suits = (
-            self.learn.camera.factor > 1
+            camera.factor > 1
             and not self._is_singular
             and system.size > 500
             and system.where.mean() > 0.9
         )
-        return solvers.Spectral(system) if whole or suits else solvers.quickest(system)
+        return solvers.Spectral(system) if suits else solvers.quickest(system)
 
     def _denoise(self, base: Array, values: Array) -> Array:
         assert self.denoiser is not None
