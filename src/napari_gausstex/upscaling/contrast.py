@@ -1,4 +1,4 @@
-"""How rough the input is from place to place, and what that says of the unseen grain."""
+"""How strong the unseen grain is, place by place: it follows the input's own roughness."""
 
 from typing import NamedTuple
 
@@ -9,25 +9,27 @@ from napari_gausstex._types import Array
 from napari_gausstex.learning.example import Example
 
 _DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))
-_WIDTH = 1.2  # coarse pixels; about 10 independent values, so a flat area's outline stays sharp
+_WIDTH = 1.0  # coarse pixels; narrow, so that the flat gaps between outlines show
 _WIDE = 2.0  # coarse pixels, over which an even texture looks even
-_CHANCE = 3.5  # an even texture's local roughness strays from its mean by up to this factor
-_LEAST = 0.6  # of its mean is what an even texture has in its locally smoothest direction
-_FOLLOWS = 0.5  # within chance, the grain's variance follows about this power of the roughness
+_AREA = 7  # coarse pixels; what is rough over less is an outline or an object, and not grain
+_FILLING = 0.35  # of its mean roughness, which an even texture keeps in all directions and places
+_AMONG = 4.0  # coarse pixels; narrower, and the grain would come in blotches
+_CHANCE = 3.0  # an even texture's local roughness strays from its mean by up to this factor
+_FOLLOWS = 0.5  # within chance, the error's variance follows about this power of the roughness
+_CROWDED = (1.1, 1.4)  # the crowding of textures lies below these, and that of scenes above
+_RESOLVED = (5.0, 6.5)  # bends over two pixels against one; a sharp outline gives less
 _TRACE = 1e-6  # the weight of the plane's own roughness, which stands where nothing is known
 _REFERRED = 1.15  # two crops of one material differ in grain by this much variance, unseen
 _EXTRAPOLATED = 1.5  # a law that is continued past the data errs by more
 
 
 class Contrast(NamedTuple):
-    """What each coarse pixel's surroundings are like."""
+    """Factors on the model's variance, at each coarse pixel."""
 
     drawn: Array
-    """The factor on the draws' variance. An outline is smooth along itself, and gets no grain."""
+    """For draws: the roughness that fills an area in every direction, as an outline's does not."""
     doubted: Array
-    """The factor on the variance, which outlines raise too."""
-    outlined: Array
-    """From 0 in a texture or a flat area to 1 at a clean outline."""
+    """For the variance, which outlines raise too."""
 
 
 class Roughness(NamedTuple):
@@ -39,36 +41,49 @@ class Roughness(NamedTuple):
     """The variance below which the dtype shows nothing."""
     crowding: float = 1.0
     """1 for an even texture; n if the roughness lies in one n-th of the plane."""
+    outlined: float = 0.0
+    """From 0 for a texture or a smooth image to 1 for a scene with outlines."""
 
     @classmethod
     def of(cls, example: Example, rounding: float) -> "Roughness":
         """Measure an example."""
-        squares, inside = _bends(example.deviations, example.weights > 0, periodic=False)
+        values, known = example.deviations, example.weights > 0
+        squares, inside = _bends(values, known)
         even = cls(squares[:, :, inside].sum(-1) / max(inside.sum(), 1), rounding)
-        if not even.usual.any():
+        wide, deep = _bends(values, known, span=2)
+        if not (even.usual.any() and deep.any()):
             return even
         local = _around(even._relative(squares).mean(0), inside, _WIDE, periodic=False)[inside]
-        return even._replace(crowding=float(np.mean(local**2) / local.mean() ** 2))
+        crowding = float(np.mean(local**2) / local.mean() ** 2)
+        smoothness = even._relative(wide)[:2, deep].mean()
+        outlined = np.interp(crowding, _CROWDED, (0, 1)) * np.interp(smoothness, _RESOLVED, (1, 0))
+        return even._replace(crowding=crowding, outlined=float(outlined))
 
     def referred(self, contrast: float) -> "Roughness":
         """For a reference's model; `contrast` is the log of the input's power over that model's.
 
         A reference shows the rough parts of a plane, and not its average with the flat ones.
         """
-        return self._replace(usual=self.usual * np.exp(np.clip(-contrast, 0, np.log(self.crowding))))
+        gain = np.exp(np.clip(-contrast, 0, np.log(self.crowding)))
+        return self._replace(usual=gain * self.usual)
 
     def contrast(self, values: Array, known: Array, *, periodic: bool) -> Contrast:
         """The contrast of ``(channels, rows, columns)``."""
         if not self.usual.any():
-            return Contrast(np.ones(known.shape), np.ones(known.shape), np.zeros(known.shape))
+            return Contrast(*np.ones((2, *known.shape)))
         squares, inside = _bends(values, known, periodic=periodic)
         ratios = _around(self._relative(squares), inside, _WIDTH, periodic=periodic)
-        mean, least = ratios.mean(0), ratios.min(0) / _LEAST
-        # Smoothing has spread the roughness into flat areas, and this takes it back.
-        eroded = ndimage.minimum_filter(least, 3, mode="wrap" if periodic else "nearest")
-        drawn = _beyond_chance(np.minimum(least, eroded / _LEAST))
-        doubted = mean**_FOLLOWS * _beyond_chance(mean) ** (1 - _FOLLOWS)
-        return Contrast(drawn, doubted, _significance((mean / least).clip(1)))
+        mean, least = ratios.mean(0), ratios.min(0)
+        mode = "wrap" if periodic else "nearest"
+        # Smoothing has spread the roughness by a pixel, so it grows back by that much less.
+        filling = ndimage.minimum_filter(least, _AREA, mode=mode)
+        filling = ndimage.maximum_filter(filling, _AREA - 2, mode=mode) / _FILLING
+        # Among outlines, even the gaps owe most of their roughness to them.
+        grainy, rough = _around(np.stack([filling, mean]), inside, _AMONG, periodic=periodic)
+        share = (grainy / rough).clip(max=1)
+        drawn = _beyond_chance(filling) ** (1 - self.outlined)
+        drawn *= (filling * share**2) ** self.outlined
+        return Contrast(drawn, mean**_FOLLOWS * _beyond_chance(mean) ** (1 - _FOLLOWS))
 
     def _relative(self, squares: Array) -> Array:
         """``(directions, ...)`` from ``(directions, channels, ...)``, with a usual value of 1."""
@@ -80,16 +95,18 @@ class Roughness(NamedTuple):
         return ((squares[:, varying] + floor) / usual).mean(1)
 
 
-def _bends(values: Array, known: Array, *, periodic: bool) -> tuple[Array, Array]:
+def _bends(
+    values: Array, known: Array, *, span: int = 1, periodic: bool = False
+) -> tuple[Array, Array]:
     """Squared second differences ``(directions, *values.shape)``, and where all are known."""
     squares, inside = [], known.copy()
-    for step in _DIRECTIONS:
-        both = step, (-step[0], -step[1])
-        squares.append((sum(np.roll(values, s, (-2, -1)) for s in both) - 2 * values) ** 2)
-        for s in both:
-            inside &= np.roll(known, s, (-2, -1))
+    for step in span * np.array(_DIRECTIONS):
+        ahead, behind = (np.roll(values, s, (-2, -1)) for s in (step, -step))
+        squares.append((ahead + behind - 2 * values) ** 2)
+        inside &= np.roll(known, step, (-2, -1)) & np.roll(known, -step, (-2, -1))
     if not periodic:
-        inside[..., [0, -1], :] = inside[..., [0, -1]] = False
+        for view in (inside, inside.mT):
+            view[..., :span] = view[..., -span:] = False
     return np.stack(squares), inside
 
 
@@ -102,13 +119,9 @@ def _around(ratios: Array, inside: Array, width: float, *, periodic: bool) -> Ar
     return (total + _TRACE) / (weight + _TRACE)
 
 
-def _significance(ratio: Array) -> Array:
-    """From 0 for a ratio that chance explains to 1 for one that it does not."""
-    return -np.expm1(-((np.log(ratio) / np.log(_CHANCE)) ** 4))
-
-
 def _beyond_chance(ratio: Array) -> Array:
-    return ratio ** _significance(ratio)
+    """Nearly 1 for a ratio that chance explains, and nearly itself for one that it does not."""
+    return ratio ** -np.expm1(-((np.log(ratio) / np.log(_CHANCE)) ** 4))
 
 
 def misjudged(contrast: float | None) -> float:

@@ -29,6 +29,7 @@ from napari_gausstex.tiling.windows import Grid
 from napari_gausstex.upscaling.blurs import Camera
 from napari_gausstex.upscaling.framed import Framed
 from napari_gausstex.upscaling.interpolation import interpolated
+from napari_gausstex.upscaling.outlines import sharpening
 from napari_gausstex.upscaling.sharp_model import SharpLearner, SharpModel
 from napari_gausstex.upscaling.sharp_window import SharpWindow, UnevenWindow
 from napari_gausstex.upscaling.variants import Denoised, Variant
@@ -85,6 +86,11 @@ class TileSolver:
         scores = fitted.transform.forward(coarse) if fitted.transform else coarse
         normal, residuals = self._normal(fitted, scores, known, box, context, plane.index)
         simulation = normal.conditioning.simulate(normal.unconditional(seed), residuals)
+        if strength := self._outlined(fitted, normal):
+            trend = normal.adjustment.trend
+            whole = simulation.kriging + (0 if trend is None else trend)
+            change = sharpening(normal.conditioning, whole, strength)
+            simulation = simulation._replace(kriging=simulation.kriging + change)
         values = _range(fitted.values, coarse[:, known], has_alpha=plane.opaque is not None)
         keeps_range = fitted.roughness is not None or values.is_stated
         alpha = None if plane.opaque is None else self._alpha(plane, context, box)
@@ -111,7 +117,7 @@ class TileSolver:
             conditioning = Denoised.of(conditioning, partial(self._denoise, base))
         grain = widen = None
         if fitted.roughness is not None:
-            drawn, doubted, _ = fitted.roughness.contrast(scores - base, known, periodic=periodic)
+            drawn, doubted = fitted.roughness.contrast(scores - base, known, periodic=periodic)
             enlarged = partial(
                 interpolated, context=context, factor=factor, box=extent, periodic=periodic
             )
@@ -125,6 +131,13 @@ class TileSolver:
             extent, share, extent, conditioning, adjustment, free, index, grain=grain
         )
         return window, scores - base
+
+    def _outlined(self, fitted: SharpModel, normal: UnevenWindow) -> float:
+        """How far to sharpen outlines. A denoiser's output is taken as it is."""
+        suits = self.learn.camera.factor > 1 and not (
+            self.denoiser or normal.conditioning.is_trivial
+        )
+        return fitted.roughness.outlined if fitted.roughness and suits else 0.0
 
     def _alpha(self, plane: Plane, context: Box, box: Box) -> Array:
         place = context.within(plane.held)
