@@ -5,7 +5,7 @@ from typing import Any, Literal, get_args
 from napari_gausstex._progress import Progress
 from napari_gausstex.draws.noise import WhiteNoise
 from napari_gausstex.inputs import checks, images
-from napari_gausstex.learning.kernels import fitting
+from napari_gausstex.learning.kernels import averaging, fitting
 from napari_gausstex.learning.kernels.families import FAMILIES, Product
 from napari_gausstex.learning.kernels.likelihoods import Kronecker, Whittle
 from napari_gausstex.learning.kernels.model import from_fits
@@ -23,7 +23,7 @@ def fit_kernel(
     region: Any = None,
     *,
     kernel: str = "spectral_mixture",
-    components: int = 40,
+    components: int = averaging.COMPONENTS,
     start: fitting.Start | None = None,
     restarts: int = 0,
     variant: Literal["auto", "paper"] = "auto",
@@ -107,12 +107,12 @@ def fit_kernel(
             "Give a smaller region."
         )
 
-    def fit(axis: int) -> fitting.Fit:
+    def fit(axis: int) -> averaging.Average:
         values, known = example.components[axis], example.weights
         whittle = Whittle(values, known)
         likelihood = Kronecker(values[0], known[0]) if variant == "paper" else whittle
         generator = noise.generator("kernel", (axis,))
-        return fitting.fit(
+        found = fitting.fit(
             likelihood,
             whittle,
             family,
@@ -121,6 +121,9 @@ def fit_kernel(
             restarts=restarts,
             generator=generator,
         )
+        if kernel == "spectral_mixture" and start == "peaks":
+            return averaging.with_tied_fits(whittle, found, count)
+        return averaging.Average([found], [1.0])
 
     with running(progress):
         fits = each(fit, range(len(example.components)))

@@ -22,6 +22,7 @@ _STAGE_STEPS, _FINAL_STEPS = 30, 150
 class Fit(NamedTuple):
     """A kernel for data of variance 1."""
 
+    family: Family
     terms: Array
     noise: float
     cost: float
@@ -41,7 +42,7 @@ def descend(likelihood: Likelihood, family: Family, terms: Array, noise: float, 
     best = optimize.minimize(
         cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
     )
-    return Fit(best.x[:-1].reshape(terms.shape), float(np.exp(best.x[-1])), float(best.fun))
+    return Fit(family, best.x[:-1].reshape(terms.shape), float(np.exp(best.x[-1])), float(best.fun))
 
 
 def fit(
@@ -75,10 +76,15 @@ def fit(
     return min(fits, key=lambda found: found.cost)
 
 
+def from_peaks(whittle: Whittle, family: Family, count: int) -> Fit:
+    """One descent from the periodogram's peaks."""
+    return descend(whittle, family, *_grown(whittle, family, count), _FINAL_STEPS)
+
+
 def _grown(whittle: Whittle, family: Family, count: int) -> tuple[Array, float]:
     """Add terms in stages, each at the peaks that the fit so far leaves unexplained."""
     terms = family.start(starts.background())[: max(count // 2, 1)]
-    terms, noise, _ = descend(whittle, family, terms, 0.05, 10)
+    _, terms, noise, _ = descend(whittle, family, terms, 0.05, 10)
     if not family.is_mixture:
         return terms, noise
     expect(_STAGES)
@@ -86,6 +92,6 @@ def _grown(whittle: Whittle, family: Family, count: int) -> tuple[Array, float]:
         wanted = -(-(count - len(terms)) // stage)
         peaks = starts.at_peaks(whittle, whittle.expected(family, terms, noise), wanted)
         terms = np.vstack([terms, family.start(peaks)])
-        terms, noise, _ = descend(whittle, family, terms, noise, _STAGE_STEPS)
+        _, terms, noise, _ = descend(whittle, family, terms, noise, _STAGE_STEPS)
         advance()
     return terms, noise

@@ -13,6 +13,9 @@ from napari_gausstex.learning.kernels.families import Family, Product
 from napari_gausstex.numerics import fourier
 
 _LONGEST_LAG = 160
+# The likelihood hardly minds the height of a few strong peaks, but contrast and colour rest on
+# them. So a mixture's variance is held to the example's, to within about this share.
+_VARIANCE_SLACK = 0.03
 _UNSEEN_NOISE = 1e8  # times the data's variance
 
 
@@ -50,7 +53,7 @@ class Whittle:
         )
         padded = fourier.fast_shape(n + r for n, r in zip(shape, self.reach, strict=True))
         self._radius = tuple(n - 1 for n in self.reach)
-        products, self._pairs = (
+        self.products, self.pairs = (
             window
             / self.count
             * fourier.centred(
@@ -60,27 +63,38 @@ class Whittle:
             for x in (values, known)
         )
         self._shift = fourier.forward_centred(
-            np.eye(1, products.size).reshape(products.shape), self.torus
+            np.eye(1, self.pairs.size).reshape(self.pairs.shape), self.torus
         )
-        self.periodogram = self._spectrum(products).clip(1e-12)
+        self.periodogram = self._spectrum(self.products).clip(1e-12)
 
     def _spectrum(self, table: Array) -> Array:
         return (fourier.forward(table, self.torus) * self._shift).real
 
+    def power_at(self, frequencies: Array) -> Array:
+        """The periodogram nearest to some frequencies ``(n, 2)``, none beyond Nyquist."""
+        mirrored = np.where(frequencies[:, 1:] < 0, -frequencies, frequencies)
+        rows, columns = np.rint(mirrored * self.torus).astype(int).T
+        return self.periodogram[rows % self.torus[0], columns.clip(max=self.torus[1] // 2)]
+
     def expected(self, family: Family, terms: Array, noise: float) -> Array:
         """The periodogram's expectation."""
-        return self._spectrum(family.table(terms, *self.lags)[0] * self._pairs) + noise
+        return self._spectrum(family.table(terms, *self.lags)[0] * self.pairs) + noise
 
     def __call__(self, family: Family, terms: Array, noise: float) -> Cost:
         """See `Likelihood`."""
         table, pullback = family.table(terms, *self.lags)
-        expected = self._spectrum(table * self._pairs).clip(0) + noise
+        expected = self._spectrum(table * self.pairs).clip(0) + noise
         ratio, scale = self.periodogram / expected, self.count / 2
         value = scale * fourier.spectral_mean(np.log(2 * np.pi * expected) + ratio, self.torus)
         slope = fourier.centred(
             fourier.backward(scale * (1 - ratio) / expected, self.torus), self._radius
         )
-        return Cost(float(value), pullback(slope * self._pairs), float(slope[self._radius]))
+        if family.is_mixture:
+            variance = table[self._radius] + noise
+            excess = np.log(variance / self.products[self._radius]) / _VARIANCE_SLACK
+            value += excess**2 / 2
+            slope[self._radius] += excess / _VARIANCE_SLACK / variance
+        return Cost(float(value), pullback(slope * self.pairs), float(slope[self._radius]))
 
 
 class Kronecker:

@@ -4,27 +4,33 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from napari_gausstex._types import Array
 from napari_gausstex.learning.estimators import flat, from_gain, taper
 from napari_gausstex.learning.example import Example, with_example
-from napari_gausstex.learning.kernels.families import FAMILIES, LONGEST, Family
-from napari_gausstex.learning.kernels.fitting import Fit
+from napari_gausstex.learning.kernels.averaging import COMPONENTS, Average, with_tied_fits
+from napari_gausstex.learning.kernels.families import FAMILIES, LONGEST
+from napari_gausstex.learning.kernels.fitting import from_peaks
+from napari_gausstex.learning.kernels.likelihoods import Whittle
 from napari_gausstex.models.layout import Layout
 from napari_gausstex.models.model import Model
 from napari_gausstex.models.texture_model import KernelModel
 from napari_gausstex.numerics import fourier
+from napari_gausstex.numerics.threads import each
 
 _SURVIVES = 1e-4  # of the variance
 _RADIUS = int(3.2 * LONGEST)
 
 
-def from_fits(example: Example, kernel: str, fits: Sequence[Fit], layout: Layout) -> KernelModel:
+def from_fits(
+    example: Example, kernel: str, fits: Sequence[Average], layout: Layout
+) -> KernelModel:
     """The model with one fit for each of the example's principal axes."""
-    family, basis = FAMILIES[kernel], example.basis
-    plain = _rooted(example, family, fits) if fits else flat(example.mean, 2)
+    basis = example.basis
+    plain = _rooted(example, fits) if fits else flat(example.mean, 2)
     found = [
         term._replace(weight=term.weight * float(np.mean(basis[:, axis] ** 2)), colour_axis=axis)
         for axis, fit in enumerate(fits)
-        for term in family.components(fit.terms)
+        for term in fit.components()
         if term.weight > _SURVIVES
     ]
     whitening = example.weights.sum() * np.linalg.slogdet(basis.T @ basis)[1] / 2
@@ -37,10 +43,21 @@ def from_fits(example: Example, kernel: str, fits: Sequence[Fit], layout: Layout
     )
 
 
-def _rooted(example: Example, family: Family, fits: Sequence[Fit]) -> Model:
+def default_kernel(example: Example) -> Model:
+    """What `fit_kernel` gives with its defaults, for an example that is not flat."""
+
+    def fit(values: Array) -> Average:
+        whittle = Whittle(values, example.weights)
+        free = from_peaks(whittle, FAMILIES["spectral_mixture"], COMPONENTS)
+        return with_tied_fits(whittle, free, COMPONENTS)
+
+    return _rooted(example, each(fit, list(example.components)))
+
+
+def _rooted(example: Example, fits: Sequence[Average]) -> Model:
     """Cut the kernel's root where the kernel has died out; that root then defines the model."""
     lags = np.arange(1 - _RADIUS, _RADIUS)
-    tables = np.array([family.table(fit.terms, lags, lags)[0] for fit in fits])
+    tables = np.array([fit.table(lags, lags) for fit in fits])
     alive = abs(tables).max(0) > 1e-3
     alive[_RADIUS - 1, _RADIUS - 1] = True
     spans = (abs(lags[alive.any(1 - axis)]).max() for axis in (0, 1))

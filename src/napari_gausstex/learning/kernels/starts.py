@@ -27,9 +27,17 @@ def at_peaks(whittle: Whittle, expected: Array, count: int) -> Waves:
     peaks = ratio == ndimage.maximum_filter(ratio, 5, mode=("wrap", "nearest"))
     peaks[len(peaks) // 2 + 1 :, 0] = False  # mirror images
     best = np.argsort(-ratio * peaks, None, kind="stable")[:count]
-    length = np.minimum(np.array(whittle.reach) / 2, LONGEST / 2).clip(1)
-    weights = (whittle.periodogram.flat[best] / (np.pi * length.prod() / 2)).clip(1e-7, 1)
-    return Waves(weights, _grid(whittle)[best], np.tile(length, (len(best), 1)))
+    lengths = np.tile(_peak_length(whittle), (len(best), 1))
+    return Waves(weights_of(whittle, whittle.periodogram.flat[best]), _grid(whittle)[best], lengths)
+
+
+def weights_of(whittle: Whittle, power: Array) -> Array:
+    """The weights of narrow bumps that raise the periodogram to `power`."""
+    return (power / (np.pi * _peak_length(whittle).prod() / 2)).clip(1e-7, 1)
+
+
+def _peak_length(whittle: Whittle) -> Array:
+    return np.minimum(np.array(whittle.reach) / 2, LONGEST / 2).clip(1)
 
 
 def at_random(whittle: Whittle, count: int, generator: np.random.Generator) -> Waves:
