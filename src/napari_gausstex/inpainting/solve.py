@@ -21,6 +21,7 @@ from napari_gausstex.inpainting.method import (
     without_sources,
 )
 from napari_gausstex.inpainting.patch_window import PatchWindow
+from napari_gausstex.inpainting.patterns import Pattern, find_pattern
 from napari_gausstex.inpainting.plane_model import PlaneModel
 from napari_gausstex.inpainting.specks.cutting import Batch
 from napari_gausstex.inpainting.specks.window import SpeckWindow
@@ -31,6 +32,7 @@ from napari_gausstex.inputs.planes import Plane
 from napari_gausstex.kriging.conditioning import Conditioning
 from napari_gausstex.kriging.observation import Observation
 from napari_gausstex.kriging.system import Solver, System
+from napari_gausstex.learning.example import Example
 from napari_gausstex.models.model import Model
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.neighbours import dilate
@@ -58,11 +60,12 @@ class WindowSolver:
         if isinstance(window, Batch):
             specks = self._specks(plane, textures[None], window)
             return specks, specks.redraw(seed)
-        near, texture = self._neighbourhood(plane, window, textures), textures[window.label]
-        inner = near.extent.within(near.context)
+        near = self._neighbourhood(plane, window, textures, self.split.border)
+        texture = textures[window.label]
         if isinstance(texture, Model):
             choice, values = Choice(False, "the model is given"), self.learn.values
-            model, data, adjustment = texture, near.values[inner], Adjustment("given")
+            data = near.values[near.extent.within(near.context)]
+            model, adjustment = texture, Adjustment("given")
         else:
             values = texture.values.near(
                 near.values[:, near.conditioning_set].min(1, initial=np.inf)
@@ -76,6 +79,12 @@ class WindowSolver:
                 own or texture.field.texture,
                 lambda: own is not None and local.has_line(near),
             )
+            pattern = self._pattern(window, own, texture, choice)
+            if pattern is not None:
+                choice = choice._replace(patches=False, why="the texture repeats")
+                border = max(pattern.border, self.split.border)
+                near = self._neighbourhood(plane, window, textures, border)
+                local = window_model.local_texture(near, texture, self.learn.adapt)
             if choice.patches:
                 around = Surroundings.of(
                     plane,
@@ -92,7 +101,12 @@ class WindowSolver:
                     return patches, patches.redraw(seed)
                 choice = without_sources(self.method, len(window.box.shape))
             choice = choice._replace(doubts=texture.doubts + choice.doubts)
-            model, data, adjustment = window_model.adapt(near, local, texture, self.learn.adapt)
+            model, data, adjustment = (
+                window_model.with_kernel(near, local, texture)
+                if pattern is not None and pattern.needs_kernel
+                else window_model.adapt(near, local, texture, self.learn.adapt)
+            )
+        inner = near.extent.within(near.context)
         observation = Observation(near.conditioning_set[inner].copy())
         conditioning = cache.shared(Conditioning(model, observation, self.make_solver))
         solved = GaussianWindow(
@@ -106,6 +120,13 @@ class WindowSolver:
         )
         simulation = conditioning.simulate(solved.unconditional(seed), data)
         return solved, solved.first_draw(simulation, cache)
+
+    def _pattern(
+        self, window: Window, own: Example | None, shared: PlaneModel, choice: Choice
+    ) -> Pattern | None:
+        if own is None or self.learn.adapt != "auto" or self.method == "patches":
+            return None
+        return find_pattern(window.share, own, shared, has_patches=choice.patches)
 
     def _specks(self, plane: Plane, shared: PlaneModel | Model, batch: Batch) -> SpeckWindow:
         assert isinstance(shared, PlaneModel)
@@ -130,12 +151,17 @@ class WindowSolver:
             ),
         )
 
-    def _neighbourhood(self, plane: Plane, window: Window, textures: Textures) -> Neighbourhood:
+    def _neighbourhood(
+        self, plane: Plane, window: Window, textures: Textures, border: int
+    ) -> Neighbourhood:
         margin = max(window_model.margin(window.box) - self.split.grid.link, 0)
         context = window.context.grown(margin) & plane.image
         values, known, learnable = _read(plane, context, textures, window.label)
-        near, inside = np.zeros((2, *context.shape), bool)
-        near[window.context.within(context)] = dilate(window.holes, self.split.border)
+        holes, inside = np.zeros((2, *context.shape), bool)
+        holes[window.context.within(context)] = window.holes
+        ring = window.context.grown(border - self.split.border) & context
+        near = np.zeros_like(holes)
+        near[ring.within(context)] = dilate(holes[ring.within(context)], border)
         inside[window.box.within(context)] = True
         extent = Box.around(near & (known | inside), context.start)
         return Neighbourhood(context, values, near & known, learnable, window.box, extent)

@@ -13,6 +13,7 @@ from napari_gausstex.inpainting.roughness import amplitude, nearness, width
 from napari_gausstex.learning import bands, estimators
 from napari_gausstex.learning.correlogram import REACHES, Correlogram, is_sparse
 from napari_gausstex.learning.example import Example
+from napari_gausstex.learning.kernels.model import default_kernel
 from napari_gausstex.models.model import Model
 from napari_gausstex.numerics import matrices
 from napari_gausstex.numerics.box import Box
@@ -125,6 +126,23 @@ def adapt(near: Neighbourhood, local: LocalTexture, shared: PlaneModel, how: Ada
     error = None if how == "none" else _model_error(near, local, shared, model, level)
     adjustment = Adjustment(kind, under, scale, shared.transform, model_error=error)
     return WindowModel(model, values - trend, adjustment)
+
+
+def with_kernel(near: Neighbourhood, local: LocalTexture, shared: PlaneModel) -> WindowModel:
+    """Like `adapt`, with a spectral mixture that is fitted to the neighbourhood.
+
+    It takes the pixels as they are. Its slow terms follow the light, and what looks like objects
+    on a trend may be the pattern itself.
+    """
+    values = shared.forward(near.values)
+    texture = Example(np.where(near.learnable, values, 0)[:, None], near.learnable[None] * 1.0)
+    model = default_kernel(texture)
+    whole = LocalTexture(
+        values, np.zeros(0), Example(texture.deviations, texture.weights), 0 * local.wander
+    )
+    error = _model_error(near, whole, shared, model, None)
+    adjustment = Adjustment("kernel", transform=shared.transform, model_error=error)
+    return WindowModel(model, values[near.extent.within(near.context)], adjustment)
 
 
 def _model_error(

@@ -24,7 +24,10 @@ def fill_summary(output: JobLayers) -> str:
         where = "that the mask touches" if record["blocks"] == "masked" else "of the image"
         remarks = [f"All blocks {where} were filled."]
     elif models := record["models"]:
-        names = ADAPTATIONS | {"given": MODEL_KINDS.get(record["model"], "From a file")}
+        names = ADAPTATIONS | {
+            "given": MODEL_KINDS.get(record["model"], "From a file"),
+            "kernel": "A spectral mixture, fitted to the pattern",
+        }
         gaussian = {names.get(x, x).lower(): n for x, n in models.items() if x != "patches"}
         remarks = [f"{x[0].upper()}{x[1:]}." for x in _counted(record["methods"])]
         if gaussian:

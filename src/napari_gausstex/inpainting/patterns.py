@@ -1,0 +1,55 @@
+"""A weave or a lattice must cross a deep hole in phase, which takes more than grain does.
+
+Its phase is read from a wider border. Its periods come from the learnt model if enough of it is
+known, and else from a fitted kernel.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from napari_gausstex._types import Array
+from napari_gausstex.inpainting.plane_model import PlaneModel
+from napari_gausstex.learning.example import Example
+from napari_gausstex.learning.repetition import repetition
+
+_REPEATS = 0.6  # weaves and brick measure 0.7 to 0.95; grain under 0.3, or 0.55 in a thin frame
+_SCARCE = 32  # times a hole's squared depth; from more known pixels a kernel learns no better
+_KERNEL_DEPTH = 12  # pixels from a hole's middle to its edge; any model bridges less
+_BORDER_DEPTH = 20  # the same for a wider border alone; a brush stroke stays under it, and quick
+_LONG_REACH = 48  # pixels; a learnt model that is shorter has found no pattern
+_WIDEST = 12  # pixels; a wider border tells no more of the phase
+_MOST_UNKNOWNS = 6000  # for a dense solve; a nearly periodic model defeats the iterative one
+_MOST_COMPONENTS = 4  # each takes a fit of its own, which takes a second
+
+
+class Pattern(NamedTuple):
+    """What a repeating texture's hole needs."""
+
+    border: int
+    needs_kernel: bool
+
+
+def find_pattern(
+    holes: Array, texture: Example, shared: PlaneModel, *, has_patches: bool
+) -> Pattern | None:
+    """What some `holes` need, if the `texture` round them repeats. The cheapest tests come first.
+
+    Patches keep a pattern's shapes, and from ample sources its phase too, so they then stay.
+    """
+    components = texture.basis.shape[1]
+    if holes.ndim != 2 or min(holes.shape) < 2 * _KERNEL_DEPTH - 1 or not components:
+        return None
+    depth = ndimage.distance_transform_cdt(np.pad(holes, 1)).max()
+    scarce = shared.sample.example.weights.sum() < _SCARCE * depth**2
+    needs_kernel = bool(scarce and depth >= _KERNEL_DEPTH and components <= _MOST_COMPONENTS)
+    if not needs_kernel and (
+        has_patches or depth < _BORDER_DEPTH or shared.estimate.reach < _LONG_REACH
+    ):
+        return None
+    if repetition(texture.components[0, 0], texture.weights[0] > 0) < _REPEATS:
+        return None
+    distances = ndimage.distance_transform_cdt(~np.pad(holes, _WIDEST))
+    unknowns = components * np.bincount(distances.ravel())[1 : _WIDEST + 1].cumsum()
+    return Pattern(np.count_nonzero(unknowns <= _MOST_UNKNOWNS), needs_kernel)

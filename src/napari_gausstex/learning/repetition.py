@@ -1,0 +1,35 @@
+"""How well a texture repeats: whether a shifted copy of it predicts it."""
+
+import numpy as np
+from scipy import ndimage
+
+from napari_gausstex._types import Array
+from napari_gausstex.numerics import fourier
+
+_BROAD = 21  # pixels; anything wider comes from the light, and would match itself by chance
+_NEAREST, _FARTHEST = 8, 72  # pixels; nearer shifts match in any smooth texture
+_FEWEST_PAIRS, _LEAST_OVERLAP = 400, 0.1  # in pixels, and of the known ones; less matches by chance
+
+
+def repetition(values: Array, known: Array) -> float:
+    """The best correlation of a plane with itself at a shift, less that at half of the shift.
+
+    It is near 1 for a lattice or stripes. A lone line or edge matches at half of the shift too.
+    """
+    weights = known.astype(np.float32)
+    values = values.astype(np.float32) * weights
+    total, count = (ndimage.uniform_filter(x, _BROAD) for x in (values, weights))
+    detail = (values - total / count.clip(1e-6)) * weights
+    radius = tuple(min(n - 1, _FARTHEST) for n in known.shape)
+    torus = fourier.fast_shape(n + r for n, r in zip(known.shape, radius, strict=True))
+    signal, energy, seen = fourier.forward(np.stack([detail, detail**2, weights]), torus)
+    products, energies, pairs = (
+        fourier.centred(fourier.backward(a * b.conj(), torus), radius)
+        for a, b in ((signal, signal), (energy, seen), (seen, seen))
+    )
+    match = products / ((energies + np.flip(energies)) / 2).clip(1e-12)
+    lags = np.indices(match.shape) - np.reshape(radius, (2, 1, 1))
+    enough = pairs >= max(_FEWEST_PAIRS, _LEAST_OVERLAP * weights.sum())
+    shifts = lags[:, enough & (abs(lags).max(0) >= _NEAREST)].T
+    whole, half = (match[tuple((radius + x).T)] for x in (shifts, np.rint(shifts / 2).astype(int)))
+    return float((whole - half.clip(0)).max(initial=0))
