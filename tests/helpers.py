@@ -84,3 +84,10 @@ def cells(shape, *, size=5, seed=0):
     generator = np.random.default_rng(seed)
     field = ndimage.gaussian_filter(generator.standard_normal(shape), size, mode="wrap")
     return 120 + 60 * np.tanh(8 * field / field.std()) + generator.normal(0, 3, shape)
+
+
+def lattice(shape, cell):
+    """Sharp dots under a little noise, on the lattice whose sides are the rows of `cell`."""
+    places = np.moveaxis(np.indices(shape), 0, -1) @ np.linalg.inv(cell)
+    distance = np.linalg.norm((places - places.round()) @ cell, axis=-1)
+    return 100 + 50 * np.tanh(6 - distance) + np.random.default_rng(0).normal(0, 4, shape)

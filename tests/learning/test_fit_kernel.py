@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import assert_law, dense_conditional, disc, rms, texture
+from helpers import assert_law, dense_conditional, disc, lattice, rms, texture
 from scipy import ndimage
 
 import napari_gausstex as gt
@@ -78,6 +78,26 @@ def test_a_weave_continues_in_phase_from_a_thin_frame(options):
     fill = gt.inpaint(image, mask, model=model, border=None, seed=0)
     assert rms((fill.kriging - image)[mask]) < 0.4 * image.std()
     assert fill.report.residual <= 1e-6
+
+
+@pytest.mark.parametrize("cell", [[[21, 0.4], [0, 30]], [[19, 6], [-9, 22]]])
+def test_long_periods_are_carried_better_than_by_the_thesiss_kernel(cell):
+    image, mask = lattice((76, 76), cell), np.pad(np.ones((54, 54), bool), 11)
+
+    def error(**options):
+        model = gt.fit_kernel(image, ~mask, seed=0, **options)
+        return rms((gt.inpaint(image, mask, model=model, border=None).kriging - image)[mask])
+
+    assert error() < min(error(kernel="spectral_mixture_product"), 0.4 * image.std())
+
+
+def test_a_slanted_pattern_gets_no_mirror_image_and_keeps_its_contrast(woven):
+    image = weave((64, 64))
+    table = woven.covariance(8)[..., 0, 0]
+    assert table[8, 8] == pytest.approx(image.var(), rel=0.1)
+    # The product over the axes has the same covariance at both of these lags.
+    for (dy, dx), sign in (((4, -2), 1), ((4, 2), -1)):
+        assert np.sign(table[8 + dy, 8 + dx]) == sign
 
 
 def test_the_papers_variant_is_the_product_from_a_random_start():

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
-from helpers import disc, texture
+from helpers import disc, lattice, texture
 from scipy import linalg, special, stats
 
 from napari_gausstex.learning.kernels import starts
 from napari_gausstex.learning.kernels.families import FAMILIES, Product
+from napari_gausstex.learning.kernels.lattice import Lattice, find_cells
 from napari_gausstex.learning.kernels.likelihoods import Kronecker, Whittle
 
 SHAPE = (9, 11)
@@ -12,6 +13,9 @@ KNOWN = ~disc(SHAPE, 2.5)
 VALUES = texture(SHAPE) * KNOWN
 WHITTLE = Whittle(VALUES[None], KNOWN[None] * 1.0)
 PRODUCTS = [name for name, family in FAMILIES.items() if isinstance(family, Product)]
+
+
+KERNELS = FAMILIES | {"lattice": Lattice(WHITTLE, np.array([[3.2, 0.4], [-1, 4.5]]), 5)}
 
 
 def some_terms(family):
@@ -26,11 +30,10 @@ def dense(family, terms):
 
 @pytest.mark.parametrize(
     ("name", "likelihood"),
-    [(name, WHITTLE) for name in FAMILIES]
-    + [(name, Kronecker(VALUES, KNOWN)) for name in PRODUCTS],
+    [(name, WHITTLE) for name in KERNELS] + [(name, Kronecker(VALUES, KNOWN)) for name in PRODUCTS],
 )
 def test_gradients_meet_finite_differences(name, likelihood):
-    family, step = FAMILIES[name], 1e-4
+    family, step = KERNELS[name], 1e-4
     terms = some_terms(family)
     cost = likelihood(family, terms, 0.2)
     for index, slope in enumerate([*cost.terms.flat, cost.noise]):
@@ -44,9 +47,9 @@ def test_gradients_meet_finite_differences(name, likelihood):
         assert slope == pytest.approx((above - below) / (2 * step), rel=2e-3, abs=2e-3)
 
 
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("name", KERNELS)
 def test_the_expected_periodogram_meets_a_dense_one(name):
-    family = FAMILIES[name]
+    family = KERNELS[name]
     terms = some_terms(family)
     covariance = dense(family, terms) + 0.2 * np.eye(KNOWN.size)
     assert linalg.eigvalsh(covariance)[0] > 0.2 - 1e-9
@@ -66,6 +69,14 @@ def test_materns_kernels_meet_the_bessel_form(name, nu):
     distance = np.sqrt(2 * nu) * np.hypot(rows[:, None] / 3, columns / 5)
     expected = 2 ** (1 - nu) / special.gamma(nu) * distance**nu * special.kv(nu, distance)
     np.testing.assert_allclose(table, 2 * expected)
+
+
+def test_a_slanted_lattices_cell_is_found_in_a_thin_frame():
+    cell, known = np.array([[15.3, 4.1], [-6.2, 18.4]]), ~np.pad(np.ones((54, 54), bool), 11)
+    dots = lattice(known.shape, cell)
+    values = (dots - dots[known].mean()) * known
+    found = find_cells(Whittle(values[None], known[None] * 1.0))
+    assert min(abs(abs(sides) - abs(cell)).max() for sides in found) < 0.3
 
 
 @pytest.mark.parametrize("name", PRODUCTS)

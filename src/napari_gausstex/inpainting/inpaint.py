@@ -78,11 +78,13 @@ def inpaint(
         is then the likeliest class, and ``variance`` the chance that it is wrong.
     border : int or None
         Condition on the known pixels within this Chebyshev distance of a hole; None for all.
+        With ``adapt="auto"``, a deep hole in a repeating texture takes up to 12.
     adapt : {"auto", "blend", "local", "shared", "none"}
         How the model follows the image. ``"local"`` learns round each hole, ``"shared"`` uses one
         spectrum on a local trend, ``"blend"`` bends the shared spectrum toward the local one, and
         ``"none"`` is one stationary model. ``"auto"`` goes by the data; given a `region` or an
-        `example`, it shares their spectrum. ``report.models`` tells what was chosen.
+        `example`, it shares their spectrum. Where little of a repeating texture is known, it fits
+        a kernel, as `fit_kernel` does. ``report.models`` tells what was chosen.
     by_label : bool
         Fill the holes labelled k in `mask` from the pixels labelled k in `region`.
     histogram : bool

@@ -11,6 +11,7 @@ from scipy import ndimage
 
 from napari_gausstex._types import Array
 from napari_gausstex.inpainting.plane_model import PlaneModel
+from napari_gausstex.inpainting.surroundings import PLENTY
 from napari_gausstex.learning.example import Example
 from napari_gausstex.learning.repetition import repetition
 
@@ -20,7 +21,7 @@ _KERNEL_DEPTH = 12  # pixels from a hole's middle to its edge; any model bridges
 _BORDER_DEPTH = 20  # the same for a wider border alone; a brush stroke stays under it, and quick
 _LONG_REACH = 48  # pixels; a learnt model that is shorter has found no pattern
 _WIDEST = 12  # pixels; a wider border tells no more of the phase
-_MOST_UNKNOWNS = 6000  # for a dense solve; a nearly periodic model defeats the iterative one
+_MOST_UNKNOWNS = 6000  # so that a dense solve can step in where an exact period stalls the other
 _MOST_COMPONENTS = 4  # each takes a fit of its own, which takes a second
 
 
@@ -41,6 +42,8 @@ def find_pattern(
     components = texture.basis.shape[1]
     if holes.ndim != 2 or min(holes.shape) < 2 * _KERNEL_DEPTH - 1 or not components:
         return None
+    if has_patches and shared.sources.count >= PLENTY:
+        return None
     depth = ndimage.distance_transform_cdt(np.pad(holes, 1)).max()
     scarce = shared.sample.example.weights.sum() < _SCARCE * depth**2
     needs_kernel = bool(scarce and depth >= _KERNEL_DEPTH and components <= _MOST_COMPONENTS)
@@ -52,4 +55,4 @@ def find_pattern(
         return None
     distances = ndimage.distance_transform_cdt(~np.pad(holes, _WIDEST))
     unknowns = components * np.bincount(distances.ravel())[1 : _WIDEST + 1].cumsum()
-    return Pattern(np.count_nonzero(unknowns <= _MOST_UNKNOWNS), needs_kernel)
+    return Pattern(int((unknowns <= _MOST_UNKNOWNS).sum()), needs_kernel)

@@ -16,7 +16,7 @@ from napari_gausstex.tiling.windows import Grid, Window
 
 SEARCH = {2: 128, 3: 24}  # pixels round a hole; further away, a scene is seldom like it
 _FRAME = {2: 48, 3: 16}  # pixels round a hole that the coarsest patches, or a lookahead, reach
-_PLENTY = 5000  # whole patches nearby, with which the rest of the plane is not needed
+PLENTY = 5000  # whole patches nearby, with which the rest of the plane is not needed
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +88,7 @@ class Surroundings:
             values, known = self.values[inner][:, None], self.known[inner][None]
             origins = np.array([search.start])
             near = Sources(values, known, origins, self.sample.categorical, self.skewed)
-            if near.count >= _PLENTY or near.count >= self.sample.count:
+            if near.count >= PLENTY or near.count >= self.sample.count:
                 home = tuple(np.subtract(self.frame(box).start, search.start))
                 return canvas._replace(home=home), near
         return canvas, _in_use(self.sample, self.skewed)

@@ -34,6 +34,8 @@ def fit_kernel(
     """Fit a covariance kernel and a noise term by marginal likelihood.
 
     A spectral mixture carries a weave or a lattice across a hole in phase, even from a thin frame.
+    By default it is an average of three, weighted by likelihood: free waves, a product over the
+    axes, and the harmonics of a lattice. Another `start` gives the free waves alone.
 
     Parameters
     ----------

@@ -9,6 +9,7 @@ from napari_gausstex.numerics import fourier
 _BROAD = 21  # pixels; anything wider comes from the light, and would match itself by chance
 _NEAREST, _FARTHEST = 8, 72  # pixels; nearer shifts match in any smooth texture
 _FEWEST_PAIRS, _LEAST_OVERLAP = 400, 0.1  # in pixels, and of the known ones; less matches by chance
+_FLAT = 0.02  # of the energy; an overlap with less misses what there is to match
 
 
 def repetition(values: Array, known: Array) -> float:
@@ -27,7 +28,7 @@ def repetition(values: Array, known: Array) -> float:
         fourier.centred(fourier.backward(a * b.conj(), torus), radius)
         for a, b in ((signal, signal), (energy, seen), (seen, seen))
     )
-    match = products / ((energies + np.flip(energies)) / 2).clip(1e-12)
+    match = products / ((energies + np.flip(energies)) / 2).clip(_FLAT * energies.max() + 1e-30)
     lags = np.indices(match.shape) - np.reshape(radius, (2, 1, 1))
     enough = pairs >= max(_FEWEST_PAIRS, _LEAST_OVERLAP * weights.sum())
     shifts = lags[:, enough & (abs(lags).max(0) >= _NEAREST)].T

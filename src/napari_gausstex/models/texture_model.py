@@ -54,7 +54,8 @@ class TextureModel:
         Parameters
         ----------
         max_lag : int
-            The greatest lag L along each axis.
+            The greatest lag L along each axis. Of
+        the default's three averaged mixtures, these are the free waves.
 
         Returns
         -------
@@ -124,7 +125,8 @@ class KernelModel(TextureModel):
     noise : ndarray of shape (channels,)
         The standard deviation of the white noise term, which is part of the texture.
     log_likelihood : float
-        The maximised approximation to the log marginal likelihood.
+        The maximised approximation to the log marginal likelihood; for an average, the
+        highest.
     """
 
     kernel: str
