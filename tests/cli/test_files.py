@@ -106,6 +106,17 @@ def test_flags_choose_the_holes(run, mask):
     np.testing.assert_array_equal(fits.getdata("out.fits", "SCI") != SKY, HOLE)
 
 
+def test_a_chip_takes_its_own_flags(run):
+    chips = [
+        fits.ImageHDU(data, name=name, ver=chip)
+        for chip, flags in ((1, np.roll(HOLE, 9, 0)), (2, HOLE))
+        for name, data in (("SCI", SKY), ("DQ", flags.astype("i2")))
+    ]
+    fits.HDUList([fits.PrimaryHDU(), *chips]).writeto("chips.fits")
+    run("inpaint chips.fits[SCI,2] --mask [DQ] -o out.fits")
+    np.testing.assert_array_equal(fits.getdata("out.fits", "SCI", 2) != SKY, HOLE)
+
+
 def test_a_masks_own_nodata_is_no_hole(run):
     marks = HOLE.astype("u1")
     marks[:5] = 255

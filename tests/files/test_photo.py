@@ -153,6 +153,9 @@ def test_what_cannot_be_carried_is_named(tmp_path):
         assert word in told(tmp_path / f"{name}.png", read(tmp_path / name))
     raw_png(tmp_path / "e.png", grain(), 8, 0, b"gAMA\0\1\x86\xa0")
     assert "gamma" in told(tmp_path / "e.bmp", read(tmp_path / "e.png"))
+    indexed = image.quantize(16)
+    indexed.save("f.png", save_all=True, append_images=[indexed.rotate(180)])
+    assert "indices" in told(tmp_path / "g.png", read(tmp_path / "f.png"))
 
 
 @pytest.mark.parametrize("ending", ["png", "jpg", "bmp", "gif"])

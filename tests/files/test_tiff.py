@@ -416,6 +416,14 @@ def test_lerc_keeps_its_nan(compress, layout, count, holed):
         same(file.read(), bands)
 
 
+def test_values_that_big_endian_lerc_lost_are_missing():
+    band = np.random.default_rng(0).random((1, 60, 64), "float32")
+    geotiff(band, compress="lerc", endianness="big").close()
+    lost = np.isnan(band.byteswap())
+    assert lost.any()
+    same(read(A).pixels, np.where(lost, np.nan, band)[0])
+
+
 @pytest.mark.parametrize("corner", [0, 255])
 def test_lercs_mask_may_be_alpha(corner):
     bands = np.full((4, 8, 9), 255, "uint8")

@@ -115,7 +115,7 @@ def inpaint(
         raise BadParameter("--find goes with neither --by-label nor --categorical.")
     with command():
         import napari_gausstex as gt
-        from napari_gausstex.files.formats import is_store, split_member
+        from napari_gausstex.files.formats import is_store
 
         from . import _batch, _flaws, _inputs, _outputs
 
@@ -137,11 +137,10 @@ def inpaint(
         def job(task: _batch.Task) -> None:
             image = _inputs.image(task.source, channel_axis, nodata, classes)
             picture, holes = image.picture, shared
-            if masks or own:
-                file = split_member(task.source)[0]
-                holes = _inputs.marks(
-                    _namesake(file, masks) if masks else Path(f"{file}{mask}"), bits
-                )
+            if masks:
+                holes = _inputs.marks(_namesake(task.source, masks), bits)
+            elif own:
+                holes = _inputs.marks(_sibling(task.source, str(mask)[1:-1]), bits)
             unmarked = holes is None and picture.nodata is None and picture.invalid is None
             if unmarked and not find and picture.pixels.dtype.kind != "f":
                 raise ValueError("Nothing marks its holes. Give --mask or --nodata, or --find.")
@@ -187,6 +186,15 @@ def inpaint(
             overwrite=overwrite,
             scheduler=scheduler,
         )
+
+
+def _sibling(image: Path, member: str) -> Path:
+    """Another member of an image's file, of the same version: ``[DQ,2]`` for ``[SCI,2]``."""
+    from napari_gausstex.files.formats import split_member
+
+    file, own = split_member(image)
+    version = "".join(own.partition(",")[1:]) if own and member.isidentifier() else ""
+    return Path(f"{file}[{member}{version}]")
 
 
 def _namesake(image: Path, masks: list[Path]) -> Path:

@@ -96,6 +96,8 @@ def _animation(image: Any, decoded: Array | None) -> Picture:
         loop = 1 if loop is None else loop and loop + 1  # GIF counts repeats, and PNG plays.
         tables = [gif.colours(np.asarray(Image.fromarray(f).convert("RGBA")))[0] for f in frames]
         extras.append(Extra("gif colours", "the frames' colours", tables, Tie.STORAGE))
+    elif indexed:
+        extras.append(Extra("", "the palette's indices (its colours are written)", tie=Tie.VALUES))
     image.seek(0)
     pixels = np.stack(frames) if decoded is None else decoded[-len(frames) :]
     if indexed and (pixels[..., :3] == pixels[..., :1]).all():

@@ -25,7 +25,9 @@ def mend(page: Any, *, marks: bool) -> None:
         if marks:
             values = np.broadcast_to(~valid, values.shape).astype(values.dtype)
         elif values.dtype.kind == "f":
-            values = np.where(valid, values, np.nan)
+            # A big-endian file hands LERC swapped bytes, and loses those that read as NaN.
+            nan = np.array(np.nan, page.parent.byteorder + values.dtype.char).view(values.dtype)
+            values = np.where(valid, values, nan)
         elif values.shape[-1] == page.shaped[-1] - 1:  # The mask stands for alpha.
             values = np.dstack([values, valid * np.uint8(255)])
         return bytes(values.tobytes())
