@@ -14,13 +14,14 @@ _WIDE = 2.0  # coarse pixels, over which an even texture looks even
 _AREA = 7  # coarse pixels; what is rough over less is an outline or an object, and not grain
 _FILLING = 0.35  # of its mean roughness, which an even texture keeps in all directions and places
 _AMONG = 4.0  # coarse pixels; narrower, and the grain would come in blotches
+_GRAINY = 0.7  # of its roughness, which fills areas in any photograph of a texture
 _CHANCE = 3.0  # an even texture's local roughness strays from its mean by up to this factor
-_FOLLOWS = 0.5  # within chance, the error's variance follows about this power of the roughness
+_FOLLOWS = 0.5  # within chance, the unseen variance follows about this power of the roughness
 _CROWDED = (1.1, 1.4)  # the crowding of textures lies below these, and that of scenes above
 _RESOLVED = (5.0, 6.5)  # bends over two pixels against one; a sharp outline gives less
 _TRACE = 1e-6  # the weight of the plane's own roughness, which stands where nothing is known
 _REFERRED = 1.15  # two crops of one material differ in grain by this much variance, unseen
-_EXTRAPOLATED = 1.5  # a law that is continued past the data errs by more
+_EXTRAPOLATED = 2.0  # a law that is continued past the data errs by about 3 dB
 
 
 class Contrast(NamedTuple):
@@ -80,10 +81,11 @@ class Roughness(NamedTuple):
         filling = ndimage.maximum_filter(filling, _AREA - 2, mode=mode) / _FILLING
         # Among outlines, even the gaps owe most of their roughness to them.
         grainy, rough = _around(np.stack([filling, mean]), inside, _AMONG, periodic=periodic)
-        share = (grainy / rough).clip(max=1)
+        share = (grainy / rough / _GRAINY).clip(max=1)
         drawn = _beyond_chance(filling) ** (1 - self.outlined)
-        drawn *= (filling * share**2) ** self.outlined
-        return Contrast(drawn, mean**_FOLLOWS * _beyond_chance(mean) ** (1 - _FOLLOWS))
+        drawn *= (_followed(filling) * share**3) ** self.outlined
+        # What looks flat may still hide a sensor's noise, so the variance falls more slowly.
+        return Contrast(drawn, np.maximum(_followed(mean), mean**_FOLLOWS))
 
     def _relative(self, squares: Array) -> Array:
         """``(directions, ...)`` from ``(directions, channels, ...)``, with a usual value of 1."""
@@ -122,6 +124,11 @@ def _around(ratios: Array, inside: Array, width: float, *, periodic: bool) -> Ar
 def _beyond_chance(ratio: Array) -> Array:
     """Nearly 1 for a ratio that chance explains, and nearly itself for one that it does not."""
     return ratio ** -np.expm1(-((np.log(ratio) / np.log(_CHANCE)) ** 4))
+
+
+def _followed(ratio: Array) -> Array:
+    """The factor on the unseen variance where the roughness is `ratio` times the usual."""
+    return ratio**_FOLLOWS * _beyond_chance(ratio) ** (1 - _FOLLOWS)
 
 
 def misjudged(contrast: float | None) -> float:

@@ -13,11 +13,11 @@ from napari_gausstex.kriging.conditioning import Conditioning, Unconditional
 from napari_gausstex.numerics import fourier
 
 # Lengths are in coarse pixels. These gave the least error on photographs, at factors 2 to 8.
-_WINDOW = 0.75  # over which an outline's direction and strength are measured
+_WINDOW = 0.8  # over which an outline's direction and strength are measured
 _ALONG = 0.6  # about half a step of its staircase
 _ACROSS = 0.2  # squared; the shift for a unit slope of the log strength
 _FURTHEST = 0.5  # a longer shift would reach the next outline
-_ROUNDS = 2  # a third gains under 0.1 dB
+_ROUNDS = 3  # more make outlines steeper than they were
 
 
 def sharpening(conditioning: Conditioning, kriging: Array, strength: float) -> Array:

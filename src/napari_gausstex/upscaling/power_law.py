@@ -1,14 +1,13 @@
 """Continue a coarse spectrum to the fine scale: a law is fitted to what is seen, and given a tail.
 
-Nothing in the input fixes the tail. Its constants are a regression over about 40 photographs of
-materials, scenes and specimens, shrunk 2, 4 and 8 times.
+Nothing in the input fixes the tail. Its slope is a regression, fitted to the spectrum error of 24
+photographs of materials and specimens, shrunk 2, 4 and 8 times, and checked on 12 others.
 """
 
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from napari_gausstex._types import Array
 from napari_gausstex.learning.example import principal_axes
@@ -16,19 +15,18 @@ from napari_gausstex.numerics import fourier, matrices
 from napari_gausstex.upscaling.comparison import Comparison
 
 _LAST_SEEN = 0.4  # cycles per coarse pixel; the tail begins here, before aliases take over
-_WHITE_TAIL = 0.9  # the tail's slope where the seen spectrum is flat
-_KEPT = 0.53  # of the seen slope, which the tail keeps
-_SMOOTH = 3.0  # a seen slope above this is a blur's, and the tail keeps all the excess
-_STREAKS = 0.43  # less slope for each neper of anisotropy: lines and threads have overtones
-_OPTICS = 5.0  # nepers that any lens loses for each cycle per fine pixel
-_COLOUR = 0.3  # more slope for a weak colour axis, which cameras and codecs smooth
-_WEAK = 0.25  # of the variance; a stronger axis is a signal of its own, such as a second stain
-_PEAKS = 0.2  # nepers; a fit to logarithms misses the power in a spectrum's peaks
-_USUAL_CONTRAST = -4.15  # the log of a material's power at `_LAST_SEEN` over its squared brightness
-_HIDDEN = 0.56  # less slope for each neper by which the contrast falls short of the usual
+_OPTICS = 5.0  # nepers that a lens loses for each cycle per fine pixel
+_PEAKS = 0.16  # nepers; a fit to logarithms misses the power in a spectrum's peaks
+_WHITE_TAIL = 0.74  # the tail's slope where the seen spectrum is flat
+_KEPT = 0.54  # of the seen slope, which the tail keeps
+_SMOOTH = 2.0  # a seen slope above this is a blur's, and the excess counts twice
+_STREAKS = 0.59  # less slope for each neper of anisotropy: lines and threads have overtones
+_MOSAIC = 0.62  # more slope in colour, which cameras interpolate
+_USUAL_CONTRAST = -4.0  # the log of a material's power at `_LAST_SEEN` over its squared brightness
+_HIDDEN = 0.58  # less slope for each neper by which the contrast falls short of the usual
 _MOST_HIDDEN = 2.5  # nepers
-_OFFSET = 4.0  # nepers short; so faint a contrast is a blank surface's, or that of offset data
-_GRAINY = 2.1  # the seen slope below which the grain is likely to be finer than a coarse pixel
+_OFFSET = (3.5, 4.5)  # nepers short; so faint a contrast is that of data with an offset
+_GRAINY = (1.5, 3.0)  # seen slopes, over which a grain finer than a coarse pixel becomes unlikely
 
 
 class _Law(NamedTuple):
@@ -51,8 +49,7 @@ class _Law(NamedTuple):
     def tail(self) -> float:
         """The slope that such a spectrum usually goes on with."""
         streaks = _STREAKS * min(float(np.linalg.norm(self.harmonics)), 2)
-        smooth = (1 - _KEPT) * max(self.slope - _SMOOTH, 0)
-        return _WHITE_TAIL + _KEPT * max(self.slope, 0) + smooth - streaks
+        return _WHITE_TAIL + _KEPT * (max(self.slope, 0) + max(self.slope - _SMOOTH, 0)) - streaks
 
     def __call__(self, rows: Array, columns: Array, factor: int, steeper: float = 0.0) -> Array:
         """The power at frequencies in cycles per fine pixel."""
@@ -67,11 +64,10 @@ class _Law(NamedTuple):
         return np.exp(power - _OPTICS * (beyond - _LAST_SEEN) / factor)
 
 
-def continued(comparison: Comparison, brightness: Array | None, crowding: float) -> Array:
+def continued(comparison: Comparison, brightness: Array | None) -> Array:
     """A sharp spectrum, with one law for each colour axis of the input's finest detail.
 
-    `brightness` is ``(channels,)``, or None if the values have no true zero. `crowding` is 1 for
-    an even texture, and n if its roughness lies in one n-th of the plane.
+    `brightness` is ``(channels,)``, or None if the values have no true zero.
     """
     fine = fourier.laplacian_gain(comparison.grid) ** 2 * comparison.seen.real
     fine = comparison.basis @ fourier.spectral_mean(fine, comparison.grid) @ comparison.basis.T
@@ -81,13 +77,11 @@ def continued(comparison: Comparison, brightness: Array | None, crowding: float)
     laws = [_fit(*part, comparison) for part in zip(seen, noises, strict=True)]
     factor, (rows, columns) = comparison.camera.factor, fourier.frequencies(comparison.torus)
     sharp = np.zeros((len(laws), len(laws), rows.size, columns.size), complex)
-    hidden = 0.0
+    steeper = _MOSAIC * (len(laws) > 1)
     if laws and brightness is not None:
         contrast = (basis[:, 0] ** 2).sum() / (brightness**2).sum() / factor**2
-        hidden = _hidden(laws[0], laws[0].level + np.log(contrast)) / crowding
-    shares = (basis**2 / fine.diagonal()[:, None].clip(1e-300)).sum(0)
-    for index, (law, share) in enumerate(zip(laws, shares / shares.sum(), strict=True)):
-        steeper = _COLOUR * (share < _WEAK) - hidden
+        steeper -= _hidden(laws[0], laws[0].level + np.log(contrast))
+    for index, law in enumerate(laws):
         sharp[index, index] = np.exp(_PEAKS) * law(rows, columns, factor, steeper)
     return matrices.congruent(comparison.unmixing @ basis, sharp)
 
@@ -99,7 +93,7 @@ def _hidden(law: _Law, contrast: float) -> float:
     faint, nearly white input, such as a cloth from afar, has most of its contrast still to come.
     """
     short = _USUAL_CONTRAST - contrast
-    likely = expit(2 * (_GRAINY - max(law.slope, 0))) * expit(3 * (_OFFSET - short))
+    likely = np.interp(law.slope, _GRAINY, (1, 0)) * np.interp(short, _OFFSET, (1, 0))
     return float(_HIDDEN * likely * np.clip(short, -_MOST_HIDDEN, _MOST_HIDDEN))
 
 

@@ -113,8 +113,7 @@ class SharpLearner:
         comparison, varies = Comparison(texture, self.camera, model), texture.basis.size > 0
         roughness = Roughness.of(texture, self.rounding)
         if model is None:
-            brightness = _brightness(sample.example, transform)
-            sharp = power_law.continued(comparison, brightness, roughness.crowding)
+            sharp = power_law.continued(comparison, _brightness(sample.example, transform))
             doubts, error = [EXTRAPOLATED], misjudged(None)
         else:
             sharp = comparison.of_model(model)
