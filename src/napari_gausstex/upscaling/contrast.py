@@ -12,12 +12,13 @@ _DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))
 _WIDTH = 1.0  # coarse pixels; narrow, so that the flat gaps between outlines show
 _WIDE = 2.0  # coarse pixels, over which an even texture looks even
 _AREA = 7  # coarse pixels; what is rough over less is an outline or an object, and not grain
-_FILLING = 0.35  # of its mean roughness, which an even texture keeps in all directions and places
+_FILLING = 0.28  # of its mean roughness, which an even texture keeps in all directions and places
 _AMONG = 4.0  # coarse pixels; narrower, and the grain would come in blotches
 _GRAINY = 0.7  # of its roughness, which fills areas in any photograph of a texture
 _CHANCE = 3.0  # an even texture's local roughness strays from its mean by up to this factor
 _FOLLOWS = 0.5  # within chance, the unseen variance follows about this power of the roughness
-_CROWDED = (1.1, 1.4)  # the crowding of textures lies below these, and that of scenes above
+_PATCHY = (2.0, 3.0)  # upper over lower quartile of the roughness: textures below, scenes above
+_CROWDED = (1.5, 3.0)  # likewise for the crowding, which sees a few objects on a plain ground
 _RESOLVED = (5.0, 6.5)  # bends over two pixels against one; a sharp outline gives less
 _TRACE = 1e-6  # the weight of the plane's own roughness, which stands where nothing is known
 _REFERRED = 1.15  # two crops of one material differ in grain by this much variance, unseen
@@ -54,10 +55,17 @@ class Roughness(NamedTuple):
         wide, deep = _bends(values, known, span=2)
         if not (even.usual.any() and deep.any()):
             return even
-        local = _around(even._relative(squares).mean(0), inside, _WIDE, periodic=False)[inside]
+        relative = even._relative(squares).mean(0)
+        near, local = (
+            _around(relative, inside, n, periodic=False)[inside] for n in (_WIDTH, _WIDE)
+        )
         crowding = float(np.mean(local**2) / local.mean() ** 2)
+        lower, upper = np.quantile(near, (0.25, 0.75))
+        uneven = max(
+            np.interp(upper / lower, _PATCHY, (0, 1)), np.interp(crowding, _CROWDED, (0, 1))
+        )
         smoothness = even._relative(wide)[:2, deep].mean()
-        outlined = np.interp(crowding, _CROWDED, (0, 1)) * np.interp(smoothness, _RESOLVED, (1, 0))
+        outlined = uneven * np.interp(smoothness, _RESOLVED, (1, 0))
         return even._replace(crowding=crowding, outlined=float(outlined))
 
     def referred(self, contrast: float) -> "Roughness":
@@ -75,15 +83,17 @@ class Roughness(NamedTuple):
         squares, inside = _bends(values, known, periodic=periodic)
         ratios = _around(self._relative(squares), inside, _WIDTH, periodic=periodic)
         mean, least = ratios.mean(0), ratios.min(0)
+        wide = _around(mean, inside, _WIDE, periodic=periodic)
         mode = "wrap" if periodic else "nearest"
-        # Smoothing has spread the roughness by a pixel, so it grows back by that much less.
+        # Smoothing has spread the roughness by two pixels, so it grows back by that much less.
         filling = ndimage.minimum_filter(least, _AREA, mode=mode)
-        filling = ndimage.maximum_filter(filling, _AREA - 2, mode=mode) / _FILLING
+        filling = ndimage.maximum_filter(filling, _AREA - 4, mode=mode) / _FILLING
         # Among outlines, even the gaps owe most of their roughness to them.
         grainy, rough = _around(np.stack([filling, mean]), inside, _AMONG, periodic=periodic)
         share = (grainy / rough / _GRAINY).clip(max=1)
-        drawn = _beyond_chance(filling) ** (1 - self.outlined)
-        drawn *= (_followed(filling) * share**3) ** self.outlined
+        in_scene = _followed(filling) * share**3
+        in_texture = _beyond_chance(np.minimum(wide, _CHANCE * filling))
+        drawn = in_scene**self.outlined * in_texture ** (1 - self.outlined)
         # What looks flat may still hide a sensor's noise, so the variance falls more slowly.
         return Contrast(drawn, np.maximum(_followed(mean), mean**_FOLLOWS))
 

@@ -16,14 +16,14 @@ from napari_gausstex.upscaling.comparison import Comparison
 
 _LAST_SEEN = 0.4  # cycles per coarse pixel; the tail begins here, before aliases take over
 _OPTICS = 5.0  # nepers that a lens loses for each cycle per fine pixel
-_PEAKS = 0.16  # nepers; a fit to logarithms misses the power in a spectrum's peaks
-_WHITE_TAIL = 0.74  # the tail's slope where the seen spectrum is flat
-_KEPT = 0.54  # of the seen slope, which the tail keeps
+_PEAKS = 0.28  # nepers; a fit to logarithms misses the power in a spectrum's peaks
+_WHITE_TAIL = 0.65  # the tail's slope where the seen spectrum is flat
+_KEPT = 0.55  # of the seen slope, which the tail keeps
 _SMOOTH = 2.0  # a seen slope above this is a blur's, and the excess counts twice
-_STREAKS = 0.59  # less slope for each neper of anisotropy: lines and threads have overtones
+_STREAKS = 0.6  # less slope for each neper of anisotropy: lines and threads have overtones
 _MOSAIC = 0.62  # more slope in colour, which cameras interpolate
 _USUAL_CONTRAST = -4.0  # the log of a material's power at `_LAST_SEEN` over its squared brightness
-_HIDDEN = 0.58  # less slope for each neper by which the contrast falls short of the usual
+_HIDDEN = 0.55  # less slope for each neper by which the contrast falls short of the usual
 _MOST_HIDDEN = 2.5  # nepers
 _OFFSET = (3.5, 4.5)  # nepers short; so faint a contrast is that of data with an offset
 _GRAINY = (1.5, 3.0)  # seen slopes, over which a grain finer than a coarse pixel becomes unlikely
@@ -64,10 +64,11 @@ class _Law(NamedTuple):
         return np.exp(power - _OPTICS * (beyond - _LAST_SEEN) / factor)
 
 
-def continued(comparison: Comparison, brightness: Array | None) -> Array:
+def continued(comparison: Comparison, brightness: Array | None, crowding: float) -> Array:
     """A sharp spectrum, with one law for each colour axis of the input's finest detail.
 
-    `brightness` is ``(channels,)``, or None if the values have no true zero.
+    `brightness` is ``(channels,)``, or None if the values have no true zero. `crowding` is n
+    if the roughness lies in one n-th of the plane, where the contrast is then so much greater.
     """
     fine = fourier.laplacian_gain(comparison.grid) ** 2 * comparison.seen.real
     fine = comparison.basis @ fourier.spectral_mean(fine, comparison.grid) @ comparison.basis.T
@@ -79,7 +80,7 @@ def continued(comparison: Comparison, brightness: Array | None) -> Array:
     sharp = np.zeros((len(laws), len(laws), rows.size, columns.size), complex)
     steeper = _MOSAIC * (len(laws) > 1)
     if laws and brightness is not None:
-        contrast = (basis[:, 0] ** 2).sum() / (brightness**2).sum() / factor**2
+        contrast = crowding * (basis[:, 0] ** 2).sum() / (brightness**2).sum() / factor**2
         steeper -= _hidden(laws[0], laws[0].level + np.log(contrast))
     for index, law in enumerate(laws):
         sharp[index, index] = np.exp(_PEAKS) * law(rows, columns, factor, steeper)

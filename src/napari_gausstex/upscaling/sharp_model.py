@@ -113,7 +113,8 @@ class SharpLearner:
         comparison, varies = Comparison(texture, self.camera, model), texture.basis.size > 0
         roughness = Roughness.of(texture, self.rounding)
         if model is None:
-            sharp = power_law.continued(comparison, _brightness(sample.example, transform))
+            brightness = _brightness(sample.example, transform)
+            sharp = power_law.continued(comparison, brightness, roughness.crowding)
             doubts, error = [EXTRAPOLATED], misjudged(None)
         else:
             sharp = comparison.of_model(model)
