@@ -61,7 +61,7 @@ def test_an_ample_pattern_takes_a_wider_border_alone():
 def test_lattices_and_stripes_repeat_but_grain_and_an_edge_do_not():
     rows, columns = np.indices((80, 80))
     known = np.ones(rows.shape, bool)
-    assert repetition(lattice(rows.shape, CELL) + 3 * rows, known) > 0.8
-    assert repetition(np.cos(rows / 2 + columns / 5), known) > 0.9
-    assert repetition(texture(rows.shape), known) < 0.4
-    assert repetition(1.0 * (rows > 40), known) < 0.4
+    assert repetition(lattice(rows.shape, CELL) + 3 * rows, known) > 0.7
+    assert repetition(np.cos(rows / 2 + columns / 5), known) > 0.7
+    assert repetition(texture(rows.shape), known) < 0.2
+    assert repetition(1.0 * (rows > 40), known) < 0.2

@@ -15,7 +15,9 @@ from napari_gausstex.inpainting.surroundings import PLENTY
 from napari_gausstex.learning.example import Example
 from napari_gausstex.learning.repetition import repetition
 
-_REPEATS = 0.6  # weaves and brick measure 0.7 to 0.95; grain under 0.3, or 0.55 in a thin frame
+# The repetition from which a kernel pays, and a wider border alone. Grain measures under 0.2,
+# denim 0.4, and a mesh 0.5 in a thin frame and 0.8 in an ample one.
+_FAINT, _STRONG = 0.3, 0.55
 _SCARCE = 32  # times a hole's squared depth; from more known pixels a kernel learns no better
 _KERNEL_DEPTH = 12  # pixels from a hole's middle to its edge; any model bridges less
 _BORDER_DEPTH = 20  # the same for a wider border alone; a brush stroke stays under it, and quick
@@ -51,7 +53,8 @@ def find_pattern(
         has_patches or depth < _BORDER_DEPTH or shared.estimate.reach < _LONG_REACH
     ):
         return None
-    if repetition(texture.components[0, 0], texture.weights[0] > 0) < _REPEATS:
+    least = _FAINT if needs_kernel else _STRONG
+    if repetition(texture.components[0, 0], texture.weights[0] > 0) < least:
         return None
     distances = ndimage.distance_transform_cdt(~np.pad(holes, _WIDEST))
     unknowns = components * np.bincount(distances.ravel())[1 : _WIDEST + 1].cumsum()

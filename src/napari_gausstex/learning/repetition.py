@@ -9,13 +9,15 @@ from napari_gausstex.numerics import fourier
 _BROAD = 21  # pixels; anything wider comes from the light, and would match itself by chance
 _NEAREST, _FARTHEST = 8, 72  # pixels; nearer shifts match in any smooth texture
 _FEWEST_PAIRS, _LEAST_OVERLAP = 400, 0.1  # in pixels, and of the known ones; less matches by chance
+_NEIGHBOURS = 2  # pixels; further lags hold the pattern itself
 _FLAT = 0.02  # of the energy; an overlap with less misses what there is to match
 
 
 def repetition(values: Array, known: Array) -> float:
-    """The best correlation of a plane with itself at a shift, less that at half of the shift.
+    """The best correlation of a plane with itself at a shift, beyond chance.
 
-    It is near 1 for a lattice or stripes. A lone line or edge matches at half of the shift too.
+    It is near 1 for an ample lattice or stripes. A lone line or edge matches at half of the shift
+    too, so that match is taken off.
     """
     weights = known.astype(np.float32)
     values = values.astype(np.float32) * weights
@@ -33,4 +35,7 @@ def repetition(values: Array, known: Array) -> float:
     enough = pairs >= max(_FEWEST_PAIRS, _LEAST_OVERLAP * weights.sum())
     shifts = lags[:, enough & (abs(lags).max(0) >= _NEAREST)].T
     whole, half = (match[tuple((radius + x).T)] for x in (shifts, np.rint(shifts / 2).astype(int)))
-    return float((whole - half.clip(0)).max(initial=0))
+    # Bartlett's standard error: neighbours that are alike make for fewer independent pairs.
+    alike = (match[abs(lags).max(0) <= _NEIGHBOURS] ** 2).sum()
+    chance = np.sqrt(alike / pairs[tuple((radius + shifts).T)])
+    return float((whole - half.clip(0) - 2 * chance).max(initial=0))
