@@ -14,6 +14,8 @@ SUITES = (
     "flaws",
     "synthesis",
     "upscaling",
+    "enlarging",
+    "degradations",
     "kernels",
     "published",
     "startup",

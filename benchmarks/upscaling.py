@@ -13,11 +13,9 @@ from benchmarks.measuring import Prepared, header, measure, row
 FACTOR, SIDE = 8, 208
 
 
-def resized(image, side):
+def resized(image, side, kind=Image.Resampling.BICUBIC):
     channels = (Image.fromarray(x.astype("f4")) for x in np.moveaxis(image, -1, 0))
-    return np.dstack([x.resize((side, side), Image.Resampling.BICUBIC) for x in channels]).astype(
-        float
-    )
+    return np.dstack([x.resize((side, side), kind) for x in channels]).astype(float)
 
 
 def bicubic(small, _):

@@ -68,6 +68,15 @@ class Comparison:
         seen, expected = self._powers(sharp)
         return float(np.log(seen.sum() / expected.sum()))
 
+    def roughness(self, sharp: Array) -> float:
+        """The input's mean squared curvature over what a sharp spectrum would give it."""
+        gain = fourier.laplacian_gain(self.grid) ** 2
+        seen, expected = (
+            fourier.spectral_mean(gain * matrices.diagonal(x).sum(0), self.grid)
+            for x in (self.seen, self.expected(sharp))
+        )
+        return float(seen / expected) if expected > 0 else 1.0
+
     def belies(self, sharp: Array, rounding: float) -> bool:
         """Whether the input has power that neither `sharp` nor a `rounding` variance explains."""
         seen, expected = self._powers(sharp)

@@ -43,8 +43,10 @@ class Roughness(NamedTuple):
     """The variance below which the dtype shows nothing."""
     crowding: float = 1.0
     """1 for an even texture; n if the roughness lies in one n-th of the plane."""
+    uneven: float = 0.0
+    """From 0 for a texture to 1 for a scene."""
     outlined: float = 0.0
-    """From 0 for a texture or a smooth image to 1 for a scene with outlines."""
+    """The same, but 0 if the input already resolves its outlines."""
 
     @classmethod
     def of(cls, example: Example, rounding: float) -> "Roughness":
@@ -52,29 +54,24 @@ class Roughness(NamedTuple):
         values, known = example.deviations, example.weights > 0
         squares, inside = _bends(values, known)
         even = cls(squares[:, :, inside].sum(-1) / max(inside.sum(), 1), rounding)
-        wide, deep = _bends(values, known, span=2)
+        long, deep = _bends(values, known, span=2)
         if not (even.usual.any() and deep.any()):
             return even
         relative = even._relative(squares).mean(0)
-        near, local = (
-            _around(relative, inside, n, periodic=False)[inside] for n in (_WIDTH, _WIDE)
-        )
+        near, local = (_around(relative, inside, n)[inside] for n in (_WIDTH, _WIDE))
         crowding = float(np.mean(local**2) / local.mean() ** 2)
         lower, upper = np.quantile(near, (0.25, 0.75))
-        uneven = max(
-            np.interp(upper / lower, _PATCHY, (0, 1)), np.interp(crowding, _CROWDED, (0, 1))
-        )
-        smoothness = even._relative(wide)[:2, deep].mean()
-        outlined = uneven * np.interp(smoothness, _RESOLVED, (1, 0))
-        return even._replace(crowding=crowding, outlined=float(outlined))
+        uneven = max(_ramp(upper / lower, _PATCHY), _ramp(crowding, _CROWDED))
+        smoothness = even._relative(long)[:2, deep].mean()
+        outlined = uneven * (1 - _ramp(smoothness, _RESOLVED))
+        return even._replace(crowding=crowding, uneven=uneven, outlined=outlined)
 
-    def referred(self, contrast: float) -> "Roughness":
-        """For a reference's model; `contrast` is the log of the input's power over that model's.
+    def referred(self, ratio: float) -> "Roughness":
+        """For a reference's model; `ratio` is the plane's roughness over that model's.
 
         A reference shows the rough parts of a plane, and not its average with the flat ones.
         """
-        gain = np.exp(np.clip(-contrast, 0, np.log(self.crowding)))
-        return self._replace(usual=gain * self.usual)
+        return self._replace(usual=self.usual / np.clip(ratio, 1 / self.crowding, 1))
 
     def contrast(self, values: Array, known: Array, *, periodic: bool) -> Contrast:
         """The contrast of ``(channels, rows, columns)``."""
@@ -93,7 +90,7 @@ class Roughness(NamedTuple):
         share = (grainy / rough / _GRAINY).clip(max=1)
         in_scene = _followed(filling) * share**3
         in_texture = _beyond_chance(np.minimum(wide, _CHANCE * filling))
-        drawn = in_scene**self.outlined * in_texture ** (1 - self.outlined)
+        drawn = in_scene**self.uneven * in_texture ** (1 - self.uneven)
         # What looks flat may still hide a sensor's noise, so the variance falls more slowly.
         return Contrast(drawn, np.maximum(_followed(mean), mean**_FOLLOWS))
 
@@ -122,13 +119,17 @@ def _bends(
     return np.stack(squares), inside
 
 
-def _around(ratios: Array, inside: Array, width: float, *, periodic: bool) -> Array:
+def _around(ratios: Array, inside: Array, width: float, *, periodic: bool = False) -> Array:
     """The local mean over the pixels `inside`; 1 far from them."""
     mode = "wrap" if periodic else "constant"
     total, weight = (
         ndimage.gaussian_filter(x * inside, width, mode=mode, axes=(-2, -1)) for x in (ratios, 1.0)
     )
     return (total + _TRACE) / (weight + _TRACE)
+
+
+def _ramp(value: float, ends: tuple[float, float]) -> float:
+    return float(np.interp(value, ends, (0, 1)))
 
 
 def _beyond_chance(ratio: Array) -> Array:

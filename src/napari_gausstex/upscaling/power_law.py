@@ -15,6 +15,8 @@ from napari_gausstex.numerics import fourier, matrices
 from napari_gausstex.upscaling.comparison import Comparison
 
 _LAST_SEEN = 0.4  # cycles per coarse pixel; the tail begins here, before aliases take over
+_CLEAR = 0.05  # of a frequency's power; where the blur passes less, its neighbours' leaks in
+_LARGEST = 8  # the factor up to which the tail was fitted; a larger one keeps that shape
 _OPTICS = 5.0  # nepers that a lens loses for each cycle per fine pixel
 _PEAKS = 0.28  # nepers; a fit to logarithms misses the power in a spectrum's peaks
 _WHITE_TAIL = 0.65  # the tail's slope where the seen spectrum is flat
@@ -51,9 +53,9 @@ class _Law(NamedTuple):
         streaks = _STREAKS * min(float(np.linalg.norm(self.harmonics)), 2)
         return _WHITE_TAIL + _KEPT * (max(self.slope, 0) + max(self.slope - _SMOOTH, 0)) - streaks
 
-    def __call__(self, rows: Array, columns: Array, factor: int, steeper: float = 0.0) -> Array:
-        """The power at frequencies in cycles per fine pixel."""
-        radius, angle = factor * np.hypot(rows, columns), np.arctan2(rows, columns)
+    def __call__(self, rows: Array, columns: Array, pixel: float, steeper: float = 0.0) -> Array:
+        """The power at frequencies in cycles per fine pixel; a coarse one is `pixel` wide."""
+        radius, angle = pixel * np.hypot(rows, columns), np.arctan2(rows, columns)
         corner = np.exp(2 * self.corner)
         last, seen = corner + _LAST_SEEN**2, corner + radius.clip(max=_LAST_SEEN) ** 2
         power = self.level - self.slope / 2 * last / _LAST_SEEN**2 * np.log(seen / last)
@@ -61,7 +63,7 @@ class _Law(NamedTuple):
         power += waves @ self.harmonics * (1 - corner / seen) / (1 - corner / last)
         beyond = radius.clip(_LAST_SEEN)
         power -= (self.tail + steeper) * np.log(beyond / _LAST_SEEN)
-        return np.exp(power - _OPTICS * (beyond - _LAST_SEEN) / factor)
+        return np.exp(power - _OPTICS * (beyond - _LAST_SEEN) / min(pixel, _LARGEST))
 
 
 def continued(comparison: Comparison, brightness: Array | None, crowding: float) -> Array:
@@ -75,15 +77,16 @@ def continued(comparison: Comparison, brightness: Array | None, crowding: float)
     basis, unmixing = principal_axes(fine, np.zeros(len(fine)))
     seen = matrices.diagonal(matrices.congruent(unmixing @ comparison.basis, comparison.seen))
     noises = comparison.camera.noise**2 * (unmixing**2).sum(1)
-    laws = [_fit(*part, comparison) for part in zip(seen, noises, strict=True)]
-    factor, (rows, columns) = comparison.camera.factor, fourier.frequencies(comparison.torus)
+    lens = _Lens.of(comparison)
+    laws = [_fit(*part, lens) for part in zip(seen, noises, strict=True)]
+    rows, columns = fourier.frequencies(comparison.torus)
     sharp = np.zeros((len(laws), len(laws), rows.size, columns.size), complex)
     steeper = _MOSAIC * (len(laws) > 1)
     if laws and brightness is not None:
-        contrast = crowding * (basis[:, 0] ** 2).sum() / (brightness**2).sum() / factor**2
+        contrast = crowding * (basis[:, 0] ** 2).sum() / (brightness**2).sum() / lens.pixel**2
         steeper -= _hidden(laws[0], laws[0].level + np.log(contrast))
     for index, law in enumerate(laws):
-        sharp[index, index] = np.exp(_PEAKS) * law(rows, columns, factor, steeper)
+        sharp[index, index] = np.exp(_PEAKS) * law(rows, columns, lens.pixel, steeper)
     return matrices.congruent(comparison.unmixing @ basis, sharp)
 
 
@@ -98,28 +101,48 @@ def _hidden(law: _Law, contrast: float) -> float:
     return float(_HIDDEN * likely * np.clip(short, -_MOST_HIDDEN, _MOST_HIDDEN))
 
 
-def _fit(seen: Array, noise: float, comparison: Comparison) -> _Law:
+class _Lens(NamedTuple):
+    """How the camera brings sharp frequencies to each coarse one; ``(aliases, *half grid)``."""
+
+    rows: Array
+    columns: Array
+    passed: Array
+    """The share of their power, over the factor squared."""
+    weight: Array
+    """``(*half grid)``: for the misfit."""
+    factor: int
+    pixel: float
+    """The fine pixels that the input resolves: the factor, or more under a wide blur."""
+
+    @classmethod
+    def of(cls, comparison: Comparison) -> "_Lens":
+        factor, torus = comparison.camera.factor, comparison.torus
+        turns = np.array(list(product(sorted({-1 % factor, 0, 1 % factor}), repeat=2)))
+        grid = np.broadcast_arrays(*fourier.frequencies(comparison.grid))
+        rows, columns = (
+            ((f + turn[:, None, None]) / factor + 0.5) % 1 - 0.5
+            for f, turn in zip(grid, turns.T, strict=True)
+        )
+        power = abs(np.fft.fft2(fourier.fold(comparison.camera.weights, torus), torus)) ** 2
+        passed = power[tuple(np.rint(f * torus[0]).astype(int) % torus[0] for f in (rows, columns))]
+        clear = passed.sum(0) > _CLEAR
+        # The frequencies next to the unseen ones matter most.
+        weight = clear * fourier.laplacian_gain(comparison.grid).clip(1e-9, 2)
+        pixel = factor * max(1, _LAST_SEEN / np.sqrt(clear.mean() / np.pi))
+        return cls(rows, columns, passed / factor**2, np.sqrt(weight / weight.sum()), factor, pixel)
+
+
+def _fit(seen: Array, noise: float, lens: _Lens) -> _Law:
     """Fit a law to a coarse spectrum, through the blur and the nearest aliases."""
     from scipy.optimize import least_squares  # slow to import
 
-    factor, torus = comparison.camera.factor, comparison.torus
-    turns = np.array(list(product(sorted({-1 % factor, 0, 1 % factor}), repeat=2)))
-    grid = np.broadcast_arrays(*fourier.frequencies(comparison.grid))
-    rows, columns = (
-        ((f + turn[:, None, None]) / factor + 0.5) % 1 - 0.5
-        for f, turn in zip(grid, turns.T, strict=True)
-    )
-    power = abs(np.fft.fft2(fourier.fold(comparison.camera.weights, torus), torus)) ** 2
-    passed = power[tuple(np.rint(f * torus[0]).astype(int) % torus[0] for f in (rows, columns))]
-    # The frequencies next to the unseen ones matter most.
-    weight = np.sqrt(fourier.laplacian_gain(comparison.grid).clip(0, 2) / seen.size)
     usual = np.array([0, np.log(0.15), 2, 0, 0, 0, 0])  # most surfaces fall off about so
-    firmness = np.array([0, 0.1, 0.05, 0.1, 0.1, 0.1, 0.1])
+    firmness = np.array([0, 0.075, 0.037, *[0.075] * 4]) * lens.pixel / lens.factor
     floor = 1e-9 * seen.max() + 1e-300
 
     def misfit(parameters: Array) -> Array:
-        expected = (passed * _Law.of(parameters)(rows, columns, factor)).sum(0) / factor**2
-        errors = weight * np.log((expected + noise + floor) / (seen.clip(0) + floor))
+        expected = (lens.passed * _Law.of(parameters)(lens.rows, lens.columns, lens.pixel)).sum(0)
+        errors = lens.weight * np.log((expected + noise + floor) / (seen.clip(0) + floor))
         return np.append(errors, firmness * (parameters - usual))
 
     bounds = [-40, np.log(0.04), -1, *[-4] * 4], [40, np.log(0.4), 8, *[4] * 4]

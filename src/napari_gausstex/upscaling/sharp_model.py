@@ -121,8 +121,8 @@ class SharpLearner:
             exposure = _exposure(comparison.contrast(sharp), example.mean, model)
             sharp *= np.exp(exposure) if varies else 0
             doubts = [IMPLAUSIBLE] if varies and comparison.belies(sharp, self.rounding) else []
-            contrast = comparison.contrast(sharp)
-            roughness, error = roughness.referred(contrast), misjudged(contrast)
+            roughness = roughness.referred(comparison.roughness(sharp))
+            error = misjudged(comparison.contrast(sharp))
         model = comparison.widened(sharp, example.mean)
         return SharpModel(model, values, tuple(doubts), transform, roughness, error)
 

@@ -86,7 +86,7 @@ class TileSolver:
         scores = fitted.transform.forward(coarse) if fitted.transform else coarse
         normal, residuals = self._normal(fitted, scores, known, box, context, plane.index)
         simulation = normal.conditioning.simulate(normal.unconditional(seed), residuals)
-        if strength := self._outlined(fitted, normal):
+        if strength := self._outlined(fitted):
             trend = normal.adjustment.trend
             whole = simulation.kriging + (0 if trend is None else trend)
             change = sharpening(normal.conditioning, whole, strength)
@@ -111,7 +111,7 @@ class TileSolver:
             trend = Trend.fit(factor * (points + 0.5) - 0.5, some, weights)(extent)
             trend -= per_channel(fitted.model.mean, trend)
             base = observation.measure(trend)
-        make_solver = self.variant.make_solver or partial(self._quickest, fitted.model, observation)
+        make_solver = self.variant.make_solver or partial(self._quickest, fitted, observation)
         conditioning = self.variant.conditioning(fitted.model, observation, make_solver)
         if self.denoiser is not None:
             conditioning = Denoised.of(conditioning, partial(self._denoise, base))
@@ -132,11 +132,9 @@ class TileSolver:
         )
         return window, scores - base
 
-    def _outlined(self, fitted: SharpModel, normal: UnevenWindow) -> float:
+    def _outlined(self, fitted: SharpModel) -> float:
         """How far to sharpen outlines. A denoiser's output is taken as it is."""
-        suits = self.learn.camera.factor > 1 and not (
-            self.denoiser or normal.conditioning.is_trivial
-        )
+        suits = self.learn.camera.factor > 1 and not self.denoiser
         return fitted.roughness.outlined if fitted.roughness and suits else 0.0
 
     def _alpha(self, plane: Plane, context: Box, box: Box) -> Array:
@@ -163,13 +161,15 @@ class TileSolver:
             return camera
         return camera._replace(noise=1e-3 * np.sqrt(fitted.model.pixel_covariance.diagonal().max()))
 
-    def _quickest(self, model: Model, lens: Observation, system: System) -> Solver:
+    def _quickest(self, fitted: SharpModel, lens: Observation, system: System) -> Solver:
         camera, whole = self.learn.camera, system.where.all()
         if whole and system.covariance.torus == system.where.shape:
             return solvers.Spectral(system)
-        # The closed form knows nothing of edges and gaps, which a strong blur makes costly.
-        if whole and self._weakest_gain < _STRONG and system.size > _FEW and not self.denoiser:
-            return solvers.ConjugateGradient(system, Framed(system, model, lens))
+        # The closed form knows nothing of edges and gaps. A strong blur makes that costly, and so
+        # does a scene, with its steep spectrum and its several solves.
+        costly = self._weakest_gain < _STRONG or self._outlined(fitted)
+        if whole and costly and system.size > _FEW and not self.denoiser:
+            return solvers.ConjugateGradient(system, Framed(system, fitted.model, lens))
         suits = (
             camera.factor > 1
             and not self._is_singular
