@@ -15,13 +15,13 @@ from napari_gausstex.inpainting.surroundings import PLENTY
 from napari_gausstex.learning.example import Example
 from napari_gausstex.learning.repetition import repetition
 
-# The repetition from which a kernel pays, and a wider border alone. Grain measures under 0.2,
+# The repetition from which a kernel pays, and a wider border alone. Grain measures about 0.1,
 # denim 0.4, and a mesh 0.5 in a thin frame and 0.8 in an ample one.
 _FAINT, _STRONG = 0.3, 0.55
 _SCARCE = 32  # times a hole's squared depth; from more known pixels a kernel learns no better
 _KERNEL_DEPTH = 12  # pixels from a hole's middle to its edge; any model bridges less
 _BORDER_DEPTH = 20  # the same for a wider border alone; a brush stroke stays under it, and quick
-_LONG_REACH = 48  # pixels; a learnt model that is shorter has found no pattern
+_LASTING = 0.06  # weaves measure 0.1 to 0.35, and grain under 0.05
 _WIDEST = 12  # pixels; a wider border tells no more of the phase
 _MOST_UNKNOWNS = 6000  # so that a dense solve can step in where an exact period stalls the other
 _MOST_COMPONENTS = 4  # each takes a fit of its own, which takes a second
@@ -46,12 +46,13 @@ def find_pattern(
         return None
     if has_patches and shared.sources.count >= PLENTY:
         return None
+    lasts = not has_patches and shared.estimate.lasting >= _LASTING
+    bridged = np.sqrt(shared.sample.example.seen.shape[1] / _SCARCE)  # by the learnt model
+    if not lasts and min(holes.shape) < 2 * bridged - 1:
+        return None
     depth = ndimage.distance_transform_cdt(np.pad(holes, 1)).max()
-    scarce = shared.sample.example.weights.sum() < _SCARCE * depth**2
-    needs_kernel = bool(scarce and depth >= _KERNEL_DEPTH and components <= _MOST_COMPONENTS)
-    if not needs_kernel and (
-        has_patches or depth < _BORDER_DEPTH or shared.estimate.reach < _LONG_REACH
-    ):
+    needs_kernel = bool(depth >= max(bridged, _KERNEL_DEPTH) and components <= _MOST_COMPONENTS)
+    if not (needs_kernel or (lasts and depth >= _BORDER_DEPTH)):
         return None
     least = _FAINT if needs_kernel else _STRONG
     if repetition(texture.components[0, 0], texture.weights[0] > 0) < least:

@@ -117,12 +117,12 @@ class Correlogram:
             noise = (window**2 * self.pairs.max() / self.pairs[inner].clip(1)).sum()
             noise /= min(self.count, _AMPLE)
             cost = fourier.spectral_mean(np.log(power.clip(1e-300)), torus) + _CAUTION * noise
-            if cost > least and self._lasting(best) < _WEAVE:
+            if cost > least and self.lasting(best) < _WEAVE:
                 break
             best, least = longest, cost
         return best
 
-    def _lasting(self, longest: int) -> float:
+    def lasting(self, longest: int) -> float:
         """The root mean square correlation, beyond chance, at the lags that a window damps most."""
         window, inner, _ = self._window(longest)
         pairs = self.pairs[inner].clip(self._enough)

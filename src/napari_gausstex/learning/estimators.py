@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.learning.correlogram import REACHES, Correlogram
 from napari_gausstex.learning.example import Example
@@ -73,6 +74,11 @@ class Windowed:
     def is_guessed(self) -> bool:
         """Whether some short lags were never seen, so that the data can't correct them."""
         return self._correlogram.is_guessed
+
+    @cached_property
+    def lasting(self) -> float:
+        """The correlation that is left at the edge of the shortest reach; grain has none."""
+        return self._correlogram.lasting(_SHORTEST_REACH[self.dims]) if self.basis.size else 0.0
 
     def gain(self, longest: int) -> tuple[Array, Shape]:
         """The lower root of the spectrum, and its torus, for a reach of at most `longest`."""
