@@ -190,6 +190,23 @@ def save_upscaling(name):
     )
 
 
+def save_scenes(name):
+    def row(truth):
+        side = len(truth)
+        small = Image.fromarray(truth).resize((side // 4,) * 2, Image.Resampling.BICUBIC)
+        big = gt.upscale(np.array(small), 4, seed=1)
+        images = {
+            "Lanczos, 4 times": np.array(small.resize((side, side), Image.Resampling.LANCZOS)),
+            "kriging: the best guess": big.kriging,
+            "result": big.result,
+            "the true sharp image": truth,
+        }
+        return {title: x.clip(0, 255) / 255 for title, x in images.items()}
+
+    crops = data.camera()[50:306, 120:376], data.immunohistochemistry()[128:384, 128:384]
+    save_grid(name, *map(row, crops))
+
+
 def save_models(name):
     (cloth, *_), (mask, *_) = _samples.cloth()
     given = napari.layers.Image(cloth), napari.layers.Labels(mask)
@@ -295,6 +312,7 @@ PICTURES = {
     ),
     "models.jpg": save_models,
     "upscaling.jpg": save_upscaling,
+    "upscaling-scenes.jpg": save_scenes,
     "upscaling-viewer.jpg": lambda name: save_viewer(name, *open_widget("Upscale", "coarse")),
 }
 

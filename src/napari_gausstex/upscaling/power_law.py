@@ -40,17 +40,21 @@ class _Law(NamedTuple):
     """Its log, in cycles per coarse pixel."""
     slope: float
     """At `_LAST_SEEN`."""
-    harmonics: Array
-    """The log power's cosines and sines of twice and four times the direction."""
+    ridge: complex
+    """Its modulus, under 1, is how drawn out the ellipses are; its angle is twice their axis's."""
+    cross: complex
+    """The log power's harmonic of four times the direction, which a weave has."""
 
     @classmethod
     def of(cls, parameters: Array) -> "_Law":
-        return cls(parameters[0], parameters[1], parameters[2], parameters[3:])
+        level, corner, slope = parameters[:3]
+        stretch, cross = parameters[3::2] + 1j * parameters[4::2]
+        return cls(level, corner, slope, stretch / np.hypot(2, abs(stretch)), cross)
 
     @property
     def tail(self) -> float:
         """The slope that such a spectrum usually goes on with."""
-        streaks = _STREAKS * min(float(np.linalg.norm(self.harmonics)), 2)
+        streaks = _STREAKS * min(float(np.hypot(2 * abs(self.ridge), abs(self.cross))), 2)
         return _WHITE_TAIL + _KEPT * (max(self.slope, 0) + max(self.slope - _SMOOTH, 0)) - streaks
 
     def __call__(self, rows: Array, columns: Array, pixel: float, steeper: float = 0.0) -> Array:
@@ -59,8 +63,9 @@ class _Law(NamedTuple):
         corner = np.exp(2 * self.corner)
         last, seen = corner + _LAST_SEEN**2, corner + radius.clip(max=_LAST_SEEN) ** 2
         power = self.level - self.slope / 2 * last / _LAST_SEEN**2 * np.log(seen / last)
-        waves = np.stack([wave(n * angle) for n in (2, 4) for wave in (np.cos, np.sin)], -1)
-        power += waves @ self.harmonics * (1 - corner / seen) / (1 - corner / last)
+        turn = np.exp(-2j * angle)
+        directed = (self.cross * turn**2).real - 2 * np.log(abs(1 - self.ridge * turn))
+        power += directed * (1 - corner / seen) / (1 - corner / last)
         beyond = radius.clip(_LAST_SEEN)
         power -= (self.tail + steeper) * np.log(beyond / _LAST_SEEN)
         return np.exp(power - _OPTICS * (beyond - _LAST_SEEN) / min(pixel, _LARGEST))
@@ -137,7 +142,8 @@ def _fit(seen: Array, noise: float, lens: _Lens) -> _Law:
     from scipy.optimize import least_squares  # slow to import
 
     usual = np.array([0, np.log(0.15), 2, 0, 0, 0, 0])  # most surfaces fall off about so
-    firmness = np.array([0, 0.075, 0.037, *[0.075] * 4]) * lens.pixel / lens.factor
+    # Under a wide blur there are fewer frequencies to go by.
+    firmness = np.array([0, 0.075, 0.037, 0.04, 0.04, 0.075, 0.075]) * lens.pixel / lens.factor
     floor = 1e-9 * seen.max() + 1e-300
 
     def misfit(parameters: Array) -> Array:
@@ -145,5 +151,6 @@ def _fit(seen: Array, noise: float, lens: _Lens) -> _Law:
         errors = lens.weight * np.log((expected + noise + floor) / (seen.clip(0) + floor))
         return np.append(errors, firmness * (parameters - usual))
 
-    bounds = [-40, np.log(0.04), -1, *[-4] * 4], [40, np.log(0.4), 8, *[4] * 4]
+    # A narrower ridge than these allow would fall between the frequencies that are seen.
+    bounds = [-40, np.log(0.04), -1, *[-3] * 4], [40, np.log(0.4), 8, *[3] * 4]
     return _Law.of(least_squares(misfit, usual, bounds=bounds, xtol=1e-5).x)

@@ -11,7 +11,7 @@ from napari_gausstex.numerics import fourier
 from napari_gausstex.numerics.circulant import Circulant
 
 _STEPS = 80  # an ordinary image needs 20; past this, only sharper spikes are gained
-_BINNED_STEPS = 240  # where blurs do not overlap there are no spikes to gain
+_BINNED_STEPS = 400  # where blurs do not overlap there are no spikes to gain
 _SLACK = 1e-7  # of the misfit, left so that an input which no image fits still has an answer
 
 
