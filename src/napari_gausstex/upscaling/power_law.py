@@ -23,6 +23,7 @@ _WHITE_TAIL = 0.65  # the tail's slope where the seen spectrum is flat
 _KEPT = 0.55  # of the seen slope, which the tail keeps
 _SMOOTH = 2.0  # a seen slope above this is a blur's, and the excess counts twice
 _STREAKS = 0.6  # less slope for each neper of anisotropy: lines and threads have overtones
+_MOST_STREAKS = 1.0  # nepers; the few photographs that have more do not agree
 _MOSAIC = 0.62  # more slope in colour, which cameras interpolate
 _USUAL_CONTRAST = -4.0  # the log of a material's power at `_LAST_SEEN` over its squared brightness
 _HIDDEN = 0.55  # less slope for each neper by which the contrast falls short of the usual
@@ -54,7 +55,7 @@ class _Law(NamedTuple):
     @property
     def tail(self) -> float:
         """The slope that such a spectrum usually goes on with."""
-        streaks = _STREAKS * min(float(np.hypot(2 * abs(self.ridge), abs(self.cross))), 2)
+        streaks = _STREAKS * min(abs(complex(2 * abs(self.ridge), abs(self.cross))), _MOST_STREAKS)
         return _WHITE_TAIL + _KEPT * (max(self.slope, 0) + max(self.slope - _SMOOTH, 0)) - streaks
 
     def __call__(self, rows: Array, columns: Array, pixel: float, steeper: float = 0.0) -> Array:
