@@ -103,3 +103,11 @@ def test_deblurring_without_a_reference_gains_and_adds_no_more_than_was_lost(wid
     lost = rms((big.kriging - sharp)[inner])
     assert lost < 0.7 * rms((blurred - sharp)[inner])
     assert rms(big.innovation[inner]) < 1.6 * lost
+
+
+@pytest.mark.parametrize("side", [30, 100])
+def test_a_plain_slope_gets_no_grain(side):
+    slope = 50 + np.indices((4 * side, 4 * side)).sum(0) / 4
+    big = gt.upscale(binned(slope), 4, blur="box", seed=0)
+    np.testing.assert_allclose(big.result, slope, atol=0.01)
+    assert big.variance.max() < 0.01**2

@@ -98,6 +98,16 @@ def test_bounds_hold_and_the_result_shrinks_back(given):
         np.testing.assert_allclose(binned(values, 3), small, atol=1e-4)
 
 
+def test_noise_that_reaches_below_the_floor_makes_no_spikes():
+    small = binned(data.camera()[128:384, :256] * 1.0, 4)
+    held, free = (
+        binned(gt.upscale(small, 4, blur="box", noise=3, bounds=(low, None), seed=0).result, 4)
+        for low in (0, None)
+    )
+    assert free.min() < 0
+    np.testing.assert_allclose(held, free.clip(0), atol=0.1)
+
+
 def test_open_bounds_lift_the_floor():
     small = binned(SKEWED["rain"], 4)
     assert gt.upscale(small, 4, bounds=(None, None), seed=0).result.min() < 0

@@ -53,7 +53,9 @@ class Roughness(NamedTuple):
         """Measure an example."""
         values, known = example.deviations, example.weights > 0
         squares, inside = _bends(values, known)
-        even = cls(squares[:, :, inside].sum(-1) / max(inside.sum(), 1), rounding)
+        # A plain slope has variance and no bends, and any bend held against none would be huge.
+        least = _TRACE * (example.basis**2).sum(1)
+        even = cls(least + squares[:, :, inside].sum(-1) / max(inside.sum(), 1), rounding)
         long, deep = _bends(values, known, span=2)
         if not (even.usual.any() and deep.any()):
             return even

@@ -116,6 +116,8 @@ class SharpWindow:
             return normal, ()
         else:  # a noisy input is fitted only as closely as the solve fitted it
             values, coarse, freedom = normal, lens.measure(normal), np.ones_like(normal)
+            if lens.noise:  # which may leave that fit beyond the limits, where no image reaches
+                coarse = coarse.clip(per_channel(low, coarse), per_channel(high, coarse))
         tolerance = _EXACT * abs(coarse).max((1, 2))
         if self.values.is_whole:
             tolerance[:] = _UNCOUNTED if self.values.counts else _UNSEEN
