@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from helpers import lattice, rms, texture
+from scipy import ndimage
 
 import napari_gausstex as gt
 from napari_gausstex.learning.repetition import repetition
@@ -65,3 +66,22 @@ def test_lattices_and_stripes_repeat_but_grain_and_an_edge_do_not():
     assert repetition(np.cos(rows / 2 + columns / 5), known) > 0.7
     assert repetition(texture(rows.shape), known) < 0.2
     assert repetition(1.0 * (rows > 40), known) < 0.2
+
+
+def test_spots_that_pass_for_objects_can_be_a_pattern():
+    rows, columns = np.indices((76, 76))
+    spots = ndimage.gaussian_filter(2500.0 * ((rows % 17 == 3) & (columns % 21 == 6)), 1.5)
+    spots += np.random.default_rng(0).normal(40, 4, rows.shape)
+    hole = np.pad(np.ones((54, 54), bool), 11)
+    fill = gt.inpaint(spots, hole, seed=0)
+    assert fill.report.methods == REPEATS
+    assert rms((fill.kriging - spots)[hole]) < 0.4 * spots.std()
+
+
+@pytest.mark.parametrize("unit", [1e-15, 1, 1e15])
+def test_two_like_stars_are_no_pattern(unit):
+    points = np.zeros(HOLE.shape)
+    points[5, 8] = points[50, 20] = 3000
+    sky = ndimage.gaussian_filter(points, 1.5) + np.random.default_rng(0).normal(0, 4, HOLE.shape)
+    assert repetition(unit * sky, ~HOLE) < 0.3
+    assert repetition(unit * DOTS, ~HOLE) > 0.4

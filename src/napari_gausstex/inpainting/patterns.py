@@ -12,12 +12,12 @@ from scipy import ndimage
 from napari_gausstex._types import Array
 from napari_gausstex.inpainting.plane_model import PlaneModel
 from napari_gausstex.inpainting.surroundings import PLENTY
-from napari_gausstex.learning.example import Example
+from napari_gausstex.inpainting.window_model import Neighbourhood
 from napari_gausstex.learning.repetition import repetition
 
-# The repetition from which a kernel pays, and a wider border alone. Grain measures about 0.1,
-# denim 0.4, and a mesh 0.5 in a thin frame and 0.8 in an ample one.
-_FAINT, _STRONG = 0.3, 0.55
+# The repetition from which a kernel pays, and a wider border alone. Grain measures under 0.3,
+# denim 0.4, and a mesh 0.6 in a thin frame and 0.8 in an ample one.
+_FAINT, _STRONG = 0.38, 0.55
 _SCARCE = 32  # times a hole's squared depth; from more known pixels a kernel learns no better
 _KERNEL_DEPTH = 12  # pixels from a hole's middle to its edge; any model bridges less
 _BORDER_DEPTH = 20  # the same for a wider border alone; a brush stroke stays under it, and quick
@@ -35,14 +35,13 @@ class Pattern(NamedTuple):
 
 
 def find_pattern(
-    holes: Array, texture: Example, shared: PlaneModel, *, has_patches: bool
+    holes: Array, near: Neighbourhood, shared: PlaneModel, *, has_patches: bool
 ) -> Pattern | None:
-    """What some `holes` need, if the `texture` round them repeats. The cheapest tests come first.
+    """What some `holes` need, if the texture `near` them repeats. The cheapest tests come first.
 
     Patches keep a pattern's shapes, and from ample sources its phase too, so they then stay.
     """
-    components = texture.basis.shape[1]
-    if holes.ndim != 2 or min(holes.shape) < 2 * _KERNEL_DEPTH - 1 or not components:
+    if holes.ndim != 2 or min(holes.shape) < 2 * _KERNEL_DEPTH - 1:
         return None
     if has_patches and shared.sources.count >= PLENTY:
         return None
@@ -51,11 +50,16 @@ def find_pattern(
     if not lasts and min(holes.shape) < 2 * bridged - 1:
         return None
     depth = ndimage.distance_transform_cdt(np.pad(holes, 1)).max()
-    needs_kernel = bool(depth >= max(bridged, _KERNEL_DEPTH) and components <= _MOST_COMPONENTS)
-    if not (needs_kernel or (lasts and depth >= _BORDER_DEPTH)):
+    is_scarce, widens = depth >= max(bridged, _KERNEL_DEPTH), lasts and depth >= _BORDER_DEPTH
+    if not (is_scarce or widens):
+        return None
+    texture = near.example(shared)  # with its objects, since a net's lines pass for such
+    components = texture.basis.shape[1]
+    needs_kernel = bool(is_scarce and components <= _MOST_COMPONENTS)
+    if not (components and (needs_kernel or widens)):
         return None
     least = _FAINT if needs_kernel else _STRONG
-    if repetition(texture.components[0, 0], texture.weights[0] > 0) < least:
+    if repetition(texture.components[0, 0], near.learnable) < least:
         return None
     distances = ndimage.distance_transform_cdt(~np.pad(holes, _WIDEST))
     unknowns = components * np.bincount(distances.ravel())[1 : _WIDEST + 1].cumsum()

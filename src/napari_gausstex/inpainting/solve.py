@@ -21,7 +21,7 @@ from napari_gausstex.inpainting.method import (
     without_sources,
 )
 from napari_gausstex.inpainting.patch_window import PatchWindow
-from napari_gausstex.inpainting.patterns import Pattern, find_pattern
+from napari_gausstex.inpainting.patterns import find_pattern
 from napari_gausstex.inpainting.plane_model import PlaneModel
 from napari_gausstex.inpainting.specks.cutting import Batch
 from napari_gausstex.inpainting.specks.window import SpeckWindow
@@ -32,7 +32,6 @@ from napari_gausstex.inputs.planes import Plane
 from napari_gausstex.kriging.conditioning import Conditioning
 from napari_gausstex.kriging.observation import Observation
 from napari_gausstex.kriging.system import Solver, System
-from napari_gausstex.learning.example import Example
 from napari_gausstex.models.model import Model
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.neighbours import dilate
@@ -79,7 +78,9 @@ class WindowSolver:
                 own or texture.field.texture,
                 lambda: own is not None and local.has_line(near),
             )
-            pattern = self._pattern(window, own, texture, choice)
+            pattern = None
+            if own is not None and self.learn.adapt == "auto" and self.method != "patches":
+                pattern = find_pattern(window.share, near, texture, has_patches=choice.patches)
             if pattern is not None:
                 choice = choice._replace(patches=False, why="the texture repeats")
                 border = max(pattern.border, self.split.border)
@@ -120,13 +121,6 @@ class WindowSolver:
         )
         simulation = conditioning.simulate(solved.unconditional(seed), data)
         return solved, solved.first_draw(simulation, cache)
-
-    def _pattern(
-        self, window: Window, own: Example | None, shared: PlaneModel, choice: Choice
-    ) -> Pattern | None:
-        if own is None or self.learn.adapt != "auto" or self.method == "patches":
-            return None
-        return find_pattern(window.share, own, shared, has_patches=choice.patches)
 
     def _specks(self, plane: Plane, shared: PlaneModel | Model, batch: Batch) -> SpeckWindow:
         assert isinstance(shared, PlaneModel)

@@ -40,6 +40,11 @@ class Neighbourhood(NamedTuple):
     extent: Box
     """The least box round `box` and the conditioning set."""
 
+    def example(self, shared: PlaneModel) -> Example:
+        """The learnable pixels with nothing taken off, under the plane's transform."""
+        values = np.where(self.learnable, shared.forward(self.values), 0)
+        return Example(values[:, None], self.learnable[None] * 1.0)
+
 
 class LocalTexture(NamedTuple):
     """A neighbourhood, taken apart."""
@@ -134,8 +139,7 @@ def with_kernel(near: Neighbourhood, local: LocalTexture, shared: PlaneModel) ->
     It takes the pixels as they are. Its slow terms follow the light, and what looks like objects
     on a trend may be the pattern itself.
     """
-    values = shared.forward(near.values)
-    texture = Example(np.where(near.learnable, values, 0)[:, None], near.learnable[None] * 1.0)
+    values, texture = shared.forward(near.values), near.example(shared)
     model = default_kernel(texture)
     whole = LocalTexture(
         values, np.zeros(0), Example(texture.deviations, texture.weights), 0 * local.wander

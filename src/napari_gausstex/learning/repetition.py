@@ -14,28 +14,30 @@ _FLAT = 0.02  # of the energy; an overlap with less misses what there is to matc
 
 
 def repetition(values: Array, known: Array) -> float:
-    """The best correlation of a plane with itself at a shift, beyond chance.
+    """The best correlation of a plane with itself at a shift, less its standard error.
 
     It is near 1 for an ample lattice or stripes. A lone line or edge matches at half of the shift
     too, so that match is taken off.
     """
     weights = known.astype(np.float32)
-    values = values.astype(np.float32) * weights
+    values = (values / (abs(values[known]).max() or 1)).astype(np.float32) * weights
     total, count = (ndimage.uniform_filter(x, _BROAD) for x in (values, weights))
     detail = (values - total / count.clip(1e-6)) * weights
     radius = tuple(min(n - 1, _FARTHEST) for n in known.shape)
     torus = fourier.fast_shape(n + r for n, r in zip(known.shape, radius, strict=True))
     signal, energy, seen = fourier.forward(np.stack([detail, detail**2, weights]), torus)
-    products, energies, pairs = (
+    products, squares, energies, pairs = (
         fourier.centred(fourier.backward(a * b.conj(), torus), radius)
-        for a, b in ((signal, signal), (energy, seen), (seen, seen))
+        for a, b in ((signal, signal), (energy, energy), (energy, seen), (seen, seen))
     )
-    match = products / ((energies + np.flip(energies)) / 2).clip(_FLAT * energies.max() + 1e-30)
+    energies = ((energies + np.flip(energies)) / 2).clip(_FLAT * energies.max() + 1e-30)
+    match = products / energies
     lags = np.indices(match.shape) - np.reshape(radius, (2, 1, 1))
     enough = pairs >= max(_FEWEST_PAIRS, _LEAST_OVERLAP * weights.sum())
     shifts = lags[:, enough & (abs(lags).max(0) >= _NEAREST)].T
     whole, half = (match[tuple((radius + x).T)] for x in (shifts, np.rint(shifts / 2).astype(int)))
     # Bartlett's standard error: neighbours that are alike make for fewer independent pairs.
     alike = (match[abs(lags).max(0) <= _NEIGHBOURS] ** 2).sum()
-    chance = np.sqrt(alike / pairs[tuple((radius + shifts).T)])
-    return float((whole - half.clip(0) - 2 * chance).max(initial=0))
+    # It is taken from the products themselves, or two stars would make a pattern.
+    chance = (np.sqrt(alike * squares.clip(0)) / energies)[tuple((radius + shifts).T)]
+    return float((whole - half.clip(0) - chance).max(initial=0))
