@@ -54,8 +54,7 @@ class TextureModel:
         Parameters
         ----------
         max_lag : int
-            The greatest lag L along each axis. Of
-        the default's three averaged mixtures, these are the free waves.
+            The greatest lag L along each axis.
 
         Returns
         -------
