@@ -121,6 +121,7 @@ class KernelModel(TextureModel):
     components : tuple of Component
         The terms that survived the fit, heaviest first. Each has a ``weight`` (a variance), a
         ``period`` in pixels, a ``direction`` in degrees and a ``length`` along each axis.
+        Of the default's three averaged mixtures, these are the free waves.
     noise : ndarray of shape (channels,)
         The standard deviation of the white noise term, which is part of the texture.
     log_likelihood : float
