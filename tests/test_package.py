@@ -24,6 +24,7 @@ PAGES = [
         ("napari_gausstex", {"napari", "qtpy", "matplotlib"}),
         ("napari_gausstex.cli", {"napari", "qtpy", "matplotlib"}),
         ("napari_gausstex.cli._picture", {"napari", "qtpy"}),
+        ("napari_gausstex.inpainting.inpaint", {"napari", "scipy.optimize"}),
         ("napari_gausstex.layers", set()),
     ],
 )

@@ -85,7 +85,8 @@ class WindowSolver:
                 choice = choice._replace(patches=False, why="the texture repeats")
                 border = max(pattern.border, self.split.border)
                 near = self._neighbourhood(plane, window, textures, border)
-                local = window_model.local_texture(near, texture, self.learn.adapt)
+                if not pattern.needs_kernel:
+                    local = window_model.local_texture(near, texture, self.learn.adapt)
             if choice.patches:
                 around = Surroundings.of(
                     plane,
@@ -103,7 +104,7 @@ class WindowSolver:
                 choice = without_sources(self.method, len(window.box.shape))
             choice = choice._replace(doubts=texture.doubts + choice.doubts)
             model, data, adjustment = (
-                window_model.with_kernel(near, local, texture)
+                window_model.with_kernel(near, texture)
                 if pattern is not None and pattern.needs_kernel
                 else window_model.adapt(near, local, texture, self.learn.adapt)
             )
@@ -151,11 +152,10 @@ class WindowSolver:
         margin = max(window_model.margin(window.box) - self.split.grid.link, 0)
         context = window.context.grown(margin) & plane.image
         values, known, learnable = _read(plane, context, textures, window.label)
-        holes, inside = np.zeros((2, *context.shape), bool)
-        holes[window.context.within(context)] = window.holes
-        ring = window.context.grown(border - self.split.border) & context
-        near = np.zeros_like(holes)
-        near[ring.within(context)] = dilate(holes[ring.within(context)], border)
+        near, inside = np.zeros((2, *context.shape), bool)
+        near[window.context.within(context)] = window.holes
+        ring = (window.context.grown(border - self.split.border) & context).within(context)
+        near[ring] = dilate(near[ring], border)
         inside[window.box.within(context)] = True
         extent = Box.around(near & (known | inside), context.start)
         return Neighbourhood(context, values, near & known, learnable, window.box, extent)

@@ -13,7 +13,6 @@ from napari_gausstex.inpainting.roughness import amplitude, nearness, width
 from napari_gausstex.learning import bands, estimators
 from napari_gausstex.learning.correlogram import REACHES, Correlogram, is_sparse
 from napari_gausstex.learning.example import Example
-from napari_gausstex.learning.kernels.model import default_kernel
 from napari_gausstex.models.model import Model
 from napari_gausstex.numerics import matrices
 from napari_gausstex.numerics.box import Box
@@ -128,38 +127,43 @@ def adapt(near: Neighbourhood, local: LocalTexture, shared: PlaneModel, how: Ada
         kind, model, level = _choose(texture, shared.estimate, how, reach)
         scale = level * amplitude(texture, near.context, box)
     under = trend[box.within(near.extent)].copy()
-    error = None if how == "none" else _model_error(near, local, shared, model, level)
+    objects = None if local.objects is None else local.objects[box.within(near.extent)].copy()
+    guesses = Guesses(local.wander, shared.trend, objects)
+    error = None if how == "none" else _model_error(near, texture, guesses, model, level)
     adjustment = Adjustment(kind, under, scale, shared.transform, model_error=error)
     return WindowModel(model, values - trend, adjustment)
 
 
-def with_kernel(near: Neighbourhood, local: LocalTexture, shared: PlaneModel) -> WindowModel:
+def with_kernel(near: Neighbourhood, shared: PlaneModel) -> WindowModel:
     """Like `adapt`, with a spectral mixture that is fitted to the neighbourhood.
 
     It takes the pixels as they are. Its slow terms follow the light, and what looks like objects
     on a trend may be the pattern itself.
     """
-    values, texture = shared.forward(near.values), near.example(shared)
+    from napari_gausstex.learning.kernels.model import default_kernel  # slow to import
+
+    values = shared.forward(near.values[near.extent.within(near.context)])
+    texture = near.example(shared)
     model = default_kernel(texture)
-    whole = LocalTexture(
-        values, np.zeros(0), Example(texture.deviations, texture.weights), 0 * local.wander
-    )
-    error = _model_error(near, whole, shared, model, None)
+    centred = Example(texture.deviations, texture.weights)
+    error = _model_error(near, centred, Guesses(np.zeros(len(values)), shared.trend, None), model)
     adjustment = Adjustment("kernel", transform=shared.transform, model_error=error)
-    return WindowModel(model, values[near.extent.within(near.context)], adjustment)
+    return WindowModel(model, values, adjustment)
 
 
 def _model_error(
-    near: Neighbourhood, local: LocalTexture, shared: PlaneModel, model: Model, level: float | None
+    near: Neighbourhood,
+    texture: Example | None,
+    guesses: Guesses,
+    model: Model,
+    level: float | None = None,
 ) -> ModelError:
-    if local.texture is None:
+    if texture is None:
         residual, kept = np.zeros((len(near.values), *[1] * near.learnable.ndim)), np.zeros(1, bool)
     else:
-        residual = ModelError.standardised(local.texture.values[:, 0], near.learnable, model)
-        kept = local.texture.weights[0] > 0
+        residual = ModelError.standardised(texture.values[:, 0], near.learnable, model)
+        kept = texture.weights[0] > 0
     known = near.learnable | near.conditioning_set
-    objects = None if local.objects is None else local.objects[near.box.within(near.extent)].copy()
-    guesses = Guesses(local.wander, shared.trend, objects)
     return ModelError(model, level, near.box, near.context, known, residual, kept, guesses)
 
 
