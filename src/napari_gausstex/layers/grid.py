@@ -16,6 +16,16 @@ def pixels(layer: Layer) -> Any:
     return layer.data[0] if layer.multiscale else layer.data
 
 
+def levels_of(layer: Layer) -> list[Any]:
+    """The layer's arrays, from the finest; one unless it is multiscale."""
+    return list(layer.data) if layer.multiscale else [layer.data]
+
+
+def as_data(levels: list[Any]) -> Any:
+    """The reverse: what a layer of these levels takes as its data."""
+    return levels if len(levels) > 1 else levels[0]
+
+
 def is_rgb(layer: Layer) -> bool:
     """Whether the layer's array has a last axis of colours, as labels never do."""
     return isinstance(layer, Image) and bool(layer.rgb)

@@ -57,6 +57,11 @@ class Box(NamedTuple):
         """The intersection."""
         return Box(tuple(map(max, self.start, other.start)), tuple(map(min, self.stop, other.stop)))
 
+    def through(self, shape: Shape) -> "Box":
+        """The box in an array of `shape`, right through the leading axes that it lacks."""
+        lacking = shape[: -len(self.start)]
+        return Box((0,) * len(lacking) + self.start, lacking + self.stop)
+
     def grown(self, margin: int | list[int]) -> "Box":
         """With `margin` more pixels on every side, or so many along each axis."""
         margins = margin if isinstance(margin, list) else [margin] * len(self.start)

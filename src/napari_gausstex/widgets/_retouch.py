@@ -11,9 +11,10 @@ from napari.layers import Image, Labels
 
 from napari_gausstex._progress import Progress
 from napari_gausstex.layers.outputs.publish import Steps, publishing
+from napari_gausstex.layers.outputs.results import UNCERTAINTY
 from napari_gausstex.layers.retouching.edits import Edit
 from napari_gausstex.layers.retouching.healing import draw_again, heal, warm_up
-from napari_gausstex.layers.retouching.history import UNCERTAINTY, Request
+from napari_gausstex.layers.retouching.history import Request
 from napari_gausstex.layers.retouching.strokes import Stroke
 from napari_gausstex.layers.retouching.working import WorkingLayers
 

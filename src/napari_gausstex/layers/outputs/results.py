@@ -14,14 +14,15 @@ from napari.layers import Image, Labels, Layer
 from napari_gausstex import Result
 from napari_gausstex._progress import Progress, tracking
 from napari_gausstex.engine.result import filled
-from napari_gausstex.layers.grid import is_rgb, stacked
+from napari_gausstex.layers.grid import as_data, is_rgb, stacked
 from napari_gausstex.layers.outputs.blocks import BlockPlan
 from napari_gausstex.layers.outputs.pieces import pieces
 from napari_gausstex.layers.outputs.publish import METADATA_KEY, JobLayers
 
 _LOOK = ("contrast_limits", "colormap", "gamma", "interpolation2d", "blending")
 _LABELS_LOOK = ("colormap", "opacity", "blending", "features")
-_PARTS = ("result", "kriging", "innovation", "variance")
+UNCERTAINTY = ("kriging", "innovation", "variance")
+_PARTS = ("result", *UNCERTAINTY)
 _OTHERS = "draws", "source", "record"  # an earlier run's would not match this one
 _OF_VALUES = "result", "kriging", "draws", "preview"  # roles in the image's own units
 _PIECE_OPACITY = 0.45  # the structure that was copied shows through
@@ -154,8 +155,7 @@ class ResultLayers(JobLayers):
         self._plan = plan
         record = self._settings | {"seed": fill.seed}
         if plan is None:
-            report = fill.report
-            record |= {key: getattr(report, key) for key in ("models", "methods", "warnings")}
+            record |= reported(fill)
         roles = _PARTS if wants_variance(record) else _PARTS[:1]
         if plan is None:
             if preview:
@@ -174,7 +174,7 @@ class ResultLayers(JobLayers):
             plan = replace(plan, classes=bool(record["categorical"]), rgb=template.rgb)
             with tracking(progress):
                 levels, peaks = plan.compute(lazy)
-            parts = {role: x if len(x) > 1 else x[0] for role, x in levels.items()}
+            parts = {role: as_data(x) for role, x in levels.items()}
             template = replace(template, sliced_axes=0)
         views = {role: (parts[role], part_look(role, peaks[role], template)) for role in roles}
         if (count := settings.get("draws", 1)) > 1:
@@ -185,7 +185,7 @@ class ResultLayers(JobLayers):
         ]
         if settings.get("source"):
             made.append(template.source_layer(fill, record))
-        optional = (f"{template.name} {role}" for role in (*_PARTS[1:], *_OTHERS))
+        optional = (f"{template.name} {role}" for role in (*UNCERTAINTY, *_OTHERS))
         super().__init__(made, fill.seed, *optional)
 
     def resample(self, seed: int | None = None, *, progress: Progress | None = None) -> Self:
@@ -200,6 +200,11 @@ class ResultLayers(JobLayers):
         """
         fill = self.fill.resample(seed, progress=progress)
         return type(self)(fill, self._template, self._settings, progress, plan=self._plan)
+
+
+def reported(fill: Result) -> dict[str, Any]:
+    """What a layer's record keeps of a report."""
+    return {key: getattr(fill.report, key) for key in ("models", "methods", "warnings")}
 
 
 def wants_variance(record: dict[str, Any]) -> bool:

@@ -9,7 +9,7 @@ from napari.layers import Image, Labels, Layer
 
 from napari_gausstex._types import Shape
 from napari_gausstex.inputs import checks, images
-from napari_gausstex.layers.grid import grid_shape, is_large, is_rgb, pixels, placement
+from napari_gausstex.layers.grid import grid_shape, is_large, is_rgb, levels_of, pixels, placement
 from napari_gausstex.layers.masks.marks import REGION_KINDS, as_array, marks_on_grid
 from napari_gausstex.layers.masks.sparse import SparseLabels
 from napari_gausstex.layers.outputs.blocks import BlockPlan
@@ -127,7 +127,7 @@ class LayerSlice:
     def overlay(self, marks: np.ndarray | SparseLabels | None, grow: int) -> BlockPlan:
         """For a fill on the image's own levels: the blocks that `marks` touch, or else all."""
         shape, under = grid_shape(self.image), []
-        for level in self.image.data if self.image.multiscale else [self.image.data]:
+        for level in levels_of(self.image):
             at = (i * n // full for i, n, full in zip(self.index, level.shape, shape, strict=False))
             under.append(as_dask(level)[tuple(slice(i, i + 1) for i in at)])
         if not (isinstance(marks, SparseLabels) and marks.any()):
@@ -151,8 +151,8 @@ class LayerSlice:
         """Boxes on all the image's axes that hold the marks in the slice."""
         if not isinstance(marks, SparseLabels):
             return []
-        lacking = grid_shape(self.image)[: -len(marks.shape)]
-        boxes = (Box((0,) * len(lacking) + x.start, lacking + x.stop) for x, _ in marks.cells())
+        shape = grid_shape(self.image)
+        boxes = (box.through(shape) for box, _ in marks.cells())
         return [
             x for x in boxes if all(a <= i < b for i, a, b in zip(self.index, *x, strict=False))
         ]

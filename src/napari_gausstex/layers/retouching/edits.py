@@ -8,11 +8,11 @@ import numpy as np
 from napari_gausstex._progress import Progress
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.engine.result import filled
-from napari_gausstex.layers.grid import is_rgb
+from napari_gausstex.layers.grid import is_rgb, levels_of
 from napari_gausstex.layers.outputs.publish import METADATA_KEY, JobLayers
-from napari_gausstex.layers.outputs.results import ResultLayers
+from napari_gausstex.layers.outputs.results import UNCERTAINTY, ResultLayers
 from napari_gausstex.layers.overlay import Change, Scattered
-from napari_gausstex.layers.retouching.history import UNCERTAINTY, Fill, History, Request
+from napari_gausstex.layers.retouching.history import Fill, History, Request
 
 
 class Edit(JobLayers):
@@ -43,7 +43,7 @@ class Edit(JobLayers):
         plane, number = tuple(record["plane"]), len(history.fills) + (not again)
         changes: dict[str, list[Any]]
         if "blocks" in record:
-            levels = {role: x.data if x.multiscale else [x.data] for role, x in made.items()}
+            levels = {role: levels_of(x) for role, x in made.items()}
             changes = _stored(history, levels, plane, number)
         else:
             where = filled(run.fill)[(None,) * len(plane)]

@@ -16,7 +16,7 @@ from napari_gausstex.inpainting.method import Method
 from napari_gausstex.inputs.doubts import quietly
 from napari_gausstex.layers.grid import grid_shape, is_rgb, pixels
 from napari_gausstex.layers.jobs.inpaint import DEFAULTS, check_layers, check_model
-from napari_gausstex.layers.outputs.results import plain, wants_variance
+from napari_gausstex.layers.outputs.results import UNCERTAINTY, plain, reported, wants_variance
 from napari_gausstex.layers.reading.layer_slice import LoadedPart, class_keywords
 from napari_gausstex.layers.reading.training import (
     TrainingImage,
@@ -25,7 +25,7 @@ from napari_gausstex.layers.reading.training import (
     needs_fit,
 )
 from napari_gausstex.layers.retouching.edits import Edit, listed
-from napari_gausstex.layers.retouching.history import UNCERTAINTY, Fill, History, Request
+from napari_gausstex.layers.retouching.history import Fill, History, Request
 from napari_gausstex.layers.retouching.runs import solve
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.neighbours import dilate
@@ -95,10 +95,9 @@ def heal(
         options |= _source_of_texture(history, settings, options, data, stroke)
     with quietly():
         draw = gt.inpaint(data, stroke, progress=progress, **options)
-    told = {key: getattr(draw.report, key) for key in ("models", "methods", "warnings")}
     where = filled(draw)
     named = {key: settings[key] for key in settings.keys() & _OF_LAYERS}
-    facts = plain(DEFAULTS | options | named | told | {"seed": draw.seed})
+    facts = plain(DEFAULTS | options | named | reported(draw) | {"seed": draw.seed})
     facts |= {"image": image.name, "mask": getattr(request.mask, "name", None)}
 
     def edit(parts: dict[str, Array]) -> Edit:

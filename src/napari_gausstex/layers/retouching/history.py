@@ -7,11 +7,11 @@ import numpy as np
 from napari.layers import Image, Labels, Layer
 
 from napari_gausstex._cached import cached_property
-from napari_gausstex.layers.grid import is_large, is_rgb, pixels
+from napari_gausstex.layers.grid import is_large, is_rgb, levels_of, pixels
+from napari_gausstex.layers.outputs.results import UNCERTAINTY
 from napari_gausstex.layers.overlay import Change, Overlay, Scattered
 from napari_gausstex.models.layout import Layout
 
-UNCERTAINTY = ("kriging", "innovation", "variance")
 _MOST_COPIED = 2**26  # values; with the kriging, the copies then near a gigabyte
 
 
@@ -62,7 +62,7 @@ class History:
         """For each role, its levels. What is too large to copy is overlaid. Slow at first."""
         image, data = self.image, pixels(self.image)
         if is_large(image) or data.size > _MOST_COPIED:
-            levels = image.data if image.multiscale else [data]
+            levels = levels_of(image)
             return {role: [self._overlaid(role, x) for x in levels] for role in self.roles}
         loaded = self._overlaid("result", data)[...]
         blank = {role: self._overlaid(role, loaded) for role in self.roles[1:]}

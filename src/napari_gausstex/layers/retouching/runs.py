@@ -9,7 +9,7 @@ from napari.layers import Image, Labels, Layer
 
 from napari_gausstex._progress import Progress, checkpoint, tracking
 from napari_gausstex._types import Shape
-from napari_gausstex.layers.grid import grid_shape, placement
+from napari_gausstex.layers.grid import as_data, grid_shape, placement
 from napari_gausstex.layers.jobs.inpaint import check_layers, extend, inpaint
 from napari_gausstex.layers.masks.marks import marked_cells, marks_on_grid, scattered
 from napari_gausstex.layers.outputs.results import LayerTemplate, Preview, ResultLayers
@@ -86,8 +86,7 @@ def _working_image(history: History, name: str, *, before_last: bool) -> Image:
     if not isinstance(history.arrays["result"][0], Overlay):
         levels = [levels[0][...]]
     template = LayerTemplate.of(image, placement(image))
-    data = levels if len(levels) > 1 else levels[0]
-    layer = template.layer("result", data, {}, visible=False, **template.look)
+    layer = template.layer("result", as_data(levels), {}, visible=False, **template.look)
     layer.name = name
     return layer
 
@@ -117,8 +116,7 @@ def _unfilled(
     found = [Scattered(np.empty((len(shape), 0), np.int32), np.empty(0, np.uint8))]
     for cell, labels in cells:
         checkpoint()
-        lacking = shape[: -labels.ndim]
-        through = Box((0,) * len(lacking) + cell.start, lacking + cell.stop)
+        through = cell.through(shape)
         if not (box := through & scope).is_empty:
             own = np.broadcast_to(labels, through.shape)[box.within(through)]
             new = (own != 0) & (record[box.within(whole)] == 0)

@@ -9,11 +9,11 @@ import numpy as np
 from napari.components import LayerList, ViewerModel
 from napari.layers import Image, Labels, Layer
 
-from napari_gausstex.layers.grid import pixels, placement
+from napari_gausstex.layers.grid import as_data, pixels, placement
 from napari_gausstex.layers.outputs.publish import METADATA_KEY, Steps, publish
-from napari_gausstex.layers.outputs.results import LayerTemplate, part_look
+from napari_gausstex.layers.outputs.results import UNCERTAINTY, LayerTemplate, part_look
 from napari_gausstex.layers.retouching.edits import Edit
-from napari_gausstex.layers.retouching.history import UNCERTAINTY, History
+from napari_gausstex.layers.retouching.history import History
 
 _SEE_THROUGH = ("additive", "minimum", "multiplicative")
 _in_viewer: WeakKeyDictionary[LayerList, list["WorkingLayers"]] = WeakKeyDictionary()
@@ -125,8 +125,7 @@ class WorkingLayers:
         return layer
 
     def _data(self, role: str) -> Any:
-        levels = self.history.arrays[role]
-        return levels if len(levels) > 1 else levels[0]
+        return as_data(self.history.arrays[role])
 
     def _peak(self, role: str) -> float:
         return max((fill.peaks.get(role, 0) for fill in self.history.fills), default=0)
@@ -165,7 +164,7 @@ class WorkingLayers:
                 del self.layers[role]
             elif layer.name != self.names[role]:
                 copies = [level.copy() for level in self.history.arrays[role]]
-                self.layers.pop(role).data = copies if len(copies) > 1 else copies[0]
+                self.layers.pop(role).data = as_data(copies)
                 self._kept = layer if role == "result" else self._kept
 
     def _release(self, viewer: ViewerModel) -> None:
