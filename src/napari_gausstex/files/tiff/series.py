@@ -73,12 +73,18 @@ def of(file: Any) -> list[Any]:
     for offset, frame in loose.items():
         if offset not in taken and frame.parent is file and (page := frame.aspage()).shape:
             stacks[_likeness(page)].append(page)
-    for pages in stacks.values():
-        shape, axes = (len(pages), *pages[0].shape), "I" + pages[0].axes
-        declared.append(TiffPageSeries(pages, shape, pages[0].dtype, axes, kind="generic"))
+    declared += map(_stacked, stacks.values())
     if not declared:
         raise ValueError("it holds no image, or is cut short.")
     return declared if file.is_ome else sorted(declared, key=lambda s: s.keyframe.treeindex)
+
+
+def _stacked(pages: list[Any]) -> Any:
+    """Pages as a series. Only some versions of tifffile would drop an axis of length 1."""
+    shape, axes = pages[0].shape, pages[0].axes
+    if len(pages) > 1:
+        shape, axes = (len(pages), *shape), "I" + axes
+    return TiffPageSeries(pages, shape, pages[0].dtype, axes, kind="generic")
 
 
 def _likeness(page: Any) -> tuple[Any, ...]:
