@@ -102,14 +102,31 @@ def test_four_channels_of_counts_have_no_alpha(dtype, rate):
 
 
 def test_alpha_is_a_last_axis_at_the_colours_full_scale():
-    assert read_image(cutout(), -1, 2).has_alpha
-    assert not read_image(np.moveaxis(cutout(), -1, 0), 0, 2).has_alpha
-    assert not read_image(np.dstack([GREY, GREY, GREY, INSIDE]), "auto", 2).has_alpha
+    assert MarkedImage(read_image(cutout(), -1, 2)).opaque == 255
+    assert not MarkedImage(read_image(np.moveaxis(cutout(), -1, 0), 0, 2)).opaque
+    assert not MarkedImage(read_image(np.dstack([GREY, GREY, GREY, INSIDE]), "auto", 2)).opaque
+
+
+@pytest.mark.parametrize("spelling", ["mask", "grown", "masked", "nodata"])
+def test_a_saturated_flaw_does_not_make_alpha_of_a_sparse_channel(spelling):
+    stains = np.random.default_rng(0).poisson([90, 90, 90, 0.01], (SIDE, SIDE, 4)).astype("u1")
+    stains[flaw := disc(24, 24, 8)] = 255
+    if spelling == "masked":
+        stains = np.ma.masked_array(stains, np.dstack([flaw] * 4))
+    mask = {"mask": flaw, "grown": disc(24, 24, 2)}.get(spelling)
+    rules = Rules(255 if spelling == "nodata" else None, grow=7 * (spelling == "grown"))
+    assert MarkedImage.of(read_image(stains, -1, 2), mask, rules=rules).opaque is None
+
+
+def test_what_a_mask_hides_does_not_unmake_alpha():
+    image, flaw = cutout(), disc(24, 24, 16)
+    image[flaw] = 77
+    assert MarkedImage.of(read_image(image, -1, 2), flaw).opaque == 255
 
 
 def test_alpha_of_a_huge_image_is_found_from_a_sample():
     huge = da.full((4, 2**16, 2**16, 4), 255, dtype="u1", chunks=(1, 2048, 2048, 4))
-    assert read_image(huge, "auto", 2).has_alpha
+    assert MarkedImage(read_image(huge, "auto", 2)).opaque == 255
 
 
 @pytest.mark.parametrize("method", ["gaussian", "patches"])

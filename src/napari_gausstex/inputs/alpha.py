@@ -1,12 +1,12 @@
 """Alpha: whether a fourth channel is one, and what it becomes in a hole."""
 
+from collections.abc import Callable
 from math import prod
-from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
-from napari_gausstex._types import Array
+from napari_gausstex._types import Array, Shape
 from napari_gausstex.models.layout import Layout
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.tiling import sampling
@@ -17,22 +17,25 @@ _SIDE = {2: 256, 3: 48}  # of a sampled box, as for learning
 _SOLID = 0.5  # of the visible pixels; photon counts, at any rate, stay under a quarter
 
 
-def opaque_value(values: Any, layout: Layout) -> float | None:
-    """The alpha of an opaque pixel, if ``(*stack, channels, *spatial)`` is RGBA; else None.
+def opaque_value(
+    layout: Layout, shape: Shape, read: Callable[[Shape, Box], tuple[Array, Array]]
+) -> float | None:
+    """The alpha of an opaque pixel, if an image ``(*stack, channels, *spatial)`` is RGBA.
 
     It is if the channels were last, are four, and the fourth is mostly 0 or at full scale, in
-    solid areas.
+    solid areas. `read` gives a box of a plane, and which of its pixels may be looked at.
     """
     dims = layout.spatial_dims
-    if layout.channel_axis != -1 or values.shape[-dims - 1] != 4:
+    if layout.channel_axis != -1 or shape[-dims - 1] != 4:
         return None
-    *colours, alpha = np.moveaxis(_sample(values, dims), -dims - 1, 0)
+    *colours, alpha = _sample(shape[: -dims - 1], shape[-dims:], read)
     visible = np.count_nonzero(alpha > 0)
     for full in (1, 255, 65535) if layout.dtype.kind == "f" else (255, 65535):
         if full > layout.limits[1]:
             break
         opaque = alpha == full
-        solid = opaque & np.roll(opaque, 1, -1)
+        # A pixel beside a hidden one has no neighbour to vouch for it, and needs none.
+        solid = opaque & np.roll(opaque | np.isnan(alpha), 1, -1)
         for colour in colours:
             solid &= (colour >= 0) & (colour <= full)
         if np.count_nonzero(solid) > _SOLID * visible:
@@ -40,15 +43,16 @@ def opaque_value(values: Any, layout: Layout) -> float | None:
     return None
 
 
-def _sample(values: Any, dims: int) -> Array:
-    """Pixels of the first plane that shows any, the same whether the image is lazy or not."""
-    stack, shape = values.shape[: -dims - 1], values.shape[-dims:]
-    whole = Box.whole(shape)
-    boxes = [whole] if prod(shape) <= _READ_WHOLE else sampling.lattice(shape, _SIDE[dims], 3)
+def _sample(stack: Shape, shape: Shape, read: Callable[[Shape, Box], tuple[Array, Array]]) -> Array:
+    """Pixels ``(4, boxes, *box)`` of the first plane that shows any; NaN where they are hidden."""
+    boxes = [Box.whole(shape)]
+    if prod(shape) > _READ_WHOLE:
+        boxes = sampling.lattice(shape, _SIDE[len(shape)], 3)
     for plane in np.unique(np.linspace(0, prod(stack) - 1, _PLANES).astype(int)):
-        at = np.unravel_index(plane, stack) if stack else ()
-        pixels = np.asarray(np.stack([values[*at, *box.within(whole)] for box in boxes]))
-        if (pixels[:, -1] > 0).any():
+        index = tuple(map(int, np.unravel_index(plane, stack))) if stack else ()
+        parts = (read(index, box) for box in boxes)
+        pixels = np.stack([np.where(seen, values, np.float32("nan")) for values, seen in parts], 1)
+        if (pixels[-1] > 0).any():
             break
     return pixels
 

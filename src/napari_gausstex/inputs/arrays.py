@@ -26,7 +26,7 @@ def _converted(array: Any, name: str) -> Any:
         return _masked(array, name)
     if graphs.is_lazy(array):
         array = graphs.as_dask(array)
-        if _carries_mask(array._meta):
+        if _carries_mask(graphs.empty_block(array)):
             return graphs.each_block(lambda block: _converted(block, name), array)
         return array
     if isinstance(array, list | tuple) and any(map(_carries_mask, array)):

@@ -1,9 +1,8 @@
 """What differs at the door when an image is a class map."""
 
-from dataclasses import fields, replace
-from typing import Any
+from dataclasses import replace
 
-from napari_gausstex.inputs.planes import MarkedImage, Plane, Rules
+from napari_gausstex.inputs.planes import MarkedImage
 
 
 def refuse_for_classes(given: dict[str, bool]) -> None:
@@ -17,14 +16,8 @@ def refuse_for_classes(given: dict[str, bool]) -> None:
 
 def as_class_map(marked: MarkedImage, nodata: float | None) -> MarkedImage:
     """With each colour a class, a transparent one too, and no-data only if every channel is."""
-    image = marked.image._replace(opaque=None)
+    image = marked.image
     if nodata is not None:
         absent = (image.values == nodata).all(len(image.stack))
         image = image._replace(masked=absent if image.masked is None else absent | image.masked)
-    rules = {field.name: getattr(marked.rules, field.name) for field in fields(Rules)}
-    return replace(marked, image=image, rules=replace(_WholePixels(**rules), nodata=None))
-
-
-class _WholePixels(Rules):
-    def plane(self, *arguments: Any, **keywords: Any) -> Plane:
-        return replace(super().plane(*arguments, **keywords), intact=None)
+    return replace(marked, image=image, rules=replace(marked.rules, nodata=None, categorical=True))

@@ -8,7 +8,6 @@ import numpy as np
 
 from napari_gausstex._types import Shape, trailing
 from napari_gausstex.inputs import checks
-from napari_gausstex.inputs.alpha import opaque_value
 from napari_gausstex.inputs.arrays import read_array
 from napari_gausstex.models.layout import Layout
 from napari_gausstex.tiling import graphs
@@ -25,13 +24,6 @@ class Image(NamedTuple):
     masked: Any
     """(*stack, *spatial): a masked array's masked pixels, or None."""
     layout: Layout
-    opaque: float | None = None
-    """The alpha of an opaque pixel; None unless the image is RGBA."""
-
-    @property
-    def has_alpha(self) -> bool:
-        """Whether the last channel is alpha. Where it is 0, a pixel is neither known nor a hole."""
-        return self.opaque is not None
 
     @property
     def shape(self) -> Shape:
@@ -67,7 +59,7 @@ def read_image(
         )
     layout = Layout(array.dtype, axis, spatial_dims)
     masked = None
-    if isinstance(getattr(array, "_meta", array), np.ma.MaskedArray):
+    if isinstance(graphs.empty_block(array), np.ma.MaskedArray):
         masked = layout.inward(graphs.each_block(np.ma.getmaskarray, array)).any(-spatial_dims - 1)
     image = Image(layout.inward(graphs.each_block(np.asarray, array)), masked, layout)
     if image.channels > MAX_CHANNELS:
@@ -75,7 +67,7 @@ def read_image(
             f"The {name} has {image.channels} channels and the limit is {MAX_CHANNELS}. "
             "Check channel_axis, or treat the channels as a stack of planes."
         )
-    return image._replace(opaque=opaque_value(image.values, layout))
+    return image
 
 
 def _channel_axis(shape: Shape, axis: ChannelAxis, spatial_dims: int) -> int | None:

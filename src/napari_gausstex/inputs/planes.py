@@ -12,6 +12,7 @@ from scipy import ndimage
 from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.inputs import checks
+from napari_gausstex.inputs.alpha import opaque_value
 from napari_gausstex.inputs.images import Image, plain_marks, read_marks, read_nodata
 from napari_gausstex.inputs.soft_masks import hardened
 from napari_gausstex.numerics.box import Box
@@ -20,6 +21,7 @@ from napari_gausstex.tiling.graphs import Graph, as_dask, each_block, is_lazy
 
 Missing = Literal["fill", "inner", "keep"]
 MAX_FRAMED = 16_384**2  # pixels; labelling them takes 1 GB
+LARGEST = 1e150  # a sum of such squares is still finite
 MAX_BORDER = 256  # pixels; no model reaches further, and a lazy block reads this much more
 
 
@@ -39,7 +41,7 @@ class Plane:
     image: Box
     index: Shape
     opaque: float | None = None
-    """See `Image`."""
+    """See `MarkedImage`."""
     doubts: tuple[str, ...] = ()
     """See `MarkedImage`."""
 
@@ -51,6 +53,11 @@ class Plane:
         known = self.known[box.within(self.held)]
         values = np.zeros((len(self.values), *known.shape))
         np.copyto(values, self.values[box.within(self.held)], where=known)
+        if self.values.dtype.itemsize > 4 and (size := max(values.max(), -values.min())) > LARGEST:
+            raise ValueError(
+                f"The image has values as large as {size:.3g}, whose squares no float can hold. "
+                "If they mark missing pixels, give that value as nodata; else scale the image down."
+            )
         if self.opaque is not None:
             values[-1] = self.opaque * known
         return values, known
@@ -63,6 +70,8 @@ class Rules:
     nodata: float | None = None
     missing: Missing = "fill"
     grow: int = 0
+    categorical: bool = False
+    """Each colour is a class, so no channel is alpha, and none is sound by itself."""
 
     @classmethod
     def of(cls, image: Image, nodata: Any, missing: Any = "fill", grow: Any = 0) -> "Rules":
@@ -101,7 +110,7 @@ class Rules:
             holes = dilate(painted | absent & ~kept, self.grow) & ~kept
             known = ~(holes | kept)
         intact = None
-        if len(values) > 1 and not self.grow and (lacking & ~painted).any():
+        if len(values) > 1 and not (self.grow or self.categorical) and (lacking & ~painted).any():
             intact = lacking & ~painted & ~bad
         return Plane(values, holes, known, mask, region, intact, held, image, index, opaque, doubts)
 
@@ -136,6 +145,25 @@ class MarkedImage:
         return Box.whole(self.image.shape)
 
     @cached_property
+    def opaque(self) -> float | None:
+        """The alpha of an opaque pixel; None unless the image is RGBA.
+
+        Where alpha is 0, a pixel is neither known nor a hole.
+        """
+        if self.rules.categorical:
+            return None
+        return opaque_value(self.image.layout, self.image.values.shape, self._unmarked)
+
+    def _unmarked(self, index: Shape, box: Box) -> tuple[Array, Array]:
+        """The values in a box, and which of its pixels no mark hides."""
+        place = (*index, *box.within(self.box))
+        values = np.asarray(self.image.values[place])
+        hidden = _unusable(values, self.rules.nodata).all(0)
+        for marks in (self.mask, self.image.masked):
+            hidden |= marks is not None and np.asarray(marks[place]) != 0
+        return values, ~dilate(hidden, self.rules.grow)
+
+    @cached_property
     def arrays(self) -> tuple[Any, ...]:
         """The values, mask, region, masked pixels and frame; all but the first may be None."""
         frame = self._frame() if self.rules.missing == "inner" else None
@@ -149,7 +177,7 @@ class MarkedImage:
             held,
             self.box,
             self.offset + index,
-            opaque=self.image.opaque,
+            opaque=self.opaque,
             doubts=self.doubts,
         )
         return make, (*index, *held.within(self.box))
@@ -179,7 +207,7 @@ class MarkedImage:
             )
         absent: Any = _unusable(image.values, self.rules.nodata).any(len(image.stack))
         absent = absent if image.masked is None else absent | image.masked
-        if image.has_alpha:  # a frame reaches through transparent pixels, whatever their colours
+        if self.opaque is not None:  # a frame reaches through transparent pixels of any colour
             absent = absent | (np.moveaxis(image.values, len(image.stack), 0)[-1] == 0)
         if is_lazy(absent):
             absent = absent.rechunk((1,) * len(image.stack) + image.shape)

@@ -2,26 +2,19 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Hashable, Sequence
-from functools import partial
+from functools import cache, partial
 from itertools import accumulate, product
 from typing import Any
 from uuid import uuid4
 
 import numpy as np
+from dask.utils import key_split
 
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.threads import inside_task
 
-_REARRANGING = (
-    "getitem-",
-    "transpose-",
-    "broadcast_to-",
-    "asarray-",
-    "filled-",
-    "_dusted-",
-    "_cut-",
-)
+_EACH_BLOCK = "gausstex_block"  # the name of our own cheap steps
 
 
 def is_lazy(array: Any) -> bool:
@@ -50,7 +43,16 @@ def each_block(function: Callable[[Array], Array], array: Any) -> Any:
     """Apply `function` now to an array in memory, or later to each block of a dask array."""
     if not is_lazy(array):
         return function(array)
-    return array.map_blocks(function, meta=function(array._meta))
+    return array.map_blocks(function, meta=function(empty_block(array)), token=_EACH_BLOCK)
+
+
+def empty_block(array: Any) -> Any:
+    """An array in memory of the class and dtype that `array`'s blocks have."""
+    if not is_lazy(array):
+        return array
+    from dask.array.utils import meta_from_array
+
+    return meta_from_array(array)
 
 
 class Graph:
@@ -125,11 +127,26 @@ def _same(value: Any) -> Any:
 
 
 def _is_stored(array: Any) -> bool:
-    """Whether a dask array only reads a store and rearranges it, so that reading twice is cheap."""
-    needs = array.dask.dependencies
-    stores = {name for name in needs if name.startswith("original-")}
+    """Whether a dask array only reads a store and rearranges it, so that reading twice is cheap.
+
+    A wrong answer costs memory or time, and changes no pixel.
+    """
+    store, cheap = _dask_names()
+    needs = getattr(array.dask, "dependencies", {})
+    stores = {name for name in needs if store and name.startswith(store)}
     rest = (name for name in needs.keys() - stores if not needs[name] & stores)
-    return bool(stores) and all(name.startswith(_REARRANGING) for name in rest)
+    return bool(stores) and all(key_split(name) in cheap for name in rest)
+
+
+@cache
+def _dask_names() -> tuple[str, set[str]]:
+    """What this dask calls a store, and the steps that rearrange. It promises no names: so ask."""
+    import dask.array as da
+
+    stored = da.from_array(np.zeros((2, 2)), 1, "probe", lock=True)  # locked, so not cut up
+    (store,) = set(stored.dask.layers) - {stored.name} or {""}
+    steps = stored[:1], stored.T, da.broadcast_to(stored, (2, 2, 2))
+    return store.removesuffix(stored.name), {_EACH_BLOCK, *(key_split(x.name) for x in steps)}
 
 
 class _Store:
