@@ -8,23 +8,38 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-_lock = threading.Lock()
-_holds: list[Any] = []  # the process-wide limit, once for each user of it
+from napari_gausstex.numerics.locks import fork_safe_lock
+
+_holds: list[tuple[int, Any]] = []  # each user's thread, and the one process-wide limit
 
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
     """Safe to enter and leave from many threads, in any order."""
     with _lock:
-        _holds.append(_holds[0] if _holds else _on_passing_thread(_limit))
+        hold = threading.get_ident(), _holds[0][1] if _holds else _on_passing_thread(_limit)
+        _holds.append(hold)
     try:
         with _limit():  # for the libraries whose limit is each thread's own
             yield
     finally:
         with _lock:
-            limit = _holds.pop()
-            if not _holds:
-                _on_passing_thread(limit.restore_original_limits)
+            _release(hold)
+
+
+def _release(hold: tuple[int, Any]) -> None:
+    _holds.remove(hold)
+    if not _holds:
+        _on_passing_thread(hold[1].restore_original_limits)
+
+
+def _after_fork() -> None:
+    """Only the forking thread lives on in a child, so the others will never let go."""
+    for hold in [hold for hold in _holds if hold[0] != threading.get_ident()]:
+        _release(hold)
+
+
+_lock = fork_safe_lock(_after_fork)
 
 
 def _on_passing_thread(action: Callable[[], Any]) -> Any:

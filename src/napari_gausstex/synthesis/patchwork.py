@@ -4,7 +4,6 @@ The corners of a grid are crops of the example, which reach into the walls betwe
 left in each wall, and then each cell, is a hole, and is filled as `inpaint` fills one.
 """
 
-import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -23,6 +22,7 @@ from napari_gausstex.learning.estimate import estimate
 from napari_gausstex.models.layout import Layout
 from napari_gausstex.models.texture_model import unwrapped
 from napari_gausstex.numerics.box import Box
+from napari_gausstex.numerics.locks import fork_safe_lock
 from napari_gausstex.numerics.threads import each
 from napari_gausstex.synthesis.corners import Corners
 from napari_gausstex.synthesis.crops import Crops
@@ -37,7 +37,7 @@ _TILE = {2: 384, 3: 64}  # pixels; a tile's pieces are in memory at once
 _KEPT_BYTES = 64 << 20  # of pieces, for each texture in use
 _MOST_KEPT = 20_000  # pieces; the smallest weigh less than their slots
 _PLENTY = 10 * FEWEST  # whole patches; a coarse level with fewer is drawn as a Gaussian field
-_preparing = threading.Lock()
+_preparing = fork_safe_lock()
 
 _Piece = tuple[Box, Array]
 
