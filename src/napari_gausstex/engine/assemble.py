@@ -50,6 +50,13 @@ class SolvedArea:
         """The worst relative error of any window's variance."""
         return max(each(lambda window: window.variance().error, self.windows), default=0.0)
 
+    def holds_variance(self) -> bool:
+        """Whether the variance, being a square, still fits the image's type of float."""
+        limits = np.finfo(self.layout.float_dtype)
+        sizes = each(lambda window: window.variance().values.max(initial=0), self.windows, steps=0)
+        size = float(max(sizes, default=0))
+        return not size or float(limits.smallest_normal) < size < float(limits.max)
+
     def depth(self, quantity: Quantity) -> int:
         """How many numbers a quantity has at each pixel."""
         return len(self.area.shape) if quantity == "source" else self.channels

@@ -82,6 +82,8 @@ def _solve(area: Box, seed: int, steps: Steps, plane: Plane, learnt: Any) -> Sol
 
 
 def _assemble(quantity: Quantity, leading: int, area: SolvedArea) -> Array:
+    if quantity == "variance" and area.layout.float_dtype == "f4" and not area.holds_variance():
+        raise ValueError("This variance lies beyond float32's range. Pass image.astype(float).")
     return area.assemble(quantity)[(None,) * leading]
 
 

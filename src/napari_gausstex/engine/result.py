@@ -9,9 +9,11 @@ from napari_gausstex._progress import Progress, advance, expect
 from napari_gausstex.engine.assemble import SolvedArea
 from napari_gausstex.engine.report import Report, merged
 from napari_gausstex.engine.run import InMemory, Solution
-from napari_gausstex.inputs.checks import read_seed, whole
+from napari_gausstex.inputs.checks import fits_in_memory, read_seed, whole
 from napari_gausstex.inputs.doubts import warn
 from napari_gausstex.numerics.threads import running
+
+_MOST_LAZY_DRAWS = 100_000  # each adds to the graph, which is in memory
 
 
 class Result:
@@ -125,9 +127,14 @@ class Result:
         -------
         array of shape (count, *result.shape)
         """
-        draws = [self.result]
+        draws, count = [self.result], whole("count", count, 1)
+        if isinstance(self._solution, InMemory):
+            remedy = "Ask for fewer draws, or take them one at a time with resample()."
+            fits_in_memory((count, *self.result.shape), remedy, 2 * self.result.itemsize)
+        else:
+            whole("count", count, 1, _MOST_LAZY_DRAWS)
         with running(progress):
-            expect(whole("count", count, 1) - 1)
+            expect(count - 1)
             for step in range(1, count):
                 draws.append(self._solution.redraw(self.seed + step).assemble("result"))
                 advance()

@@ -67,7 +67,8 @@ class InMemory(NamedTuple):
         first = self.areas[0]
         layout = layout_of(quantity, first.layout)
         inner = np.broadcast_to(0, (*self.stack, first.depth(quantity), *first.area.shape))
-        out = np.empty(layout.outward(inner).shape, layout.dtype)
+        widens = quantity == "variance" and not all(self.ask(SolvedArea.holds_variance))
+        out = np.empty(layout.outward(inner).shape, float if widens else layout.dtype)
         for index, area in zip(np.ndindex(self.stack), self.areas, strict=True):
             area.assemble(quantity, layout.inward(out)[index])
         return out

@@ -12,7 +12,7 @@ from napari_gausstex._types import Array, Shape
 from napari_gausstex.inputs import checks
 from napari_gausstex.inputs.doubts import warn
 from napari_gausstex.inputs.images import Image
-from napari_gausstex.inputs.planes import MarkedImage, Plane
+from napari_gausstex.inputs.planes import LARGEST, MarkedImage, Plane
 from napari_gausstex.learning.example import Example
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.tiling import sampling
@@ -87,6 +87,11 @@ def gather(pixels: Sequence[tuple[Plane, Box]], label: float | None = None) -> S
             boxes.append(box)
     if not boxes:
         raise NothingKnownError
+    if 0 < (size := max(max(patch.max(), -patch.min()) for patch in values)) < 1 / LARGEST:
+        raise ValueError(
+            f"The image's values reach only {size:.3g}, whose square no float can hold. Scale the "
+            "image up."
+        )
     return Sample(Example(np.stack(values, 1), np.stack(weights)), boxes)
 
 
