@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from uuid import uuid4
 
 _STORE_MARKS = ("zarr.json", ".zarray", ".zgroup")  # no other folder is ever replaced
 
@@ -21,8 +22,7 @@ def replacing(
     target = Path(path)
     _check(target, overwrite)
     real = target.resolve()  # A link stays a link, to the new content.
-    # Beside the target, so that the move stays on one file system and is atomic.
-    with TemporaryDirectory(prefix=".partial-", dir=real.parent) as folder:
+    with _scratch(real) as folder:
         draft = Path(folder, "new", target.name)
         draft.parent.mkdir()
         yield draft
@@ -33,16 +33,32 @@ def replacing(
             if old.is_file() and old.read_bytes() != new.read_bytes():
                 _check(old, overwrite)
         for new, old in {draft: real, **others}.items():
-            _move(new, old, Path(folder, "old"))
+            _move(new, old, folder)
         for old in stale:
             old.unlink(missing_ok=True)
 
 
-def _move(draft: Path, target: Path, aside: Path) -> None:
+@contextmanager
+def _scratch(target: Path) -> Iterator[Path]:
+    """A folder beside the target, so that the move stays on one file system and is atomic."""
+    # Not tempfile's: on Windows all that is made in those stays its owner's alone, once moved too.
+    folder = target.parent / f".partial-{uuid4().hex[:12]}"
+    try:
+        folder.mkdir()
+        if target.exists():  # It may be private. On Windows this changes nothing.
+            with suppress(OSError):
+                folder.chmod(folder.stat().st_mode & ~0o077)
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _move(draft: Path, target: Path, scratch: Path) -> None:
     if target.exists() and target.is_dir() == draft.is_dir():
         _copy_permissions(target, draft)
     if target.is_dir() or (draft.is_dir() and target.exists()):
-        _swap(draft, target, aside)
+        with TemporaryDirectory(dir=scratch) as aside:  # It also removes what is read-only.
+            _swap(draft, target, Path(aside, "old"))
     else:
         draft.replace(target)
 

@@ -45,17 +45,18 @@ def test_what_another_format_cannot_carry_is_named(run):
 
 
 @pytest.mark.parametrize(
-    "line",
+    ("line", "words"),
     [
-        "upscale frame.fits --factor 2 -o frame.fits",
-        "synthesize frame.fits --size 32 -o frame.fits",
-        "inpaint frame.fits hole.png -o other.fits --variance frame.fits",
-        "inpaint a.png --mask frame.fits[DQ] -o frame.fits",
+        ("upscale frame.fits --factor 2 -o frame.fits", "only copy"),
+        ("synthesize a.png --size 32 -o frame.fits", "only copy"),
+        ("synthesize frame.fits --size 32 -o frame.fits", "replace the example"),
+        ("inpaint frame.fits hole.png -o other.fits --variance frame.fits", "replace the image"),
+        ("inpaint a.png --mask frame.fits[DQ] -o frame.fits", "replace the mask"),
     ],
 )
-def test_the_only_copy_is_never_replaced(run, line):
+def test_the_only_copy_is_never_replaced(run, line, words):
     before = Path("frame.fits").read_bytes()
-    assert "only copy" in run(f"{line} --overwrite", 1)
+    assert words in run(f"{line} --overwrite", 1)
     assert Path("frame.fits").read_bytes() == before
 
 

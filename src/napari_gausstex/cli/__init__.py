@@ -1,6 +1,8 @@
 """The ``gausstex`` command. Each subcommand imports what it needs only when it runs."""
 
 import gc
+import io
+import sys
 from importlib.metadata import version
 from typing import Annotated
 
@@ -15,7 +17,7 @@ from ._upscale import upscale
 
 app = typer.Typer(
     no_args_is_help=True,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    context_settings={"help_option_names": ["-h", "--help"], "token_normalize_func": str.lower},
     add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
@@ -37,6 +39,10 @@ def _main(
     ] = False,
 ) -> None:
     """Fill, enlarge and synthesise textures by Gaussian simulation, with uncertainty."""
+    # On Windows a pipe or a log has the local code page, which cannot spell every file's name.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def run() -> None:

@@ -17,6 +17,7 @@ from napari_gausstex.files.picture import Picture
 from napari_gausstex.files.saving import drafting, save
 from napari_gausstex.inputs.checks import read_seed
 
+from . import _plan
 from ._schedulers import connected
 from ._terminal import FAULTS, complain, say, watching
 
@@ -85,16 +86,34 @@ def run(
     names: Sequence[Path],
     outputs: Mapping[str, str | None],
     *,
+    reads: Mapping[str, Path | Sequence[Path] | None],
+    role: str = "image",
+    in_place: bool = False,
     ending: str | None,
     seed: int | None = None,
     seeded: bool = True,
     overwrite: bool,
     scheduler: str | None,
 ) -> None:
-    """Run `job` on every input, and exit with 1 if any failed. The first output is needed."""
+    """Run `job` on every input, and exit with 1 if any failed. The first output is needed.
+
+    `reads` names, by role, every other file that the job reads, so that no output replaces it.
+    With `in_place`, the result is a new form of its input, and may replace that.
+    """
     if not next(iter(outputs.values())):
         raise ValueError("The output has no name. Give one after -o.")
-    plan = _plan(names, {part: name for part, name in outputs.items() if name}, ending)
+    plan, folders = _paired(names, {part: name for part, name in outputs.items() if name}, ending)
+    only = plan[0][0] if len(plan) == 1 else None
+    _plan.check(
+        [*(_plan.Input(role, source, source) for source, _ in plan), *_plan.inputs(reads, only)],
+        [
+            _plan.Output(part, path, source if in_place and part == "result" else None)
+            for source, targets in plan
+            for part, path in targets.items()
+        ],
+    )
+    for folder in folders:
+        folder.mkdir(parents=True, exist_ok=True)
     seed, failures = read_seed(seed), 0
     with connected(scheduler) as get:
         if seeded:
@@ -115,9 +134,10 @@ def run(
         raise typer.Exit(1)
 
 
-def _plan(
+def _paired(
     names: Sequence[Path], outputs: Mapping[str, str], ending: str | None
-) -> list[tuple[Path, dict[str, Path]]]:
+) -> tuple[list[tuple[Path, dict[str, Path]]], set[Path]]:
+    """Each input with its outputs, and the folders that these go to."""
     sources = [path for name in names for path in (images_in(name) if is_folder(name) else [name])]
     several = len(names) > 1 or is_folder(names[0])
     folders = {Path(name) for name in outputs.values() if several or is_folder(name)}
@@ -132,14 +152,7 @@ def _plan(
         return path / _name(source, part, ending) if path in folders else path
 
     plan = [(source, {part: target(source, part) for part in outputs}) for source in sources]
-    taken: set[Path] = set()
-    for path in (path for _, targets in plan for path in targets.values()):
-        if path.resolve() in taken:
-            raise ValueError(f"Two outputs would both be {path}. Give them different names.")
-        taken.add(path.resolve())
-    for folder in folders:
-        folder.mkdir(parents=True, exist_ok=True)
-    return plan
+    return plan, folders
 
 
 def _name(source: Path, part: str, ending: str | None) -> str:

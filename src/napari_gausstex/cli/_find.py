@@ -49,6 +49,7 @@ def find(
             job,
             images,
             {"mask": output},
+            reads={},
             ending=ending,
             seeded=False,
             overwrite=overwrite,

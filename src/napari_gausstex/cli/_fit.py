@@ -64,8 +64,10 @@ def fit(
         from napari_gausstex.files.faults import blaming
         from napari_gausstex.inputs.checks import read_seed
 
-        from . import _batch, _inputs
+        from . import _batch, _inputs, _plan
 
+        reads = _plan.inputs({"example": example, "region": region})
+        _plan.check(reads, [_plan.Output("model", output)])
         _batch.check_free(output, overwrite)
         image = _inputs.image(example, channel_axis, nodata)
         common: dict[str, Any] = {

@@ -181,6 +181,8 @@ def inpaint(
             job,
             images,
             {"result": output, **parts, "source": source, "mask": save_mask},
+            reads={"mask": masks or mask, "region": region, "example": example, "model": model},
+            in_place=True,
             ending=ending,
             seed=seed,
             overwrite=overwrite,

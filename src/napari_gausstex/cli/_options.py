@@ -49,7 +49,11 @@ Categorical = Annotated[
 ]
 ChannelAxis = Annotated[
     str,
-    Option(metavar="AXIS", help="The axis of channels: a number, none, or auto to ask the file."),
+    Option(
+        metavar="AXIS",
+        callback=lambda value: value.lower(),
+        help="The axis of channels: a number, none, or auto to ask the file.",
+    ),
 ]
 Volume = Annotated[bool, Option("--volume", help="Take a stack as one volume, not as planes.")]
 Histogram = Annotated[bool, Option("--histogram", help="Keep the texture's histogram.")]

@@ -74,8 +74,6 @@ def write_result(
 def planned_mask(task: Task, image: Image) -> Picture:
     """The image's grid, in the job's order, in which a mask is read."""
     path = task.targets["mask"]
-    if path.resolve() == formats.split_member(task.source)[0].resolve():
-        raise ValueError(f"Cannot write {path}: the mask would replace its image.")
     if path.suffix.lower() in (".jpg", ".jpeg"):
         raise ValueError(f"Cannot write {path}: JPEG would blur the marks. Use .png or .tif.")
     return parts.grid(image.picture, image.channel_axis, np.uint8)

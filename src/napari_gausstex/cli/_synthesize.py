@@ -110,6 +110,8 @@ def synthesize(
             job,
             [model] if model else examples or [],
             {"result": output},
+            reads={"region": region},
+            role="model" if model else "example",
             ending=ending,
             seed=seed,
             overwrite=overwrite,

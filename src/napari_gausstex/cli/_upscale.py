@@ -66,8 +66,10 @@ def upscale(
         from . import _batch, _inputs, _outputs
 
         texture, where = _inputs.model(model), _inputs.marks(region)
-        kernel = _inputs.image(Path(blur)).array(lazy=False) if Path(blur).suffix else blur
-        numeric = (blur != "bicubic", noise, variant != "auto", kriging, innovation, variance)
+        spread = Path(blur) if Path(blur).suffix else None
+        kernel = _inputs.image(spread).array(lazy=False) if spread else blur.lower()
+        blurred = blur.lower() != "bicubic"
+        numeric = (blurred, noise, variant != "auto", kriging, innovation, variance)
         classes = _inputs.classes(categorical, model, reference, bounds, *numeric)
 
         def job(task: _batch.Task) -> None:
@@ -97,6 +99,8 @@ def upscale(
             job,
             images,
             {"result": output, "kriging": kriging, "innovation": innovation, "variance": variance},
+            reads={"reference": reference, "region": region, "model": model, "blur": spread},
+            in_place=True,
             ending=ending,
             seed=seed,
             overwrite=overwrite,
