@@ -10,6 +10,18 @@ import numpy as np
 from napari_gausstex._types import Array
 from napari_gausstex.files.picture import Picture
 
+_FEWEST_GREYS = 16  # as in 4 bits; fewer are as likely to be classes
+
+
+def has_classes(picture: Picture) -> bool:
+    """Whether the pixels index a palette, and one that is no mere ramp of greys, up or down."""
+    if (palette := picture.palette) is None:
+        return False
+    greys = palette[:, 0].astype(int)
+    rises = np.diff(np.trim_zeros(greys, "b"))  # Unused entries are black.
+    ramp = len(set(greys)) >= _FEWEST_GREYS and ((rises >= 0).all() or (rises <= 0).all())
+    return not (ramp and (palette[:, :3] == palette[:, :1]).all())
+
 
 def coloured(picture: Picture) -> Picture:
     """The picture as it is shown: grey if its palette is, and with alpha if that has any."""

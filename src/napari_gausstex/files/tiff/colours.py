@@ -48,8 +48,11 @@ def read(picture: Picture, page: Any) -> Picture:
         extras.append(Extra("miniswhite", "that 0 is white", tie=Tie.VALUES))
     if page.colormap is not None:
         extras.append(Extra("tiff-table", "the colour table", page.colormap, Tie.VALUES))
-    elif 1 < np.max(page.bitspersample) < 8:
-        extras.append(Extra("", f"the depth of {page.bitspersample} bits"))
+    bits, dtype = int(np.max(page.bitspersample)), picture.pixels.dtype
+    indexed = kind == PHOTOMETRIC.PALETTE and bits < 8
+    if not indexed and bits not in (1, 8 * dtype.itemsize):
+        name = f"the depth of {bits} bits (values are {dtype.name}, and may use all its range)"
+        extras.append(Extra("", name, tie=Tie.VALUES))
     if needs_pillow(page) or kind not in _WRITTEN:
         extras.append(Extra("", f"the colour space {getattr(page.photometric, 'name', kind)}"))
     alpha = any(page.extrasamples[-1:])

@@ -9,6 +9,8 @@ from xml.etree.ElementTree import Element, fromstring, tostring
 
 from tifffile import OmeXml, tiffcomment
 
+from napari_gausstex.engine.report import warn
+from napari_gausstex.files.blocks import slabs
 from napari_gausstex.files.picture import Extra, Picture, Tie
 from napari_gausstex.files.units import Step
 
@@ -133,6 +135,9 @@ def _correct(pixels: Element, picture: Picture) -> None:
     described = is_described(picture)
     if pixels.get("Type") != (kind := TYPES[picture.pixels.dtype.name]):
         pixels.attrib.pop("SignificantBits", None)
+    elif _outgrows(picture.pixels, bits := int(pixels.get("SignificantBits", 0))):
+        del pixels.attrib["SignificantBits"]
+        warn([f"Some values pass {2**bits - 1}, so the output no longer claims {bits} bits."])
     pixels.attrib |= {"Type": kind} | {f"Size{axis}": str(picture.length(axis)) for axis in "XY"}
     for axis, (key, _) in _KEYS.items():
         if (step := picture.steps.get(axis)) is None or (described and key not in pixels.attrib):
@@ -141,6 +146,11 @@ def _correct(pixels: Element, picture: Picture) -> None:
             pixels.set(key, str(step.size))
         if not described:
             pixels.set(f"{key}Unit", step.symbol if axis == "T" or step.to("meter") else _NO_UNIT)
+
+
+def _outgrows(values: Any, bits: int) -> bool:
+    narrow = values.dtype.kind == "u" and 0 < bits < 8 * values.dtype.itemsize
+    return narrow and any(slab.max() >> bits for slab in slabs(values))
 
 
 def holds_step(axis: str, step: Step) -> bool:

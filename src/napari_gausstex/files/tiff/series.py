@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from math import prod
 from pathlib import Path
-from threading import Lock
+from threading import Lock, local
 from typing import Any
 
 import numpy as np
@@ -17,18 +17,20 @@ from tifffile import PHOTOMETRIC, TiffFile, TiffPageSeries
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.files.blocks import Raw, lazy
 from napari_gausstex.files.faults import MAX_DECODED, check_size
-from napari_gausstex.files.tiff import colours, geo, lerc, ome
+from napari_gausstex.files.tiff import colours, ome, segments, tags
 
 _LOSS = re.compile(
     r"invalid page offset|(?<!shaped series metadata or )corrupted|missing \d+|invalid offset"
-    r"|failed to read"
+    r"|failed to read|truncated (?:strip|tile)|specify \d+ images but file contains \d+"
 )
+_listening = local()
 
 
 @contextmanager
 def opened(path: Path) -> Iterator[Any]:
     """The file, as if its OME set had no images but those that it has a part in."""
     with _refusing_losses(), TiffFile(path) as file:
+        _check_description(file)
         if not file.ome_metadata:
             yield file
             return
@@ -37,21 +39,36 @@ def opened(path: Path) -> Iterator[Any]:
             yield narrowed
 
 
+def _check_description(file: Any) -> None:
+    """It is often written last, so a cut file loses it first, and would pass for a plain stack."""
+    for page in file.pages[:1]:
+        unfinished = "<OME " in page.description and "OME>" not in page.description
+        if unfinished or tags.DESCRIPTION in tags.unread(page):
+            raise ValueError(
+                "it is cut short, or damaged: its description, which names its axes and pixel "
+                "size, is incomplete. Copy or export it again."
+            )
+
+
+def _note(record: logging.LogRecord) -> bool:
+    """Keep from the log what tifffile says while this thread reads, and note the losses."""
+    if (losses := getattr(_listening, "losses", None)) is not None:
+        losses.extend(_LOSS.findall(record.getMessage()))
+    return losses is None
+
+
+logging.getLogger("tifffile").addFilter(_note)
+
+
 @contextmanager
 def _refusing_losses() -> Iterator[None]:
     """Of a cut file, tifffile gives what is left, and tells only its log."""
-    losses: list[str] = []
-
-    def note(record: logging.LogRecord) -> bool:
-        losses.extend(_LOSS.findall(record.getMessage()))
-        return False
-
-    logger = logging.getLogger("tifffile")
-    logger.addFilter(note)
+    outer, losses = getattr(_listening, "losses", None), list[str]()
+    _listening.losses = losses
     try:
         yield
     finally:
-        logger.removeFilter(note)
+        _listening.losses = outer
     if losses:
         raise ValueError(f"it is cut short, or damaged ({losses[0]}).")
 
@@ -124,26 +141,19 @@ def pixels(file: Any, found: list[Any], series: Any, most_at_once: int, marks: b
         ends = map(sum, zip(each.dataoffsets, each.databytecounts, strict=True)) if each else ()
         if each is None or max(ends) > each.parent.filehandle.size:
             raise ValueError("it is cut short.")
+    if not segments.serve(series):
+        return series.asarray().reshape(series.shape)
     if series.size <= most_at_once:
-        return _mended(series, marks).asarray()
+        return segments.Segments(series, marks)[(slice(None),) * len(axes)]
     index = next(i for i, each in enumerate(found) if each is series)
     grain = {"Y": page.tilelength or page.rowsperstrip, "X": page.tilewidth or page.imagewidth}
-    source = _Segments(path, index, series.shape, series.dtype, marks)
+    source = _Reopened(path, index, series.shape, series.dtype, marks)
     return lazy(source, path, axes, tuple(grain.get(axis) or 1 for axis in axes))
 
 
-def _mended(series: Any, marks: bool) -> Any:
-    """Absent tiles are no-data, of which tifffile knows too few spellings."""
-    nodata = geo.nodata(series.keyframe.tags.valueof(geo.NODATA), series.dtype)
-    for page in {id(each.keyframe): each.keyframe for each in series}.values():
-        page.nodata = series.dtype.type(marks or nodata or 0).item()
-        lerc.mend(page, marks=marks)
-    return series
-
-
 @dataclass
-class _Segments:
-    """Compressed strips or tiles. Each process opens the file once, when it first reads."""
+class _Reopened:
+    """A series that pickles. Each process parses the file once, when it first reads."""
 
     path: Path
     index: int
@@ -153,23 +163,15 @@ class _Segments:
 
     def __post_init__(self) -> None:
         self._lock = Lock()
-        self._arrays: list[Any] = []
+        self._segments: segments.Segments | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Segments, (self.path, self.index, self.shape, self.dtype, self.marks)
+        return _Reopened, (self.path, self.index, self.shape, self.dtype, self.marks)
 
     def __getitem__(self, box: tuple[slice, ...]) -> Array:
-        import zarr
-
         with self._lock:
-            if not self._arrays:
-                # The store opens the closed file again for as long as it needs it.
+            if self._segments is None:
                 with opened(self.path) as file:
-                    series = _mended(of(file)[self.index], self.marks)
-                    # A store would decode every page as it does the first.
-                    mixed = len({page.keyframe.hash for page in series}) > 1
-                    stores = [p.aszarr() for p in series] if mixed else [series.aszarr(level=0)]
-                self._arrays = [zarr.open(store, mode="r") for store in stores]
-            if len(self._arrays) > 1:  # These share the file's handle, so take turns.
-                return np.stack([array[box[1:]] for array in self._arrays[box[0]]])
-        return np.asarray(self._arrays[0][box])
+                    self._segments = segments.Segments(of(file)[self.index], self.marks)
+        with _refusing_losses():
+            return self._segments[box]

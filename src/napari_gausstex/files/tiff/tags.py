@@ -79,6 +79,7 @@ def extras(pages: Sequence[Any]) -> Iterator[Extra]:
     first = pages[0].aspage().tags
     for number, frame in enumerate(pages):
         page = frame.aspage()
+        lost |= {f"the damaged TIFF tag {TIFF.TAGS.get(code, str(code))}" for code in unread(page)}
         for tag in page.tags:
             if tag.code in _UNDERSTOOD:
                 if tag.code not in first or _copy(tag) != _copy(first[tag.code]):
@@ -95,6 +96,17 @@ def extras(pages: Sequence[Any]) -> Iterator[Extra]:
         yield Extra("tiff-notes", "the notes in the description", notes, _tie_of_text(notes))
     yield from (_carried(code, len(pages), values) for code, values in found.items())
     yield from (Extra("", name) for name in sorted(lost))
+
+
+def unread(page: Any) -> set[int]:
+    """The codes of the tags that a page lists, and tifffile has skipped as damaged."""
+    form, handle = page.parent.tiff, page.parent.filehandle
+    handle.seek(page.offset)
+    (count,) = struct.unpack(form.tagnoformat, handle.read(form.tagnosize))
+    entries = struct.iter_unpack(
+        f"{form.byteorder}H{form.tagsize - 2}x", handle.read(count * form.tagsize)
+    )
+    return {code for (code,) in entries if code and code not in page.tags}
 
 
 def _carried(code: int, pages: int, values: list[tuple[int, Tag]]) -> Extra:
