@@ -115,7 +115,7 @@ def test_gzip_is_unpacked_once(tmp_path, monkeypatch):
     fits.writeto(tmp_path / "a.fits.gz", pixels := noise((50, 60), "u2"))
     monkeypatch.setattr(blocks, "_SIDE", 8)
     picture = read(tmp_path / "a.fits.gz")
-    monkeypatch.delattr(gzip, "open")
+    monkeypatch.delattr(gzip, "GzipFile")
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(picture.pixels)), pixels)
 
 

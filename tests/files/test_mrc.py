@@ -10,6 +10,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from mrcfile.dtypes import get_ext_header_dtype
 
+from napari_gausstex.files import blocks
 from napari_gausstex.files.formats import read
 from napari_gausstex.files.picture import Tie
 
@@ -133,3 +134,18 @@ def test_an_empty_mask_changes_nothing(gausstex, dtype, shape, order, extended, 
     new = gzip.decompress(path.read_bytes()) if zipped else path.read_bytes()
     for part in (slice(84), slice(88, 216), slice(220, None)):  # all but the mean and the RMS
         assert new[part] == old[part]
+
+
+@pytest.mark.parametrize("width", [8, 9])
+def test_four_bits_are_unpacked_row_by_row(tmp_path, monkeypatch, width):
+    monkeypatch.setattr(blocks, "_SIDE", 3)  # so that blocks start within a byte
+    counts = noise((2, 5, width)) % 16
+    header = bytearray(made(path := tmp_path / "a.mrc", counts.view("i1")).read_bytes()[:1024])
+    header[12:16] = np.int32(101).tobytes()
+    even = np.pad(counts, ((0, 0), (0, 0), (0, width % 2)))
+    path.write_bytes(header + (even[..., ::2] + 16 * even[..., 1::2]).tobytes())
+    np.testing.assert_array_equal(read(path).pixels, counts)
+    assert "source has 4" in told(tmp_path / "b.mrc", read(path))
+    with mrcfile.open(tmp_path / "b.mrc") as file:
+        np.testing.assert_array_equal(file.data, counts)
+        assert file.voxel_size.item() == (2, 4, 6)

@@ -266,3 +266,13 @@ def test_an_interlaced_png_is_read_quietly(gausstex, tmp_path, caplog, capfd):
     (tmp_path / "a.png").write_bytes(b"\x89PNG\r\n\x1a\n" + b"".join(framed))
     assert "nterlace" not in fill(gausstex, "a.png", "b.png") + caplog.text + capfd.readouterr().err
     np.testing.assert_array_equal(read(tmp_path / "b.png").pixels[~HOLE], pixels[~HOLE])
+
+
+def test_a_bmp_keeps_its_alpha(tmp_path):
+    steps = {"X": Step(1 / 300, "inch"), "Y": Step(1 / 200, "inch")}
+    pixels = noise((6, 7, 4))
+    assert not told(tmp_path / "a.bmp", Picture(pixels, "YXS", steps, alpha=True))
+    assert not told(tmp_path / "b.bmp", read(tmp_path / "a.bmp"))
+    with Image.open(tmp_path / "b.bmp") as image:
+        np.testing.assert_array_equal(image, pixels)
+        assert image.info["dpi"] == pytest.approx((300, 200), abs=0.1)

@@ -1,17 +1,14 @@
 """The formats: how each is recognised, and reading any of them."""
 
-import gzip
 import re
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from napari_gausstex.files import sidecars
+from napari_gausstex.files import compression, printing, sidecars
 from napari_gausstex.files.faults import blaming
 from napari_gausstex.files.picture import Picture
-
-_GZIP = b"\x1f\x8b"
 
 
 class Format(NamedTuple):
@@ -45,15 +42,15 @@ class Format(NamedTuple):
         return import_module(f"napari_gausstex.files.{self.module_name}")
 
 
-def _and_gzipped(*endings: str) -> tuple[str, ...]:
-    return (*endings, *(f"{ending}.gz" for ending in endings))
+def _and_packed(*endings: str) -> tuple[str, ...]:
+    return tuple(ending + packed for packed in ("", *compression.ENDINGS) for ending in endings)
 
 
 ZARR = Format("Zarr", "zarrs", (".zarr",))
 MRC = Format(
-    "MRC", "mrc", _and_gzipped(".mrc", ".mrcs", ".st", ".ali", ".rec", ".map"), (b"MAP ",), 208
+    "MRC", "mrc", _and_packed(".mrc", ".mrcs", ".st", ".ali", ".rec", ".map"), (b"MAP ",), 208
 )
-FITS = Format("FITS", "fits", (*_and_gzipped(".fits", ".fit", ".fts"), ".fz"), (b"SIMPLE  =",))
+FITS = Format("FITS", "fits", (*_and_packed(".fits", ".fit", ".fts"), ".fz"), (b"SIMPLE  =",))
 FORMATS = (
     Format("PNG", "photo", (".png",), (b"\x89PNG",)),
     Format("JPEG", "photo", (".jpg", ".jpeg"), (b"\xff\xd8\xff",)),
@@ -76,7 +73,8 @@ def split_member(path: Path) -> tuple[Path, str | None]:
 def split_ending(path: Path) -> tuple[str, str]:
     """A file's name without its ending, and all of that ending, as in ``.ome.tif``."""
     name = split_member(path)[0].name
-    parts = re.fullmatch(r"(?is)(.+?)((\.ome)?(\.[^.]+)?(\.gz|\.fz)?)", name)
+    packed = "|".join(map(re.escape, (*compression.ENDINGS, ".fz")))
+    parts = re.fullmatch(rf"(?is)(.+?)((\.ome)?(\.[^.]+)?({packed})?)", name)
     return (parts[1], parts[2]) if parts else (name, "")
 
 
@@ -91,17 +89,14 @@ def is_store(path: Path) -> bool:
     return any((path / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup"))
 
 
-def is_gzipped(path: Path) -> bool:
-    """Whether a file is compressed whole."""
-    with path.open("rb") as file:
-        return file.read(len(_GZIP)) == _GZIP
-
-
 def read(name: Path) -> Picture:
     """Open an image by its content, whatever its ending. The pixels are lazy where they can be."""
     path, member = split_member(name)
     with blaming("read", name):
-        picture: Picture = _by_content(path).module.read(path.absolute(), member)
+        form = _by_content(path)
+        picture: Picture = form.module.read(path.absolute(), member)
+        if form.module_name in ("photo", "tiff"):
+            picture = printing.marked(picture)
         if picture.pixels.dtype.kind not in "biuf":
             raise ValueError(f"its values are {picture.pixels.dtype}, and not real numbers.")
         return sidecars.read(path, replace(picture, source=name))
@@ -119,15 +114,15 @@ def _by_content(path: Path) -> Format:
         if is_store(path):
             return ZARR
         raise ValueError("it is a folder, and not a Zarr store.")
-    gzipped = is_gzipped(path)
-    with gzip.open(path) if gzipped else path.open("rb") as file:
+    packed = compression.opener(path)
+    with (packed or open)(path, "rb") as file:
         head = file.read(256)
-    for form in (FITS, MRC) if gzipped else FORMATS:
+    for form in (FITS, MRC) if packed else FORMATS:
         if head[form.signature_at :].startswith(form.signatures):
             return form
     if head and by_ending(path) is MRC:
         return MRC  # older files have no signature
-    if gzipped:
-        raise ValueError("it is gzipped, and neither FITS nor MRC. Unpack it first.")
+    if packed:
+        raise ValueError("it is compressed, and neither FITS nor MRC. Unpack it first.")
     names = ", ".join(form.name for form in FORMATS)
     raise ValueError(f"it is none of {names}." if head else "it is empty.")

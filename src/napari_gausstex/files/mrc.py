@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -11,19 +11,38 @@ import mrcfile
 import numpy as np
 from mrcfile import dtypes, utils
 
-from napari_gausstex._types import Array
+from napari_gausstex._types import Array, Shape
+from napari_gausstex.engine.report import warn
 from napari_gausstex.files.blocks import lazy, slabs
+from napari_gausstex.files.compression import compress
 from napari_gausstex.files.faults import check_no_member, check_size
 from napari_gausstex.files.formats import split_ending
 from napari_gausstex.files.picture import Extra, Picture, Tie
+from napari_gausstex.files.printing import is_for_print
 from napari_gausstex.files.units import Step
 from napari_gausstex.files.unpacked import Stored, Unpacked, unpacked
 
 _SIZE = dtypes.HEADER_DTYPE.itemsize
+_FOUR_BITS = 101  # a mode that mrcfile lacks
 _IMOD_STAMP = 1146047817
 _SERIALEM_BYTES = (2, 6, 4, 2, 2, 4, 2, 4, 2, 4, 2)  # of a section's record, for each flag
 _SERIALEM_PIECES = 2  # the flag for the places of a montage's pieces, in pixels
 _OLD_FEI = [("before", "V44"), ("Pixel size X", "f4"), ("after", "V80")]
+
+
+@dataclass(frozen=True)
+class _Nibbles:
+    """Two pixels to a byte, the first in its low half. Each row starts a new byte."""
+
+    packed: Stored
+    shape: Shape
+    dtype = np.dtype(np.uint8)
+
+    def __getitem__(self, box: tuple[slice, ...]) -> Array:
+        start, stop, _ = box[-1].indices(self.shape[-1])
+        pairs = self.packed[(*box[:-1], slice(start // 2, (stop + 1) // 2))]
+        pixels = np.stack([pairs & 15, pairs >> 4], -1).reshape(*pairs.shape[:-1], -1)
+        return pixels[..., start % 2 :][..., : stop - start]
 
 
 def read(path: Path, member: str | None = None) -> Picture:
@@ -32,7 +51,11 @@ def read(path: Path, member: str | None = None) -> Picture:
     file = unpacked(path)
     header = _read_header(file)
     check_size(shape := tuple(map(int, utils.data_shape_from_header(header))))
-    stored = Stored(file, shape, utils.data_dtype_from_header(header), _SIZE + int(header.nsymbt))
+    if header.mode == _FOUR_BITS:
+        layout = (*shape[:-1], (shape[-1] + 1) // 2), _Nibbles.dtype
+    else:
+        layout = shape, utils.data_dtype_from_header(header)
+    stored = Stored(file, *layout, _SIZE + int(header.nsymbt))
     end = stored.raw.whole().end
     if header.mode == 0 and _is_unsigned(header, stored):
         stored = replace(stored, dtype=np.dtype(np.uint8))
@@ -42,7 +65,8 @@ def read(path: Path, member: str | None = None) -> Picture:
         if header.cella[name] > 0 and header[f"m{name}"] > 0
     }
     axes = "QZYX"[-len(shape) :]
-    return Picture(lazy(stored, path, axes), axes, steps, None, (*_remainder(file, header, end),))
+    pixels = lazy(_Nibbles(stored, shape) if header.mode == _FOUR_BITS else stored, path, axes)
+    return Picture(pixels, axes, steps, None, (*_remainder(file, header, end),))
 
 
 def _read_header(file: Unpacked) -> Any:
@@ -113,9 +137,10 @@ def _fei_layout(header: Any) -> Any:
     return np.dtype(_OLD_FEI).newbyteorder(order) if _pair(header, 128, "i2") == [0, 32] else None
 
 
-def holds(_path: Path, _picture: Picture) -> set[str]:
+def holds(_path: Path, picture: Picture) -> set[str]:
     """What the file can carry."""
-    return {"steps", "mrc-header", "mrc-extended", "mrc-tail"}
+    held = {"mrc-header", "mrc-extended", "mrc-tail"}
+    return held if is_for_print(picture) else held | {"steps"}
 
 
 def prepare(_path: Path, picture: Picture) -> Picture:
@@ -127,8 +152,18 @@ def prepare(_path: Path, picture: Picture) -> Picture:
         raise ValueError("MRC cannot hold channels, or over 4 axes. Use .tif or .zarr.")
     if header is not None and picture.zoom % 2 == 0 and _placed_by(header) == "start":
         picture = picture.losing("the exact position (NXSTART leaves it half a new pixel off)")
+    for axis, step in picture.steps.items():
+        if not _angstroms(picture, axis) and step != Step(1):
+            picture = picture.losing(f"the spacing in {axis}")
     picture = picture.arranged("YX")
     return replace(picture, pixels=picture.pixels.astype(np.int8)) if dtype.kind == "b" else picture
+
+
+def _angstroms(picture: Picture, axis: str) -> float:
+    """A voxel's side, or 0 if it is no length, or the cell would not fit in single precision."""
+    size = picture.steps.get(axis, Step(0)).to("angstrom") or 0
+    fits = size * max(picture.pixels.shape) < float(np.finfo(np.float32).max)
+    return size if axis in "XYZ" and fits else 0
 
 
 def write(path: Path, picture: Picture) -> None:
@@ -139,6 +174,8 @@ def write(path: Path, picture: Picture) -> None:
         header = _new_header(path, picture)
     else:
         header = _finer(source, zoom)
+        if header.mode == _FOUR_BITS and pixels.dtype == np.uint8:
+            warn([f"{path.name} has 16 bits a pixel, where its source has 4. No value is scaled."])
         if header.mode != 0 or pixels.dtype != np.uint8:  # Unsigned bytes stay as they came.
             header.mode = utils.mode_from_dtype(pixels.dtype)
     extended = _finer_extended(header, picture.extra("mrc-extended", b""), zoom)
@@ -156,15 +193,16 @@ def write(path: Path, picture: Picture) -> None:
         _describe(header, moments)
         file.seek(0)
         file.write(header.tobytes())
+    compress(path)
 
 
 def _new_header(path: Path, picture: Picture) -> Any:
     shape = picture.pixels.shape
     with mrcfile.new_mmap(path, shape, utils.mode_from_dtype(picture.pixels.dtype)) as file:
-        ending = split_ending(path)[1].lower().removesuffix(".gz")
-        if ending in (".mrcs", ".st", ".ali") and len(shape) == 3:
+        ending = split_ending(path)[1].lower()
+        if ending.startswith((".mrcs", ".st", ".ali")) and len(shape) == 3:
             file.set_image_stack()
-        file.voxel_size = tuple(picture.steps.get(a, Step(0)).to("angstrom") or 0 for a in "XYZ")
+        file.voxel_size = tuple(_angstroms(picture, axis) for axis in "XYZ")
         return file.header.copy()
 
 

@@ -2,19 +2,46 @@
 
 from typing import Any, NamedTuple
 
-# Metres, and the spellings in use; the first is OME-Zarr's.
-_LENGTHS = {
-    ("picometer", "pm"): 1e-12,
-    ("angstrom", "\u00c5", "\u212b", "a", "\\u00c5", "\\u212b"): 1e-10,
-    ("nanometer", "nm"): 1e-9,
+_PREFIXES = {
+    "yocto": ("y", -24),
+    "zepto": ("z", -21),
+    "atto": ("a", -18),
+    "femto": ("f", -15),
+    "pico": ("p", -12),
+    "nano": ("n", -9),
+    "milli": ("m", -3),
+    "centi": ("c", -2),
+    "deci": ("d", -1),
+    "": ("", 0),
+    "deca": ("da", 1),
+    "hecto": ("h", 2),
+    "kilo": ("k", 3),
+    "mega": ("M", 6),
+    "giga": ("G", 9),
+    "tera": ("T", 12),
+    "peta": ("P", 15),
+    "exa": ("E", 18),
+    "zetta": ("Z", 21),
+    "yotta": ("Y", 24),
+}
+# Metres, and the spellings in use; the first is OME-Zarr's or pint's, and the second OME-TIFF's.
+_LENGTHS: dict[tuple[str, ...], float] = {
+    **{(f"{name}meter", f"{sign}m"): float(f"1e{n}") for name, (sign, n) in _PREFIXES.items()},
+    ("angstrom", "\u00c5", "\u212b", "A", "\\u00c5", "\\u212b"): 1e-10,
     ("micrometer", "\u00b5m", "\u03bcm", "um", "micron", "microns", "\\u00b5m"): 1e-6,
-    ("millimeter", "mm"): 1e-3,
-    ("centimeter", "cm"): 1e-2,
-    ("inch", "in"): 0.0254,
-    ("meter", "m"): 1.0,
+    ("thou", "thou"): 2.54e-5,
+    ("inch", "in", "inches"): 0.0254,
+    ("foot", "ft", "feet"): 0.3048,
+    ("yard", "yd"): 0.9144,
+    ("mile", "mi"): 1609.344,
+    ("astronomical_unit", "ua", "au"): 149_597_870_700.0,
+    ("light_year", "ly", "lyr"): 9_460_730_472_580_800.0,
+    ("parsec", "pc"): 3.085677581491367e16,
 }
 _METRES = {names[0]: metres for names, metres in _LENGTHS.items()}
-_NAMES = {name.lower(): names[0] for names in _LENGTHS for name in names} | {"s": "second"}
+_NAMES = {name: names[0] for names in _LENGTHS for name in names} | {"s": "second"}
+_NAMES |= {n.replace("meter", "metre") + s: n for n in _METRES for s in ("", "s")}
+_NAMES |= {f"{name}s": name for name in _METRES}
 _SYMBOLS = {names[0]: names[1] for names in _LENGTHS} | {"second": "s", "millisecond": "ms"}
 _SYMBOLS |= {"degree": "deg", "arcminute": "arcmin", "arcsecond": "arcsec"}
 
@@ -27,8 +54,9 @@ class Step(NamedTuple):
 
     @classmethod
     def of(cls, size: Any, unit: str | None) -> "Step":
-        """A step whose unit may have any usual spelling."""
-        return cls(float(size), _NAMES.get((unit or "").lower(), unit or ""))
+        """A step whose unit may have any usual spelling. Case counts where it can: Mm is not mm."""
+        unit = (unit or "").strip()
+        return cls(float(size), _NAMES.get(unit) or _NAMES.get(unit.lower(), unit))
 
     @property
     def symbol(self) -> str:

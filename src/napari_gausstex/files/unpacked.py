@@ -1,9 +1,8 @@
-"""Random access to files that may be gzipped.
+"""Random access to files that may be compressed whole.
 
-Gzip can only be read from its start, so each process unpacks a file once, to a temporary one.
+Those can only be read from the start, so each process unpacks a file once, to a temporary one.
 """
 
-import gzip
 import os
 import shutil
 import weakref
@@ -19,7 +18,7 @@ import numpy as np
 
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.files.blocks import Raw
-from napari_gausstex.files.formats import is_gzipped
+from napari_gausstex.files.compression import opener
 
 _PIECE = 2**22
 _LOCK = Lock()
@@ -30,11 +29,11 @@ class Unpacked:
 
     def __init__(self, source: Path) -> None:
         self.source = self.path = source
-        if is_gzipped(source):
+        if opened := opener(source):
             handle, name = mkstemp(prefix="gausstex-")
             self.path = Path(name)
             weakref.finalize(self, self.path.unlink, missing_ok=True)
-            with os.fdopen(handle, "wb") as plain, gzip.open(source) as packed:
+            with os.fdopen(handle, "wb") as plain, opened(source, "rb") as packed:
                 shutil.copyfileobj(packed, plain)
         self.size = self.path.stat().st_size
 

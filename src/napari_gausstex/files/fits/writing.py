@@ -13,22 +13,28 @@ from astropy.io import fits
 
 from napari_gausstex.engine.report import warn
 from napari_gausstex.files.blocks import slabs
+from napari_gausstex.files.compression import compress
 from napari_gausstex.files.faults import MAX_DECODED, check_size
 from napari_gausstex.files.fits import checksums
 from napari_gausstex.files.fits.cards import STRUCTURE, finer
 from napari_gausstex.files.fits.packing import Packing
 from napari_gausstex.files.fits.reading import SCALED, Place
 from napari_gausstex.files.picture import Extra, Picture, Tie
-from napari_gausstex.files.units import Calibration
+from napari_gausstex.files.printing import is_for_print
+from napari_gausstex.files.units import Calibration, Step
 
 _RECORD = 2880
 _WIDER = {"bool": np.uint8, "float16": np.float32}
-_KINDS = {"steps", "fits-header", "fits-primary", "fits-unit", "fits-place", "fits-packing"}
+_SYMBOLS = {"angstrom": "Angstrom", "astronomical_unit": "AU", "light_year": "lyr"}
+_IMPERIAL = ("thou", "inch", "foot", "yard", "mile")  # FITS has no word for these.
+_KINDS = {"fits-header", "fits-primary", "fits-unit", "fits-place", "fits-packing"}
 
 
 def holds(_path: Path, picture: Picture) -> set[str]:
     """What the file can carry: one scale for all planes, and a no-data value among integers."""
     held, calibration = set(_KINDS), picture.calibration or Calibration()
+    if not is_for_print(picture):
+        held.add("steps")
     if len({*calibration.scales}) == len({*calibration.offsets}) == 1:
         held.add("calibration")
     dtype, nodata = picture.pixels.dtype, picture.nodata
@@ -86,6 +92,7 @@ def write(path: Path, picture: Picture) -> None:
         _write_unit(file, header, data)
         for span in (span for span in spans if span.position > place.position):
             file.writelines(span.file.pieces(span.start, span.end))
+    compress(path)
     if place.notice and not changed:
         warn([place.notice])
 
@@ -138,7 +145,8 @@ def _header(picture: Picture, packing: Packing, *, first: bool) -> Any:
                 header[key] = value
     for n, axis in enumerate(picture.axes[::-1], 1):
         if (step := picture.steps.get(axis)) and not source["CDELT?"]:
-            symbol = {"angstrom": "Angstrom"}.get(step.unit, step.symbol)
+            step = Step(step.to("meter") or 0, "meter") if step.unit in _IMPERIAL else step
+            symbol = _SYMBOLS.get(step.unit, step.symbol)
             header[f"CDELT{n}"], header[f"CUNIT{n}"] = step.size, _ascii(symbol)
     return header
 

@@ -1,5 +1,6 @@
 """The segments of a JPEG, and encoding with the least change."""
 
+import re
 from collections.abc import Iterator
 from io import BytesIO
 from pathlib import Path
@@ -15,32 +16,47 @@ _XMP = b"http://ns.adobe.com/xap/1.0/\0"
 _PHOTOSHOP = b"Photoshop 3.0\0"
 _REWRITTEN = (b"JFIF\0", b"JFXX\0", b"Adobe", b"MPF\0", b"ICC_PROFILE\0", notes.EXIF_MARK, _XMP)
 _STALE_RESOURCES = (1005, 1033, 1036)  # Photoshop's copy of the pixel size, and its thumbnails
-_APP0, _APP1, _COMMENT = 0xE0, 0xE1, 0xFE
+_SCAN, _APP0, _APP1, _COMMENT = 0xDA, 0xE0, 0xE1, 0xFE
+_SEGMENT = re.compile(rb"\xff([\xc0-\xcf\xda-\xfe])(..)", re.DOTALL)  # a marker and a length
 _LONGEST_NOTE = 65_533 - len(_XMP)
 
 
-def _segments(image: Any) -> Iterator[Extra]:
-    for marker, body in image.applist:
-        if marker == "COM":
+def _split(data: bytes) -> tuple[list[tuple[int, bytes]], int]:
+    """The markers and bodies of the header's segments, and where the first scan begins."""
+    segments, at = [], 0
+    while found := _SEGMENT.search(data, at):
+        marker, at = found[1][0], found.start(2) + max(int.from_bytes(found[2]), 2)
+        if marker == _SCAN:
+            break
+        segments.append((marker, data[found.end() : at]))
+    return segments, at
+
+
+def _notes(segments: list[tuple[int, bytes]]) -> Iterator[Extra]:
+    for marker, body in segments:
+        if marker == _COMMENT:
             boilerplate = body.startswith((b"CREATOR: gd-jpeg", b"Lavc", b"Created with GIMP"))
             yield Extra("comment", "the comment", body, Tie.STORAGE if boilerplate else Tie.SCENE)
+        elif not _APP0 <= marker < _APP0 + 16:
+            continue
         elif body.startswith(_XMP):
             yield Extra("xmp packet", "the XMP metadata", body.removeprefix(_XMP))
         elif body.startswith(_PHOTOSHOP):
             if (fresh := _fresh_resources(body)) != _PHOTOSHOP:
                 yield Extra("jpeg", "the IPTC and Photoshop metadata", (_APP0 + 13, fresh))
         elif not body.startswith(_REWRITTEN):
-            yield Extra("jpeg", f"the segment {marker}", (_APP0 + int(marker[3:]), body))
+            yield Extra("jpeg", f"the segment APP{marker - _APP0}", (marker, body))
 
 
-def extras(image: Any, scans: bytes) -> Iterator[Extra]:
-    """What a file holds beside EXIF and its profile. `scans` is all after the header."""
-    yield from _segments(image)
+def extras(image: Any, data: bytes) -> Iterator[Extra]:
+    """What a file holds beside EXIF and its profile."""
+    segments, scan = _split(data)
+    yield from _notes(segments)
     if image.info.get("jfif_unit") == 0 and len(set(image.info["jfif_density"])) > 1:
         yield Extra("", "the pixels' aspect ratio")
     if image.format == "MPO":
         yield Extra("", "the other frames of the MPO", tie=Tie.DATA)
-    elif scans.partition(b"\xff\xd9")[2].strip(b"\0\xff\r\n"):
+    elif data[scan:].partition(b"\xff\xd9")[2].strip(b"\0\xff\r\n"):
         yield Extra("", "the data after the image", tie=Tie.DATA)
     if image.mode != "CMYK":
         tables = {"qtables": image.quantization, "subsampling": JpegImagePlugin.get_sampling(image)}
@@ -73,12 +89,15 @@ def write(path: Path, image: Image.Image, picture: Picture) -> None:
         "dpi": notes.dpi(picture) or (0, 0),
         "icc_profile": picture.extra("icc"),
         "exif": exif and notes.EXIF_MARK + exif,
-        "extra": b"".join(bytes([255, m]) + (len(b) + 2).to_bytes(2) + b for m, b in segments),
     }
+    carried = b"".join(bytes([255, m]) + (len(b) + 2).to_bytes(2) + b for m, b in segments)
 
     def encoded(quality: dict[str, Any]) -> bytes:
         image.save(buffer := BytesIO(), "JPEG", **quality, **metadata)
-        return buffer.getvalue()
+        data, at = buffer.getvalue(), 2
+        while data[at + 1] in (_APP0, _APP1):  # JFIF and EXIF must come first.
+            at += 2 + int.from_bytes(data[at + 2 : at + 4])
+        return data[:at] + carried + data[at:]
 
     def change(data: bytes) -> float:
         decoded = JpegImagePlugin.JpegImageFile(BytesIO(data))  # `open` would limit the size.

@@ -68,6 +68,12 @@ def chunks(data: bytes) -> Iterator[Chunk]:
         at, late = at + 12 + size, late or name == b"IDAT"
 
 
+def clear_grey(data: bytes) -> int:
+    """The transparent grey of a file of at most 8 bits, scaled to 255 as its pixels are."""
+    key, most = next(c.body for c in chunks(data) if c.name == b"tRNS"), 2 ** data[24] - 1
+    return (int.from_bytes(key[:2]) & most) * 255 // most
+
+
 def described(picture: Picture, data: bytes, *, mapped: bool) -> Picture:
     """With a file's chunks. In a map, as GDAL writes it, the transparent grey is no-data."""
     found = list(chunks(data))

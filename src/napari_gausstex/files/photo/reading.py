@@ -1,6 +1,5 @@
 """Read through Pillow."""
 
-import struct
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -13,26 +12,25 @@ from PIL import ExifTags, Image
 from napari_gausstex._types import Array
 from napari_gausstex.files import sidecar_names
 from napari_gausstex.files.faults import MAX_DECODED, check_no_member, check_size
-from napari_gausstex.files.photo import gif, jpeg, notes, png
+from napari_gausstex.files.photo import bmp, gif, jpeg, notes, png
 from napari_gausstex.files.picture import Extra, Picture, Tie, upright
 from napari_gausstex.files.units import Step
 
 _MOST_PIXELS_A_BYTE = 10_000  # deflate's best, on a 1-bit image, is 8,256
 _ALWAYS_PLAUSIBLE = 2**24
-_BMP_HEADER = 14
 
 
 def read(path: Path, member: str | None = None) -> Picture:
     """The picture upright, as a viewer shows it, with inks as colours."""
     check_no_member(member)
     with _open(path) as image:
-        header, data = image.fp.tell(), path.read_bytes()
+        data = path.read_bytes()
         frames = image.n_frames if image.format in ("GIF", "PNG") else 1
         check_size((frames, image.height, image.width)[frames == 1 :], MAX_DECODED)
         if image.height * image.width > max(_ALWAYS_PLAUSIBLE, _MOST_PIXELS_A_BYTE * len(data)):
             raise ValueError(f"it is too short for the {image.size} pixels that it claims.")
-        if image.mode == "L" and image.format == "PNG" and "transparency" in image.info:
-            image.info["transparency"] *= 255 // (2 ** data[24] - 1)  # as the pixels are
+        if image.mode in ("1", "L") and image.format == "PNG" and "transparency" in image.info:
+            image.info["transparency"] = png.clear_grey(data)  # Pillow's versions differ on it.
         deep = image.format == "PNG" and data[24] == 16  # Pillow would keep only 8 bits of colour.
         if frames > 1:
             picture = _animation(image, imagecodecs.apng_decode(data) if deep else None)
@@ -41,7 +39,7 @@ def read(path: Path, member: str | None = None) -> Picture:
         if image.format == "PNG":
             picture = png.described(picture, data, mapped=bool(sidecar_names.beside(path)))
         if image.format in ("JPEG", "MPO"):
-            picture = replace(picture, lossy=True).adding(*jpeg.extras(image, data[header:]))
+            picture = replace(picture, lossy=True).adding(*jpeg.extras(image, data))
         picture = replace(picture, steps=_steps(image)).adding(*_notes(image, data))
         orientation = image.getexif().get(ExifTags.Base.Orientation)
         turn = Extra("orientation", "the orientation", orientation, Tie.STORAGE)
@@ -116,10 +114,8 @@ def _steps(image: Image.Image) -> dict[str, Step]:
 
 
 def _notes(image: Image.Image, data: bytes) -> Iterator[Extra]:
-    info, profile = image.info, image.info.get("icc_profile")
-    if image.format == "BMP" and data[_BMP_HEADER] == 124 and data[70:74] == b"DEBM":
-        start, size = struct.unpack_from("<II", data, _BMP_HEADER + 112)
-        profile = data[_BMP_HEADER + start :][:size]
+    info = image.info
+    profile = bmp.profile(data) if image.format == "BMP" else info.get("icc_profile")
     if image.mode in ("CMYK", "LAB"):
         yield Extra("", f"the {image.mode} values (RGB is written)", tie=Tie.VALUES)
     elif profile:

@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image
 
 from napari_gausstex.files.faults import MAX_DECODED
-from napari_gausstex.files.photo import gif, jpeg, notes, png
+from napari_gausstex.files.photo import bmp, gif, jpeg, notes, png
 from napari_gausstex.files.picture import Picture
 
 _NOTES = {"steps", "icc", "exif block", "xmp packet", "comment"}
@@ -17,6 +17,7 @@ _HELD = {
     "BMP": {"steps"},
     "GIF": {"comment", "timing", "gif colours"},
 }
+_CHANNELS = {"JPEG": (1, 3), "BMP": (1, 3, 4)}
 _LONGEST = {"JPEG": 65_500, "GIF": 65_535}
 _SIZE_TOLERANCE = 1e-3
 
@@ -43,7 +44,7 @@ def prepare(path: Path, picture: Picture) -> Picture:
     faults = {
         f"{dtype} values": dtype not in ("bool", "uint8", "uint16")[: 2 + (name == "PNG")],
         f"{picture.planes} planes": picture.planes > (picture.length("T") if rich else 1),
-        f"{channels} channels": channels not in ((1, 2, 3, 4) if rich else (1, 3)),
+        f"{channels} channels": channels not in (_CHANNELS.get(name, (1, 2, 3, 4))),
         f"{columns} x {rows} pixels": picture.area > MAX_DECODED
         or max(rows, columns) > _LONGEST.get(name, 1_000_000),
     }
@@ -87,6 +88,9 @@ def write(path: Path, picture: Picture) -> None:
         palette = np.pad(palette, ((0, max(int(frames.max()) + 1 - len(palette), 0)), (0, 0)))
     if name in ("PNG", "GIF"):
         (png if name == "PNG" else gif).write(path, frames, replace(picture, palette=palette))
+        return
+    if picture.channels == 4:
+        bmp.write_rgba(path, frames[0], notes.dpi(picture))
         return
     image = Image.fromarray(frames[0, ..., 0] if picture.channels == 1 else frames[0])
     if palette is not None:
