@@ -92,6 +92,22 @@ def test_a_clash_is_refused_before_anything_is_written(run, line, words):
     assert contents() == before
 
 
+def test_another_file_of_an_images_ome_set_is_kept(run):
+    links = "".join(
+        f'<TiffData FirstZ="{z}"><UUID FileName="{z}.ome.tif">urn:uuid:{z}</UUID></TiffData>'
+        for z in range(2)
+    )
+    sizes = 'SizeX="64" SizeY="48" SizeZ="2" SizeC="1" SizeT="1"'
+    pixels = f'<Pixels DimensionOrder="XYZCT" Type="float" {sizes}>{links}</Pixels>'
+    for z in range(2):
+        xml = f'<?xml version="1.0"?><OME UUID="urn:uuid:{z}"><Image>{pixels}</Image></OME>'
+        tifffile.imwrite(f"{z}.ome.tif", IMAGE, description=xml, metadata=None)
+    before = contents()
+    outcome = run("inpaint 0.ome.tif m.tif -o o.tif --variance 1.ome.tif")
+    assert "part of the image 0.ome.tif" in outcome.stderr
+    assert contents() == before
+
+
 def test_new_names_that_differ_in_case_clash_where_the_system_ignores_it(run, monkeypatch):
     monkeypatch.setattr("napari_gausstex.cli._plan._IGNORES_CASE", True)
     assert "Two outputs" in run("inpaint a.tif m.tif -o n.tif --variance N.TIF").stderr

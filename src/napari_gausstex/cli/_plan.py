@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Generic, TypeVar
+from xml.etree.ElementTree import fromstring
 
 from napari_gausstex.files import formats, sidecar_names
 
@@ -62,12 +63,13 @@ def check(reads: Sequence[Input], outputs: Sequence[Output]) -> None:
                 f"{output.role} {output.name}. Give them different names."
             )
         written.add(file, output)
-        for path in (file, *_sidecars_changed(file)):
+        for path in (file, *_sidecars_changed(file), *_rest_of_set(file)):
             # A new member of a store takes nothing from it.
             for given, lost in (*read.within(path), *(read.round(path) if path.exists() else ())):
                 if not _may_replace(output, given):
                     sidecar = "" if lost == _file(given.name) else f"{lost}, a sidecar of "
-                    part = "" if _identity(path) in _lineage(lost) else "part of "
+                    whole = sidecar or _identity(file) in _lineage(lost)
+                    part = "" if whole else "part of "
                     raise ValueError(
                         f"Cannot write {output.name}: the {output.role} would replace {part}"
                         f"{sidecar}the {given.role} {given.name}. Write to another name."
@@ -92,6 +94,22 @@ def _sidecars_changed(path: Path) -> list[Path]:
     if path.suffix.lower() not in sidecar_names.IMAGE_ENDINGS:
         return []
     return [*sidecar_names.beside(path), path.with_suffix(sidecar_names.world_endings(path)[0])]
+
+
+def _rest_of_set(path: Path) -> list[Path]:
+    """The other files of an OME-TIFF's set, whose images need this one's planes."""
+    if not (path.is_file() and (form := formats.by_ending(path)) and form.name == "TIFF"):
+        return []
+    from tifffile import tiffcomment
+
+    from napari_gausstex.files.tiff import ome
+
+    with suppress(Exception):  # A file that cannot be read is part of nothing.
+        if ome.is_of_a_set(xml := tiffcomment(path) or ""):
+            links = fromstring(xml).iter()
+            names = {link.get("FileName") or link.get("MetadataFile") for link in links}
+            return [path.parent / name for name in names if name]
+    return []
 
 
 class _Files(Generic[T]):
