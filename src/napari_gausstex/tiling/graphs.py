@@ -14,8 +14,6 @@ from napari_gausstex._types import Array, Shape
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.threads import inside_task
 
-_EACH_BLOCK = "gausstex_block"  # the name of our own cheap steps
-
 
 def is_lazy(array: Any) -> bool:
     """Whether an array lives elsewhere than in memory, as dask's and zarr's do."""
@@ -43,7 +41,12 @@ def each_block(function: Callable[[Array], Array], array: Any) -> Any:
     """Apply `function` now to an array in memory, or later to each block of a dask array."""
     if not is_lazy(array):
         return function(array)
-    return array.map_blocks(function, meta=function(empty_block(array)), token=_EACH_BLOCK)
+    return array.map_blocks(partial(_cheap_step, function), meta=function(empty_block(array)))
+
+
+def _cheap_step(function: Callable[[Array], Array], block: Array) -> Array:
+    """Gives all of `each_block`'s tasks one name."""
+    return function(block)
 
 
 def empty_block(array: Any) -> Any:
@@ -145,8 +148,8 @@ def _dask_names() -> tuple[str, set[str]]:
 
     stored = da.from_array(np.zeros((2, 2)), 1, "probe", lock=True)  # locked, so not cut up
     (store,) = set(stored.dask.layers) - {stored.name} or {""}
-    steps = stored[:1], stored.T, da.broadcast_to(stored, (2, 2, 2))
-    return store.removesuffix(stored.name), {_EACH_BLOCK, *(key_split(x.name) for x in steps)}
+    steps = stored[:1], stored.T, da.broadcast_to(stored, (2, 2, 2)), each_block(abs, stored)
+    return store.removesuffix(stored.name), {key_split(step.name) for step in steps}
 
 
 class _Store:
