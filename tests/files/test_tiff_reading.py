@@ -17,6 +17,7 @@ from napari_gausstex.files.faults import FileError
 from napari_gausstex.files.formats import read
 from napari_gausstex.files.palettes import has_classes
 from napari_gausstex.files.picture import Picture
+from napari_gausstex.files.printing import is_for_print
 from napari_gausstex.files.units import Step
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
@@ -150,3 +151,16 @@ def test_a_unit_passes_through_imagej_and_ome(name, unit):
     assert read(path).steps == steps
     metres = {"Mm": 1e6, "km": 1e3, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "\u00c5": 1e-10}[unit]
     assert read(path).steps["X"].to("meter") == pytest.approx(0.25 * metres, abs=0, rel=1e-9)
+
+
+def test_a_print_resolution_is_no_physical_size_in_ome():
+    tifffile.imwrite(A, noise((8, 9)), resolution=(72, 72), resolutionunit="inch")
+    assert not told(path := Path("b.ome.tif"), read(A))
+    assert "PhysicalSize" not in tifffile.tiffcomment(path)
+    assert read(path).steps == read(A).steps
+    assert is_for_print(read(path))
+
+
+def test_a_unit_that_ome_has_no_word_for_is_named():
+    picture = Picture(noise((8, 9)), "YX", dict.fromkeys("YX", Step(0.5, "degree")))
+    assert "the spacing's unit" in told(Path("b.ome.tif"), picture)

@@ -12,6 +12,7 @@ from tifffile import OmeXml, tiffcomment
 from napari_gausstex.engine.report import warn
 from napari_gausstex.files.blocks import slabs
 from napari_gausstex.files.picture import Extra, Picture, Tie
+from napari_gausstex.files.printing import is_for_print, marked
 from napari_gausstex.files.units import Step
 
 TYPES = {name: name for name in ("uint8", "uint16", "uint32", "int8", "int16", "int32")}
@@ -70,6 +71,8 @@ def read(picture: Picture, xml: str, chosen: list[bool]) -> Picture:
     }
     tie = Tie.SCENE if any(map(_informs, root.iter())) else Tie.STORAGE
     extras = [Extra("ome", "the OME metadata", Header(xml, index, _outline(picture)), tie)]
+    if not steps:  # The resolution tags then count as a plain file's do.
+        extras += marked(Picture(picture.pixels, picture.axes, picture.steps)).remainder
     if root.find("{*}ROI") is not None:
         extras.append(Extra("ome-rois", "the OME regions of interest", tie=Tie.GRID))
     if all(names := [channel.get("Name") for channel in pixels.iterfind("{*}Channel")]):
@@ -139,8 +142,9 @@ def _correct(pixels: Element, picture: Picture) -> None:
         del pixels.attrib["SignificantBits"]
         warn([f"Some values pass {2**bits - 1}, so the output no longer claims {bits} bits."])
     pixels.attrib |= {"Type": kind} | {f"Size{axis}": str(picture.length(axis)) for axis in "XY"}
+    steps = {} if is_for_print(picture) else picture.steps  # The resolution tags keep those.
     for axis, (key, _) in _KEYS.items():
-        if (step := picture.steps.get(axis)) is None or (described and key not in pixels.attrib):
+        if (step := steps.get(axis)) is None or (described and key not in pixels.attrib):
             continue
         if float(pixels.get(key, 0)) != step.size:
             pixels.set(key, str(step.size))

@@ -20,7 +20,14 @@ _LARGEST_IMAGEJ = 2**27  # pixels in a plane, which ImageJ cannot have in tiles
 _LARGEST_CLASSIC = 2**32 - 2**28  # bytes
 _PLAIN_UNITS = ("", "inch", "centimeter")
 _HELD = {"steps", "nodata", "calibration", "icc", "miniswhite", "premultiplied", "inks", "gdal"}
-_HELD |= {"gdal-nodata", "tiff-storage", "tiff-tag", "tiff-table", "tiff-notice"}
+_HELD |= {
+    "gdal-nodata",
+    "tiff-storage",
+    "tiff-tag",
+    "tiff-table",
+    "tiff-notice",
+    "print-resolution",
+}
 _HELD_BY = {
     "plain": {"invalid", "tiff-notes"},
     "imagej": {"imagej"},
@@ -57,6 +64,8 @@ def prepare(path: Path, picture: Picture) -> Picture:
         if not _holds_step(form, axis, step, picture):
             steps = {other: kept for other, kept in picture.steps.items() if other != axis}
             picture = replace(picture, steps=steps).losing(f"the spacing in {axis}")
+        elif form == "ome" and axis != "T" and step.unit and not step.to("meter"):
+            picture = picture if ome.is_described(picture) else picture.losing("the spacing's unit")
     # ImageJ needs its planes end to end, which leaves no room for tags between them.
     count = 0 if form == "imagej" else pages.count(picture)
     return picture.without(
@@ -185,6 +194,6 @@ def _resolution(picture: Picture, form: str) -> dict[str, Any]:
     unit = across.unit if standard or form == "imagej" or not across.to("meter") else "centimeter"
     sizes = (across.size, down.size) if form == "imagej" else (across.to(unit), down.to(unit))
     dots = [1 / size for size in sizes if size]
-    if len(dots) < 2 or min(dots) <= 0 or max(dots) >= 2**32:
+    if len(dots) < 2 or min(dots) <= 2**-32 or max(dots) >= 2**32:
         return {}
     return {"resolution": dots, "resolutionunit": unit if unit in _PLAIN_UNITS[1:] else "none"}
