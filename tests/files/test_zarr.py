@@ -53,13 +53,17 @@ def described(path):
     }
 
 
+def member(group, name, data, **options):
+    group.create_array(name, shape=data.shape, dtype=data.dtype, **options)[:] = data
+
+
 def ngff(path, pixels, version=2, leading=(), factors=(1, 2), **more):
     group = zarr.open_group(path, mode="w", zarr_format=version)
     axes = [*leading, *({"name": n, "type": "space", "unit": "micrometer"} for n in "yx")]
     names = [axis["name"] for axis in axes] if version == 3 else None
     datasets = []
     for i, n in enumerate(factors):
-        group.create_array(f"s{i}", data=pixels[..., ::n, ::n], dimension_names=names)
+        member(group, f"s{i}", data=pixels[..., ::n, ::n], dimension_names=names)
         scale = {"type": "scale", "scale": [2.0] * len(leading) + [0.5 * n] * 2}
         datasets.append({"path": f"s{i}", "coordinateTransformations": [scale]})
     image = {"name": "cells", "axes": axes, "datasets": datasets}
@@ -102,6 +106,8 @@ def test_an_empty_mask_changes_no_dataset(run, version, dtype, fill):
 )
 def test_an_empty_mask_changes_no_ome_zarr(run, version, dtype, extra, pyramid):
     leading = [{"name": "when", "type": "time"}, {"name": "dye", "type": "channel"}][:extra]
+    if version == 3 and zarr.__version__.startswith("3.0."):  # It takes no byte order there.
+        dtype = dtype.lstrip(">")
     pixels = grain((2,) * extra + (48, 64), dtype)
     ngff("a.zarr", pixels, version, leading, (1, 3, 6) if pyramid else (1,), omero={"id": 1})
     assert run("inpaint a.zarr none.npy -o b.zarr --overwrite").stderr == ""
@@ -119,7 +125,8 @@ def test_labels_and_series_are_carried_and_levels_rebuilt(run, version):
     ngff("a.zarr/0/labels/holes", HOLE.astype("u1"), version)
     ngff("a.zarr/1", grain(seed=1), version)
     carried = {name: files(f"a.zarr/{name}") for name in ("OME", "0/labels", "1")}
-    assert run("inpaint a.zarr --mask [holes] -o a.zarr --overwrite").stderr == ""
+    said = run("inpaint a.zarr --mask [holes] -o a.zarr --overwrite").stderr
+    assert "copied unfilled: [1]. Name one as in 'a.zarr[1]'" in said
     assert {name: files(f"a.zarr/{name}") for name in carried} == carried
     filled = zarr.open("a.zarr/0/s0")[:]
     assert (filled != grain())[HOLE].any()
@@ -134,10 +141,10 @@ def test_labels_and_series_are_carried_and_levels_rebuilt(run, version):
 
 def test_another_multiscale_image_is_carried(run):
     group = ngff("a.zarr", grain())
-    group.create_array("other", data=grain(seed=1))
+    member(group, "other", data=grain(seed=1))
     first = group.attrs["multiscales"][0]
     group.attrs["multiscales"] = [first, first | {"datasets": [{"path": "other"}]}]
-    run("inpaint a.zarr hole.npy -o b.zarr")
+    assert "unfilled: the multiscale image" in run("inpaint a.zarr hole.npy -o b.zarr").stderr
     assert described("b.zarr") == described("a.zarr")
     assert files("b.zarr/other") == files("a.zarr/other")
 
@@ -178,7 +185,7 @@ def test_a_group_of_several_images(run, version):
     made = dataset("g.zarr", version, ("sst", "wind"))
     wind = files("g.zarr/wind")
     assert "'g.zarr[sst]'" in run("inpaint g.zarr hole.npy -o a.zarr").stderr
-    assert run("inpaint g.zarr[sst] hole.npy -o a.zarr").stderr == ""
+    assert "copied unfilled: [wind]." in run("inpaint g.zarr[sst] hole.npy -o a.zarr").stderr
     assert "the array wind" in run("inpaint g.zarr/sst hole.npy -o b.zarr").stderr
     assert run("inpaint g.zarr/sst hole.npy -o g.zarr/sst --overwrite --nodata -5").stderr == ""
     run("inpaint g.zarr/sst none.npy -o g.zarr/copy")
@@ -194,7 +201,8 @@ def test_a_group_of_several_images(run, version):
 @versions
 def test_floats_and_syntheses_take_no_siblings(run, version):
     dataset("g.zarr", version, ("sst", "wind"), dtype="i2", scale_factor=0.5, _FillValue=0)
-    assert run("inpaint g.zarr[sst] hole.npy -o a.zarr --variance v.zarr").stderr == ""
+    said = run("inpaint g.zarr[sst] hole.npy -o a.zarr --variance v.zarr").stderr
+    assert ["unfilled: [wind]" in line for line in said.splitlines()] == [True]
     variance = xr.open_zarr("v.zarr")
     assert (list(variance), float(variance.sst[0, 0])) == (["sst"], 0)
     assert variance.sst.encoding["scale_factor"] == 0.25
@@ -211,6 +219,16 @@ def test_floats_and_syntheses_take_no_siblings(run, version):
         (("height", "lon", "lat"), "ZXY", False),
         (("height", "width", "channels"), "YXC", False),
         (("band", "a", "b"), "CYX", True),
+        (("pol", "line", "sample"), "QYX", False),
+        (("line", "band", "sample"), "YCX", False),
+        (("y", "x", "sample"), "YXS", False),
+        (("sample", "height", "width"), "QYX", False),
+        (("pol", "number_of_lines", "pixels_per_line"), "QYX", False),
+        (("band", "scans_per_x", "cells_per_line"), "CYX", True),
+        (("band", "across", "line"), "CYX", True),
+        (("band", "x", "offset"), "CYX", True),
+        (("pol", "line", "range"), "QYX", True),
+        (("pol", "azimuth", "col"), "QYX", True),
         (None, "YXS", True),
     ],
 )
@@ -227,7 +245,7 @@ def test_axes_are_known_by_name_and_keep_it(tmp_path, names, axes, guessed):
     [
         ({}, None),
         ({"zarr_format": 2}, None),
-        ({"zarr_format": 2, "attributes": {"_ARRAY_DIMENSIONS": ["y", "x"]}}, 0),
+        ({"zarr_format": 2, "fill_value": 0, "attributes": {"_ARRAY_DIMENSIONS": ["y", "x"]}}, 0),
         ({"fill_value": -1}, -1),
         ({"attributes": {"_FillValue": "AAAAAICHw8A="}}, -9999),
         ({"attributes": {"missing_value": [7]}, "fill_value": np.nan}, 7),
@@ -238,6 +256,87 @@ def test_spellings_of_no_data(tmp_path, options, nodata):
     zarr.create_array(tmp_path / "a.zarr", data=grain(dtype="f4"), **options)
     assert read(tmp_path / "a.zarr").nodata == nodata
     assert read(write(tmp_path / "b.ome.zarr", read(tmp_path / "a.zarr"))).nodata == nodata
+
+
+@versions
+def test_the_fill_value_of_ome_zarr_is_a_background(tmp_path, version):
+    group = ngff(tmp_path / "a.zarr", grain(), version)
+    member(group, "s0", data=grain(), fill_value=120, overwrite=True)
+    for name in ("a.zarr", "a.zarr/s0"):
+        assert read(tmp_path / name).nodata is None
+        assert read(write(tmp_path / f"{len(name)}.zarr", read(tmp_path / name))).nodata is None
+    assert zarr.open(tmp_path / "6.zarr/s0").fill_value == 120
+    marked = replace(read(tmp_path / "a.zarr"), nodata=7)
+    assert read(write(tmp_path / "b.zarr", marked)).nodata == 7
+
+
+def test_the_other_fields_of_a_plate_are_named(run):
+    plate = zarr.open_group("p.zarr", mode="w", zarr_format=2, attributes={"plate": {}})
+    for field in ("A/1/0", "A/1/1", "B/1/0"):
+        plate.require_group(field)
+        ngff(f"p.zarr/{field}", grain())
+    assert "unfilled: [A.1.0]; [B.1.0]." in run("inpaint p.zarr[A.1.1] hole.npy -o q.zarr").stderr
+
+
+@pytest.mark.parametrize("dtype", ["i2", "u1"])
+@pytest.mark.parametrize(
+    ("attributes", "missing"),
+    [
+        ({"valid_range": [10, 20]}, [0, 30]),
+        ({"valid_range": "{10,20}"}, [0, 30]),
+        ({"valid_min": 10}, [0]),
+        ({"valid_max": [19.5]}, [20, 30]),
+        ({"valid_range": [-1000, 1000], "missing_value": [10, 30]}, [10, 30]),
+        ({"valid_range": [10, 20], "scale_factor": 0.1, "add_offset": 5.0}, [0, 30]),
+        ({"valid_range": [6.0, 7.0], "scale_factor": 0.1, "add_offset": 5.0}, [0, 30]),
+        ({"valid_min": -2.0, "scale_factor": -0.1}, [30]),
+        ({"missing_value": 10, "scale_factor": 0.5}, [10]),
+        ({"missing_value": 0.3, "scale_factor": 0.01}, [30]),
+    ],
+)
+def test_cf_marks_missing_values(tmp_path, dtype, attributes, missing):
+    pixels = np.array([[0, 10, 20, 30]], dtype)
+    zarr.create_array(tmp_path / "a.zarr", data=pixels, attributes=attributes)
+    picture = read(tmp_path / "a.zarr").loaded()
+    marked = picture.is_nodata() | (False if picture.invalid is None else picture.invalid)
+    assert pixels[marked].tolist() == missing
+
+
+@pytest.mark.parametrize("stated", [[5, 1], [1], "wide"])
+def test_a_valid_range_that_is_none_is_refused(tmp_path, stated):
+    zarr.create_array(tmp_path / "a.zarr", data=grain(), attributes={"valid_range": stated})
+    with pytest.raises(FileError, match="is no range"):
+        read(tmp_path / "a.zarr")
+
+
+@pytest.mark.parametrize("dtype", ["i2", "f4"])
+def test_new_values_keep_to_the_valid_range(run, dtype):
+    sound = np.random.default_rng(0).uniform(100, 140, HOLE.shape)
+    pixels = np.where(HOLE, 9999, sound).astype(dtype)
+    zarr.create_array("a.zarr", data=pixels, attributes={"valid_range": [100, 140]})
+    assert run("inpaint a.zarr none.npy --missing keep -o a.zarr --overwrite").exit_code == 0
+    np.testing.assert_array_equal(zarr.open("a.zarr"), pixels)
+    for job in ("inpaint a.zarr", "synthesize a.zarr --size 64"):
+        assert "Left out" not in run(f"{job} --method gaussian -o b.zarr --overwrite").stderr
+        new = zarr.open("b.zarr")[:]
+        assert 100 <= new.min() < new.max() <= 140
+
+
+@pytest.mark.parametrize("kind", [np.asarray, da.from_array])
+def test_clipping_is_told_of_and_makes_no_missing_pixel(tmp_path, kind):
+    marks = {"valid_range": [0, 9], "_FillValue": 0}
+    zarr.create_array(tmp_path / "a.zarr", data=np.array([[0, 50, 5, 5]]), attributes=marks)
+    picture = replace(read(tmp_path / "a.zarr"), pixels=kind(np.array([[0, 50, -3, 12]])))
+    assert "clipped" in told(tmp_path / "b.zarr", picture)
+    assert zarr.open(tmp_path / "b.zarr")[:].tolist() == [[0, 50, 1, 9]]
+
+
+def test_levels_leave_invalid_values_out_of_their_means(tmp_path):
+    pixels = np.full((2, 1026), 8, "i2")
+    pixels[:, :3] = 99
+    zarr.create_array(tmp_path / "a.zarr", data=pixels, attributes={"valid_max": 50})
+    path = write(tmp_path / "a.ome.zarr", read(tmp_path / "a.zarr"))
+    assert zarr.open(path / "1")[0, :3].tolist() == [99, 8, 8]
 
 
 def test_a_second_mark_is_missing_too(tmp_path):
@@ -298,7 +397,7 @@ def test_the_first_release_s_attribute_is_read(tmp_path):
 def test_the_stale_levels_of_another_kind_of_pyramid_are_told_of(run, listing):
     group = zarr.open_group("a.zarr", mode="w", attributes={"multiscales": listing})
     for level in (0, 1):
-        group.create_array(f"{level}/sst", data=grain((48 >> level, 64 >> level)))
+        member(group, f"{level}/sst", data=grain((48 >> level, 64 >> level)))
     assert "other levels" in run("inpaint a.zarr[0.sst] hole.npy -o b.zarr").stderr
     assert "other levels" in run("inpaint a.zarr/0/sst hole.npy -o a.zarr/0/sst --overwrite").stderr
     assert "the attribute multiscales" in told(Path("c.zarr"), enlarged(Path("a.zarr[0.sst]")))

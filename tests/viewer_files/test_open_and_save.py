@@ -311,6 +311,27 @@ def test_ome_zarr_opens_as_a_pyramid_with_labels_and_keeps_them(viewer, tmp_path
     assert (*image.translate,) == (0, 5, 6)
 
 
+@pytest.mark.parametrize("name", ["a.ome.zarr", "a.zarr"])
+def test_labels_reopen_as_labels(viewer, tmp_path, name):
+    cells = np.tile(np.array([1, 9], "int32"), (4, 550))
+    assert not saved(Labels(cells), tmp_path / name)
+    again = opened(viewer, tmp_path / name)
+    levels = again.data if again.multiscale else [again.data]
+    assert type(again) is Labels
+    assert np.array_equal(levels[0], cells)
+    assert np.isin(levels[-1], [1, 9]).all()
+
+
+@pytest.mark.parametrize("unit", ["megameter", "kilometer", "millimeter", "parsec", "foot"])
+def test_the_units_of_ome_zarr_survive(viewer, tmp_path, unit):
+    saved(Image(grain(), scale=(3, 3), units=[unit] * 2), tmp_path / "a.ome.zarr")
+    write(tmp_path / "b.ome.zarr", read(tmp_path / "a.ome.zarr").enlarged(2))
+    (pyramid,) = zarr.open(tmp_path / "b.ome.zarr").attrs["ome"]["multiscales"]
+    assert [axis["unit"] for axis in pyramid["axes"]] == [unit] * 2
+    again = opened(viewer, tmp_path / "b.ome.zarr")
+    assert (again.scale[-1], str(again.units[-1])) == (1.5, unit)
+
+
 @pytest.mark.parametrize("name", ["a.tif", "a.ome.tif", "a.fits", "a.mrc", "a.ome.zarr"])
 def test_a_layer_with_no_source_has_its_own_scale(viewer, tmp_path, name):
     layer = Image(grain((5, 48, 64), "uint16"), scale=(4, 2, 2), units=["nm"] * 3, rotate=10)

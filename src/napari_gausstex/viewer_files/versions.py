@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any
 from weakref import WeakSet
 
+import numpy as np
+
 from napari_gausstex._types import Array
 from napari_gausstex.files.faults import FileError
 
@@ -36,7 +38,8 @@ def watched(pixels: Any, file: Path) -> Any:
     """A dask array that refuses to read another version of its file, at the old one's offsets."""
     watch = _Watch(file.resolve(), version(file))
     _WATCHES.add(watch)
-    return pixels.map_blocks(watch.check, meta=pixels._meta, name=f"watched-{pixels.name}")
+    meta = np.empty((0,) * pixels.ndim, pixels.dtype)
+    return pixels.map_blocks(watch.check, meta=meta, name=f"watched-{pixels.name}")
 
 
 def check_not_in_use(path: Path) -> None:

@@ -13,7 +13,7 @@ from napari_gausstex._types import LayerData
 from napari_gausstex.files import formats, parts
 from napari_gausstex.files.blocks import lazy
 from napari_gausstex.files.palettes import coloured
-from napari_gausstex.files.picture import Picture
+from napari_gausstex.files.picture import Extra, Picture, Tie
 from napari_gausstex.files.saving import drafting, save
 from napari_gausstex.inputs.doubts import warn
 from napari_gausstex.viewer_files import placing, showing, versions
@@ -37,7 +37,7 @@ def write_layers(path: Path, layers: Sequence[LayerData]) -> list[Path]:
     targets = _targets(path, [state for _, state, _ in layers])
     for target in targets:
         versions.check_not_in_use(target)
-    pictures = [_picture(x[0], x[1], target) for x, target in zip(layers, targets, strict=True)]
+    pictures = [_picture(*x, target) for x, target in zip(layers, targets, strict=True)]
     before = versions.header_version(path)
     with ExitStack() as stack:
         drafts = [
@@ -64,7 +64,7 @@ def _role(state: State) -> Any:
     return state["metadata"].get("gausstex", {}).get("role")
 
 
-def _picture(data: Any, state: State, target: Path) -> tuple[Picture, bool]:
+def _picture(data: Any, state: State, kind: str, target: Path) -> tuple[Picture, bool]:
     """What to write, and whether that only retouches the target's pixels."""
     own = placing.own_picture(data[0] if state["multiscale"] else data, state)
     if not isinstance(own.pixels, np.ndarray | da.Array):
@@ -82,6 +82,8 @@ def _picture(data: Any, state: State, target: Path) -> tuple[Picture, bool]:
         picture = _off_its_grid(stored, own, state)
     if placing.is_turned(state):
         picture = picture.losing("the layer's rotation, shear, flip or affine transform")
+    if kind == "labels":
+        picture = picture.adding(Extra("zarr-labels", "the mark as labels", True, Tie.STORAGE))
     return picture, retouches
 
 

@@ -43,11 +43,13 @@ def _refine(member: Path, target: Path, attributes: dict[str, Any], zoom: int) -
     centres = (np.arange(len(old) * zoom) + 0.5) / zoom - 0.5
     before = centres.astype(int).clip(0, len(old) - 2)
     version: Any = stores.version(member)
-    zarr.create_array(
+    new = zarr.create_array(
         target,
-        data=old[before] + (centres - before) * np.diff(old)[before],
+        shape=centres.shape,
+        dtype=float,
         fill_value=np.nan,
         attributes={k: v for k, v in attributes.items() if k not in _OF_OLD_PIXELS},
         dimension_names=stores.dimensions(member) if version == 3 else None,
         zarr_format=version,
     )
+    new[:] = old[before] + (centres - before) * np.diff(old)[before]

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_gausstex.files.picture import Extra, Picture, Tie
-from napari_gausstex.files.zarrs import ngff, stores, values
+from napari_gausstex.files.zarrs import ngff, ranges, stores, values
 from napari_gausstex.files.zarrs.coordinates import can_follow
 from napari_gausstex.files.zarrs.reading import Source
 
@@ -27,12 +27,26 @@ class Plan:
     """The names of the dimensions that have grown."""
     stale: list[Path]
     """The pyramids, not of OME's kind, whose other levels will not follow."""
+    valid: ranges.Limits | None
 
 
-def holds(_path: Path, _picture: Picture) -> set[str]:
+def holds(_path: Path, picture: Picture) -> set[str]:
     """What the store can carry."""
     kinds = ("zarr", "zarr-attribute", "zarr-member", "zarr-position", "zarr-pyramid")
-    return {"steps", "nodata", "calibration", *kinds}
+    invalid = ["invalid"] * bool(_valid_range(picture))
+    return {"steps", "nodata", "calibration", "zarr-labels", *invalid, *kinds}
+
+
+def _is_range(extra: Extra) -> bool:
+    return extra.kind == "zarr-attribute" and extra.content[1][-1] in ranges.KEYS
+
+
+def _valid_range(picture: Picture) -> ranges.Limits | None:
+    """The source's, if the picture carries it and it means the same for the picture's type."""
+    if not (read := picture.extra("zarr")) or not any(map(_is_range, picture.remainder)):
+        return None
+    old, new = (ranges.limits(read.array.attrs, p.pixels.dtype) for p in (read.picture, picture))
+    return new if old == new else None
 
 
 def prepare(path: Path, picture: Picture) -> Picture:
@@ -41,6 +55,10 @@ def prepare(path: Path, picture: Picture) -> Picture:
     groups = stores.enclosing(target)
     version = stores.version(groups[0]) if groups else stores.version(read.root) if read else 3
     picture = _in_its_group(target, picture, read, version)
+    if valid := _valid_range(picture):
+        picture = ranges.kept_within(picture, valid)
+    elif read and picture.pixels.dtype != read.picture.pixels.dtype:
+        picture = picture.without(_is_range)
     ome = path.name.lower().endswith(".ome.zarr") or bool(read and read.pyramids)
     source = read if read and ome == bool(read.pyramids) else None
     same_axes = source is not None and _has_axes_of(source, picture)
@@ -69,7 +87,7 @@ def prepare(path: Path, picture: Picture) -> Picture:
     listing = [node for node, keys, _ in picture.extras("zarr-attribute") if "multiscales" in keys]
     around = [*listing, *(group for group in groups if "multiscales" in stores.attributes(group))]
     stale = [group for group in around if not ngff.multiscales(group)]
-    plan = Plan(version, ome, names, source, base, same_axes, same_nodata, enlarged, stale)
+    plan = Plan(version, ome, names, source, base, same_axes, same_nodata, enlarged, stale, valid)
     return picture.adding(Extra("zarr-plan", "the plan", plan, Tie.STORAGE))
 
 
@@ -112,6 +130,7 @@ def _has_nodata_of(source: Source, picture: Picture, version: int) -> bool:
     return (
         (str(picture.nodata), picture.pixels.dtype) == (str(old.nodata), old.pixels.dtype)
         and version == stores.version(source.root)
+        and bool(source.pyramids or not ngff.owner(source.finest))  # a level that leaves OME-Zarr
         and "nodata" not in source.array.attrs.get("gausstex", {})
     )
 

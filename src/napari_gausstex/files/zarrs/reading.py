@@ -13,7 +13,7 @@ from napari_gausstex.files.blocks import lazy
 from napari_gausstex.files.faults import MAX_DECODED, SeveralImagesError, check_size
 from napari_gausstex.files.picture import Extra, Picture, Tie
 from napari_gausstex.files.units import Step
-from napari_gausstex.files.zarrs import ngff, stores, values
+from napari_gausstex.files.zarrs import ngff, ranges, stores, values
 from napari_gausstex.files.zarrs.axes import letters
 
 _REWRITTEN = (stores.DIMENSIONS, "gausstex", *values.NODATA, *values.CALIBRATION)
@@ -32,18 +32,24 @@ class Source:
     root: Path
     image: Path
     """The array, or the group of an OME-Zarr image."""
+    finest: Path
+    """The array that was read."""
     array: Any
     names: list[Any]
     pyramids: list[Any]
     """Those that start at the array."""
     picture: Picture
+    siblings: dict[Path, str]
+    """The store's other images, without labels and coordinates, and their names in brackets."""
 
 
 def read(path: Path, member: str | None = None) -> Picture:
     """An array, or the finest level of an OME-Zarr image, lazily."""
     root = path.resolve()
     coordinates = _coordinates(root)
-    image = _chosen(root, member, coordinates)
+    named = _names(root)
+    images = _images(named, coordinates)
+    image = _chosen(root, member, named, images)
     pyramids = ngff.multiscales(image)
     finest = ngff.levels(image, pyramids[0])[0] if pyramids else image
     array = zarr.open_array(finest, mode="r")
@@ -55,7 +61,8 @@ def read(path: Path, member: str | None = None) -> Picture:
         for i, each in enumerate(pyramids)
         if each not in own
     ]
-    source = Source(root, image, array, names, own, picture)
+    siblings = {node: named[node] for node in images if node != image}
+    source = Source(root, image, finest, array, names, own, picture, siblings)
     picture = picture.adding(
         Extra("zarr", "the store's layout", source, Tie.STORAGE),
         *others,
@@ -113,12 +120,15 @@ def _names(root: Path) -> dict[Path, str]:
     return {node: ".".join(node.relative_to(root).parts) for node in sorted(groups + arrays)}
 
 
-def _chosen(root: Path, member: str | None, coordinates: set[Path]) -> Path:
-    names = _names(root)
-    groups = [node for node in names if ngff.multiscales(node)]
+def _images(names: dict[Path, str], coordinates: set[Path]) -> list[Path]:
+    """Those that do not describe another, as its coordinates, labels and tables do."""
+    groups = {node for node in names if ngff.multiscales(node)}
+    return [node for node in names if node not in coordinates and not {*node.parents} & groups]
+
+
+def _chosen(root: Path, member: str | None, names: dict[Path, str], images: list[Path]) -> Path:
     if member is None:
-        found = [n for n in names if n not in coordinates and not {*n.parents} & {*groups}]
-        found = found[:1] if "bioformats2raw.layout" in ngff.metadata(root) else found
+        found = images[:1] if "bioformats2raw.layout" in ngff.metadata(root) else images
     else:
         found = [node for node in names if names[node] == member]
         found = found or [node for node in names if node.name == member]
@@ -147,8 +157,11 @@ def _picture(array: Any, node: Path, path: Path) -> tuple[Picture, list[Any]]:
     axes, guessed = letters(described, array.shape)
     pixels = lazy(array, path, axes, array.chunks)
     # NaN is missing anyway, so any other mark goes first.
-    marks = sorted(dict.fromkeys(values.missing_values(array, ome=bool(owner))), key=isnan)
+    marks = values.missing_values(array, stores.version(node), ome=bool(owner))
+    marks = sorted(dict.fromkeys(marks), key=isnan)
     others = [pixels == mark for mark in marks[1:] if not isnan(mark)]
+    if valid := ranges.limits(array.attrs, pixels.dtype):
+        others.append(ranges.outside(pixels, valid))
     sizes = array.attrs.get("gausstex", {}).get("pixel_size", {})
     picture = Picture(
         pixels,

@@ -39,6 +39,13 @@ def dimensions(node: Path) -> list[Any]:
     return list(names or attributes(node).get(DIMENSIONS) or ())
 
 
+def chunk_keys(node: Path) -> dict[str, Any]:
+    """How an array names the files of its chunks."""
+    separator = _json(node / ".zarray").get("dimension_separator") or "."
+    plain = {"name": "v2", "separator": separator}
+    return dict(_json(node / "zarr.json").get("chunk_key_encoding", plain))
+
+
 def members(node: Path) -> list[Path]:
     """The arrays, groups and other files in a group."""
     inside = sorted(node.iterdir()) if is_store(node) and shape(node) is None else []

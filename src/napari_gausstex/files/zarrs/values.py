@@ -16,21 +16,38 @@ NODATA = ("_FillValue", "missing_value", "nodata", "_nodata", "nodata_value", "n
 CALIBRATION = ("scale_factor", "add_offset", "units")
 
 
-def missing_values(array: Any, *, ome: bool) -> list[float]:
-    """Every value that marks a pixel as missing."""
+def missing_values(array: Any, version: int, *, ome: bool) -> list[float]:
+    """Every value that marks a pixel as missing. OME-Zarr's fill value is only a background."""
     stated = [array.attrs.get(key) for key in NODATA]
     stated.append(array.attrs.get("gausstex", {}).get("nodata"))
     marks = [_number(mark) for given in stated for mark in np.ravel(given) if mark is not None]
+    if array.dtype.kind in "iu":
+        marks = [_as_stored(mark, array) for mark in marks]
     # Zarr fills with 0 unasked, whereas xarray and GDAL leave format 2 without a fill.
-    meant = array.metadata.zarr_format == 2 and DIMENSIONS in array.attrs and not (ome or marks)
-    if (fill := array.metadata.fill_value) is not None and (fill != 0 or meant):
+    meant = version == 2 and DIMENSIONS in array.attrs and not marks
+    if not ome and (fill := array.fill_value) is not None and (fill != 0 or meant):
         marks.append(float(np.real(fill)))
     return [] if array.dtype.kind == "b" else marks
 
 
 def _number(mark: Any) -> float:
-    packed = isinstance(mark, str) and mark.endswith("=")  # xarray's floats in format 3
-    return float(struct.unpack("<d", b64decode(mark))[0] if packed else mark)
+    coded = isinstance(mark, str) and mark.endswith("=")  # xarray's floats in format 3
+    return float(struct.unpack("<d", b64decode(mark))[0] if coded else mark)
+
+
+def _as_stored(mark: float, array: Any) -> float:
+    """A mark is of the stored integers, unless only its packed form can be one."""
+    whole = np.iinfo(array.dtype)
+    for value in (mark, round(packed(mark, array.attrs), 2)):
+        if value.is_integer() and whole.min <= value <= whole.max:
+            return value
+    return mark
+
+
+def packed(value: float, attributes: Mapping[str, Any]) -> float:
+    """The stored value that stands for this one."""
+    scales, offsets, _ = calibration(attributes) or Calibration()
+    return (value - offsets[0]) / (scales[0] or 1)
 
 
 def calibration(attributes: Mapping[str, Any]) -> Calibration | None:
@@ -59,14 +76,16 @@ def with_exact_nodata(picture: Picture) -> Picture:
     return replace(picture, nodata=mark.item())
 
 
-def nodata_attributes(picture: Picture, version: int) -> dict[str, Any]:
+def nodata_attributes(picture: Picture, version: int, *, ome: bool) -> dict[str, Any]:
     """The no-data value as xarray reads it. GDAL reads the array's fill value."""
     if picture.nodata is None:
         return {}
-    if version == 2:  # The fill value says it, unless it looks like Zarr's default.
-        return {"_FillValue": 0} if picture.nodata == 0 else {}
-    packed = b64encode(struct.pack("<d", picture.nodata)).decode()
-    return {"_FillValue": packed if picture.pixels.dtype.kind == "f" else picture.nodata}
+    if version == 2:  # The fill value says it, unless it looks like a default or a background.
+        needed = picture.nodata == 0 or ome
+        mark = picture.nodata if np.isfinite(picture.nodata) else str(picture.nodata)
+        return {"_FillValue": mark} if needed else {}
+    coded = b64encode(struct.pack("<d", picture.nodata)).decode()
+    return {"_FillValue": coded if picture.pixels.dtype.kind == "f" else picture.nodata}
 
 
 def calibration_attributes(stated: Calibration | None) -> dict[str, Any]:

@@ -9,10 +9,12 @@ import zarr
 
 from napari_gausstex._types import Shape
 from napari_gausstex.engine.report import warn
+from napari_gausstex.files.accounting import listed
 from napari_gausstex.files.picture import Picture
 from napari_gausstex.files.zarrs import ngff, stores, values
 from napari_gausstex.files.zarrs.coordinates import carry
 from napari_gausstex.files.zarrs.planning import Plan
+from napari_gausstex.files.zarrs.reading import Source, is_labels
 from napari_gausstex.files.zarrs.shrinking import shrink
 
 _CHUNK = 1024
@@ -37,6 +39,8 @@ def write(path: Path, picture: Picture) -> None:
             (held.setdefault("ome", {}) if spaces else held)[key] = value
     if plan.ome:
         _write_levels(path, picture, notes.setdefault(path / _image(plan), {}))
+    elif picture.extras("zarr-labels"):
+        notes.setdefault(path / _image(plan), {}).setdefault("image-label", {})
     for node, attributes in notes.items():
         opened = zarr.open_group if stores.shape(node) is None else zarr.open_array
         if node.exists():
@@ -46,8 +50,22 @@ def write(path: Path, picture: Picture) -> None:
     for node in (_image(plan), *_image(plan).parents) if plan.source else ():
         if stores.is_consolidated(plan.base / node):
             stores.consolidate(path / node)
-    for group in plan.stale:
-        warn([f"The other levels of {group.name} still show the old pixels. Build them again."])
+    stale = "The other levels of {} still show the old pixels. Build them again."
+    warn([stale.format(group.name) for group in plan.stale])
+    warn(_copied(picture, plan.source) if plan.source else ())
+
+
+def _copied(picture: Picture, source: Source) -> list[str]:
+    """What to say of the store's other images, which no job has touched."""
+    members = {*picture.extras("zarr-member")}
+    names = [name for node, name in source.siblings.items() if members & {node, *node.parents}]
+    others = [f"[{name}]" for name in names]
+    others += [extra.name for extra in picture.remainder if extra.kind == "zarr-pyramid"]
+    store = source.root.name
+    remedy = f" Name one as in '{store}[{names[0]}]'." if names else ""
+    return [f"Other images of {store} are copied unfilled: {listed(others)}.{remedy}"] * bool(
+        others
+    )
 
 
 def _image(plan: Plan) -> Path:
@@ -81,6 +99,9 @@ def _write_levels(path: Path, picture: Picture, attributes: dict[str, Any]) -> N
     if plan.version == 3 and not plan.same_axes:
         ome = attributes.setdefault("ome", {})
         ome["version"] = "0.5"
+    if picture.extras("zarr-labels"):
+        ome.setdefault("image-label", {"version": "0.4"} if plan.version == 2 else {})
+    labels = "image-label" in ome or bool(plan.source and is_labels(picture))
     pyramids, image = _pyramids(picture, plan), path / _image(plan)
     for pyramid, shapes in pyramids:
         for (fine, name), ratios in zip(
@@ -89,16 +110,17 @@ def _write_levels(path: Path, picture: Picture, attributes: dict[str, Any]) -> N
             if not (image / name).exists():
                 coarse = _array(path, name, picture, [(n,) for n in shapes[name]])
                 finer = zarr.open_array(image / fine, mode="r")
-                shrink(finer, coarse, ratios, picture.nodata, labels="image-label" in ome)
+                shrink(finer, coarse, ratios, picture.nodata, plan.valid, labels=labels)
     ome["multiscales"] = [pyramid for pyramid, _ in pyramids] + picture.extras("zarr-pyramid")
 
 
 def _array(path: Path, level: str, picture: Picture, blocks: Any) -> Any:
     """An empty array for these blocks, stored as its twin in the source is."""
     plan, read = picture.extra("zarr-plan"), picture.extra("zarr")
-    twin = read and read.array
+    node = read and read.finest
     if plan.source and stores.shape(read.image / level):
-        twin = zarr.open_array(read.image / level, mode="r")
+        node = read.image / level
+    twin = node and zarr.open_array(node, mode="r")
     attributes, fill = _meaning(picture, plan, twin)
     options: dict[str, Any] = {"dtype": picture.pixels.dtype, "fill_value": fill}
     options["chunks"] = tuple(map(_chunk, picture.axes, blocks))
@@ -106,8 +128,10 @@ def _array(path: Path, level: str, picture: Picture, blocks: Any) -> Any:
         options["dimension_names"] = plan.names or None
     elif plan.ome:
         options["chunk_key_encoding"] = {"name": "v2", "separator": "/"}
-    if twin is not None and twin.metadata.zarr_format == plan.version:
+    if node and stores.version(node) == plan.version:
         options |= _storage(twin, picture, plan, blocks)
+        if plan.same_axes:
+            options["chunk_key_encoding"] = stores.chunk_keys(node)
     return zarr.create_array(
         path,
         name="/".join((_image(plan) / level).parts),
@@ -124,9 +148,10 @@ def _meaning(picture: Picture, plan: Plan, twin: Any) -> tuple[dict[str, Any], A
     old = {} if twin is None else dict(twin.attrs)
     if plan.same_nodata:
         attributes = {key: old[key] for key in values.NODATA if key in old}
-        fill = twin.metadata.fill_value
+        fill = twin.fill_value
     else:
-        attributes, fill = values.nodata_attributes(picture, plan.version), picture.nodata or 0
+        attributes = values.nodata_attributes(picture, plan.version, ome=plan.ome)
+        fill = picture.nodata or 0
     if values.calibration(old) == picture.calibration:
         attributes |= {key: old[key] for key in values.CALIBRATION if key in old}
     else:
@@ -146,10 +171,7 @@ def _storage(twin: Any, picture: Picture, plan: Plan, blocks: Any) -> dict[str, 
     if not plan.same_axes:
         return options
     if plan.version == 2:
-        keys = {"name": "v2", "separator": twin.metadata.dimension_separator}
-        options |= {"chunk_key_encoding": keys, "order": twin.order}
-    else:
-        options["chunk_key_encoding"] = twin.metadata.chunk_key_encoding
+        options["order"] = twin.order
     if twin.dtype.newbyteorder("=") == picture.pixels.dtype and not picture.power:
         options |= {"dtype": twin.dtype, "filters": twin.filters or None}
         options["serializer"] = twin.serializer or "auto"
