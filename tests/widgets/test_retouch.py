@@ -3,6 +3,8 @@
 import dask.array as da
 import numpy as np
 import pytest
+import zarr
+from app_model.types import KeyBinding, OperatingSystem
 from helpers import texture
 from napari.components import ViewerModel
 from napari.layers import Shapes
@@ -347,3 +349,107 @@ def test_a_files_no_data_and_header_reach_the_fill(hand, viewer):
     assert "nodata" not in viewer.layers["sand variance"].metadata
     viewer.add_image(SAND)
     assert hand.widget.nodata.value is None
+
+
+@pytest.mark.parametrize("how", ["in place", "new data", "zarr", "dask", "large zarr", "colour"])
+@pytest.mark.parametrize("step", ["run", "heal", "redraw", "undo"])
+def test_a_change_elsewhere_is_seen_and_the_fills_stay(hand, monkeypatch, how, step):
+    if how == "large zarr":
+        monkeypatch.setattr(grid, "MOST_LOADED", 1000)
+    now = np.dstack(STACK).astype(np.uint8) if how == "colour" else SAND.copy()
+    kind = zarr.array if "zarr" in how else da.from_array if how == "dask" else np.array
+    image = hand.open(kind(now))
+    hand.run(20, 20)
+    hand.run(20, 40)
+    first, *_, record = hand.state()
+    now[50:54, 10:14] = 77
+    if how == "new data":
+        image.data = now.copy()
+    else:
+        image.data[50:54, 10:14] = 77
+    if step in ("run", "heal"):
+        getattr(hand, step)(40, 60)
+    else:
+        hand.press(hand.widget.redraw if step == "redraw" else hand.widget.retouch.undo)
+    result, kriging, *_, after = hand.state()
+    assert after.max() == {"redraw": 2, "undo": 1}.get(step, 3), hand.widget.status.value
+    assert_array_equal(result[after == 0], now[after == 0])
+    assert_allclose(kriging[after == 0], now[after == 0])
+    assert_array_equal(result[record == 1], first[record == 1])
+    for _ in range(4):
+        hand.widget.retouch.undo()
+    assert_array_equal(hand.state()[0], now)
+
+
+def test_paint_on_a_class_map_and_on_its_result_both_stay(hand, viewer):
+    image = hand.widget.image.value = viewer.add_labels(np.where(SAND > 100, 3, 9), name="sand")
+    hand.widget.new_mask()
+    hand.run(20, 20)
+    image.paint((50, 10), 7)
+    viewer.layers["sand result"].paint((10, 70), 5)
+    hand.run(40, 60)
+    assert viewer.layers["sand result"].data[[50, 10], [10, 70]].tolist() == [7, 5]
+
+
+def test_a_change_at_a_fill_takes_only_that_one_back(hand, viewer):
+    image = hand.open(SAND.copy())
+    for column in (20, 40, 60):
+        hand.heal(20, column)
+        hand.press(hand.widget.redraw)
+    before = hand.state()[0]
+    image.data[20, 40] = 77
+    hand.heal(50, 20)
+    state = hand.state()
+    consistent(state, image.data)
+    assert state[-1][[20, 20, 20, 50], [20, 40, 60, 20]].tolist() == [1, 0, 2, 3]
+    assert "changed at them: 1." in hand.widget.status.value
+    assert_array_equal(viewer.layers["sand earlier result"].data, before)
+    for _ in range(5):
+        hand.widget.retouch.undo()
+    assert_array_equal(hand.state()[0], image.data)
+
+
+def test_a_marked_hole_is_filled_anew_when_its_surroundings_change(hand, viewer):
+    image = hand.open(SAND.copy())
+    hand.run(20, 20)
+    image.data[hand.state()[-1] == 0] += 1000
+    image.reset_contrast_limits()
+    hand.run(40, 60)
+    assert hand.state()[0].min() > 1000
+    assert viewer.layers["sand result"].contrast_limits == image.contrast_limits
+
+
+@pytest.mark.parametrize("step", ["run", "heal"])
+def test_the_layers_follow_the_image_through_the_world(hand, viewer, step):
+    image = hand.open(SAND)
+    hand.run(20, 20)
+    place = {"scale": (2, 3), "translate": (5, -7), "rotate": 30, "shear": [0.2], "units": "mm"}
+    place["affine"] = np.diag([2.0, 1, 1])
+    for layer in (image, hand.widget.mask.value):
+        for key, value in place.items():
+            setattr(layer, key, value)
+    getattr(hand, step)(40, 60)
+    assert hand.state()[-1][[20, 40], [20, 60]].tolist() == [1, 2]
+    for role in ROLES:
+        layer = viewer.layers[f"sand {role}"]
+        assert_allclose(grid.data_to_world(layer), grid.data_to_world(image))
+        assert layer.units == image.units
+
+
+def test_a_stroke_in_a_mask_that_was_left_behind_heals_no_other_place(hand):
+    image = hand.open(SAND)
+    hand.heal(20, 20)
+    image.translate = (10, 0)
+    hand.paint(40, 60)
+    hand.finish()
+    assert "no longer lies" in hand.widget.status.value
+    hand.press(hand.widget.run)
+    assert hand.state()[-1][[30, 40], 60].tolist() == [2, 0]
+
+
+def test_the_keys_and_their_names_are_the_platforms(qapp, viewer, monkeypatch):
+    monkeypatch.setattr(OperatingSystem, "is_mac", True)
+    monkeypatch.setattr(OperatingSystem, "current", lambda: OperatingSystem.MACOS)
+    widget = InpaintWidget(viewer)
+    assert {KeyBinding.from_str(x) for x in ("Meta+Z", "Shift+Meta+Z")} <= set(viewer.keymap)
+    assert "Cmd+Z" in widget.retouch.undo_button.tooltip

@@ -103,7 +103,7 @@ class Overlay:
         self.chunks = (
             (1,) * (self.ndim - rgb - 2) + (_CHUNK, _CHUNK) + self.shape[self.ndim - rgb :]
         )
-        self._last: tuple[Sequence[range], Array] | None = None
+        self._last: tuple[Sequence[range], str, Array] | None = None
 
     def __getitem__(self, key: Any) -> Array:
         key = da.slicing.normalize_index(key, self.shape)
@@ -127,12 +127,13 @@ class Overlay:
         return Overlay(self.under, self.changes, rgb=self.rgb, dtype=self.dtype)
 
     def _original(self, spans: Sequence[range]) -> Array:
-        """The last read is kept, for the viewer asks for it again after every change."""
-        if (last := self._last) and last[0] == spans:
-            return last[1]
-        part = self.under[_slices(spans)]
-        part = part.compute() if isinstance(part, da.Array) else np.asanyarray(part)
-        self._last = (spans, part) if part.size <= _LARGEST_VIEW else None
+        """The last read of a dask array is kept, for the viewer asks for it after every change."""
+        if not isinstance(self.under, da.Array):  # it has no name that tells of a change in place
+            return np.asanyarray(self.under[_slices(spans)])
+        if (last := self._last) and last[:2] == (spans, self.under.name):
+            return last[2]
+        part: Array = self.under[_slices(spans)].compute()
+        self._last = (spans, self.under.name, part) if part.size <= _LARGEST_VIEW else None
         return part
 
 

@@ -41,15 +41,14 @@ class Brush:
         if self.mask is not None:
             self.mask.events.disconnect(self)
         self.mask, self._image, self.repainted, self._undone = mask, image, [], []
-        if mask is not None and self.can_heal:
-            if isinstance(mask, Labels):
-                mask.events.paint.connect(self._on_paint)
-            else:
-                mask.events.data.connect(self._on_shape)
+        if isinstance(mask, Labels):
+            mask.events.paint.connect(self._on_paint)
+        elif isinstance(mask, Shapes):
+            mask.events.data.connect(self._on_shape)
 
     @property
     def can_heal(self) -> bool:
-        """Whether the mask takes strokes for the image."""
+        """Whether the mask takes strokes for the image, which ends if only one of them is moved."""
         return self._image is not None and takes_strokes(self.mask, self._image)
 
     def dip(self, *, own_label: bool) -> None:
@@ -95,6 +94,8 @@ class Brush:
         mask.events.mode(mode=mask.mode)  # a new layer's toolbar shows pan, whatever its mode
 
     def _on_paint(self, event: Any) -> None:
+        if not (self.wet or self.can_heal):
+            return
         stroke = painted(self.mask, event.value)
         if self.wet and stroke.marks():
             self._heal(stroke)

@@ -1,16 +1,17 @@
 """Controls that the widgets share. A control's ``name`` is the keyword that it sets."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit, PushButton, SpinBox
+from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit, PushButton
 from napari.components import LayerList
 from napari.layers import Layer
-from qtpy.QtCore import QRegularExpression
-from qtpy.QtGui import QRegularExpressionValidator
-from qtpy.QtWidgets import QFileDialog
+from qtpy.QtCore import QLocale
+from qtpy.QtGui import QValidator
+from qtpy.QtWidgets import QDoubleSpinBox, QFileDialog, QLineEdit
 
 MODEL_KINDS = {
     "learnt": "Learnt",
@@ -26,35 +27,76 @@ MODEL_KINDS = {
 
 
 class OptionalNumber(LineEdit):
-    """A field for a number, whose value is None while it is empty."""
+    """A field for a number, whose value is None while it is empty.
 
-    _TYPABLE = r"[-+]?[0-9]{0,40}\.?[0-9]*([eE][-+]?[0-9]*)?"
+    It takes any text, for a key that was dropped would turn 0,5 into 5.
+    """
+
+    _KIND = "number"
+    _FORM = r"[-+]?((\d{1,40}([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?|nan|inf)"
 
     def __init__(self, value: float | None = None, *, nothing: str, **options: Any) -> None:
         super().__init__(**options)
         self.native.setPlaceholderText(nothing)
-        self.native.setValidator(QRegularExpressionValidator(QRegularExpression(self._TYPABLE)))
         self.value = value
 
     @property
     def value(self) -> float | None:
-        """The number typed; a ValueError if it is only half typed."""
-        if not (text := self.native.text()):
-            return None
-        for kind in (int, float):
-            with suppress(ValueError):
-                return kind(text)
-        raise ValueError(f"{self.label} is {text!r}, which is no number. Complete it, or clear it.")
+        """The number typed; a ValueError if the text is none, or could be two."""
+        return self._parsed(self.native.text().strip())
 
     @value.setter
     def value(self, value: float | None) -> None:
         self.native.setText("" if value is None else str(value))
 
+    def _parsed(self, text: str) -> float | None:
+        if not text:
+            return None
+        problem = f"{self.label} is {text!r}, which"
+        if not re.fullmatch(self._FORM, text):
+            raise ValueError(f"{problem} is no {self._KIND}. Correct it.")
+        if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", text):
+            readings = " or ".join(text.replace(",", mark) for mark in ("", "."))
+            raise ValueError(f"{problem} can be read in two ways. Type {readings}.")
+        with suppress(ValueError):
+            return int(text)
+        return float(text.replace(",", "."))
+
 
 class OptionalInteger(OptionalNumber):
     """A field for a whole number, whose value is None while it is empty."""
 
-    _TYPABLE = "[0-9]{0,40}"
+    _KIND, _FORM = "whole number of 0 or more", r"\d{1,40}"
+
+
+class WholeNumber(OptionalNumber):
+    """A field for a whole number within bounds. A spin box would take 2,5 as 25."""
+
+    _KIND, _FORM = "whole number", r"[-+]?\d{1,40}"
+
+    def __init__(self, value: int, least: int, most: int, **options: Any) -> None:
+        self._least, self._most = least, most
+        super().__init__(value, nothing=f"{least} to {most}", **options)
+
+    def _parsed(self, text: str) -> float:
+        number = super()._parsed(text)
+        if number is None or not self._least <= number <= self._most:
+            raise ValueError(f"{self.label} must be from {self._least} to {self._most}.")
+        return number
+
+
+class _AnyText(QValidator):
+    def validate(self, text: str, position: int) -> tuple[QValidator.State, str, int]:
+        return QValidator.State.Acceptable, text.replace(",", "."), position
+
+
+def keep_every_key(box: QDoubleSpinBox) -> None:
+    """Have a slider's box take a comma as a point, and refuse bad text whole, in any locale.
+
+    Qt drops each key that does not fit, and any mark of thousands, which turns 0,5 into 5.
+    """
+    box.setLocale(QLocale.c())
+    box.findChild(QLineEdit).setValidator(_AnyText(box))
 
 
 class BoundsField(Container):
@@ -152,9 +194,9 @@ def file_button(
     return widget
 
 
-def number(name: str, label: str, value: int, least: int, most: int, tooltip: str) -> SpinBox:
+def number(name: str, label: str, value: int, least: int, most: int, tooltip: str) -> WholeNumber:
     """A whole number within bounds."""
-    return SpinBox(value=value, min=least, max=most, name=name, label=label, tooltip=tooltip)
+    return WholeNumber(value, least, most, name=name, label=label, tooltip=tooltip)
 
 
 def histogram_box() -> CheckBox:
@@ -196,7 +238,7 @@ def seed_field() -> OptionalInteger:
     )
 
 
-def draws_field() -> SpinBox:
+def draws_field() -> WholeNumber:
     """How many draws to stack."""
     tooltip = "More than 1 adds a stack of equally likely results, to repeat an analysis on."
     return number("draws", "Draws", 1, 1, 1000, tooltip)

@@ -10,9 +10,10 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from napari_gausstex.flaws.find import LOWEST, THRESHOLD
-from napari_gausstex.layers.grid import grid_shape
+from napari_gausstex.layers.grid import grid_shape, placement
 from napari_gausstex.layers.jobs.find import search
 from napari_gausstex.layers.masks.flaws import FlawMask, Suspects
+from napari_gausstex.layers.outputs.publish import assign
 
 from ._choices import LayerChoice
 from ._controls import OptionalNumber, button
@@ -106,6 +107,7 @@ class FlawControls(Section):
         earlier = self._found.get(image)
         fits = earlier is not None and earlier.mask.layer.data.shape == grid_shape(image)
         mask = earlier.mask if earlier and fits else FlawMask(image)
+        assign(mask.layer, placement(image))
         mask.take(suspects)
         finding = self._found[image] = _Finding(mask, suspects.searched, self.threshold.value)
         self._show(finding)

@@ -16,6 +16,7 @@ from napari_gausstex.layers.masks.marks import REGION_KINDS, is_blank
 from napari_gausstex.layers.outputs.publish import JobLayers, Steps
 from napari_gausstex.layers.retouching import runs
 from napari_gausstex.layers.retouching.edits import Edit
+from napari_gausstex.layers.retouching.healing import draw_again
 from napari_gausstex.layers.retouching.working import WorkingLayers
 
 from ._choices import ScopeChoice, image_choice, mask_choice, region_choice, slice_on_show
@@ -135,7 +136,7 @@ class InpaintWidget(JobWidget):
         brush = Section(row(self.new_mask_button, self.retouch.heal_box))
         super().__init__(
             viewer,
-            fill_summary,
+            self._fill_summary,
             inputs=[self.mask, brush, self.flaws, self.region],
             controls=[self.method, self.scope],
             actions=[row(self.retouch.undo_button, self.retouch.redo_button)],
@@ -238,9 +239,25 @@ class InpaintWidget(JobWidget):
             history = self._working.history
             repainted = list(self.retouch.brush.repainted)
             return partial(runs.run, history, mask, settings, repainted, preview=preview)
-        if working and working.history.fills:
+        if working:
+            working.catch_up(self._viewer)
+        if working and working.history.fills and working.history.image is call.keywords["image"]:
             return partial(runs.extended, working.history, mask, preview=preview, **settings)
         return super()._job(call)
+
+    def _afresh(self, call: partial[Any]) -> Callable[..., JobLayers]:
+        if isinstance(self._output, Edit):
+            return partial(draw_again, self._output.history, preview=self.runner.preview)
+        return super()._afresh(call)
+
+    def _inputs(self, call: partial[Any]) -> list[Any]:
+        if call.func is layers.inpaint:  # a fill keeps its own marks
+            return [value for key, value in call.keywords.items() if key != "mask"]
+        return super()._inputs(call)
+
+    def _fill_summary(self, output: JobLayers) -> str:
+        working = self.retouch.working
+        return fill_summary(output) + (working.news() if working else "")
 
     def _placing(self, output: JobLayers) -> Steps:
         if not isinstance(output, Edit):
@@ -263,6 +280,11 @@ class InpaintWidget(JobWidget):
 
     def _redraw(self) -> None:
         working, output = self.retouch.working, self._output
+        if working:
+            working.catch_up(self._viewer)
+            if news := working.news():  # the last fill may be among them
+                self._say(f"{news.strip()} Press Run to fill what the mask marks.")
+                return
         last = working.history.fills[-1] if working and working.history.fills else None
         has_solve = isinstance(output, Edit) and output.fill is last
         if has_solve or (self._has_grown() and not (last and self.retouch.brush.wet)):

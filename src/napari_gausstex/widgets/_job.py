@@ -15,6 +15,7 @@ import napari_gausstex as gt
 from napari_gausstex import layers
 from napari_gausstex._progress import Progress, checkpoint, tracking
 from napari_gausstex.layers.outputs.publish import JobLayers, Steps, publishing
+from napari_gausstex.layers.reading.changes import fingerprint
 from napari_gausstex.viewer_files.adopting import adopt
 
 from ._canvas import guard_removals
@@ -70,6 +71,7 @@ class JobWidget(Panel):
         self._running: partial[JobLayers] | None = None
         self._then: Callable[[Any], None] = self._publish
         self._output: JobLayers | None = None
+        self._made_from = self._read = ""  # fingerprints of the output's inputs, and the last job's
         self._preview: Image | None = None
         self.last_call: partial[JobLayers] | None = None
 
@@ -132,12 +134,12 @@ class JobWidget(Panel):
             if self.image.value is None and self._needs_image():
                 raise ValueError(f"There is no image to work on. {_NO_IMAGE}")
             call = self._call(self._values())
-            self._start(call, self._job(call))
+            self._start_run(call, self._job(call))
 
     def redraw(self) -> None:
-        """Start another draw of the last run."""
-        if self.last_call and self._output is not None:
-            self._start(self.last_call, self._output.resample)
+        """Start another draw of the last run. Its work is reused if its inputs are unchanged."""
+        if self.last_call and self._output is not None and not self.runner.busy:
+            self._start_run(self.last_call, self._afresh(self.last_call), self._output.resample)
 
     def cancel(self) -> None:
         """Stop the running job."""
@@ -206,6 +208,31 @@ class JobWidget(Panel):
         previews = call.func in (layers.inpaint, layers.extend, layers.upscale)
         return partial(call, preview=self.runner.preview) if previews else call
 
+    def _afresh(self, call: partial[JobLayers]) -> Callable[..., JobLayers]:
+        """What the thread runs for another draw of a call whose inputs have changed."""
+        return self._job(partial(call, seed=None))
+
+    def _inputs(self, call: partial[JobLayers]) -> list[Any]:
+        """What another draw of a call depends on."""
+        return list(call.keywords.values())
+
+    def _start_run(
+        self,
+        call: partial[JobLayers],
+        job: Callable[..., JobLayers],
+        shortcut: Callable[..., JobLayers] | None = None,
+    ) -> None:
+        """Start the job, or a `shortcut` that holds while the inputs are the last output's."""
+        inputs = self._inputs(call)
+
+        def work(progress: Progress) -> JobLayers:
+            self._read = fingerprint(inputs)
+            if shortcut and self._read == self._made_from:
+                return shortcut(progress=progress)
+            return job(progress=progress)
+
+        self._start(call, work)
+
     def _placing(self, output: JobLayers) -> Steps:
         return publishing(self._viewer, output)
 
@@ -242,7 +269,7 @@ class JobWidget(Panel):
         yield from self._placing(output)
         if self._should_reframe(output) and before != self._viewer.layers.extent.world.tolist():
             self._viewer.reset_view()
-        self._output = output
+        self._output, self._made_from = output, self._read
         seed = {} if output.seed is None else {"seed": output.seed}
         self.last_call = partial(self._running, **seed)
         self.redraw_button.enabled = self.copy_button.enabled = True

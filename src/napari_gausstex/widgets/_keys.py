@@ -3,7 +3,15 @@
 from collections.abc import Callable
 from typing import Any
 
-from napari.utils.key_bindings import coerce_keybinding
+from app_model.types import KeyBinding, KeyCode, KeyMod
+
+UNDO = KeyMod.CtrlCmd | KeyCode.KeyZ  # Cmd on macOS, and Ctrl elsewhere
+REDO = KeyMod.CtrlCmd | KeyMod.Shift | KeyCode.KeyZ
+
+
+def key_name(key: int) -> str:
+    """What a combination of keys is called on this platform."""
+    return KeyBinding.from_int(key).to_text()
 
 
 class Keys:
@@ -12,8 +20,8 @@ class Keys:
     An action that is a generator runs up to its ``yield`` at the press, and on at the release.
     """
 
-    def __init__(self, actions: dict[str, Callable[[Any], Any]]) -> None:
-        self._actions = {coerce_keybinding(key): action for key, action in actions.items()}
+    def __init__(self, actions: dict[str | int, Callable[[Any], Any]]) -> None:
+        self._actions = {KeyBinding.validate(key): action for key, action in actions.items()}
         self._keymap: dict[Any, Any] = {}
         self._displaced: dict[Any, Any] = {}
 

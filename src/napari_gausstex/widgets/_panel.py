@@ -6,7 +6,9 @@ from itertools import groupby
 
 from magicgui.widgets import CheckBox, Container, Label, PushButton, Widget
 from qtpy.QtCore import QEvent, QObject, QSize, Qt
-from qtpy.QtWidgets import QAbstractSpinBox, QComboBox, QLabel, QScrollArea, QSizePolicy, QWidget
+from qtpy.QtWidgets import QComboBox, QDoubleSpinBox, QLabel, QScrollArea, QSizePolicy, QWidget
+
+from ._controls import keep_every_key
 
 _LABEL_PADDING = 16  # room for napari's style sheet, which comes after docking
 _LEAST_HEIGHT = 110  # of the settings, and of the report
@@ -99,9 +101,11 @@ class _Settings(_Scroller):
             choice.setSizeAdjustPolicy(
                 QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
             )
-        for field in content.findChildren((QComboBox, QAbstractSpinBox)):
+        for field in content.findChildren((QComboBox, QDoubleSpinBox)):
             field.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
             field.installEventFilter(self)
+            if isinstance(field, QDoubleSpinBox):
+                keep_every_key(field)
 
     def sizeHint(self) -> QSize:  # noqa: N802
         return QSize(_WIDTH, self.widget().sizeHint().height() + 2 * self.frameWidth())
@@ -136,8 +140,9 @@ def _sections(inputs: Sequence[Widget]) -> Iterator[Widget]:
 def _align_labels(widgets: Sequence[Widget]) -> None:
     controls = [y for x in widgets for y in (x.controls if isinstance(x, Section) else [x])]
     labelled = [x for x in controls if not isinstance(x, CheckBox | PushButton)]
-    labels = [control.native.parent().findChild(QLabel) for control in labelled]
-    width = max(label.sizeHint().width() for label in labels)
+    # magicgui does not say where a label is. One that is not found stays as it is.
+    labels = [x for control in labelled if (x := control.native.parent().findChild(QLabel))]
+    width = max((label.sizeHint().width() for label in labels), default=0)
     for label in labels:
         label.setMinimumWidth(width + _LABEL_PADDING)
 

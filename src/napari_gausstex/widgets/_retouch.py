@@ -21,11 +21,15 @@ from napari_gausstex.layers.retouching.working import WorkingLayers
 from ._brush import Brush, see_through
 from ._choices import LayerChoice
 from ._controls import button
-from ._keys import Keys
+from ._keys import REDO, UNDO, Keys, key_name
 from ._runner import Runner
 from ._summary import fill_summary
 
 _READY = "Paint over a flaw: it is filled as you lift the mouse. Hold H to see the original."
+_OFF_GRID = (
+    "The mask no longer lies on the image's grid, so the stroke was not filled. Press Run to fill "
+    "it where it shows, or New mask to go on."
+)
 _ALWAYS = "result", "record"
 _BRUSH = 24  # pixels, at most, in a mask that is made for healing
 
@@ -59,12 +63,12 @@ class RetouchControls:
             tooltip="Fill each stroke as you lift the mouse. Hold H to see the original, and "
             "press N for a new draw of the last spot.",
         )
-        self.undo_button = button("Undo", "Take the last fill back (Ctrl+Z).", self.undo)
-        self.redo_button = button("Redo", "Put it back again (Ctrl+Shift+Z).", self.redo)
+        self.undo_button = button("Undo", f"Take the last fill back ({key_name(UNDO)}).", self.undo)
+        self.redo_button = button("Redo", f"Put it back again ({key_name(REDO)}).", self.redo)
         self.heal_box.changed.connect(self._toggle)
-        history: dict[str, Any] = {
-            "Control-Z": lambda _: self._undo_key(),
-            "Control-Shift-Z": lambda _: self._redo_key(),
+        history: dict[str | int, Any] = {
+            UNDO: lambda _: self._undo_key(),
+            REDO: lambda _: self._redo_key(),
         }
         # A Labels layer has these keys too, and comes before the viewer.
         self._mask_keys = Keys(history)
@@ -158,7 +162,7 @@ class RetouchControls:
             new = (x for x in history.roles if x in _ALWAYS or x not in working.names)
             yield from publishing(self._viewer, edit)
             yield from self._showing(working, new)
-            self._owner._say(fill_summary(edit))
+            self._owner._say(fill_summary(edit) + working.news())
 
         runner, self._preview = self._owner.runner, take
         call = partial(job, image=history.image, working=working.layers.get("result"))
@@ -166,6 +170,8 @@ class RetouchControls:
 
     def _on_stroke(self, stroke: Stroke) -> None:
         try:
+            if not self.brush.can_heal:
+                raise ValueError(_OFF_GRID)
             settings = self._owner._stroke_settings()
         except ValueError as error:
             self._owner._say(str(error))
@@ -204,10 +210,11 @@ class RetouchControls:
         history = working.history
         history.undo() if back else history.redo()
         working.refresh(history.roles)
+        working.catch_up(self._viewer)
         for _ in self._showing(working, _ALWAYS):
             pass
-        count = len(history.fills)
-        self._owner._say(f"{'Undone' if back else 'Redone'}. Fills in the result: {count}.")
+        done, count = "Undone" if back else "Redone", len(history.fills)
+        self._owner._say(f"{done}. Fills in the result: {count}.{working.news()}")
 
     def _undo_key(self) -> None:
         """Paint that came after the last fill goes first."""

@@ -201,7 +201,7 @@ def _mark_shapes(shapes: Shapes, rasterizer: Rasterizer) -> None:
         path = np.array(data, float)
         spans = np.ptp(path, axis=0) > 0
         # A shape may be drawn across any two axes; a straight line leaves the last ones to guess.
-        axes = sorted(np.argsort(spans, kind="stable")[-max(2, spans.sum()) :])
+        axes = sorted(np.argsort(spans, kind="stable")[-max(2, int(spans.sum())) :])
         if kind in ("line", "path"):
             rasterizer.trace(path)
         elif len(axes) > 2:

@@ -121,9 +121,8 @@ def _place(viewer: ViewerModel, new: Image) -> Image:
     if old is None:
         return viewer.add_layer(new)
     old.data = new.data
-    for key in (*placement(new), "contrast_limits_range", "contrast_limits", "colormap", "gamma"):
-        if not _same(getattr(old, key), value := getattr(new, key)):  # each change redraws
-            setattr(old, key, value)
+    look = ("contrast_limits_range", "contrast_limits", "colormap", "gamma")
+    assign(old, placement(new) | {key: getattr(new, key) for key in look})
     old.metadata.update(new.metadata)
     if new.visible and not old.visible:
         old.visible = True
@@ -131,7 +130,20 @@ def _place(viewer: ViewerModel, new: Image) -> Image:
     return old
 
 
+def assign(layer: Layer, values: dict[str, Any]) -> None:
+    """Set those of a layer's attributes that differ, for each change redraws."""
+    for key, value in values.items():
+        if not _same(getattr(layer, key), value):
+            setattr(layer, key, value)
+
+
+def altered(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
+    """Those of a layer's `new` attributes that differ from the `old`."""
+    return {key: value for key, value in new.items() if not _same(old[key], value)}
+
+
 def _same(old: Any, new: Any) -> bool:
-    if isinstance(old, Affine):
-        old, new = old.affine_matrix, new.affine_matrix
+    old, new = (x.affine_matrix if isinstance(x, Affine) else x for x in (old, new))
+    if old is new:
+        return True
     return bool(old == new) if isinstance(old, Colormap) else np.array_equal(old, new)

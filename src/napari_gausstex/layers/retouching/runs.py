@@ -61,6 +61,7 @@ def solve(
     preview: Preview | None = None,
 ) -> Edit:
     """Fill the request's marks in the working image; if `again`, as it was before the last fill."""
+    _ = history.arrays  # before the fill, so that a change meanwhile is noticed later
     image = _working_image(history, history.image.name, before_last=again)
     output = inpaint(image, request.marks, progress=progress, preview=preview, **request.settings)
     edit = Edit.of_run(history, request, output, again=again)

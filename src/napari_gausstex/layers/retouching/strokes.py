@@ -59,7 +59,7 @@ def outlined(mask: Shapes, image: Image) -> Stroke:
 
     def wipe() -> None:
         # napari loses the shape in hand if another goes, so this one then stays.
-        if not mask._is_creating:
+        if not getattr(mask, "_is_creating", True):  # private; it has no public counterpart
             mask.remove([n for n, x in enumerate(mask.data) if np.array_equal(x, corners)][:1])
 
     return Stroke(marks, wipe)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import deepcopy
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -10,7 +11,7 @@ from napari.components import LayerList, ViewerModel
 from napari.layers import Image, Labels, Layer
 
 from napari_gausstex.layers.grid import as_data, pixels, placement
-from napari_gausstex.layers.outputs.publish import METADATA_KEY, Steps, publish
+from napari_gausstex.layers.outputs.publish import METADATA_KEY, Steps, altered, assign, publish
 from napari_gausstex.layers.outputs.results import UNCERTAINTY, LayerTemplate, part_look
 from napari_gausstex.layers.retouching.edits import Edit
 from napari_gausstex.layers.retouching.history import History
@@ -23,11 +24,12 @@ class WorkingLayers:
     """A `History` and the layers that show its arrays, by role."""
 
     def __init__(self, image: Image) -> None:
-        self.history, self._source = History(image), image.data
+        self.history = History(image)
         self.layers: dict[str, Layer] = {}
         self.names: dict[str, str] = {}  # of each role that ever had a layer
         self._kept: Layer | None = None  # a result that was renamed, until there is a new one
-        self._template = LayerTemplate.of(image, placement(image))
+        self._template = LayerTemplate.of(image, placement(image))  # as last followed
+        self._lost = 0  # fills that a change of the image took back, and the user is yet to hear of
 
     @classmethod
     def find(cls, viewer: ViewerModel, layer: Layer | None) -> "WorkingLayers | None":
@@ -43,12 +45,40 @@ class WorkingLayers:
 
     @classmethod
     def of(cls, viewer: ViewerModel, image: Image) -> "WorkingLayers":
-        """The same, begun if there are none."""
+        """The same, begun if there are none, and up to date with the image."""
         working = cls.find(viewer, image)
         if working is None or not working.names:  # the image may have changed since
             kept = _in_viewer[viewer.layers]
             kept[:] = [*(x for x in kept if x is not working), working := cls(image)]
+        working.catch_up(viewer)
         return working
+
+    def catch_up(self, viewer: ViewerModel) -> None:
+        """Follow the image's pixels, place and look. Call it before a job, and not during one."""
+        history, old = self.history, self._template
+        self._template = new = LayerTemplate.of(history.image, placement(history.image))
+        moved, look = altered(old.placement, new.placement), altered(old.look, new.look)
+        for role, layer in self.layers.items():
+            assign(layer, moved)
+            if role in ("result", "kriging"):
+                assign(layer, deepcopy(look))
+                layer.metadata.update(new.metadata)
+        before = history.arrays["result"] if history.is_retouched else None
+        if (lost := history.catch_up()) is None:
+            return
+        self._lost += lost
+        self.refresh(history.roles)
+        if lost and before:  # no run repeats retouching
+            earlier = new.layer("earlier result", as_data(before), {"retouched": True}, **new.look)
+            earlier.visible, selected = False, list(viewer.layers.selection)
+            viewer.layers.insert(0, earlier)
+            viewer.layers.selection = selected
+
+    def news(self) -> str:
+        """A paragraph on the fills that were taken back since it was last asked for, if any."""
+        lost, self._lost = self._lost, 0
+        text = f"\n\nFills taken back because the image has changed at them: {lost}."
+        return text if lost else ""
 
     def reveal(self) -> Layer:
         """The result layer, made visible."""
@@ -113,7 +143,7 @@ class WorkingLayers:
 
     def _new_layer(self, role: str) -> Layer:
         image, data = self.history.image, self._data(role)
-        self._template = template = LayerTemplate.of(image, placement(image))
+        template = LayerTemplate.of(image, placement(image))
         if role == "record":
             return template.record_layer(data)
         look = part_look(role, self._peak(role), template)
@@ -151,11 +181,12 @@ class WorkingLayers:
         return pixels(layer) is self.history.arrays[role][0]
 
     def _is_current(self, viewer: ViewerModel) -> bool:
-        """Whether the result is still there, and the image is still the one that it was made of."""
-        image = self.history.image
+        """Whether the result is still there, and the image is one that it can follow."""
+        if not self.history.suits_image:
+            return False
         if "result" in self.layers:
-            return self._shows(viewer, "result") and image.data is self._source
-        return (self._kept or image) in viewer.layers and image.data is self._source
+            return self._shows(viewer, "result")
+        return (self._kept or self.history.image) in viewer.layers
 
     def _let_go(self, viewer: ViewerModel) -> None:
         """Forget the layers that went or were taken over. One that was renamed stays as it is."""
