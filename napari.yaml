@@ -57,6 +57,12 @@ contributions:
         "*.fits", "*.fit", "*.fts", "*.fz", "*.fits.gz", "*.fit.gz", "*.fts.gz",
         "*.mrc", "*.mrcs", "*.st", "*.ali", "*.rec", "*.map",
         "*.mrc.gz", "*.mrcs.gz", "*.st.gz", "*.ali.gz", "*.rec.gz", "*.map.gz",
+        "*.fits.bz2", "*.fit.bz2", "*.fts.bz2",
+        "*.mrc.bz2", "*.mrcs.bz2", "*.st.bz2", "*.ali.bz2", "*.rec.bz2", "*.map.bz2",
+        "*.fits.xz", "*.fit.xz", "*.fts.xz",
+        "*.mrc.xz", "*.mrcs.xz", "*.st.xz", "*.ali.xz", "*.rec.xz", "*.map.xz",
+        "*.fits.zip", "*.fit.zip", "*.fts.zip",
+        "*.mrc.zip", "*.mrcs.zip", "*.st.zip", "*.ali.zip", "*.rec.zip", "*.map.zip",
         "*.ome.tif", "*.ome.tiff", "*.ome.btf",
         "*.zarr",
       ]
@@ -72,6 +78,12 @@ contributions:
         ".fits", ".fit", ".fts", ".fz", ".fits.gz", ".fit.gz", ".fts.gz",
         ".mrc", ".mrcs", ".st", ".ali", ".rec", ".map",
         ".mrc.gz", ".mrcs.gz", ".st.gz", ".ali.gz", ".rec.gz", ".map.gz",
+        ".fits.bz2", ".fit.bz2", ".fts.bz2",
+        ".mrc.bz2", ".mrcs.bz2", ".st.bz2", ".ali.bz2", ".rec.bz2", ".map.bz2",
+        ".fits.xz", ".fit.xz", ".fts.xz",
+        ".mrc.xz", ".mrcs.xz", ".st.xz", ".ali.xz", ".rec.xz", ".map.xz",
+        ".fits.zip", ".fit.zip", ".fts.zip",
+        ".mrc.zip", ".mrcs.zip", ".st.zip", ".ali.zip", ".rec.zip", ".map.zip",
         ".zarr",
       ]
   widgets:

@@ -58,11 +58,11 @@ def test_a_spacing_that_mrc_cannot_hold_is_named(tmp_path, unit):
     assert not read(path).steps
 
 
-@pytest.mark.parametrize("target", ["mrc", "fits"])
+@pytest.mark.parametrize("target", ["mrc", "fits", "ome.tif", "ome.zarr"])
 @pytest.mark.parametrize(("source", "dpi"), [("png", 72), ("jpg", 300), ("tif", 1200), ("bmp", 96)])
 def test_a_print_resolution_is_no_voxel_size(tmp_path, source, dpi, target):
     picture = enlarged(saved(tmp_path / f"a.{source}", dpi), 3)
-    assert "Left out" in told(path := tmp_path / f"b.{target}", picture)
+    assert "print resolution" in told(path := tmp_path / f"b.{target}", picture)
     assert not any(step.unit for step in read(path).steps.values())
     for kept in ("c.png", "c.tif"):
         with Image.open(write(tmp_path / kept, picture)) as image:
@@ -82,3 +82,7 @@ def test_dots_a_centimetre_may_be_either(tmp_path, dots, voxel):
 def test_a_microscopes_pixel_size_is_one(tmp_path, source, microns):
     assert not told(tmp_path / "b.mrc", read(saved(tmp_path / f"a.{source}", 25_400 / microns)))
     assert read(tmp_path / "b.mrc").steps["X"].size == pytest.approx(microns * 1e4, rel=1e-4)
+
+
+def test_a_unit_that_ome_lacks_is_named(tmp_path):
+    assert "the unit kpc" in told(tmp_path / "a.ome.tif", spaced(2, "kpc"))

@@ -13,7 +13,7 @@ from napari_gausstex.files import formats
 from napari_gausstex.files.blocks import as_blocks
 from napari_gausstex.files.faults import blaming
 from napari_gausstex.files.masks import read_marks
-from napari_gausstex.files.palettes import coloured, without_clear_entries
+from napari_gausstex.files.palettes import coloured, has_classes, without_clear_entries
 from napari_gausstex.files.picture import Picture, plain_axes
 
 from ._batch import MOST_IN_MEMORY
@@ -55,7 +55,7 @@ def image(
     """An image, with what the options say in place of what its file says."""
     stored = formats.read(path)
     if categorical is None:
-        categorical = stored.palette is not None
+        categorical = has_classes(stored)
     if channel_axis == "none" and stored.guessed:
         stored = replace(stored, axes=plain_axes(len(stored.axes)))
     elif channel_axis.removeprefix("-").isdecimal():

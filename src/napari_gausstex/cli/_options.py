@@ -44,7 +44,8 @@ Categorical = Annotated[
     bool | None,
     Option(
         "--categorical/--no-categorical",
-        help="The values are classes, and none is made up. By default, if the file has a palette.",
+        help="The values are classes, and none is made up. By default, if the file has a palette "
+        "that is no grey ramp.",
     ),
 ]
 ChannelAxis = Annotated[

@@ -10,6 +10,7 @@ from napari_gausstex.files import formats, sidecars
 from napari_gausstex.files.faults import FileError, SeveralImagesError
 from napari_gausstex.files.palettes import coloured
 from napari_gausstex.files.picture import Extra, Picture, Tie
+from napari_gausstex.files.printing import is_for_print
 
 _MOST_NAMED = 12
 _REMEDY = "Write to another name."
@@ -22,7 +23,8 @@ def fitted(picture: Picture, path: Path, form: formats.Format) -> Picture:
     held = {*form.module.holds(path, picture), *sidecars.holds(path, picture)}
     picture = _with_missing_pixels_held(picture, held)
     if picture.steps and "steps" not in held:
-        picture = replace(picture, steps={}).losing("the pixel size")
+        lost = "the print resolution" if is_for_print(picture) else "the pixel size"
+        picture = replace(picture, steps={}).losing(lost)
     if picture.calibration and "calibration" not in held:
         picture = replace(picture, calibration=None).losing("the values' scale, offset and unit")
     prepared: Picture = form.module.prepare(path, picture.without(lambda e: e.kind not in held))

@@ -47,7 +47,7 @@ def opener(path: Path) -> Any:
 
 def compress(path: Path) -> None:
     """Compress a draft where it is, if its ending asks for that."""
-    if (ending := path.suffix.lower()) in _METHODS and ending != ".gz":  # `save` does the gzip.
+    if (ending := path.suffix.lower()) in _METHODS:
         plain = path.rename(path.parent.with_name("plain"))
         with plain.open("rb") as source, _METHODS[ending][1](path, "wb") as target:
             shutil.copyfileobj(source, target)

@@ -1,6 +1,5 @@
 """Write several images in one pass over the work, each whole or not at all."""
 
-import gzip
 import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -89,8 +88,6 @@ def save(drafts: Sequence[Draft], pictures: Sequence[Picture]) -> None:
         with blaming("write", draft.path):
             draft.form.module.write(draft.scratch, picture)
             sidecars.write(draft.scratch, picture)
-            if draft.scratch.suffix.lower() == ".gz":
-                _gzip(draft.scratch)
 
 
 def _receiver(draft: Draft, picture: Picture, name: str) -> Any:
@@ -103,12 +100,6 @@ def _receiver(draft: Draft, picture: Picture, name: str) -> Any:
     with raw.path.open("wb") as file:
         file.truncate(raw.end)
     return raw
-
-
-def _gzip(path: Path) -> None:
-    plain = path.rename(path.parent.with_name("plain"))
-    with plain.open("rb") as source, gzip.GzipFile(path, "wb", 6, mtime=0) as target:
-        shutil.copyfileobj(source, target)
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from tifffile import TiffWriter
 
 from napari_gausstex.engine.report import warn
 from napari_gausstex.files.picture import Picture
+from napari_gausstex.files.printing import is_for_print
 from napari_gausstex.files.tiff import colours, geo, imagej, ome, pages, tags
 from napari_gausstex.files.tiff.tags import storage
 from napari_gausstex.files.units import Step
@@ -40,6 +41,8 @@ def holds(path: Path, picture: Picture) -> set[str]:
     picture = _arranged(path, picture)
     form, palette = _form(path, picture), picture.palette
     held = _HELD | _HELD_BY[form]
+    if form == "ome" and is_for_print(picture):
+        held -= {"steps"}
     if form == "ome" and ome.is_described(picture):
         held |= {"ome", "ome-rois"}
     if form == storage(picture).form and (form != "ome" or "ome" in held):
@@ -61,6 +64,9 @@ def prepare(path: Path, picture: Picture) -> Picture:
         lost = f"the no-data value {picture.nodata:g}, which {dtype.name} cannot have"
         picture = replace(picture, nodata=None).losing(lost)
     for axis, step in picture.steps.items():
+        wordless = axis in "XYZ" and step.unit and not step.to("meter")
+        if form == "ome" and wordless and not ome.is_described(picture):
+            picture = picture.losing(f"the unit {step.unit}")
         if not _holds_step(form, axis, step, picture):
             steps = {other: kept for other, kept in picture.steps.items() if other != axis}
             picture = replace(picture, steps=steps).losing(f"the spacing in {axis}")

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_gausstex.files.picture import Extra, Picture, Tie
+from napari_gausstex.files.printing import is_for_print
 from napari_gausstex.files.zarrs import ngff, ranges, stores, values
 from napari_gausstex.files.zarrs.coordinates import can_follow
 from napari_gausstex.files.zarrs.reading import Source
@@ -34,7 +35,8 @@ def holds(_path: Path, picture: Picture) -> set[str]:
     """What the store can carry."""
     kinds = ("zarr", "zarr-attribute", "zarr-member", "zarr-position", "zarr-pyramid")
     invalid = ["invalid"] * bool(_valid_range(picture))
-    return {"steps", "nodata", "calibration", "zarr-labels", *invalid, *kinds}
+    steps = ["steps"] * (not is_for_print(picture))
+    return {*steps, "nodata", "calibration", "zarr-labels", *invalid, *kinds}
 
 
 def _is_range(extra: Extra) -> bool:

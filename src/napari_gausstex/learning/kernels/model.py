@@ -60,7 +60,7 @@ def _rooted(example: Example, fits: Sequence[Average]) -> Model:
     tables = np.array([fit.table(lags, lags) for fit in fits])
     alive = abs(tables).max(0) > 1e-3
     alive[_RADIUS - 1, _RADIUS - 1] = True
-    spans = (abs(lags[alive.any(1 - axis)]).max() for axis in (0, 1))
+    spans = (int(abs(lags[alive.any(1 - axis)]).max()) for axis in (0, 1))
     torus = fourier.fast_shape((min(3 * span + 32, 2 * _RADIUS) for span in spans), 2)
     inner = tuple(slice(_RADIUS - n // 2, _RADIUS - 1 + n // 2) for n in torus)
     gain = np.zeros((len(fits), len(fits), *fourier.laplacian_gain(torus).shape))
