@@ -3,12 +3,10 @@ site_description: Fill, enlarge and synthesise textures by Gaussian simulation
 strict: true
 exclude_docs: "*.py"
 validation:
-  omitted_files: warn
   anchors: warn
   unrecognized_links: warn
 
 theme:
-  name: material
   font: false
   features: [content.code.copy, navigation.sections]
 
@@ -25,8 +23,7 @@ nav:
       - inspecting.md
   - Using it:
       - models.md
-      - open-and-save.md
-      - scripting.md
+      - files.md
       - command-line.md
       - large-images.md
   - Reference:
