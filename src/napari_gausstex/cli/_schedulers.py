@@ -8,7 +8,7 @@ from typing import Any
 
 import dask.config
 import dask.local
-from dask.core import flatten
+from dask.core import flatten, get_dependencies
 
 from napari_gausstex._progress import Progress, tracking
 from napari_gausstex.numerics.threads import Pool, cores
@@ -56,8 +56,8 @@ def _on_cluster(client: Any, progress: Progress, graph: Any, keys: Any, **_: Any
     from distributed import KilledWorker, as_completed
 
     # The last tasks only gather the blocks, so it is the blocks that tell the progress.
-    tasks = graph.__dask_graph__()
-    blocks = [block for key in flatten([keys]) for block in tasks[key].dependencies]
+    tasks = graph.__dask_graph__() if hasattr(graph, "__dask_graph__") else graph  # or a dict
+    blocks = [block for key in flatten([keys]) for block in get_dependencies(tasks, key)]
     nested, steps = client.get(tasks, [keys, blocks], sync=False)
     futures = [*steps, *flatten([nested])]
     try:

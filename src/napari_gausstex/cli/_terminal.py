@@ -6,7 +6,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from functools import cache, partial
 from typing import Any
 
@@ -90,9 +90,9 @@ def watching(name: object) -> Iterator[Callable[[int, int], None]]:
         TimeElapsedColumn(),
         console=Console(stderr=True),
         transient=True,
-        disable=not sys.stderr.isatty(),
     )
-    with saying(name), bar:
+    # Never started off a terminal, where older versions of rich end it with a blank line.
+    with saying(name), bar if sys.stderr.isatty() else nullcontext():
         task = bar.add_task(str(name), total=None)
         # Never quite full, for another stage may follow, and a full bar stops its clock.
         yield lambda done, total: bar.update(task, completed=0.999 * done, total=total)
