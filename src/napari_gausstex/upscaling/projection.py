@@ -45,7 +45,7 @@ class Projection:
         lens = self.observation
         where, clipped = lens.where, start.clip(low, high)
         misfit = (lens.measure(clipped) - coarse)[where]
-        if not where.any() or (unit := abs(misfit).max()) <= tolerance:
+        if not where.any() or abs(misfit).max() <= tolerance:
             return clipped
         # Multipliers in these units all have about the same effect.
         assert lens.blur is not None
