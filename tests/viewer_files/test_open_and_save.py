@@ -365,3 +365,14 @@ def test_the_bricks_are_filled_with_patches():
     (image, *_), (mask, *_) = _samples.bricks()
     (method,) = gt.inpaint(image, mask, seed=1).report.methods
     assert method.startswith("patches")
+
+
+@pytest.mark.parametrize("name", ["a.png", "a.jpg", "a.tif"])
+@pytest.mark.parametrize(("dots", "millimetres"), [(72, None), (300, None), (2540, 0.01)])
+def test_only_a_real_pixel_size_becomes_the_scale(tmp_path, name, dots, millimetres):
+    Photo.fromarray(grain(dtype="uint8")).save(tmp_path / name, dpi=(dots, dots))
+    (layer,) = commands.open_image(tmp_path / name)
+    if millimetres:
+        assert (layer.scale[-1] * layer.units[-1]).m_as("mm") == pytest.approx(millimetres)
+    else:
+        assert (*layer.scale, str(layer.units[-1])) == (1, 1, "pixel")

@@ -9,6 +9,7 @@ import numpy as np
 import pint
 
 from napari_gausstex.files.picture import Extra, Picture
+from napari_gausstex.files.printing import is_for_print
 from napari_gausstex.files.units import Step
 from napari_gausstex.inputs.doubts import warn
 from napari_gausstex.viewer_files.showing import is_rgb
@@ -20,9 +21,9 @@ _SPELLINGS = {"arcsec": "arcsecond", "arcmin": "arcminute", "pixels": "pixel", "
 def placement(picture: Picture) -> dict[str, list[Any]]:
     """The keywords that place the layer of a picture, whose axes are in a layer's order."""
     axes = picture.axes[: -1 if is_rgb(picture) else None]
-    steps, position = dict(picture.steps), picture.extra("zarr-position", {})
+    steps = {} if is_for_print(picture) else dict(picture.steps)
+    position = picture.extra("zarr-position", {})
     if picture.extras("tiff-storage"):
-        steps = {axis: step for axis, step in steps.items() if step.unit != "inch"}  # for print
         steps |= _files("tiff.geo").steps(picture)
     if picture.extras("fits-header"):
         steps |= _files("fits.reading").matrix_steps(picture.extra("fits-header"))
