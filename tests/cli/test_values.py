@@ -1,6 +1,11 @@
+from pathlib import Path
+
+import mrcfile
 import numpy as np
 import pytest
+import rasterio
 import tifffile
+import zarr
 from PIL import Image
 from scipy import ndimage
 from typer.testing import CliRunner
@@ -70,3 +75,30 @@ def test_colours_under_a_files_alpha_do_not_reach_a_fill(run):
         assert run(f"inpaint in.png hole.npy -o {hidden}.npy").exit_code == 0
         fills.append(np.load(f"{hidden}.npy")[26:])
     assert np.array_equal(*fills)
+
+
+def saturated(name, most):
+    """Write a file that allows 0 to `most`, and reaches it often."""
+    rough = np.random.default_rng(0).normal(size=FIELD.shape)
+    pixels = (most * (0.9 + 0.2 * rough)).clip(0, most).astype("u2")
+    if name == "a.tif":
+        with rasterio.open(name, "w", "GTiff", 64, 64, 1, dtype="uint16", nbits=12) as file:
+            file.write(pixels, 1)
+    elif name == "a.zarr":
+        zarr.create_array(name, data=pixels, attributes={"valid_range": [0, most]})
+    else:
+        mrcfile.write(name, pixels)
+        header = bytearray(Path(name).read_bytes()[:1024])
+        header[12:16] = np.int32(101).tobytes()
+        packed = (pixels[:, ::2] + 16 * pixels[:, 1::2]).astype("u1")
+        Path(name).write_bytes(header + packed.tobytes())
+
+
+@pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
+@pytest.mark.parametrize("job", [f"{JOBS[0]} --method gaussian", JOBS[1]])
+@pytest.mark.parametrize(("name", "most"), [("a.tif", 4095), ("a.mrc", 15), ("a.zarr", 1000)])
+def test_a_file_gives_the_bounds_unless_the_user_does(run, job, name, most):
+    saturated(name, most)
+    assert run(f"{job} {name} -o own.npy").exit_code == 0
+    assert run(f"{job} {name} -o wide.npy --bounds 0 inf").exit_code == 0
+    assert np.load("own.npy").max() == most < np.load("wide.npy").max()

@@ -140,7 +140,7 @@ def test_orientation(tmp_path, orientation):
             )
 
 
-@pytest.mark.parametrize("name", ["P.png", "P.tif", "P.gif", "CMYK.tif", "CMYK.jpg", "YCbCr.tif"])
+@pytest.mark.parametrize("name", ["P.png", "P.tif", "P.gif", "CMYK.tif", "CMYK.jpg"])
 def test_palettes_and_inks_become_colours(tmp_path, name):
     Image.fromarray(noise((9, 8, 3))).convert(name[:-4]).save(tmp_path / name)
     with Image.open(tmp_path / name) as image:

@@ -323,9 +323,9 @@ def test_white_stays_zero(dtype):
 
 @pytest.mark.parametrize("mode", ["CMYK", "YCbCr"])
 def test_a_converted_colour_space_is_named(mode):
-    Image.fromarray(noise((8, 9, 3))).convert(mode).save(A)
+    (old := Image.fromarray(noise((8, 9, 3))).convert(mode)).save(A)
     assert_named(mode.upper())
-    with Image.open(A) as old, Image.open(B) as new:
+    with Image.open(B) as new:
         same(new, old.convert("RGB"))
 
 

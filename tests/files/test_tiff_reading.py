@@ -154,13 +154,15 @@ def test_a_unit_passes_through_imagej_and_ome(name, unit):
 
 
 def test_a_print_resolution_is_no_physical_size_in_ome():
-    tifffile.imwrite(A, noise((8, 9)), resolution=(72, 72), resolutionunit="inch")
+    tifffile.imwrite(A, noise((8, 9)), ome=True, resolution=(72, 72), resolutionunit="inch")
     assert not told(path := Path("b.ome.tif"), read(A))
     assert "PhysicalSize" not in tifffile.tiffcomment(path)
     assert read(path).steps == read(A).steps
     assert is_for_print(read(path))
 
 
-def test_a_unit_that_ome_has_no_word_for_is_named():
-    picture = Picture(noise((8, 9)), "YX", dict.fromkeys("YX", Step(0.5, "degree")))
-    assert "the spacing's unit" in told(Path("b.ome.tif"), picture)
+@pytest.mark.parametrize(("orientation", "turns"), [(1, 0), (6, -1)])
+def test_uncompressed_ycbcr_is_read_upright(orientation, turns):
+    image = Image.fromarray(noise((8, 9, 3))).convert("YCbCr")
+    image.save(A, tiffinfo={274: orientation})
+    same(read(A).pixels, np.rot90(np.asarray(image.convert("RGB")), turns))

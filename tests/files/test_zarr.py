@@ -401,3 +401,20 @@ def test_the_stale_levels_of_another_kind_of_pyramid_are_told_of(run, listing):
     assert "other levels" in run("inpaint a.zarr[0.sst] hole.npy -o b.zarr").stderr
     assert "other levels" in run("inpaint a.zarr/0/sst hole.npy -o a.zarr/0/sst --overwrite").stderr
     assert "the attribute multiscales" in told(Path("c.zarr"), enlarged(Path("a.zarr[0.sst]")))
+
+
+@pytest.mark.parametrize("names", [["phase"], ["phase", "angle"]])
+def test_axes_of_unknown_type_keep_their_place_or_are_named(tmp_path, names):
+    pixels = np.ones((2,) * len(names) + (8, 10), "u1")
+    group = ngff(tmp_path / "a.ome.zarr", pixels, leading=[{"name": name} for name in names])
+    (image,) = group.attrs["multiscales"]
+    shift = [5.0, 7.0][: len(names)]
+    image["coordinateTransformations"] = [{"type": "translation", "translation": [*shift, 0, 0]}]
+    group.attrs["multiscales"] = [image]
+    picture = read(tmp_path / "a.ome.zarr")
+    assert "spacing" not in told(tmp_path / "b.ome.zarr", picture.enlarged(2))
+    for level in zarr.open(tmp_path / "b.ome.zarr").attrs["multiscales"][0]["datasets"]:
+        scale, translation = level["coordinateTransformations"]
+        assert scale["scale"][:-2] == [2] * len(names)
+        assert translation["translation"][:-2] == shift
+    assert "the spacing of the axis phase" in told(tmp_path / "b.tif", picture)

@@ -160,7 +160,7 @@ def inpaint(
                 adapt=adapt,
                 by_label=by_label,
                 histogram=histogram,
-                bounds=bounds,
+                bounds=bounds or image.bounds(),
                 categorical=image.categorical,
                 nodata=picture.nodata,
                 missing=missing,

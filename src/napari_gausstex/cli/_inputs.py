@@ -41,6 +41,14 @@ class Image:
         picture = without_clear_entries(self.picture)
         return _masked(picture, lazy=lazy, nodata=picture.nodata is not None)
 
+    def bounds(self) -> tuple[float, float] | None:
+        """The values that the file allows, if its type has more and they are measurements."""
+        return (
+            None
+            if self.categorical or self.stored.palette is not None
+            else self.stored.extra("range")
+        )
+
     def restored(self, output: Picture) -> Picture:
         """A job's output with its axes in the file's order."""
         return output.transposed(np.argsort(self.order).tolist())

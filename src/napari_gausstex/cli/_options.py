@@ -38,7 +38,11 @@ Nodata = Annotated[
 ]
 Bounds = Annotated[
     tuple[float, float] | None,
-    Option(metavar="LOW HIGH", help="The values that new pixels may take; inf leaves an end open."),
+    Option(
+        metavar="LOW HIGH",
+        help="The values that new pixels may take; inf leaves an end open. By default, inpaint and "
+        "upscale keep to the file's own range, such as 0 to 4095 for 12 bits.",
+    ),
 ]
 Categorical = Annotated[
     bool | None,

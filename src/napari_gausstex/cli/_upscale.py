@@ -86,7 +86,7 @@ def upscale(
                 width=width,
                 noise=noise,
                 periodic=periodic,
-                bounds=bounds,
+                bounds=bounds or image.bounds(),
                 categorical=image.categorical,
                 nodata=enlarged.nodata,
                 variant=variant,

@@ -66,7 +66,8 @@ def read(path: Path, member: str | None = None) -> Picture:
     }
     axes = "QZYX"[-len(shape) :]
     pixels = lazy(_Nibbles(stored, shape) if header.mode == _FOUR_BITS else stored, path, axes)
-    return Picture(pixels, axes, steps, None, (*_remainder(file, header, end),))
+    picture = Picture(pixels, axes, steps, None, (*_remainder(file, header, end),))
+    return picture.within(0, 15) if header.mode == _FOUR_BITS else picture
 
 
 def _read_header(file: Unpacked) -> Any:

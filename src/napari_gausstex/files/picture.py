@@ -88,6 +88,10 @@ class Picture:
         """With more in the remainder."""
         return replace(self, remainder=self.remainder + extras)
 
+    def within(self, low: float, high: float) -> "Picture":
+        """With a note that the file allows only these values, though their type has more."""
+        return self.adding(Extra("range", "the range of values", (low, high), Tie.STORAGE))
+
     def lacking(self, missing: Any) -> "Picture":
         """With more pixels invalid."""
         missing = np.broadcast_to(missing, self.pixels.shape)

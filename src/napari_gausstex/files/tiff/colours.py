@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageOps
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from napari_gausstex._types import Array
@@ -15,7 +15,7 @@ from napari_gausstex.files.tiff.tags import COLORMAP, Storage, Tag, storage
 JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
 _GREY = (PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.MINISBLACK)
 _WRITTEN = (*_GREY, PHOTOMETRIC.RGB, PHOTOMETRIC.PALETTE, PHOTOMETRIC.SEPARATED)
-_INKSET = 332
+_INKSET, _ORIENTATION = 332, 274
 
 
 def needs_pillow(page: Any) -> bool:
@@ -32,8 +32,19 @@ def by_pillow(path: Path, pages: list[Any]) -> Array:
         frames = []
         for page in pages:
             image.seek(page.index)
-            frames.append(np.asarray(image.convert("RGB")))
+            key = page.keyframe
+            raw = key.photometric == PHOTOMETRIC.YCBCR and key.compression == COMPRESSION.NONE
+            frame = _raw_ycbcr(page.aspage()) if raw and image.mode != "L" else image
+            frames.append(np.asarray(frame.convert("RGB")))
     return np.stack(frames) if len(frames) > 1 else frames[0]
+
+
+def _raw_ycbcr(page: Any) -> Any:
+    """Before version 13, Pillow takes four bytes for each of these pixels."""
+    samples = np.moveaxis(page.asarray(), page.axes.index("S"), -1)
+    image = Image.frombytes("YCbCr", samples.shape[1::-1], samples.tobytes())
+    image.getexif()[_ORIENTATION] = int(page.tags.valueof(_ORIENTATION, 1))
+    return ImageOps.exif_transpose(image)
 
 
 def read(picture: Picture, page: Any) -> Picture:
@@ -53,6 +64,9 @@ def read(picture: Picture, page: Any) -> Picture:
     if not indexed and bits not in (1, 8 * dtype.itemsize):
         name = f"the depth of {bits} bits (values are {dtype.name}, and may use all its range)"
         extras.append(Extra("", name, tie=Tie.VALUES))
+        # Samples of unequal depths, as in 5-6-5, are read stretched over their type.
+        if dtype.kind == "u" and np.ndim(page.bitspersample) == 0 and not needs_pillow(page):
+            picture = picture.within(0, 2**bits - 1)
     if needs_pillow(page) or kind not in _WRITTEN:
         extras.append(Extra("", f"the colour space {getattr(page.photometric, 'name', kind)}"))
     alpha = any(page.extrasamples[-1:])

@@ -41,10 +41,10 @@ def holds(path: Path, picture: Picture) -> set[str]:
     picture = _arranged(path, picture)
     form, palette = _form(path, picture), picture.palette
     held = _HELD | _HELD_BY[form]
-    if form == "ome" and is_for_print(picture):
-        held -= {"steps"}
     if form == "ome" and ome.is_described(picture):
         held |= {"ome", "ome-rois"}
+    elif form == "ome" and is_for_print(picture):
+        held -= {"steps"}
     if form == storage(picture).form and (form != "ome" or "ome" in held):
         held |= {"tiff-image"}
     if form == "plain" and palette is not None and (palette[:, 3:] == 255).all():
@@ -64,14 +64,12 @@ def prepare(path: Path, picture: Picture) -> Picture:
         lost = f"the no-data value {picture.nodata:g}, which {dtype.name} cannot have"
         picture = replace(picture, nodata=None).losing(lost)
     for axis, step in picture.steps.items():
-        wordless = axis in "XYZ" and step.unit and not step.to("meter")
-        if form == "ome" and wordless and not ome.is_described(picture):
-            picture = picture.losing(f"the unit {step.unit}")
         if not _holds_step(form, axis, step, picture):
             steps = {other: kept for other, kept in picture.steps.items() if other != axis}
             picture = replace(picture, steps=steps).losing(f"the spacing in {axis}")
         elif form == "ome" and axis != "T" and step.unit and not step.to("meter"):
-            picture = picture if ome.is_described(picture) else picture.losing("the spacing's unit")
+            lost = f"the unit {step.unit}"
+            picture = picture if ome.is_described(picture) else picture.losing(lost)
     # ImageJ needs its planes end to end, which leaves no room for tags between them.
     count = 0 if form == "imagej" else pages.count(picture)
     return picture.without(

@@ -89,8 +89,14 @@ def resized(pyramid: Any, old: dict[str, Shape], picture: Picture) -> tuple[Any,
     sizes = np.array([step.size for step in steps], float)
     in_plane = np.array([axis in "YX" for axis in picture.axes])
     position = picture.extra("zarr-position", {})
+    centre = np.array([position.get(axis, 0) for axis in picture.axes], float)
+    if old:  # A picture has no step for an unknown axis, and one position for them all.
+        scale, shift = placement(pyramid, 0, len(sizes))
+        unknown = np.array([axis == "Q" for axis in picture.axes])
+        sizes = np.where(unknown, scale, sizes)
+        centre = np.where(unknown & (unknown.sum() > 1), shift, centre)
     # A translation places the first pixel's centre, and the image's corner must stay put.
-    corner = [position.get(a, 0) for a in picture.axes] - sizes * picture.zoom**in_plane / 2
+    corner = centre - sizes * picture.zoom**in_plane / 2
     datasets, shapes = [], {}
     named = dict(zip(old or ["0"], [1, *ratios(pyramid, old)], strict=True))
     for name, shape, ratio in _levels(named, picture, in_plane):

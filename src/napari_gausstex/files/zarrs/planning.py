@@ -36,7 +36,7 @@ def holds(_path: Path, picture: Picture) -> set[str]:
     kinds = ("zarr", "zarr-attribute", "zarr-member", "zarr-position", "zarr-pyramid")
     invalid = ["invalid"] * bool(_valid_range(picture))
     steps = ["steps"] * (not is_for_print(picture))
-    return {*steps, "nodata", "calibration", "zarr-labels", *invalid, *kinds}
+    return {*steps, "nodata", "calibration", "zarr-labels", "zarr-spacing", *invalid, *kinds}
 
 
 def _is_range(extra: Extra) -> bool:
@@ -66,6 +66,8 @@ def prepare(path: Path, picture: Picture) -> Picture:
     same_axes = source is not None and _has_axes_of(source, picture)
     if ome and not same_axes:
         picture = _in_ome_order(picture)
+    if not (ome and same_axes):
+        picture = picture.without(lambda extra: extra.kind == "zarr-spacing")
     if not ome:
         picture = picture.without(lambda extra: extra.kind == "zarr-position")
     if read and not source:  # A plain array becomes a level, and leaves its group behind.

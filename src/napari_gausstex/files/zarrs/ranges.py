@@ -43,6 +43,15 @@ def limits(attributes: Mapping[str, Any], dtype: np.dtype[Any]) -> Limits | None
     return None if inner == (least, most) else inner
 
 
+def as_bounds(valid: Limits, dtype: np.dtype[Any]) -> Limits | None:
+    """For a job. Not if open below, since bounds replace the floor that it learns from the data."""
+    whole: Any = (np.finfo if dtype.kind == "f" else np.iinfo)(dtype)
+    low, high = valid
+    if low >= high or (low < 0 and low == whole.min):
+        return None
+    return low, np.inf if high == whole.max else high
+
+
 def _numbers(value: Any) -> list[Any]:
     if isinstance(value, str):  # as GDAL writes them
         words = re.findall(r"[^\s,{}\[\]]+", value)

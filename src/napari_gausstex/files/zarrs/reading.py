@@ -181,6 +181,12 @@ def _picture(array: Any, node: Path, path: Path) -> tuple[Picture, list[Any]]:
         }
         position = Extra("zarr-position", "the translation", dict(zip(axes, shift, strict=True)))
         picture = replace(picture, steps=steps, remainder=(position,) * bool(shift.any()))
+        for axis, size, entry in zip(axes, scale, described, strict=False):
+            if axis == "Q" and size != 1:
+                name = f"the spacing of the axis {entry['name']}"
+                picture = picture.adding(Extra("zarr-spacing", name))
+    if valid and (bounds := ranges.as_bounds(valid, pixels.dtype)):
+        picture = picture.within(*bounds)
     return picture, [entry["name"] for entry in described]
 
 
