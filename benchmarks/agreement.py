@@ -32,7 +32,9 @@ def disc(shape, radius):
 
 GREY, COLOUR, VOLUME = texture((96, 110)), texture((80, 72, 3)).astype("u1"), texture((30, 34, 32))
 HOLE, SPOT = disc(GREY.shape, 14), disc(COLOUR.shape[:2], 11)
-SMALL = GREY[:40, :44]
+SMALL, BAND = GREY[:40, :44], abs(np.indices((60, 440))[0] - 30) < 8
+CLASSES = (ndimage.gaussian_filter(GREY, 4) > 100).astype("u1")
+CELLS = 90.0 * CLASSES + GREY / 10
 
 
 def fills(gt):
@@ -71,6 +73,16 @@ def fills(gt):
         "masked": (np.ma.masked_array(GREY, HOLE), None, {}),
         "inner": (framed, None, {"nodata": -9, "missing": "inner"}),
         "one channel lacking": (np.where(SPOT[..., None] * [1, 0, 0], np.nan, COLOUR), None, {}),
+        "shapes": (CELLS, HOLE, {}),
+        "patches, colour": (COLOUR, SPOT, {"method": "patches"}),
+        "patches in stages": (np.tile(CELLS[:60], 4), BAND, {"method": "patches"}),
+        "patches of an example": (CELLS, HOLE, {"example": CELLS.T, "method": "patches"}),
+        "rain": ((GREY - 110).clip(0), HOLE, {"method": "patches"}),
+        "classes": (CLASSES, HOLE | (scattered < 0.02), {"categorical": True}),
+        "classes of an example": (CLASSES, HOLE, {"categorical": True, "example": CLASSES.T}),
+        "weave": (GREY + 60 * np.sin(rows) * np.sin(0.7 * columns), disc(GREY.shape, 22), {}),
+        "alpha": (np.dstack([COLOUR, 255 * disc(SPOT.shape, 33).astype("u1")]), SPOT, {}),
+        "blank plane": (stack * [[[1]], [[np.nan]]], HOLE, {}),
     }
     for name, (image, mask, keywords) in cases.items():
         yield f"inpaint {name}", gt.inpaint(image, mask, seed=1, **keywords)
@@ -100,6 +112,8 @@ def enlargements(gt):
         "upscale gaps",
         gt.upscale(np.where(disc(SMALL.shape, 4), -1, SMALL), 2, nodata=-1, seed=1),
     )
+    yield "upscale classes", gt.upscale(CLASSES, 2, categorical=True, seed=1)
+    yield "upscale outlines", gt.upscale(CELLS, 2, seed=1)
     yield "deblur", gt.upscale(SMALL, 1, blur="gaussian", width=1.0, noise=1.0, seed=1)
 
 
@@ -125,6 +139,8 @@ def arrays(gt):
     yield "synthesize weights", gt.synthesize(pair, (50, 60), weights=[[0, 1]], seed=1)
     yield "synthesize volume", gt.synthesize(VOLUME, (9, 10, 11), seed=1)
     yield "synthesize_at", gt.synthesize_at(pair[0], [[0.5, 3], [-70, 2.25]], seed=1)
+    yield "find_flaws", gt.find_flaws(da.from_array(GREY + 900 * disc(GREY.shape, 2)))
+    yield "lazy draws", gt.inpaint(da.from_array(GREY), HOLE, seed=1).draws(3)
     yield "distance", gt.distance(*pair)
     fill, seen = gt.inpaint(COLOUR, SPOT, seed=1), gt.diagnostics
     yield "kriging_weights", seen.kriging_weights(fill, (40, 36), 1)
@@ -150,7 +166,9 @@ def answers():
             found[f"{name}: {part}"] = getattr(fill, part)
         found[f"{name}: another draw"] = fill.resample(2).result
         report = fill.report
-        found[f"{name}: report"] = repr((report.solver, sorted(report.models.items())))
+        found[f"{name}: report"] = repr(
+            (report.solver, sorted((report.models | report.methods).items()))
+        )
         found[f"{name}: warnings"] = repr(report.warnings)
     return {name: np.asarray(value) for name, value in found.items()}
 

@@ -1,9 +1,10 @@
 from . import diagnostics
-from .engine.report import GausstexWarning, Report
+from .engine.report import Report
 from .engine.result import Result
 from .flaws.find import find_flaws
 from .inpainting.extend import extend
 from .inpainting.inpaint import inpaint
+from .inputs.warning import GausstexWarning
 from .learning.estimate import estimate
 from .learning.fit_kernel import fit_kernel
 from .learning.mix import distance, mix

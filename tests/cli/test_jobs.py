@@ -61,8 +61,8 @@ def test_the_printed_seed_gives_the_librarys_pixels(run):
 
 @pytest.mark.parametrize("streamed", [False, True])
 def test_all_parts_come_from_one_solve(run, request, monkeypatch, streamed):
-    solves, solve = [], lazy._solve
-    monkeypatch.setattr(lazy, "_solve", lambda *a: solves.append(1) or solve(*a))
+    solves, solve = [], lazy._fit
+    monkeypatch.setattr(lazy, "_fit", lambda *a: solves.append(1) or solve(*a))
     if streamed:
         request.getfixturevalue("streaming")
     run(
@@ -220,16 +220,16 @@ def test_a_cluster_gives_the_same_pixels(run):
             "inpaint stack.tif hole.png --seed 1 -o out.tif --variance v.zarr "
             f"--scheduler {cluster.scheduler_address}"
         )
-        assert any(task.key[0].startswith("solve") for task in cluster.scheduler.transition_log)
+        assert any(task.key[0].startswith("work") for task in cluster.scheduler.transition_log)
     fill = gt.inpaint(STACK, HOLE, seed=1)
     np.testing.assert_allclose(pixels("out.tif"), fill.result, atol=1e-5)
     np.testing.assert_allclose(pixels("v.zarr"), fill.variance, atol=1e-5)
 
 
 def test_a_long_stack_is_not_read_ahead(run, monkeypatch):
-    events, assemble, solve = [], graphs._assemble, lazy._solve
+    events, assemble, solve = [], graphs._assemble, lazy._fit
     monkeypatch.setattr(graphs, "_assemble", lambda *a: events.append("read") or assemble(*a))
-    monkeypatch.setattr(lazy, "_solve", lambda *a: events.append("solve") or solve(*a))
+    monkeypatch.setattr(lazy, "_fit", lambda *a: events.append("solve") or solve(*a))
     np.save("long.npy", np.tile(STACK, (6, 1, 1)))
     monkeypatch.setattr("napari_gausstex.cli._batch.MOST_IN_MEMORY", HOLE.size)
     with dask.config.set(num_workers=1):

@@ -7,6 +7,7 @@ from skimage import data
 
 import napari_gausstex as gt
 from napari_gausstex import diagnostics
+from napari_gausstex.numerics.box import Box
 
 
 @pytest.mark.parametrize("channels", [None, 3])
@@ -34,8 +35,8 @@ def test_an_adapted_fill_of_a_stack_is_probed_under_its_own_model():
     stack = np.stack([texture((64, 64)), texture((64, 64)) * np.exp(np.arange(64) / 15)])
     fill = gt.inpaint(stack, disc((64, 64), 8), seed=0)
     covariance = diagnostics.conditional_covariance(fill, (1, 30, 35))
-    window = fill._solution.areas[1].windows[0]
-    exact = window.normal_variance().values[0][tuple(np.subtract((30, 35), window.box.start))]
+    window = fill._solution.areas[1].fills[0]
+    (exact,) = window.normal_variance().values[window.window.placed(Box((30, 35), (31, 36))).own][0]
     assert covariance[1, 30, 35] == pytest.approx(exact)
     assert fill.variance[1, 30, 35] >= exact * (1 - 1e-6)  # it adds the model's error
     assert not covariance[0].any()

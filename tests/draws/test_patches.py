@@ -6,18 +6,20 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from napari_gausstex.draws.patches import kernels
-from napari_gausstex.draws.patches.canvas import Canvas, Level
 from napari_gausstex.draws.patches.draw import Effort, draw
+from napari_gausstex.draws.patches.levels import Level
 from napari_gausstex.draws.patches.shifts import best_shifts
 from napari_gausstex.draws.patches.sources import TURNED, Sources
 from napari_gausstex.kriging.seams import Seam
 from napari_gausstex.models.texture_model import TextureModel
+from napari_gausstex.numerics.box import Box
+from napari_gausstex.numerics.neighbourhood import Neighbourhood
 
 
 def problem(image, holes):
     values = np.where(holes, 0, image)[None]
-    sources = Sources(values[:, None], ~holes[None], np.zeros((1, holes.ndim), int))
-    return Canvas(values, ~holes, holes, (0,) * holes.ndim), sources
+    sources = Sources(values[:, None], ~holes[None], np.zeros((1, holes.ndim), int), surrounds=True)
+    return Neighbourhood(Box.whole(holes.shape), values, ~holes, holes), sources
 
 
 @quick
@@ -38,8 +40,8 @@ def test_every_whole_patch_of_the_atlas_is_a_usable_patch_of_a_sheet(rows, colum
 
 @pytest.mark.parametrize("shape", [(30, 34), (14, 15, 16)])
 def test_the_compiled_vote_is_the_mean_over_the_covering_patches(shape):
-    canvas, sources = problem(texture(shape), disc(shape, 2.5))
-    level, atlas = Level.finest(canvas, sources, 7, 1), sources.atlas(0)
+    near, sources = problem(texture(shape), disc(shape, 2.5))
+    level, atlas = Level.finest(near, sources, 7, 1), sources.atlas(0)
     matches, target = np.full(level.holes.size, -1), level.target()
     matches[level.centres] = np.random.default_rng(0).choice(atlas.centres, len(level.centres))
     kernels.vote(target, atlas, matches, np.flatnonzero(level.holes))
@@ -57,8 +59,8 @@ def test_the_compiled_vote_is_the_mean_over_the_covering_patches(shape):
 
 
 def test_a_search_with_many_tries_finds_the_patch_that_an_exhaustive_one_does():
-    canvas, sources = problem(texture((24, 24)), disc((24, 24), 1))
-    level, atlas = Level.finest(canvas, sources, 7, 1), sources.atlas(0)
+    near, sources = problem(texture((24, 24)), disc((24, 24), 1))
+    level, atlas = Level.finest(near, sources, 7, 1), sources.atlas(0)
     target, centre = level.target(blank=True), np.flatnonzero(level.holes)
     matches = np.full(level.holes.size, -1)
     cost = kernels.search(target, atlas, matches, centre, 100_000, False, 0)
@@ -74,8 +76,8 @@ def test_a_search_with_many_tries_finds_the_patch_that_an_exhaustive_one_does():
 def test_the_best_shift_is_the_twin_of_the_holes_surroundings():
     image = texture((64, 100))
     image[8:44, 58:94] = image[20:56, 6:42]
-    canvas, sources = problem(image, disc(image.shape, 6, (38, 24)))
-    level = Level.finest(canvas, sources, 7, 1)
+    near, sources = problem(image, disc(image.shape, 6, (38, 24)))
+    level = Level.finest(near, sources, 7, 1)
     (places,) = best_shifts(level, 1, np.random.default_rng(0), turned=True)
     moved = np.subtract(
         sources.locate(places)[1:], np.unravel_index(level.centres, level.holes.shape)
@@ -85,9 +87,9 @@ def test_the_best_shift_is_the_twin_of_the_holes_surroundings():
 
 def test_the_seam_is_removed_by_dense_kriging_of_the_light_and_of_the_detail():
     holes = disc((48, 48), 6)
-    canvas, sources = problem(texture((48, 48)), holes)
-    drawn, seam = draw(canvas, sources, np.random.default_rng(0), Effort()), Seam(canvas)
-    residual, seen = (canvas.values - drawn.values)[0], ring(holes, 2)
+    near, sources = problem(texture((48, 48)), holes)
+    drawn, seam = draw(near, sources, np.random.default_rng(0), Effort()), Seam(near)
+    residual, seen = (near.values - drawn.values)[0], ring(holes, 2)
     usual = residual.clip(*np.array([-2, 2]) * np.median(abs(residual[seen])))
     kriged = sum(
         dense_conditional(TextureModel(conditioning.model), part, holes, seen)[0]
@@ -95,4 +97,4 @@ def test_the_seam_is_removed_by_dense_kriging_of_the_light_and_of_the_detail():
     )
     values = seam.removed(drawn)[0]
     np.testing.assert_allclose((values - drawn.values)[0][holes], kriged, atol=1e-6)
-    np.testing.assert_allclose(values[0][seen], canvas.values[0][seen], atol=1e-6)
+    np.testing.assert_allclose(values[0][seen], near.values[0][seen], atol=1e-6)

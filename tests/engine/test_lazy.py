@@ -8,6 +8,8 @@ import zarr
 from helpers import disc, texture
 
 import napari_gausstex as gt
+from napari_gausstex.fills.texture import Texture
+from napari_gausstex.kriging import solvers
 
 PARTS = ("result", "kriging", "innovation", "variance")
 
@@ -95,3 +97,14 @@ def test_upscaling_in_blocks_gives_the_same_pixels():
     )
     assert lazy.result.numblocks == (1, 3)
     assert_same(lazy, eager, PARTS[:2])
+
+
+def test_many_lazy_draws_are_learnt_and_factorised_once(monkeypatch):
+    learnt, factors = [], []
+    learn, factor = Texture.learn, solvers.Factor
+    monkeypatch.setattr(Texture, "learn", lambda *a, **k: learnt.append(1) or learn(*a, **k))
+    monkeypatch.setattr(solvers, "Factor", lambda matrix: factors.append(1) or factor(matrix))
+    image, mask = texture((48, 48)), disc((48, 48), 9)
+    draws = gt.inpaint(da.from_array(image), mask, seed=3).draws(10).compute(scheduler="sync")
+    assert (len(learnt), len(factors)) == (1, 1)
+    np.testing.assert_allclose(draws, gt.inpaint(image, mask, seed=3).draws(10), atol=1e-5)

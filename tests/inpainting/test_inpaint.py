@@ -1,6 +1,8 @@
 """The contract of `inpaint`: the exact law, the result, and what holds for every input."""
 
+import sys
 import threading
+import traceback
 
 import dask
 import numpy as np
@@ -169,3 +171,21 @@ GREY = texture((16, 16))
 def test_bad_input_is_refused_with_its_cause(image, options, cause):
     with pytest.raises((TypeError, ValueError), match=cause):
         gt.inpaint(image, **options)
+
+
+def test_a_plain_fill_is_shallow():
+    """A reader can follow any call of it from `inpaint` down."""
+    depths = []
+
+    def count(frame, event, _):
+        files = (above.f_code.co_filename for above, _ in traceback.walk_stack(frame))
+        depths.append(event == "call" and sum("napari_gausstex" in name for name in files))
+
+    image, mask = texture((96, 96)), disc((96, 96), 20)
+    gt.inpaint(image, mask)  # imports
+    sys.setprofile(count)
+    try:
+        gt.inpaint(image, mask)
+    finally:
+        sys.setprofile(None)
+    assert max(depths) <= (14 if sys.version_info >= (3, 12) else 17)  # comprehensions had frames

@@ -166,7 +166,7 @@ def test_every_spelling_of_a_hard_mask(mark, dust):
     marked = MarkedImage.of(read_image(GREY, "auto", 2), mask, lazy(mask))
     assert_array_equal(marked.plane(()).holes, HOLE)
     assert_array_equal(marked.plane(()).region != 0, HOLE)
-    assert not marked.doubts
+    assert not marked.warnings
 
 
 def test_a_dusty_mask_file_is_not_refused(tmp_path):

@@ -28,11 +28,11 @@ def test_each_solver_meets_a_dense_solve(solver, shape, channels):
     seen = ring(mask, 2)
     conditioning = Conditioning(unwrapped(model), Observation(seen), solver)
     simulation = conditioning.simulate(
-        gaussian_draw(conditioning, WhiteNoise(0), (0,) * len(shape)), np.moveaxis(image, -1, 0)
+        [gaussian_draw(conditioning, WhiteNoise(0), (0,) * len(shape))], np.moveaxis(image, -1, 0)
     )
     mean, _ = dense_conditional(model, image, mask, seen)
     np.testing.assert_allclose(simulation.kriging[:, mask].T.ravel(), mean, atol=1e-4)
-    np.testing.assert_allclose(simulation.innovation[:, seen], 0, atol=1e-4)
+    np.testing.assert_allclose(simulation.innovations[0][:, seen], 0, atol=1e-4)
     assert simulation.convergence.residual <= 1e-6
 
 
@@ -40,9 +40,9 @@ def test_any_draw_is_made_to_meet_the_border():
     model, seen = unwrapped(gt.estimate(texture((48, 48)))), ring(disc((14, 14), 3))
     stripes, data = np.indices((1, 14, 14))[2] % 3 * 1.0, texture((14, 14), seed=1)[None]
     simulation = Conditioning(model, Observation(seen)).simulate(
-        Unconditional(stripes, stripes), data
+        [Unconditional(stripes, stripes)], data
     )
-    result = simulation.kriging + simulation.innovation
+    result = simulation.kriging + simulation.innovations[0]
     np.testing.assert_allclose(result[:, seen], data[:, seen], atol=1e-8)
 
 
@@ -113,9 +113,7 @@ def test_a_periodic_model_conditions_across_the_wrap():
     seen = ~mask
     seen[6, 6] = False
     conditioning = Conditioning(unwrapped(model), Observation(seen))
-    kriging = conditioning.simulate(
-        gaussian_draw(conditioning, WhiteNoise(0), (0, 0)), image[None]
-    ).kriging
+    kriging = conditioning.simulate([], image[None]).kriging
     np.testing.assert_allclose(
         kriging[0, mask], dense_conditional(model, image, mask, seen)[0], atol=1e-6
     )

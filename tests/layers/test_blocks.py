@@ -129,8 +129,8 @@ def test_a_huge_plane_gets_shapes_for_a_mask():
 
 
 def test_cancelling_stops_the_blocks(grain, painted, monkeypatch):
-    started, solve = [], Steps.solve_area
-    monkeypatch.setattr(Steps, "solve_area", lambda *args: started.append(1) or solve(*args))
+    started, solve = [], Steps.plan
+    monkeypatch.setattr(Steps, "plan", lambda *args: started.append(1) or solve(*args))
 
     def progress(done, total):
         if started:

@@ -50,7 +50,7 @@ def test_an_area_and_its_halo_decide_its_windows(start, share):
 
     def touching(windows):
         return sorted(
-            (w.box, w.context, w.holes.tobytes()) for w in windows if not (w.box & area).is_empty
+            (w.box, w.group, w.holes.tobytes()) for w in windows if not (w.box & area).is_empty
         )
 
     alone = hole_windows(holes[held.within(image)], held, area, image, GRID)

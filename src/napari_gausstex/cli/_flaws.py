@@ -12,10 +12,10 @@ import numpy as np
 
 import napari_gausstex as gt
 from napari_gausstex._types import Array, Shape
-from napari_gausstex.flaws.find import doubts
-from napari_gausstex.inputs.doubts import warn
+from napari_gausstex.flaws.find import warnings
 from napari_gausstex.inputs.images import read_image
 from napari_gausstex.inputs.planes import MarkedImage
+from napari_gausstex.inputs.warning import warn
 from napari_gausstex.tiling.graphs import is_lazy
 
 from ._batch import Task
@@ -26,7 +26,7 @@ def found(task: Task, image: Image, search: dict[str, Any], given: Any = None) -
     """The flaws, joined with a `given` mask. `search` has keywords of `find_flaws`."""
     pixels = image.array(lazy=task.streams(image.picture))
     marked = MarkedImage.of(read_image(pixels, image.channel_axis, 2), given)
-    warn(marked.doubts)
+    warn(marked.warnings)
     flaws = gt.find_flaws(
         pixels,
         nodata=image.picture.nodata,
@@ -36,7 +36,7 @@ def found(task: Task, image: Image, search: dict[str, Any], given: Any = None) -
     )
     if is_lazy(flaws):
         flaws = _computed(flaws)
-        warn(doubts(float(flaws.mean())))
+        warn(warnings(float(flaws.mean())))
     return flaws if given is None else flaws | (marked.mask != 0)
 
 

@@ -65,7 +65,7 @@ def read_area(
         if not painted[_round(middle, checked.shape).within(marked.box)].any():
             middle = np.add(near.start, near.stop) // 2
     plane = marked.plane((), _round(middle, checked.shape))
-    values = np.moveaxis(np.where(plane.known, plane.read(plane.held)[0], np.nan), 0, -1)
+    values = np.moveaxis(np.where(plane.known, plane.read(plane.box)[0], np.nan), 0, -1)
     region = None if plane.region is None else plane.region != 0
     return Area(values, plane.holes, region, plane, checked.layout)
 

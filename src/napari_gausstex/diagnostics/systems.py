@@ -6,9 +6,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from napari_gausstex._types import Array
-from napari_gausstex.engine.gaussian_window import GaussianWindow
-from napari_gausstex.engine.solved_window import SolvedWindow
-from napari_gausstex.inpainting.specks.window import SpeckWindow
+from napari_gausstex.engine.fill import Fill
+from napari_gausstex.fills.gaussian.filler import GaussianFill
+from napari_gausstex.fills.specks.filler import SpeckFill
+from napari_gausstex.kriging.conditioning import Conditioning
 from napari_gausstex.numerics.box import Box
 
 Part = tuple[Box, Array]
@@ -28,68 +29,69 @@ class HoleSystem(Protocol):
         """The change in the kriging for a unit change of a known value; none off the border."""
 
 
-def systems_near(window: SolvedWindow, place: Box, reach: int) -> Iterator[HoleSystem]:
+def systems_near(fill: Fill, place: Box, reach: int) -> Iterator[HoleSystem]:
     """Those of a window's systems that may fill a pixel within `reach` of `place`."""
-    if isinstance(window, GaussianWindow):
-        yield _WindowSystem(window)
-    elif isinstance(window, SpeckWindow):
-        batch = window.batch
-        near = abs(batch.pixels + batch.context.start - place.start).max(1) <= reach
+    if isinstance(fill, GaussianFill):
+        yield _WindowSystem(fill, fill.simulator.conditioning, fill.simulator.extent)
+    elif isinstance(fill, SpeckFill):
+        batch = fill.window
+        near = abs(batch.pixels + batch.box.start - place.start).max(1) <= reach
         for speck in np.unique(np.searchsorted(batch.starts, np.flatnonzero(near), "right") - 1):
-            yield _SpeckSystem.of(window, int(speck))
-    elif share_in(window, place.grown(min(reach, 3))):
+            yield _SpeckSystem.of(fill, int(speck))
+    elif share_in(fill, place.grown(min(reach, 3))):
         raise ValueError(
             "This hole was filled with patches, which are copied and not weighed. See the fill's "
             'source, or fill it with method="gaussian".'
         )
 
 
-def share_in(window: SolvedWindow, box: Box) -> float:
+def share_in(fill: Fill, box: Box) -> float:
     """How many pixels' worth of a box a window fills."""
-    _, place, share = window.placed(box)
+    _, place, share = fill.window.placed(box)
     return np.ones((1, *box.shape))[place].sum() if share is None else share.sum()
 
 
 class _WindowSystem(NamedTuple):
-    window: GaussianWindow
+    fill: GaussianFill
+    conditioning: Conditioning
+    extent: Box
 
     def weights(self, place: Box, channel: int) -> list[Part]:
-        conditioning = self.window.conditioning
+        conditioning = self.conditioning
         if conditioning.is_trivial:
             return []
         system, prior = conditioning.system, self._prior(place, channel)
         weights = system.scatter(conditioning.solver.solve(system.gather(prior[None]))[0])[0]
-        return [(self.window.extent, np.tensordot(conditioning.model.unmixing, weights, (0, 0)))]
+        return [(self.extent, np.tensordot(conditioning.model.unmixing, weights, (0, 0)))]
 
     def covariance(self, place: Box, channel: int) -> list[Part]:
-        window, prior = self.window, self._prior(place, channel)
-        posterior = self._in_box(prior - window.conditioning.krige(prior[None])[0][0])
-        if (amplitude := window.adjustment.amplitude) is not None:
-            posterior *= amplitude * amplitude[place.within(window.box)]
-        return [(window.box, posterior * (window.share > 0))]
+        window, prior = self.fill.window, self._prior(place, channel)
+        posterior = self._in_box(prior - self.conditioning.krige(prior[None])[0][0])
+        amplitude = np.zeros(window.box.shape)
+        amplitude[window.inside] = self.fill.adjustment.amplitude
+        return [(window.box, posterior * amplitude * amplitude[place.within(window.box)])]
 
     def influence(self, place: Box, channel: int) -> list[Part]:
-        window, conditioning = self.window, self.window.conditioning
+        window, conditioning = self.fill.window, self.conditioning
         seen = conditioning.observation.where
-        if (place & window.extent).is_empty or not seen[place.within(window.extent)].all():
+        if (place & self.extent).is_empty or not seen[place.within(self.extent)].all():
             return []
         impulse = self._impulse(place, conditioning.model.unmixing[:, channel])
         return [(window.box, self._in_box(conditioning.krige(impulse[None])[0][0]) * window.share)]
 
     def _impulse(self, place: Box, components: Array) -> Array:
-        impulse = np.zeros((len(components), *self.window.extent.shape))
-        impulse[place.within(self.window.extent)].T[...] = components
+        impulse = np.zeros((len(components), *self.extent.shape))
+        impulse[place.within(self.extent)].T[...] = components
         return impulse
 
     def _prior(self, place: Box, channel: int) -> Array:
         """The covariance of a value with the components all over the window."""
-        conditioning = self.window.conditioning
-        impulse = self._impulse(place, conditioning.model.basis[channel])
-        return conditioning.covariance(impulse) if impulse.size else impulse
+        impulse = self._impulse(place, self.conditioning.model.basis[channel])
+        return self.conditioning.covariance(impulse) if impulse.size else impulse
 
     def _in_box(self, components: Array) -> Array:
-        window = self.window
-        return window.conditioning.model.deviations(components)[window.box.within(window.extent)]
+        inner = self.fill.window.box.within(self.extent)
+        return self.conditioning.model.deviations(components)[inner]
 
 
 class _SpeckSystem(NamedTuple):
@@ -102,9 +104,9 @@ class _SpeckSystem(NamedTuple):
     posterior: Array
 
     @classmethod
-    def of(cls, window: SpeckWindow, speck: int) -> "_SpeckSystem":
-        points, seen, joint = window.system(speck)
-        batch, texture, count = window.batch, window.texture, joint.shape[1]
+    def of(cls, fill: SpeckFill, speck: int) -> "_SpeckSystem":
+        points, seen, joint = fill.system(speck)
+        batch, texture, count = fill.window, fill.filler.texture, joint.shape[1]
         own = batch.pixels[batch.starts[speck] : batch.starts[speck + 1]]
         rows = (own[:, None] == points).all(-1).argmax(1)
         between = joint[:seen][:, :, rows].reshape(seen * count, -1)
@@ -117,7 +119,7 @@ class _SpeckSystem(NamedTuple):
             )
             for x, back in ((weights, texture.unmixing), (posterior, texture.basis.T))
         )
-        start = batch.context.start
+        start = batch.box.start
         return cls(points[:seen] + start, own + start, kriging, posterior)
 
     def weights(self, place: Box, channel: int) -> list[Part]:

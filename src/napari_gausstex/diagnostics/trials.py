@@ -11,9 +11,9 @@ from napari_gausstex._types import Array
 from napari_gausstex.diagnostics import verdicts
 from napari_gausstex.diagnostics.area import Area, read_area
 from napari_gausstex.diagnostics.verdicts import Check
-from napari_gausstex.engine.report import quietly
 from napari_gausstex.inpainting.inpaint import inpaint
 from napari_gausstex.inputs import checks, images
+from napari_gausstex.inputs.warning import quietly
 from napari_gausstex.learning.kinds import KINDS, learn_kind
 from napari_gausstex.models.texture_model import TextureModel
 from napari_gausstex.numerics.box import Box

@@ -113,7 +113,7 @@ def of_values(name: str, area: Area, trials: Array, fill: Result) -> Check:
     models = fill.report.models
     patches = 2 * models.get("patches", 0) > sum(models.values())
     suited = "patches" if patches else "the model"
-    if not patches and gaussianity.doubts(true, usable):
+    if not patches and gaussianity.warnings(true, usable):
         fault = "it has edges or distinct shapes, so a fill will match its grain but not those"
     elif error > 1 + 2 * chance:
         fault = (

@@ -7,9 +7,9 @@ import numpy as np
 
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.diagnostics.systems import HoleSystem, Part, share_in, systems_near
+from napari_gausstex.engine.fill import Fill
 from napari_gausstex.engine.result import Result
 from napari_gausstex.engine.run import InMemory
-from napari_gausstex.engine.solved_window import SolvedWindow
 from napari_gausstex.inputs import checks
 from napari_gausstex.numerics.box import Box
 
@@ -117,7 +117,7 @@ class _Probe(NamedTuple):
     plane: Shape
     place: Box
     channel: int
-    windows: Sequence[SolvedWindow]
+    windows: Sequence[Fill]
 
     @classmethod
     def at(cls, fill: Result, pixel: Sequence[int], channel: int) -> "_Probe":
@@ -127,14 +127,14 @@ class _Probe(NamedTuple):
                 "fill must come from inpaint(), on an array in memory. Crop a lazy one."
             )
         first = solution.areas[0]
-        shape = solution.stack + first.area.shape
+        shape = solution.stack + first.box.shape
         if np.shape(pixel) != (len(shape),):
             raise ValueError(f"pixel must be {len(shape)} numbers, an index into {shape}.")
         index = tuple(checks.whole("pixel", i, 0, n - 1) for i, n in zip(pixel, shape, strict=True))
         plane, place = index[: len(solution.stack)], index[len(solution.stack) :]
         area = dict(zip(np.ndindex(solution.stack), solution.areas, strict=True))[plane]
         channel = checks.whole("channel", channel, 0, first.channels - 1)
-        return cls(solution, plane, Box.at(place, [1] * len(place)), channel, area.windows)
+        return cls(solution, plane, Box.at(place, [1] * len(place)), channel, area.fills)
 
     def filled_by(self) -> HoleSystem:
         """The system with the greatest share in the pixel."""
@@ -148,7 +148,7 @@ class _Probe(NamedTuple):
     def image(self, parts: Sequence[Part]) -> Array:
         """The sum of some boxes of values, laid out like the user's image."""
         first = self.solution.areas[0]
-        out = np.zeros((*self.solution.stack, first.channels, *first.area.shape))
+        out = np.zeros((*self.solution.stack, first.channels, *first.box.shape))
         for box, values in parts:
-            out[self.plane][box.within(first.area)] += values
+            out[self.plane][box.within(first.box)] += values
         return first.layout.outward(out)

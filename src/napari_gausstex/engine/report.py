@@ -4,9 +4,6 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from napari_gausstex.inputs.doubts import GausstexWarning as GausstexWarning
-from napari_gausstex.inputs.doubts import quietly as quietly
-from napari_gausstex.inputs.doubts import warn as warn
 from napari_gausstex.kriging.system import TOLERANCE, Convergence
 
 _UNCONVERGED = (
@@ -44,14 +41,10 @@ class Report:
     methods: dict[str, int] = field(default_factory=dict)
 
 
-def of_window(
-    convergence: Convergence, model: str, doubts: tuple[str, ...], method: str | None = None
-) -> Report:
-    """One window's report."""
-    if not convergence.residual <= TOLERANCE:
-        doubts += (_UNCONVERGED,)
+def of_solve(convergence: Convergence) -> Report:
+    """What one solve adds to a report."""
     solver, iterations, residual = convergence
-    return Report(residual, iterations, solver, doubts, {model: 1}, {method: 1} if method else {})
+    return Report(residual, iterations, solver, () if residual <= TOLERANCE else (_UNCONVERGED,))
 
 
 def merged(reports: Iterable[Report]) -> Report:

@@ -1,19 +1,22 @@
 """The answer of a job that conditions on data."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from napari_gausstex._cached import cached_property
 from napari_gausstex._progress import Progress, advance, expect
-from napari_gausstex.engine.assemble import SolvedArea
+from napari_gausstex.engine.area import Area
 from napari_gausstex.engine.report import Report, merged
 from napari_gausstex.engine.run import InMemory, Solution
 from napari_gausstex.inputs.checks import fits_in_memory, read_seed, whole
-from napari_gausstex.inputs.doubts import warn
+from napari_gausstex.inputs.warning import warn
 from napari_gausstex.numerics.threads import running
 
 _MOST_LAZY_DRAWS = 100_000  # each adds to the graph, which is in memory
+
+_BATCH_DRAWS, _BATCH_VALUES = 64, 1 << 24
 
 
 class Result:
@@ -81,14 +84,18 @@ class Result:
 
     @cached_property
     def variance_error(self) -> float:
-        """0 if the variance is exact; else the share by which local solves overstate it."""
+        """The relative error of computing the variance; 0 if that was exact.
+
+        It is what local solves add, or for patches the error of having few draws. For a class map
+        nothing measures it, and it is NaN.
+        """
         with running(None):
-            return max(self._solution.ask(SolvedArea.variance_error))
+            return float(np.max(self._solution.ask(Area.variance_error)))
 
     @cached_property
     def report(self) -> Report:
         """The residual, the solver, the models chosen and any warnings."""
-        return merged(self._solution.ask(SolvedArea.report))
+        return merged(self._solution.ask(Area.report))
 
     def compute_variance(self, *, progress: Progress | None = None) -> Any:
         """`variance`, computed under a ``progress(done, total)`` that can cancel."""
@@ -111,7 +118,7 @@ class Result:
         """
         seed = read_seed(seed)
         with running(progress):
-            return Result(self._solution.redraw(seed), seed)
+            return Result(self._solution.sample([seed]), seed)
 
     def draws(self, count: int, *, progress: Progress | None = None) -> Any:
         """Independent draws as one stack, to carry the uncertainty through a later analysis.
@@ -135,10 +142,18 @@ class Result:
             whole("count", count, 1, _MOST_LAZY_DRAWS)
         with running(progress):
             expect(count - 1)
-            for step in range(1, count):
-                draws.append(self._solution.redraw(self.seed + step).assemble("result"))
-                advance()
+            draws += self._further(count)
         return np.stack(draws)
+
+    def _further(self, count: int) -> Iterator[Any]:
+        """The draws after the first, solved in batches and assembled one at a time."""
+        seeds = range(self.seed + 1, self.seed + count)
+        size = min(1 + _BATCH_VALUES // max(self._solution.size, 1), _BATCH_DRAWS)
+        for first in range(0, len(seeds), size):
+            batch = self._solution.sample(some := seeds[first : first + size])
+            for draw in range(len(some)):
+                yield batch.assemble("result", draw)
+                advance()
 
 
 def filled(result: Result) -> Any:

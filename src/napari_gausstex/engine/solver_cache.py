@@ -3,19 +3,22 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Hashable
+from typing import Any
 
 from napari_gausstex.kriging.conditioning import Conditioning
 
 _RECENT, _RECENT_BYTES = 6, 32 << 20  # like holes are solved one after another, and are small
 
 
-class SolverCache:
-    """A budget of memory for solved windows, and the last few conditionings by their shape."""
+class Budget:
+    """The memory that fills may still take for factorisations."""
 
-    def __init__(self, nbytes: int = 256 << 20) -> None:
+    def __init__(self, nbytes: int) -> None:
         self._left = nbytes
         self._lock = threading.Lock()
-        self._recent: OrderedDict[Hashable, Conditioning] = OrderedDict()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Budget, (self._left,)
 
     def grant(self, nbytes: int) -> bool:
         """Take `nbytes` if they are left."""
@@ -23,6 +26,15 @@ class SolverCache:
             granted = nbytes <= self._left
             self._left -= nbytes * granted
             return granted
+
+
+class SolverCache:
+    """A job's budget, and its last few conditionings by their shape."""
+
+    def __init__(self, nbytes: int = 256 << 20) -> None:
+        self.budget = Budget(nbytes)
+        self._lock = threading.Lock()
+        self._recent: OrderedDict[Hashable, Conditioning] = OrderedDict()
 
     def shared(self, conditioning: Conditioning) -> Conditioning:
         """A recent conditioning that equals this one, with the work done on it; or this one."""

@@ -10,8 +10,8 @@ from napari_gausstex.files import formats
 from napari_gausstex.files.faults import blaming
 from napari_gausstex.files.palettes import coloured
 from napari_gausstex.files.picture import Picture
-from napari_gausstex.inputs.doubts import warn
 from napari_gausstex.inputs.soft_masks import dusted
+from napari_gausstex.inputs.warning import warn
 
 _REMEDY = "Save it as white marks on black."
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)

@@ -12,7 +12,6 @@ import numpy as np
 from mrcfile import dtypes, utils
 
 from napari_gausstex._types import Array, Shape
-from napari_gausstex.engine.report import warn
 from napari_gausstex.files.blocks import lazy, slabs
 from napari_gausstex.files.compression import compress
 from napari_gausstex.files.faults import check_no_member, check_size
@@ -21,6 +20,7 @@ from napari_gausstex.files.picture import Extra, Picture, Tie
 from napari_gausstex.files.printing import is_for_print
 from napari_gausstex.files.units import Step
 from napari_gausstex.files.unpacked import Stored, Unpacked, unpacked
+from napari_gausstex.inputs.warning import warn
 
 _SIZE = dtypes.HEADER_DTYPE.itemsize
 _FOUR_BITS = 101  # a mode that mrcfile lacks

@@ -12,12 +12,12 @@ import numpy as np
 
 from napari_gausstex._atomic import replacing
 from napari_gausstex._types import Array
-from napari_gausstex.engine.report import warn
 from napari_gausstex.files import formats, sidecar_names, sidecars
 from napari_gausstex.files.accounting import check_replaceable, fitted, listed
 from napari_gausstex.files.blocks import Raw, as_blocks
 from napari_gausstex.files.faults import FileError, blaming
 from napari_gausstex.files.picture import Picture
+from napari_gausstex.inputs.warning import warn
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from napari_gausstex.flaws import specks, spots
 from napari_gausstex.flaws.lines import line_scores
 from napari_gausstex.flaws.noise import noise_floor
 from napari_gausstex.inputs.planes import Plane
+from napari_gausstex.learning.sites import SitePixels
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.neighbours import from_nearest
 
@@ -45,9 +46,10 @@ class Detector:
         """The side of a tile."""
         return max(_TILE, 4 * self.halo)
 
-    def learn(self, *sites: Plane) -> list[Channel]:
+    def learn(self, pixels: SitePixels) -> list[Channel]:
         """Learn each channel from some parts of a plane."""
-        read = [site.read(site.held) for site in sites if site.known.any()]
+        sites = [plane for plane, _ in pixels[None]]
+        read = [site.read(site.box) for site in sites if site.known.any()]
         channels = []
         for index in range(len(sites[0].values) - (sites[0].opaque is not None)):
             seen = np.concatenate([[], *(values[index][known] for values, known in read)])
@@ -65,7 +67,7 @@ class Detector:
 
     def scores(self, tile: Box, channels: Sequence[Channel], plane: Plane) -> Array:
         """Each pixel's highest score in any channel."""
-        values, known = plane.read(plane.held)
+        values, known = plane.read(plane.box)
         scores = np.zeros(known.shape, np.float32)
         for own, channel in zip(values, channels if known.any() else [], strict=False):
             image = _prepared(own, known, channel), known, self.signs, channel.floor
@@ -74,7 +76,7 @@ class Detector:
             else:
                 found = spots.spot_scores(*image, self.size)
             np.maximum(scores, found, out=scores)
-        return scores[tile.within(plane.held)]
+        return scores[tile.within(plane.box)]
 
 
 def _prepared(values: Array, known: Array, channel: Channel) -> Array:

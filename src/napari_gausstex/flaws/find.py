@@ -1,6 +1,5 @@
 """`find_flaws`: a mask of what does not belong."""
 
-from collections.abc import Iterator
 from functools import partial
 from typing import Any, Literal
 
@@ -8,14 +7,16 @@ import numpy as np
 
 from napari_gausstex._progress import Progress
 from napari_gausstex._types import Array, Shape
-from napari_gausstex.flaws.detector import Detector
+from napari_gausstex.engine.blockwise import blockwise
+from napari_gausstex.flaws.detector import Channel, Detector
 from napari_gausstex.inputs import checks, images
-from napari_gausstex.inputs.doubts import warn
-from napari_gausstex.inputs.planes import MarkedImage, Rules
+from napari_gausstex.inputs.planes import MarkedImage, Plane, Rules
+from napari_gausstex.inputs.warning import warn
+from napari_gausstex.learning.sites import Sites
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.threads import each, running
 from napari_gausstex.tiling import sampling
-from napari_gausstex.tiling.graphs import Graph, is_lazy
+from napari_gausstex.tiling.graphs import is_lazy
 
 Sign = Literal["bright", "dark", "both"]
 
@@ -75,7 +76,7 @@ def find_flaws(
     """
     mask = _search(image, size, sign, nodata, channel_axis, progress, checked_threshold(threshold))
     if not is_lazy(mask):
-        warn(doubts(mask.mean()), stacklevel=1)
+        warn(warnings(mask.mean()), stacklevel=1)
     return mask
 
 
@@ -102,7 +103,7 @@ def checked_threshold(threshold: Any) -> float:
     return float(threshold)
 
 
-def doubts(share: float) -> tuple[str, ...]:
+def warnings(share: float) -> tuple[str, ...]:
     """A doubt, if such a share was marked that it may be the image itself."""
     if share <= _LARGE_SHARE:
         return ()
@@ -135,44 +136,44 @@ def _search(
         return (_lazily if is_lazy(checked.values) else _now)(marked, detector, threshold)
 
 
-def _tiles(marked: MarkedImage, detector: Detector) -> Iterator[tuple[Shape, Box]]:
-    """They are fixed in the image, so that no chunking can change the mask."""
-    return ((index, cell & marked.box) for index, cell in marked.box.cells(detector.tile))
-
-
 def _now(marked: MarkedImage, detector: Detector, threshold: float | None) -> Array:
     image = marked.image
     out = np.empty(image.stack + image.shape, np.float32 if threshold is None else bool)
-    sites, planes = sampling.lattice(image.shape, _SITE, 3), list(np.ndindex(image.stack))
-    learnt = each(lambda index: detector.learn(*(marked.plane(index, b) for b in sites)), planes)
+    planes = list(np.ndindex(image.stack))
 
-    def search(task: tuple[Shape, Any, Box]) -> None:
+    def learn(index: Shape) -> list[Channel]:
+        found = _sites(marked, index)[None]
+        return detector.learn({None: [(marked.plane(*site), site[1]) for site in found]})
+
+    def search(task: tuple[Shape, list[Channel], Box]) -> None:
         index, channels, tile = task
         plane = marked.plane(index, tile.grown(detector.halo))
-        out[index][tile.within(marked.box)] = _marks(detector, tile, threshold, channels, plane)
+        out[index][tile.within(marked.box)] = _marks(detector, threshold, plane, tile, channels)
 
-    pairs = zip(planes, learnt, strict=True)
-    each(search, [(*pair, tile) for pair in pairs for _, tile in _tiles(marked, detector)])
+    # Tiles are fixed in the image, so that no chunking can change the mask.
+    tiles = [cell & marked.box for _, cell in marked.box.cells(detector.tile)]
+    pairs = zip(planes, each(learn, planes), strict=True)
+    each(search, [(*pair, tile) for pair in pairs for tile in tiles])
     return out
 
 
 def _lazily(marked: MarkedImage, detector: Detector, threshold: float | None) -> Any:
-    image, graph, keys = marked.image, Graph(), {}
-    read = marked.in_graph(graph)
-    sites = sampling.lattice(image.shape, _SITE, 3)
-    for index in np.ndindex(image.stack):
-        channels = graph.add("learn", detector.learn, *(read(index, box) for box in sites))
-        for block, tile in _tiles(marked, detector):
-            search = partial(_marks, detector, tile, threshold)
-            keys[index + block] = graph.add(
-                "find", search, channels, read(index, tile.grown(detector.halo))
-            )
-    sizes = (tuple(np.diff([*range(0, n, detector.tile), n]).tolist()) for n in image.shape)
-    chunks = (*((1,) * n for n in image.stack), *sizes)
-    as_block = partial(np.expand_dims, axis=tuple(range(len(image.stack))))
-    return graph.array(as_block, keys, chunks, np.float32 if threshold is None else bool)
+    edges = [[*range(0, n, detector.tile), n] for n in marked.image.shape]
+    search = partial(_marks, detector, threshold)
+    blocks = blockwise(marked, _sites, detector.learn, edges, detector.halo, search)
+    sizes = (tuple(np.diff(ends).tolist()) for ends in edges)
+    chunks = (*((1,) * n for n in marked.image.stack), *sizes)
+    return blocks.array(chunks, np.float32 if threshold is None else bool)
 
 
-def _marks(detector: Detector, tile: Box, threshold: float | None, *inputs: Any) -> Array:
-    scores = detector.scores(tile, *inputs)
+def _sites(marked: MarkedImage, index: Shape) -> Sites:
+    return {None: [(index, box) for box in sampling.lattice(marked.image.shape, _SITE, 3)]}
+
+
+def _marks(
+    detector: Detector, threshold: float | None, plane: Plane, tile: Box, learnt: Any
+) -> Array:
+    if isinstance(learnt, ValueError):
+        raise learnt
+    scores = detector.scores(tile, learnt, plane)
     return scores if threshold is None else scores > threshold

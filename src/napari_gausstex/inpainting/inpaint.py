@@ -1,29 +1,24 @@
 """`inpaint`: fill holes."""
 
-from collections.abc import Callable
-from typing import Any, Literal
+from functools import partial
+from typing import Any
 
 from napari_gausstex._progress import Progress
 from napari_gausstex._types import Shape
 from napari_gausstex.engine.result import Result
 from napari_gausstex.engine.run import run
 from napari_gausstex.engine.steps import Steps
-from napari_gausstex.inpainting.class_map import class_steps
-from napari_gausstex.inpainting.learn import PlaneLearner
-from napari_gausstex.inpainting.method import Method, read_method
-from napari_gausstex.inpainting.solve import WindowSolver
-from napari_gausstex.inpainting.split import HoleWindows
-from napari_gausstex.inpainting.window_model import Adapt
+from napari_gausstex.fills.gaussian.local_model import Adapt
+from napari_gausstex.inpainting.assemble import KnownPixels
+from napari_gausstex.inpainting.check import Method, Options, Variant, check
+from napari_gausstex.inpainting.fit import fit
+from napari_gausstex.inpainting.learn import Learn
+from napari_gausstex.inpainting.split import Split
 from napari_gausstex.inputs import checks, images
-from napari_gausstex.inputs.class_maps import as_class_map, refuse_for_classes
 from napari_gausstex.inputs.planes import MarkedImage, Missing, Rules
 from napari_gausstex.inputs.values import Bounds, ValueRange
-from napari_gausstex.kriging.solvers import NormalEquations, quickest
-from napari_gausstex.kriging.system import Solver, System
 from napari_gausstex.models.texture_model import TextureModel
 from napari_gausstex.numerics.threads import running
-
-_SOLVERS: dict[str, Callable[[System], Solver]] = {"auto": quickest, "paper": NormalEquations}
 
 
 def inpaint(
@@ -45,7 +40,7 @@ def inpaint(
     grow: int = 0,
     seed: int | None = None,
     plane: int | Shape = (),
-    variant: Literal["auto", "paper"] = "auto",
+    variant: Variant = "auto",
     channel_axis: images.ChannelAxis = "auto",
     spatial_dims: int = 2,
     progress: Progress | None = None,
@@ -133,40 +128,23 @@ def inpaint(
     >>> bool((fill.result == image)[~mask].all()), round(float(fill.variance[48, 48]) ** 0.5, -1)
     (True, 10.0)
     """
-    # Check.
-    checks.choice("variant", variant, _SOLVERS)
-    if categorical:
-        refuse_for_classes(
-            {
-                "model": model is not None,
-                'variant="paper"': variant == "paper",
-                'method="gaussian"': method == "gaussian",
-                "histogram": histogram,
-                "bounds": bounds is not None,
-            }
-        )
-    method = read_method(method, fixed=model is not None or variant == "paper")
     checked = images.read_image(image, channel_axis, spatial_dims)
-    rules = Rules.of(checked, nodata, missing, grow)
+    rules, seed = Rules.of(checked, nodata, missing, grow), checks.read_seed(seed)
     marked = MarkedImage.of(checked, mask, region, rules=rules, offset=checks.read_plane(plane))
-    other = None if example is None else MarkedImage(images.read_like(example, checked, "example"))
-    layout, seed, paper = checked.layout, checks.read_seed(seed), variant == "paper"
-    values = ValueRange.of(layout, checked.channels, bounds, rules.nodata)
-    # Learn a model for each plane, split its holes into windows, and solve each.
-    learn = PlaneLearner.of(marked, model, other, adapt, by_label, histogram, values, paper=paper)
-    split = HoleWindows.of(checked.shape, border, learn.given, whole_plane=paper)
-    if learn.is_local and method != "patches" and not categorical:
-        split = split.with_batches()
-    solve = WindowSolver(split, learn, _SOLVERS[variant], method)
+    options = Options(
+        method=method,
+        categorical=categorical,
+        border=border,
+        adapt=adapt,
+        by_label=by_label,
+        histogram=histogram,
+        variant=variant,
+        values=ValueRange.of(checked.layout, checked.channels, bounds, rules.nodata),
+        model=model,
+        has_example=example is not None,
+    )
+    marked, other, options = check(marked, example, options)
+    split = Split.of(options, checked.shape)
     with running(progress):
-        if categorical:
-            marked = as_class_map(marked, rules.nodata)
-            other = None if other is None else as_class_map(other, rules.nodata)
-            steps = class_steps(learn, split, other, only_patches=method == "patches")
-        else:
-            steps = Steps(
-                layout, learn if other is None else learn.from_example(other), split, solve
-            )
-        solution = run(steps, marked, seed)
-        # Assemble the result now, and the other quantities when they are asked for.
-        return Result(solution, seed)
+        learn, backdrop = Learn.of(options, other), KnownPixels(checked.layout, split.halo)
+        return Result(run(Steps(learn, split, partial(fit, split), backdrop), marked, seed), seed)

@@ -8,12 +8,12 @@ from scipy import ndimage
 
 from napari_gausstex._types import Array, per_channel
 from napari_gausstex.inputs.planes import MarkedImage, Plane
-from napari_gausstex.numerics.box import Box
+from napari_gausstex.numerics.neighbourhood import Neighbourhood
 
 _CLEARLY = 0.5  # nats a pixel, by which another texture must explain a pixel better
 
 
-def painted_labels(marked: MarkedImage) -> list[float | None]:
+def painted_labels(marked: MarkedImage) -> tuple[float | None, ...]:
     """The region's labels, having checked that they include the mask's."""
     if marked.mask is None or marked.region is None:
         raise ValueError("by_label needs a mask and a region, painted with the same labels.")
@@ -25,7 +25,7 @@ def painted_labels(marked: MarkedImage) -> list[float | None]:
             f"The mask has label {', '.join(f'{label:g}' for label in orphans)}, but the "
             "region does not. Paint an example of each hole's texture with the hole's label."
         )
-    return sorted(regions)
+    return tuple(sorted(regions))
 
 
 def label_holes(
@@ -47,16 +47,15 @@ def label_holes(
     return {label: holes & (marks == label) for label in labels}
 
 
-def own_pixels(
-    values: Array, known: Array, region: Array, textures: Mapping[Any, Any], label: float, box: Box
-) -> Array:
+def own_pixels(near: Neighbourhood, textures: Mapping[Any, Any], label: float) -> Array:
     """The pixels that are painted as `label`, or unpainted and not clearly another texture."""
-    costs = {}
-    for other, shared in textures.items():
-        seen = shared.forward(values)
-        costs[other] = _misfit((seen - shared.base(box)), known, shared.estimate)
+    values, known = near.read(near.box)
+    costs = {
+        other: _misfit(shared.forward(values) - shared.base(near.box), known, shared.estimate)
+        for other, shared in textures.items()
+    }
     foreign = costs[label] > np.min(list(costs.values()), 0) + _CLEARLY
-    return (region == label) | (region == 0) & ~foreign
+    return (near.region == label) | (near.region == 0) & ~foreign
 
 
 def _misfit(deviations: Array, known: Array, estimate: Any) -> Array:

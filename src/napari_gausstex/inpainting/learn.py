@@ -1,116 +1,98 @@
-"""Learn: what each plane's holes are filled with."""
+"""Learn: the texture that each plane's holes are filled with."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self, get_args
+from typing import Self
 
 import numpy as np
 
 from napari_gausstex._types import Shape
-from napari_gausstex.inpainting.labels import painted_labels
-from napari_gausstex.inpainting.plane_model import PlaneModel
-from napari_gausstex.inpainting.window_model import Adapt
-from napari_gausstex.inputs import checks
-from napari_gausstex.inputs.models import read_model
-from napari_gausstex.inputs.planes import MarkedImage
-from napari_gausstex.inputs.values import ValueRange
+from napari_gausstex.draws.patches.classes import Classes
+from napari_gausstex.draws.patches.sources import Sources
+from napari_gausstex.fills.texture import Texture
+from napari_gausstex.inpainting.check import Options
+from napari_gausstex.inputs.planes import MarkedImage, Plane
 from napari_gausstex.learning import estimators
 from napari_gausstex.learning.sites import (
-    Sample,
     SitePixels,
     Sites,
     choose_sites,
     gather,
-    sample,
+    read_sample,
     whole_example,
 )
 from napari_gausstex.models.model import Model
+from napari_gausstex.numerics.box import Box
 
-Textures = Mapping[float | None, PlaneModel | Model]
-"""The texture of each label of the mask; the one key None stands for all of them."""
+Learnt = Texture | Model | Sources
+"""A texture that follows the image, a model that does not, or the patches of a class map."""
+Textures = Mapping[float | None, Learnt]
+"""That of each of the options' labels."""
 
 
 @dataclass(frozen=True)
-class PlaneLearner:
-    """The `Learn` step of a fill."""
+class Learn:
+    """The step that learns."""
 
-    given: PlaneModel | Model | None
+    options: Options
+    given: Learnt | None
     """What serves every plane, so that none is learnt from."""
-    adapt: Adapt
-    labels: Sequence[float | None]
-    histogram: bool
-    in_place: bool
-    """The texture is learnt where it is used, so its trend holds too."""
-    paper: bool
-    values: ValueRange
-    """As the user stated them."""
 
     @classmethod
-    def of(
-        cls,
-        marked: MarkedImage,
-        model: Any,
-        example: MarkedImage | None,
-        adapt: Adapt,
-        by_label: bool,
-        histogram: bool,
-        values: ValueRange,
-        *,
-        paper: bool,
-    ) -> Self:
-        """Check the options that say what the texture is."""
-        checks.choice("adapt", adapt, get_args(Adapt))
-        sources = {"region": marked.region, "model": model, "example": example}
-        if len(named := [name for name, source in sources.items() if source is not None]) > 1:
-            raise ValueError(f"{' and '.join(named)} each say what the texture is. Give only one.")
-        if (model is not None or paper) and (histogram or by_label or adapt != "auto"):
-            raise ValueError(
-                "adapt, by_label and histogram change the model, but a given model and the paper's "
-                "are used exactly as they are. Leave those options out, or pass an example instead."
-            )
-        given = None if model is None else read_model(model, marked.image)
-        if adapt == "auto" and named:
-            adapt = "shared" if example is None else "none"
-        labels = painted_labels(marked) if by_label else [None]
-        return cls(given, adapt, labels, histogram, not named, paper, values)
-
-    def from_example(self, example: MarkedImage) -> Self:
-        """With the texture of another image for every plane."""
-        whole = Sample(whole_example(example), []) if self.paper else sample(example)
-        return replace(self, given=self._texture(whole))
-
-    @property
-    def is_local(self) -> bool:
-        """Whether each plane's one texture follows the image, as the models of specks do."""
-        return (
-            not self.histogram
-            and self.given is None
-            and not self.paper
-            and self.adapt != "none"
-            and self.labels == [None]
-        )
+    def of(cls, options: Options, example: MarkedImage | None) -> Self:
+        """Learn now from the example, if there is one."""
+        if example is None:
+            return cls(options, options.model)
+        if options.variant == "paper":
+            return cls(options, estimators.spot(whole_example(example), periodic=False))
+        return cls(options, _learnt(options, read_sample(example), None))
 
     def sites(self, marked: MarkedImage, index: Shape) -> Sites:
-        """See `Learn`."""
+        """Where to look, for the plane at `index`."""
         if self.given is not None:
             return {}
-        if self.paper:
+        if self.options.variant == "paper":
             return {None: [(index, marked.box)]}
         # A region that is painted on a few planes serves the others too.
         own = marked.region is None or (marked.region[index] != 0).any()
         planes = [index] if own else list(np.ndindex(marked.image.stack))
-        return {label: choose_sites(marked, planes, label) for label in self.labels}
+        return {label: choose_sites(marked, planes, label) for label in self.options.labels}
 
     def __call__(self, pixels: SitePixels) -> Textures:
-        """See `Learn`."""
+        """What is learnt there."""
         if self.given is not None:
             return {None: self.given}
-        return {label: self._texture(gather(pixels[label], label)) for label in pixels}
+        return {label: _learnt(self.options, pixels[label], label) for label in pixels}
 
-    def _texture(self, found: Sample) -> PlaneModel | Model:
-        if self.paper:
-            return estimators.spot(found.example, periodic=False)
-        detrend = self.adapt != "none"
-        return PlaneModel.learn(
-            found, self.values, detrend=detrend, in_place=self.in_place, histogram=self.histogram
+
+def _learnt(options: Options, pixels: Sequence[tuple[Plane, Box]], label: float | None) -> Learnt:
+    if options.categorical:
+        return _class_patches(pixels, label, options.values.layout.dtype)
+    sample = gather(pixels, label)
+    if options.variant == "paper":
+        return estimators.spot(sample.example, periodic=False)
+    return Texture.learn(
+        sample,
+        options.values,
+        detrend=options.adapt != "none",
+        in_place=options.in_place,
+        histogram=options.histogram,
+    )
+
+
+def _class_patches(
+    pixels: Sequence[tuple[Plane, Box]], label: float | None, dtype: np.dtype
+) -> Sources:
+    # An example is of floats, which hold any class's index, but not any code.
+    classes = Classes.of(np.hstack([plane.values[:, plane.known] for plane, _ in pixels]))
+    indexed = [(replace(p, values=classes.index(p.values)[None]), box) for p, box in pixels]
+    example, boxes = gather(indexed, label)
+    with np.errstate(all="ignore"):
+        codes = classes.codes.astype(dtype)
+    if (codes != classes.codes).any():
+        raise ValueError(
+            f"The example has classes that an image of {dtype} cannot hold. Give both the same "
+            "dtype."
         )
+    values, origins = codes[:, example.values[0].astype(int)], np.array([b.start for b in boxes])
+    return Sources(values, example.weights > 0, origins, categorical=True)

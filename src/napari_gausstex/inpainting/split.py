@@ -1,20 +1,21 @@
-"""Split: group the holes of an area into windows."""
+"""Split: group the holes of a box into windows."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 from math import prod
-from typing import Any, Self
+from typing import Self
 
-from napari_gausstex._types import Shape
-from napari_gausstex.inpainting import window_model
+from napari_gausstex._types import Array, Shape
+from napari_gausstex.fills.gaussian.border import WIDEST_MARGIN
+from napari_gausstex.fills.specks import cutting
+from napari_gausstex.fills.specks.cutting import Batch
+from napari_gausstex.inpainting.check import Options
 from napari_gausstex.inpainting.labels import label_holes
 from napari_gausstex.inpainting.learn import Textures
-from napari_gausstex.inpainting.specks import cutting
-from napari_gausstex.inpainting.specks.cutting import Batch
-from napari_gausstex.inputs import checks
-from napari_gausstex.inputs.planes import MAX_BORDER, Plane
-from napari_gausstex.models.model import Model
+from napari_gausstex.inputs.planes import Plane
 from napari_gausstex.numerics.box import Box
+from napari_gausstex.numerics.neighbours import dilate
 from napari_gausstex.tiling.windows import Grid, Window, hole_windows
 
 MAX_ONE_WINDOW = 2048**2  # pixels; a colour window's spectra then take several GB
@@ -23,61 +24,68 @@ _PLANE, _VOLUME = (256, 64, 16), (48, 16, 8)
 _GIVEN_CELL = 512  # a given model's long reach would waste a smaller cell on its margin
 _GIVEN_MARGIN, _GIVEN_LINK = 256, 32  # beyond these, even a weave gains nothing that shows
 _BLOCK = {2: 2048, 3: 192}  # a lazy block's side; its halo then adds little
+_VOTED = {2: 4, 3: 3}  # pixels from a hole's middle to its edge, up to which a vote does as well
+
+
+class ThinHoles(Window):
+    """All those of one tile of a class map."""
 
 
 @dataclass(frozen=True)
-class HoleWindows:
-    """The `Split` step of a fill."""
+class Split:
+    """The step that splits."""
 
+    options: Options
     grid: Grid
     border: int
     dims: int
-    batches: bool = False
-    """Whether specks are taken out and solved in batches."""
 
     @classmethod
-    def of(cls, shape: Shape, border: Any, given: Any, *, whole_plane: bool) -> Self:
-        """Check the border, and choose the sizes of the windows."""
-        width = max(shape) if border is None else checks.whole("border", border, 1, MAX_BORDER)
-        (cell, fade, margin), link = _VOLUME if len(shape) == 3 else _PLANE, width
-        if border is None or whole_plane:
+    def of(cls, options: Options, shape: Shape) -> Self:
+        """Choose the sizes of the windows."""
+        border = int(options.border or max(shape))
+        (cell, fade, margin), link = _VOLUME if len(shape) == 3 else _PLANE, border
+        if options.border is None or options.variant == "paper":
             if prod(shape) > MAX_ONE_WINDOW:
                 raise ValueError(
                     f'border=None and variant="paper" solve a whole plane at once, up to '
                     f"{MAX_ONE_WINDOW:,} pixels, not {prod(shape):,}. Use the defaults, or crop."
                 )
-            return cls(Grid(max(shape), 2, 0, link=max(shape)), width, len(shape))
-        if isinstance(given, Model) and len(shape) == 2:
+            return cls(options, Grid(max(shape), 2, 0, link=max(shape)), border, len(shape))
+        if options.model is not None and len(shape) == 2:
             # A given model may carry a weave far: holes within its reach inform each other.
-            half = max(given.reach) // 2
+            half = max(options.model.reach) // 2
             cell, margin = _GIVEN_CELL, max(min(half, _GIVEN_MARGIN), margin)
-            link = max(min(half, _GIVEN_LINK), width)
-        return cls(Grid(cell, fade, max(margin, width), link), width, len(shape))
-
-    def with_batches(self) -> Self:
-        """Taking specks out, where the border and the axes allow that."""
-        whole_plane = self.grid.margin == 0
-        suits = self.dims == 2 and self.border <= cutting.WIDEST_BORDER and not whole_plane
-        return replace(self, batches=suits)
+            link = max(min(half, _GIVEN_LINK), border)
+        return cls(options, Grid(cell, fade, max(margin, border), link), border, len(shape))
 
     @property
     def halo(self) -> int:
-        """See `Split`."""
-        return self.grid.halo + window_model.WIDEST_MARGIN
+        """How many pixels round a box decide its answer."""
+        return self.grid.halo + WIDEST_MARGIN
 
     @property
     def block(self) -> int:
-        """See `Split`."""
+        """The side of a lazy block."""
         return max(self.grid.cell, _BLOCK[self.dims])
 
-    def __call__(self, plane: Plane, area: Box, textures: Textures) -> list[Window | Batch]:
-        """See `Split`."""
-        batches, others = cutting.cut(plane, area) if self.batches else ([], plane.holes)
+    @property
+    def takes_specks(self) -> bool:
+        """Whether small holes are taken out, and solved in batches with models of their own."""
+        options = self.options
+        is_plain = not (options.categorical or options.histogram or options.by_label)
+        follows = not options.is_fixed and not options.has_example and options.adapt != "none"
+        suits = self.dims == 2 and self.border <= cutting.WIDEST_BORDER and self.grid.margin > 0
+        return is_plain and follows and suits and options.method != "patches"
+
+    def __call__(self, plane: Plane, box: Box, textures: Textures) -> list[Window | Batch]:
+        """The windows."""
+        batches, others = cutting.cut(plane, box) if self.takes_specks else ([], plane.holes)
+        find = self._of_classes if self.options.categorical else self._of_amounts
         windows = [
-            window._replace(label=label)
+            replace(window, label=label)
             for label, holes in label_holes(plane, others, list(textures)).items()
-            if holes.any()
-            for window in hole_windows(holes, plane.held, area, plane.image, self.grid)
+            for window in find(plane, box, holes)
         ]
         # The largest first, so that no thread is left alone with one at the end. While the first
         # window learns what all windows share, the other threads have batches to solve. Then
@@ -87,3 +95,19 @@ class HoleWindows:
         half = len(batches) // 2
         rest = (x for pair in zip_longest(windows[1:], batches[half:]) for x in pair)
         return [*windows[:1], *batches[:half], *(x for x in rest if x is not None)]
+
+    def _of_amounts(self, plane: Plane, box: Box, holes: Array) -> Iterator[Window]:
+        if holes.any():
+            yield from hole_windows(holes, plane.box, box, plane.image, self.grid)
+
+    def _of_classes(self, plane: Plane, box: Box, holes: Array) -> Iterator[Window]:
+        wide, thin = holes, _VOTED[self.dims]
+        if self.options.method != "patches":  # twice as far back, to take in a wide hole's corners
+            wide = holes & dilate(~dilate(~holes, thin), 2 * thin)
+        # Classes cannot be faded, and need not be: windows agree on the pieces that they share.
+        yield from (replace(x, share=x.inside) for x in self._of_amounts(plane, box, wide))
+        rest = holes & ~wide
+        for _, cell in box.cells(self.grid.cell):
+            tile = cell & plane.image
+            if (own := rest[tile.within(plane.box)]).any():
+                yield ThinHoles(tile, own, tile, own)

@@ -2,7 +2,17 @@
 
 from dataclasses import replace
 
+from napari_gausstex._types import Array
 from napari_gausstex.inputs.planes import MarkedImage
+from napari_gausstex.inputs.values import ValueRange
+
+
+class Codes(ValueRange):
+    """The range of values that were copied, and so need no rounding."""
+
+    def cast(self, values: Array) -> Array:
+        """See `ValueRange`."""
+        return values
 
 
 def refuse_for_classes(given: dict[str, bool]) -> None:

@@ -16,51 +16,24 @@ from napari_gausstex.inputs.alpha import opaque_value
 from napari_gausstex.inputs.images import Image, plain_marks, read_marks, read_nodata
 from napari_gausstex.inputs.soft_masks import hardened
 from napari_gausstex.numerics.box import Box
+from napari_gausstex.numerics.neighbourhood import Neighbourhood
 from napari_gausstex.numerics.neighbours import dilate
 from napari_gausstex.tiling.graphs import Graph, as_dask, each_block, is_lazy
 
 Missing = Literal["fill", "inner", "keep"]
 MAX_FRAMED = 16_384**2  # pixels; labelling them takes 1 GB
-LARGEST = 1e150  # a sum of such squares is still finite
 MAX_BORDER = 256  # pixels; no model reaches further, and a lazy block reads this much more
 
 
 @dataclass(frozen=True, eq=False)
-class Plane:
+class Plane(Neighbourhood):
     """Pixels sorted into holes and known ones; those kept missing or transparent are neither."""
 
-    values: Array
-    """(channels, *held), in the user's dtype."""
-    holes: Array
-    known: Array
     mask: Array | None
-    region: Array | None
-    intact: Array | None
-    """Like `values`: the sound channels of pixels that are holes only for lacking others."""
-    held: Box
     image: Box
-    index: Shape
-    opaque: float | None = None
+    """All of the plane, of which `box` is in memory."""
+    warnings: tuple[str, ...]
     """See `MarkedImage`."""
-    doubts: tuple[str, ...] = ()
-    """See `MarkedImage`."""
-
-    def read(self, box: Box) -> tuple[Array, Array]:
-        """The values in `box` as floats, 0 where they are not known, and where they are.
-
-        Alpha is an outline and no texture, so it reads as opaque; `values` has the true one.
-        """
-        known = self.known[box.within(self.held)]
-        values = np.zeros((len(self.values), *known.shape))
-        np.copyto(values, self.values[box.within(self.held)], where=known)
-        if self.values.dtype.itemsize > 4 and (size := max(values.max(), -values.min())) > LARGEST:
-            raise ValueError(
-                f"The image has values as large as {size:.3g}, whose squares no float can hold. "
-                "If they mark missing pixels, give that value as nodata; else scale the image down."
-            )
-        if self.opaque is not None:
-            values[-1] = self.opaque * known
-        return values, known
 
 
 @dataclass(frozen=True)
@@ -87,7 +60,7 @@ class Rules:
         values: Array,
         *marks: Any,
         opaque: float | None,
-        doubts: tuple[str, ...],
+        warnings: tuple[str, ...],
     ) -> Plane:
         """Sort the pixels of a box, given its part of each of a `MarkedImage`'s arrays."""
         mask, region, masked, frame = marks
@@ -112,7 +85,8 @@ class Rules:
         intact = None
         if len(values) > 1 and not (self.grow or self.categorical) and (lacking & ~painted).any():
             intact = lacking & ~painted & ~bad
-        return Plane(values, holes, known, mask, region, intact, held, image, index, opaque, doubts)
+        own: dict[str, Any] = {"intact": intact, "region": region, "index": index, "opaque": opaque}
+        return Plane(held, values, known, holes, mask, image, warnings, **own)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,19 +99,19 @@ class MarkedImage:
     rules: Rules = field(default_factory=Rules)
     offset: Shape = ()
     """The image's index in a stack that it was cut from."""
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     """How marks that were not clear have been read."""
 
     @classmethod
     def of(cls, image: Image, mask: Any = None, region: Any = None, **rest: Any) -> "MarkedImage":
         """Check the user's marks against an image."""
         marks: dict[str, Any] = {}
-        doubts: tuple[str, ...] = ()
+        warnings: tuple[str, ...] = ()
         for name, given in (("mask", mask), ("region", region)):
             if given is not None:
                 hard, said = hardened(plain_marks(given, name), name)
-                marks[name], doubts = read_marks(hard, image, name), doubts + said
-        return cls(image, **marks, doubts=doubts, **rest)
+                marks[name], warnings = read_marks(hard, image, name), warnings + said
+        return cls(image, **marks, warnings=warnings, **rest)
 
     @property
     def box(self) -> Box:
@@ -178,7 +152,7 @@ class MarkedImage:
             self.box,
             self.offset + index,
             opaque=self.opaque,
-            doubts=self.doubts,
+            warnings=self.warnings,
         )
         return make, (*index, *held.within(self.box))
 

@@ -59,7 +59,7 @@ class ValueRange:
         lower = np.where(least >= 0, 0, -np.inf)
         return replace(self, low=np.where(least >= self.low, self.low, lower))
 
-    def doubts(self, seen: Array) -> tuple[str, ...]:
+    def warnings(self, seen: Array) -> tuple[str, ...]:
         """A doubt, if known values ``(channels, n)`` lie outside the stated bounds."""
         if not self.is_stated or not (outside := np.mean(self.bounded(seen) != seen)):
             return ()

@@ -1,6 +1,6 @@
 """The one conditioning step: the data's kriging, plus an unconditional draw's kriging error."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from math import prod
 from typing import Any, NamedTuple
@@ -28,11 +28,11 @@ class Unconditional(NamedTuple):
 
 
 class Simulation(NamedTuple):
-    """The two parts of a conditional draw, each ``(channels, *extent)``."""
+    """The parts of some conditional draws, each ``(channels, *extent)``."""
 
     kriging: Any
     """None if no data were given."""
-    innovation: Array
+    innovations: list[Array]
     convergence: Convergence
 
 
@@ -80,11 +80,6 @@ class Conditioning:
         """Roughly the memory that the spectra take."""
         return 32 * len(self.model.root) ** 2 * prod(self.embedding.torus)
 
-    @property
-    def nbytes(self) -> int:
-        """Roughly the memory that the spectra and the factorisation take."""
-        return self.nbytes_of_spectra + (0 if self.is_trivial else self.solver.nbytes)
-
     def krige(self, seen: Array) -> tuple[Array, Convergence]:
         """The conditional means ``(k, components, *extent)`` of components seen on the grid."""
         if self.is_trivial:
@@ -95,13 +90,17 @@ class Conditioning:
         weights, convergence = self.solver.solve(system.gather(seen))
         return self.observation.correlate(system.scatter(weights), self.covariance), convergence
 
-    def simulate(self, draw: Unconditional, data: Array | None = None) -> Simulation:
-        """A draw's innovation and, given `data` ``(channels, *grid)``, their kriging, at once."""
-        model = self.model
-        both = [draw.seen] if data is None else [draw.seen, model.components(data)]
-        kriged, convergence = self.krige(np.stack(both))
-        kriging = None if data is None else model.values(kriged[1])
-        return Simulation(kriging, model.deviations(draw.field - kriged[0]), convergence)
+    def simulate(self, draws: Sequence[Unconditional], data: Array | None = None) -> Simulation:
+        """The draws' innovations and, given `data` ``(channels, *grid)``, its kriging, at once."""
+        model, seen = self.model, [draw.seen for draw in draws]
+        kriged, convergence = self.krige(
+            np.stack(seen if data is None else [*seen, model.components(data)])
+        )
+        pairs = zip(draws, kriged, strict=False)
+        innovations = [model.deviations(draw.field - own) for draw, own in pairs]
+        return Simulation(
+            None if data is None else model.values(kriged[-1]), innovations, convergence
+        )
 
 
 def gaussian_draw(conditioning: Conditioning, noise: Noise, origin: Shape) -> Unconditional:

@@ -5,7 +5,6 @@ from functools import cache
 import numpy as np
 
 from napari_gausstex._types import Array, per_channel
-from napari_gausstex.draws.patches.canvas import Canvas
 from napari_gausstex.draws.patches.paint import PatchDraw
 from napari_gausstex.kriging.conditioning import Conditioning
 from napari_gausstex.kriging.observation import Observation
@@ -13,6 +12,7 @@ from napari_gausstex.kriging.system import Convergence
 from napari_gausstex.models.model import Model
 from napari_gausstex.numerics import fourier
 from napari_gausstex.numerics.box import Box
+from napari_gausstex.numerics.neighbourhood import Neighbourhood
 from napari_gausstex.numerics.neighbours import dilate
 
 _RING = {2: 2, 3: 1}  # pixels; under an exponential covariance they screen all that lies behind
@@ -23,16 +23,16 @@ _RADIUS = {2: 24, 3: 8}  # of the longest root
 
 
 class Seam:
-    """The border of a canvas's holes, factorised once for any number of draws.
+    """The border of some holes, factorised once for any number of draws.
 
     The residual ``image - draw`` is not distributed like the image. Its usual part may be a
     difference in light, and is carried far into the hole; the rest would make blotches there.
     """
 
-    def __init__(self, canvas: Canvas) -> None:
-        self.canvas, dims = canvas, canvas.holes.ndim
-        ring = canvas.known & dilate(canvas.holes, _RING[dims])
-        self.inner = Box.around(ring | canvas.holes).within(Box.whole(ring.shape))
+    def __init__(self, near: Neighbourhood) -> None:
+        self.near, dims = near, near.holes.ndim
+        ring = near.known & dilate(near.holes, _RING[dims])
+        self.inner = Box.around(ring | near.holes).within(Box.whole(ring.shape))
         self.ring = ring[self.inner]
         self.light, self.detail = (
             Conditioning(_exponential(lengths, dims), Observation(self.ring))
@@ -43,7 +43,7 @@ class Seam:
         """The draw plus the kriging of its residual, ``(channels, *shape)``."""
         values = draw.values.copy()
         # Kriging is linear, so the image's and the draw's are one solve, and all channels share it.
-        residual = (self.canvas.values - values)[self.inner]
+        residual = (self.near.values - values)[self.inner]
         usual = _usual(residual, self.ring)
         kriged, convergence = self.light.krige(usual[:, None])
         values[self.inner] += (kriged + self.detail.krige((residual - usual)[:, None])[0])[:, 0]

@@ -33,7 +33,11 @@ class Cholesky:
 
 
 class ConjugateGradient:
-    """Conjugate gradient with FFT products; the preconditioner is Vecchia's unless one is given."""
+    """Conjugate gradient with FFT products; the preconditioner is Vecchia's unless one is given.
+
+    A nearly periodic covariance defeats any local preconditioner. So with `then_dense`, a dense
+    factorisation takes over when the steps run out.
+    """
 
     name = "conjugate_gradient"
 
@@ -43,20 +47,30 @@ class ConjugateGradient:
         precondition: Operator | None = None,
         tolerance: float = TOLERANCE,
         max_iterations: int = 2000,
+        *,
+        then_dense: bool = False,
     ) -> None:
         self.system = system
         self.precondition = precondition or Vecchia(system)
         self.tolerance = tolerance
         self.max_iterations = max_iterations
         self.nbytes = getattr(self.precondition, "nbytes", 0)
+        self.then_dense = then_dense
+        self._dense: Cholesky | None = None
 
     def solve(self, targets: Array) -> tuple[Array, Convergence]:
         """See `Solver`."""
+        if self._dense:
+            return self._dense.solve(targets)
         goal = self.tolerance * np.linalg.norm(targets, axis=1)
         weights, residuals, steps = _descend(
             self.system.multiply, self.precondition, targets, goal, self.max_iterations
         )
         residual = float(relative(residuals, targets).max())
+        if self.then_dense and not residual <= self.tolerance:
+            self._dense = dense = Cholesky(self.system)
+            self.nbytes += dense.nbytes
+            return dense.solve(targets)
         return weights, Convergence(self.name, steps, residual)
 
 
@@ -115,30 +129,6 @@ def _descend(
     return weights, residuals, max_iterations
 
 
-class IterativeThenDense:
-    """Conjugate gradient, until it has cost as much as the dense factorisation that replaces it.
-
-    A nearly periodic covariance defeats any local preconditioner.
-    """
-
-    def __init__(self, system: System, steps: int) -> None:
-        self.system = system
-        self.solver: Solver = ConjugateGradient(system, max_iterations=steps)
-
-    @property
-    def nbytes(self) -> int:
-        """See `Solver`."""
-        return self.solver.nbytes
-
-    def solve(self, targets: Array) -> tuple[Array, Convergence]:
-        """See `Solver`."""
-        weights, convergence = self.solver.solve(targets)
-        if convergence.residual <= TOLERANCE or isinstance(self.solver, Cholesky):
-            return weights, convergence
-        self.solver = Cholesky(self.system)
-        return self.solver.solve(targets)
-
-
 def quickest(system: System) -> Solver:
     """The exact solver that should finish first, by rough costs in nanoseconds."""
     size = system.size
@@ -148,4 +138,4 @@ def quickest(system: System) -> Solver:
         return ConjugateGradient(system)
     if dense <= 1e4 * size + 12 * step:
         return Cholesky(system)
-    return IterativeThenDense(system, max(int(dense / step), 40))
+    return ConjugateGradient(system, max_iterations=max(int(dense / step), 40), then_dense=True)

@@ -14,7 +14,7 @@ REACHES = (4, 8, 12, 16, 24, 32, 48, 64, 96, 128)
 _FLOOR = 0.1
 _LEAK = 0.05  # of the mean power; weaker frequencies are lost in what the edges of a mask spill
 _AMPLE = 256**2  # pixels; more would justify a longer reach, which only slows every job
-_WEAVE = 0.04  # a pattern that lasts so well must stay in phase across a hole, noise or not
+WEAVE = 0.04  # the long-range share from which a pattern must stay in phase across a hole
 _ENVELOPE_REACH = {2: 12, 3: 6}  # enough lags for a smooth shape, and quick to fit
 _CAUTION = 1.2  # 1 would do for Gaussian data; real textures make noisier estimates
 
@@ -117,12 +117,12 @@ class Correlogram:
             noise = (window**2 * self.pairs.max() / self.pairs[inner].clip(1)).sum()
             noise /= min(self.count, _AMPLE)
             cost = fourier.spectral_mean(np.log(power.clip(1e-300)), torus) + _CAUTION * noise
-            if cost > least and self.lasting(best) < _WEAVE:
+            if cost > least and self.long_range_share(best) < WEAVE:
                 break
             best, least = longest, cost
         return best
 
-    def lasting(self, longest: int) -> float:
+    def long_range_share(self, longest: int) -> float:
         """The root mean square correlation, beyond chance, at the lags that a window damps most."""
         window, inner, _ = self._window(longest)
         pairs = self.pairs[inner].clip(self._enough)
@@ -136,7 +136,7 @@ class Correlogram:
         reach = tuple(min(longest, limit) for limit in self.limit)
         inner = tuple(slice(m - n, m + n - 1) for m, n in zip(self.limit, reach, strict=True))
         window = fourier.outer([bohman(n) for n in reach])
-        return window, inner, fourier.fast_shape(2 * n for n in reach)
+        return window, inner, fourier.fast_shape([2 * n for n in reach])
 
     def spectrum(self, longest: int, torus: Shape | None = None) -> tuple[Array, Shape]:
         """A positive spectrum ``(components, components, *half torus)``, and its torus."""

@@ -36,7 +36,7 @@ def learn(example: Example) -> Windowed:
     for reach in _REACHES:
         conditioning = Conditioning(model, Observation(known), _rough_solver)
         draw = gaussian_draw(conditioning, WhiteNoise(reach), (0,) * dims)
-        kriging, innovation, _ = conditioning.simulate(draw, values)
+        kriging, (innovation,), _ = conditioning.simulate([draw], values)
         estimate = Windowed(Example((kriging + innovation)[:, None], near), reach)
         if reach != _REACHES[-1]:
             kriged = kriging - per_channel(model.mean, kriging)

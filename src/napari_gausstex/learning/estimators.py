@@ -76,9 +76,13 @@ class Windowed:
         return self._correlogram.is_guessed
 
     @cached_property
-    def lasting(self) -> float:
+    def long_range_share(self) -> float:
         """The correlation that is left at the edge of the shortest reach; grain has none."""
-        return self._correlogram.lasting(_SHORTEST_REACH[self.dims]) if self.basis.size else 0.0
+        return (
+            self._correlogram.long_range_share(_SHORTEST_REACH[self.dims])
+            if self.basis.size
+            else 0.0
+        )
 
     def gain(self, longest: int) -> tuple[Array, Shape]:
         """The lower root of the spectrum, and its torus, for a reach of at most `longest`."""

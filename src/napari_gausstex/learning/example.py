@@ -95,9 +95,9 @@ class Example:
         return quantiles(self.seen)
 
     @cached_property
-    def doubts(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[str, ...]:
         """Warnings about taking this example for Gaussian."""
-        return gaussianity.doubts(*self._fullest_patch) if self.basis.size else ()
+        return gaussianity.warnings(*self._fullest_patch) if self.basis.size else ()
 
     @cached_property
     def has_shapes(self) -> bool:

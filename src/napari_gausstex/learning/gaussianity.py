@@ -38,7 +38,7 @@ def edginess(texture: Array, known: Array) -> tuple[float, int]:
     return (1 - float(np.mean(ratios)), count) if ratios else (0.0, 0)
 
 
-def doubts(texture: Array, known: Array) -> tuple[str, ...]:
+def warnings(texture: Array, known: Array) -> tuple[str, ...]:
     """A warning, if the texture is further from Gaussian than chance explains."""
     measure, count = edginess(texture, known)
     return (NOT_GAUSSIAN,) if count > _FEWEST_SLOPES and measure > _NOTICEABLE + count**-0.5 else ()

@@ -10,11 +10,12 @@ import numpy as np
 
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.inputs import checks
-from napari_gausstex.inputs.doubts import warn
 from napari_gausstex.inputs.images import Image
-from napari_gausstex.inputs.planes import LARGEST, MarkedImage, Plane
+from napari_gausstex.inputs.planes import MarkedImage, Plane
+from napari_gausstex.inputs.warning import warn
 from napari_gausstex.learning.example import Example
 from napari_gausstex.numerics.box import Box
+from napari_gausstex.numerics.neighbourhood import LARGEST
 from napari_gausstex.tiling import sampling
 from napari_gausstex.tiling.graphs import is_lazy
 
@@ -80,7 +81,7 @@ def gather(pixels: Sequence[tuple[Plane, Box]], label: float | None = None) -> S
     for plane, box in pixels:
         patch, known = plane.read(box)
         if plane.region is not None:
-            known = known & _chosen(plane.region[box.within(plane.held)], label)
+            known = known & _chosen(plane.region[box.within(plane.box)], label)
         if known.any():
             values.append(patch if plane.region is None else patch * known)
             weights.append(known * 1.0)
@@ -95,12 +96,16 @@ def gather(pixels: Sequence[tuple[Plane, Box]], label: float | None = None) -> S
     return Sample(Example(np.stack(values, 1), np.stack(weights)), boxes)
 
 
+def read_sample(marked: MarkedImage, scale: int = 1) -> list[tuple[Plane, Box]]:
+    """A bounded sample of all of an image's planes."""
+    warn(marked.warnings)
+    planes = list(np.ndindex(marked.image.stack))
+    return read_sites(marked, choose_sites(marked, planes, scale=scale))
+
+
 def sample(marked: MarkedImage, scale: int = 1) -> Sample:
-    """A bounded sample of all of a marked's planes."""
-    warn(marked.doubts)
-    return gather(
-        read_sites(marked, choose_sites(marked, list(np.ndindex(marked.image.stack)), scale=scale))
-    )
+    """The known pixels of `read_sample`."""
+    return gather(read_sample(marked, scale))
 
 
 def read_example(image: Image, region: Any) -> Example:
@@ -113,7 +118,7 @@ def whole_example(marked: MarkedImage) -> Example:
     if prod(marked.image.stack) > 1:
         raise ValueError("The papers' estimators take one image, not a stack. Pass one plane.")
     checks.fits_in_memory(marked.image.values.shape, "Crop the example.", 200)
-    warn(marked.doubts)
+    warn(marked.warnings)
     return gather([(marked.plane((0,) * len(marked.image.stack)), marked.box)]).example
 
 

@@ -46,7 +46,7 @@ class Box(NamedTuple):
     @property
     def shape(self) -> Shape:
         """The number of pixels along each axis."""
-        return tuple(max(b - a, 0) for a, b in zip(*self, strict=True))
+        return tuple([max(b - a, 0) for a, b in zip(*self, strict=True)])
 
     @property
     def is_empty(self) -> bool:
@@ -74,7 +74,7 @@ class Box(NamedTuple):
     def within(self, outer: "Box") -> tuple[Any, ...]:
         """The index of this box in an array whose last axes cover `outer`."""
         ends = zip(self.start, self.stop, outer.start, strict=True)
-        return (..., *(slice(a - origin, b - origin) for a, b, origin in ends))
+        return (..., *[slice(a - origin, b - origin) for a, b, origin in ends])
 
     def cells(self, side: int | Shape) -> Iterator[tuple[Shape, "Box"]]:
         """The cells that it touches, with their indices, on a grid fixed at the origin."""

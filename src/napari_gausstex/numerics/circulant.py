@@ -27,14 +27,14 @@ class Circulant:
         """``[a, b, lag] = Cov(u_a(x + lag), u_b(x))``; negative lags wrap."""
         return fourier.backward(self.spectrum, self.torus)
 
-    def _lags(self, needed: Array) -> Array:
+    def _lags(self, table: Array, needed: Array) -> Array:
         """The table as ``(rows, *lags, columns)``, lag 0 in the middle, to the `needed` lags."""
         lags = self._unwrapped
         if (needed > (radius := np.subtract(lags.shape[1:-1], 1) // 2)).any():
             # With some to spare, so that this is rare.
             ample = np.minimum(2 * needed.max(), np.floor_divide(self.torus, 2))
             radius = np.max([radius, ample, needed + needed // 8], 0)
-            lags = np.moveaxis(fourier.centred(self.table, tuple(radius)), 1, -1).copy()
+            lags = np.moveaxis(fourier.centred(table, tuple(radius)), 1, -1).copy()
             self._unwrapped = lags
         return lags
 
@@ -66,7 +66,9 @@ class Circulant:
         """The dense matrix between two lists of pixels ``(n, dims)``, channels varying fastest."""
         # With the lags laid out flat, an entry's place is a difference of two indices.
         rows, columns = rows.T.copy(), columns.T.copy()
-        lags = self._lags(np.maximum(rows.max(1) - columns.min(1), columns.max(1) - rows.min(1)))
+        lags = self._lags(
+            self.table, np.maximum(rows.max(1) - columns.min(1), columns.max(1) - rows.min(1))
+        )
         entries = lags.reshape(-1, lags.shape[-1])
         steps = np.cumprod((1, *lags.shape[-2:0:-1]))[::-1]
         down = (steps[1:] @ rows + steps[0] // 2)[:, None] + steps[0] * np.arange(len(lags))

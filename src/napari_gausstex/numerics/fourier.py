@@ -7,14 +7,14 @@ from math import lcm
 import numpy as np
 from scipy import fft
 
-from napari_gausstex._types import Array, Shape, trailing
+from napari_gausstex._types import Array, Shape
 
 
 def fast_shape(sizes: Iterable[int], multiple: int = 1) -> Shape:
     """The smallest torus of at least `sizes` that transforms quickly and `multiple` divides."""
     # Long transforms want many factors of 2: a side of 3^7 takes twice as long as one of 2304.
-    steps = ((n, lcm(multiple, 8 if n > 512 else 4 if n > 64 else 1)) for n in sizes)
-    return tuple(step * fft.next_fast_len(-(-n // step), real=True) for n, step in steps)
+    steps = [(n, lcm(multiple, 8 if n > 512 else 4 if n > 64 else 1)) for n in sizes]
+    return tuple([step * fft.next_fast_len(-(-n // step), real=True) for n, step in steps])
 
 
 def forward(values: Array, torus: Shape) -> Array:
@@ -54,7 +54,7 @@ def _workers(values: Array) -> int | None:
 
 def _run(values: Array, start: int, length: int, axis: int) -> Array:
     if 0 <= start <= values.shape[axis] - length:
-        return values[trailing(slice(start, start + length), *[slice(None)] * (-axis - 1))]
+        return values.swapaxes(axis, 0)[start : start + length].swapaxes(axis, 0)
     return values.take(np.arange(start, start + length), axis, mode="wrap")
 
 
@@ -78,7 +78,9 @@ def window(values: Array, start: Shape, extent: Shape) -> Array:
 
 def centred(table: Array, radius: Shape) -> Array:
     """The lags from `-radius` to `radius` of a table on a torus."""
-    return window(table, tuple(-r for r in radius), tuple(2 * r + 1 for r in radius))
+    for axis, reach in enumerate(radius, -len(radius)):
+        table = _run(table, -reach, 2 * reach + 1, axis)
+    return table
 
 
 def forward_centred(values: Array, torus: Shape) -> Array:
@@ -92,7 +94,7 @@ def forward_centred(values: Array, torus: Shape) -> Array:
 
 def frequencies(torus: Shape) -> tuple[Array, ...]:
     """The half spectrum's frequencies in cycles per pixel, as an open grid."""
-    return np.ix_(*(fft.fftfreq(n) for n in torus[:-1]), fft.rfftfreq(torus[-1]))
+    return np.ix_(*map(fft.fftfreq, torus[:-1]), fft.rfftfreq(torus[-1]))
 
 
 def laplacian_gain(torus: Shape) -> Array:

@@ -5,10 +5,11 @@ than a LAPACK call for each matrix.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from napari_gausstex._types import Array, trailing
+from napari_gausstex._types import Array
 
 CACHED = 1 << 15  # numbers that stay in the cache
 
@@ -21,7 +22,7 @@ def times(matrices: Array, vectors: Array) -> Array:
     # A few rows of frequencies at a time, so that the partial sums stay in the cache.
     step = max(1, CACHED * matrices.shape[2] // max(product.size, 1))
     for start in range(0, matrices.shape[2], step):
-        rows = trailing(slice(start, start + step), *[slice(None)] * (matrices.ndim - 3))
+        rows: Any = ..., slice(start, start + step), *[slice(None)] * (matrices.ndim - 3)
         part, block = product[rows], matrices[rows]
         columns = [vectors[rows][(*[slice(None)] * axis, k, None)] for k in range(block.shape[1])]
         np.multiply(block[:, 0], columns[0], out=part)

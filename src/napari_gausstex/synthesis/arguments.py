@@ -7,11 +7,11 @@ import numpy as np
 
 from napari_gausstex._types import Shape
 from napari_gausstex.draws.patches.sources import FEWEST, RADIUS
-from napari_gausstex.engine.report import warn
 from napari_gausstex.inputs import checks, images
 from napari_gausstex.inputs.models import read_models, read_source, read_weights
 from napari_gausstex.inputs.planes import MarkedImage
 from napari_gausstex.inputs.values import Bounds, ValueRange
+from napari_gausstex.inputs.warning import warn
 from napari_gausstex.learning.classes import looks_like_classes
 from napari_gausstex.learning.estimate import estimate
 from napari_gausstex.learning.estimators import periodic_spot

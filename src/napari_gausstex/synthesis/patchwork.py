@@ -12,7 +12,6 @@ from math import prod
 import numpy as np
 
 from napari_gausstex._types import Array, Shape, per_channel
-from napari_gausstex.draws.patches.canvas import Canvas
 from napari_gausstex.draws.patches.draw import Effort, draw
 from napari_gausstex.draws.patches.sources import COARSEST, FEWEST, RADIUS
 from napari_gausstex.engine.stages import fill_in_stages
@@ -23,6 +22,7 @@ from napari_gausstex.models.layout import Layout
 from napari_gausstex.models.texture_model import unwrapped
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.locks import fork_safe_lock
+from napari_gausstex.numerics.neighbourhood import Neighbourhood
 from napari_gausstex.numerics.threads import each
 from napari_gausstex.synthesis.corners import Corners
 from napari_gausstex.synthesis.crops import Crops
@@ -100,13 +100,13 @@ class Patchwork:
             values[part.within(frame)], known[part.within(frame)] = corners.read(corner, part)
         holes[inner] = ~known[inner]
         if holes.any():
-            canvas = Canvas(values, known, holes)
+            near = Neighbourhood(frame, values, known, holes)
             generator = corners.noise.generator("patches", corners.grid.original(index))
-            patches = draw(canvas, corners.crops.sources, generator, _EFFORT)
+            patches = draw(near, corners.crops.sources, generator, _EFFORT)
             if self.swatch.verbatim:
                 drawn = patches.copied
             else:
-                drawn = Seam(canvas).removed(patches)[0] if known.any() else patches.values
+                drawn = Seam(near).removed(patches)[0] if known.any() else patches.values
             values = np.where(holes, drawn, values)
         # Kriging may overshoot the example's range.
         return values[inner].clip(*(per_channel(limit, values) for limit in self.swatch.limits))

@@ -2,12 +2,14 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import accumulate, product
 from typing import Any
 from uuid import uuid4
 
 import numpy as np
+from dask.highlevelgraph import HighLevelGraph
 from dask.utils import key_split
 
 from napari_gausstex._types import Array, Shape
@@ -105,24 +107,55 @@ class Graph:
         assemble = partial(_assemble, box, boxes, array.dtype, len(index))
         return assemble, *((array.name, *chunk) for chunk in chunks)
 
-    def array(
-        self, function: Callable[[Any], Array], keys: dict[Shape, Hashable], chunks: Any, dtype: Any
-    ) -> Any:
-        """The dask array whose block at each index is `function` of that key's result."""
-        import dask.array as da
-        from dask.highlevelgraph import HighLevelGraph
+    def blocks(self, keys: dict[Shape, Hashable]) -> "Blocks":
+        """The finished graph, with the task of each block."""
+        sources = list(self._sources.values())
+        graph = HighLevelGraph.from_collections(self.name, self._tasks, sources)
+        return Blocks(graph, self.name, keys)
 
-        name = f"part-{uuid4().hex}"
-        shared = HighLevelGraph.from_collections(
-            self.name, self._tasks, list(self._sources.values())
+
+@dataclass(frozen=True)
+class Blocks:
+    """One lazy value, of any type, for each block of an array."""
+
+    graph: HighLevelGraph
+    layer: str
+    keys: dict[Shape, Hashable]
+
+    def then(self, kind: str, function: Callable[[Any], Any]) -> "Blocks":
+        """`function` of each."""
+        name = f"{kind}-{uuid4().hex}"
+        keys: dict[Shape, Any] = {index: (name, *index) for index in self.keys}
+        task = partial(_serially, function)
+        tasks: Any = {keys[index]: (task, key) for index, key in self.keys.items()}
+        layers, needs = self.graph.layers, self.graph.dependencies
+        graph = HighLevelGraph({**layers, name: tasks}, {**needs, name: {self.layer}})
+        return Blocks(graph, name, keys)
+
+    def array(self, chunks: tuple[Shape, ...], dtype: Any, new_axis: int | None = None) -> Any:
+        """The dask array of these blocks, which need no leading axes. `new_axis` has one chunk."""
+        import dask.array as da
+
+        keys, at = self.keys, new_axis
+        if at is not None:
+            keys = {(*index[:at], 0, *index[at:]): key for index, key in keys.items()}
+        shaped = replace(self, keys=keys).then("block", partial(_with_axes, len(chunks)))
+        return da.Array(
+            shaped.graph, shaped.layer, chunks, meta=np.empty((0,) * len(chunks), dtype)
         )
-        blocks: Any = {
-            (name, *index): (partial(_serially, function), key) for index, key in keys.items()
-        }
-        graph = HighLevelGraph(
-            {**shared.layers, name: blocks}, {**shared.dependencies, name: {self.name}}
-        )
-        return da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
+
+    def compute(self) -> list[Any]:
+        """Them all, now."""
+        ones = tuple((1,) * (last + 1) for last in max(self.keys))
+        return [*self.then("boxed", _boxed).array(ones, object).compute().flat]
+
+
+def _with_axes(ndim: int, block: Array) -> Array:
+    return block[(None,) * (ndim - block.ndim)]
+
+
+def _boxed(value: Any) -> Array:
+    return np.fromiter([value], object)
 
 
 def _same(value: Any) -> Any:

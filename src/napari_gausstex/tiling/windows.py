@@ -9,34 +9,87 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 from scipy import ndimage
 
-from napari_gausstex._types import Array, Shape
+from napari_gausstex._cached import cached_property
+from napari_gausstex._types import Array, Shape, trailing
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.fourier import outer
 from napari_gausstex.numerics.neighbours import dilate
 
 
-class Window(NamedTuple):
-    """A part of the answer: a box, and the weight that its own values get there."""
+class Placement(NamedTuple):
+    """The pixels that a window has in a box."""
+
+    own: tuple[Any, ...]
+    """Their index in the window's arrays."""
+    place: tuple[Any, ...]
+    """Their index in the box."""
+    share: Array | None = None
+    """The weight that its values get there; None for 1."""
+
+    @classmethod
+    def of(cls, points: Array, box: Box, share: Array | None = None) -> Self:
+        """For a window whose arrays list the `points` ``(dims, n)``."""
+        points = points - np.array(box.start)[:, None]
+        inside = ((points >= 0) & (points < np.array(box.shape)[:, None])).all(0)
+        own: Any = slice(None) if inside.all() else inside
+        return cls(trailing(own), trailing(*points[:, own]), None if share is None else share[own])
+
+
+class Placed(Protocol):
+    """Any part of an answer."""
+
+    def placed(self, box: Box, /) -> Placement:
+        """Where its values go."""
+
+
+class Tile(NamedTuple):
+    """A part of an answer whose values cover its box."""
+
+    box: Box
+
+    def placed(self, box: Box) -> Placement:
+        """See `Placed`."""
+        common = self.box & box
+        return Placement(common.within(self.box), common.within(box))
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """Some holes, or a part of a large one. Its values list its pixels in reading order."""
 
     box: Box
     share: Array
     """Of the box's shape: 0 outside the holes, 1 inside, and between the two in a cross-fade."""
-    context: Box
-    """The box that it is conditioned in."""
+    group: Box
     holes: Array
-    """Of the context's shape: the holes whose rings it is conditioned on."""
+    """Of the group's shape: the holes whose borders it is conditioned on."""
+    is_whole: bool = True
+    """Whether it holds a whole group of holes, and so overlaps no other window."""
     label: float | None = None
     """Which texture it is filled with, if there are several."""
 
     @property
-    def is_whole(self) -> bool:
-        """Whether it holds a whole group of holes, and so is faded into no other."""
-        return self.share.dtype == bool
+    def inside(self) -> Array:
+        """Its pixels, in its box."""
+        return self.share > 0
+
+    def index(self, box: Box) -> tuple[Any, ...]:
+        """Its pixels' index in an array whose last axes cover `box`."""
+        return trailing(*(self._points - np.array(box.start)[:, None]))
+
+    def placed(self, box: Box) -> Placement:
+        """See `Placed`."""
+        fades = self.share.dtype != bool
+        return Placement.of(self._points, box, self.share[self.inside] if fades else None)
+
+    @cached_property
+    def _points(self) -> Array:
+        return (np.nonzero(self.share) + np.array(self.box.start)[:, None]).astype(np.int32)
 
 
 @dataclass(frozen=True)
@@ -95,6 +148,14 @@ class Grid:
         """One of the `pieces`; the fades at the image's edges are empty."""
         return Box.of_block(list(map(self._edges, image.shape)), index)
 
+    def spanned(self, window: Window, image: Box) -> Box:
+        """A window's box; of a part of a large hole, out to the joints that bound its pieces."""
+        if window.is_whole:
+            return window.box
+        first, *_, last = self.pieces(window.box, image) * 2
+        start = self.piece(tuple(i - i % 2 for i in first), image).start
+        return Box(start, self.piece(tuple(i + i % 2 for i in last), image).stop)
+
     def _edges(self, length: int) -> list[int]:
         middles = range(self.cell, self._cells(length) * self.cell, self.cell)
         return [
@@ -125,11 +186,11 @@ def hole_windows(holes: Array, held: Box, area: Box, image: Box, grid: Grid) -> 
             box = Box.around(own, group.start)
             windows.append(Window(box, own[box.within(group)], group, own))
     for tile, share in grid.tiles(area, image) if large else ():
-        context = tile.grown(grid.margin) & image
-        own = holes[context.within(held)] & np.isin(labels[context.within(held)], large)
-        if (inside := own[tile.within(context)]).any():
+        around = tile.grown(grid.margin) & image
+        own = holes[around.within(held)] & np.isin(labels[around.within(held)], large)
+        if (inside := own[tile.within(around)]).any():
             box = Box.around(inside, tile.start)
             near = box.grown(grid.margin) & image
             share = (share * inside)[box.within(tile)]  # noqa: PLW2901
-            windows.append(Window(box, share, near, own[near.within(context)]))
+            windows.append(Window(box, share, near, own[near.within(around)], is_whole=False))
     return [window for window in windows if not (window.box & area).is_empty]

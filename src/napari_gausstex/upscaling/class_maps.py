@@ -1,5 +1,6 @@
 """Enlarge a class map: its own classes, with smooth outlines."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,8 +9,8 @@ from scipy import ndimage
 
 from napari_gausstex._progress import checkpoint
 from napari_gausstex._types import Array, Shape
+from napari_gausstex.engine.fill import Draw
 from napari_gausstex.engine.report import Report
-from napari_gausstex.engine.solved_window import Draw, Placement
 from napari_gausstex.engine.solver_cache import SolverCache
 from napari_gausstex.inputs.planes import MarkedImage, Plane
 from napari_gausstex.inputs.values import ValueRange
@@ -17,32 +18,29 @@ from napari_gausstex.kriging.variance import Variance
 from napari_gausstex.learning.sites import NothingKnownError, SitePixels, Sites, choose_sites
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.neighbours import from_nearest
+from napari_gausstex.tiling.windows import Tile
 
 _SMOOTHING = 0.6  # coarse pixels; the least that straightens a staircase
 _REACH = 3  # coarse pixels, beyond which that smoothing is not felt
 _LARGEST = 2**53  # draws pass through floats, which hold no larger code exactly
 
 
-class ClassWindow(NamedTuple):
-    """A `SolvedWindow` whose draws are all the same."""
+class ClassFill(NamedTuple):
+    """A `Fill` whose draws are all the same."""
 
-    box: Box
+    window: Tile
     values: ValueRange
-    kriging: Array
-    doubt: Array
+    mean: Array
+    dissent: Array
     """The share of the vote that went to other classes."""
 
     def variance(self) -> Variance:
-        """See `SolvedWindow`."""
-        return Variance(np.broadcast_to(self.doubt, self.kriging.shape), 0.0)
+        """See `Fill`."""
+        return Variance(np.broadcast_to(self.dissent, self.mean.shape), np.nan)
 
-    def redraw(self, seed: int) -> Draw:  # noqa: ARG002
-        """See `SolvedWindow`."""
-        return Draw(self.kriging, Report(models={"classes": 1}))
-
-    def placed(self, area: Box) -> Placement:
-        """See `SolvedWindow`."""
-        return Placement.of_box(self.box, np.broadcast_to(True, self.box.shape), area)
+    def sample(self, seeds: Sequence[int]) -> list[Draw]:
+        """See `Fill`."""
+        return [Draw(self.mean, Report(models={"classes": 1}))] * len(seeds)
 
 
 class CommonestClass:
@@ -64,16 +62,16 @@ class CommonestClass:
 
 @dataclass(frozen=True)
 class ClassSolver:
-    """The `Solve` step for a class map."""
+    """The `fit` step for a class map."""
 
     values: ValueRange
     factor: int
     periodic: bool
 
     def __call__(
-        self, plane: Plane, commonest: Array, seed: int, _: SolverCache, tile: tuple[Box, Box]
-    ) -> tuple[ClassWindow, Draw]:
-        """See `Solve`."""
+        self, plane: Plane, commonest: Array, tile: tuple[Box, Box], _: SolverCache
+    ) -> ClassFill:
+        """The classes of one tile."""
         own, context = tile
         values, known = _read(plane, context)
         if known.any():
@@ -87,14 +85,13 @@ class ClassSolver:
         fine, support = _outlined(padded, self.factor)
         box = own.scaled(self.factor)
         inside = box.within(context.grown(_REACH).scaled(self.factor))
-        doubt = (1 - support[inside]).clip(0)
-        window = ClassWindow(box, self.values, codes[:, fine[inside]].astype(float), doubt)
-        return window, window.redraw(seed)
+        dissent = (1 - support[inside]).clip(0)
+        return ClassFill(Tile(box), self.values, codes[:, fine[inside]].astype(float), dissent)
 
 
 def _read(plane: Plane, box: Box) -> tuple[Array, Array]:
     """The codes in their own dtype, and where they were seen."""
-    place = box.within(plane.held)
+    place = box.within(plane.box)
     return plane.values[place], plane.known[place]
 
 

@@ -33,7 +33,7 @@ def sharpening(conditioning: Conditioning, kriging: Array, strength: float) -> A
         change = _resampled(scores, lens.factor, periodic=bool(model.period)) - scores
         change = fourier.window(strength * spread * change, (0, 0), lens.extent)
         field = np.tensordot(model.unmixing, change, 1)
-        total += conditioning.simulate(Unconditional(field, lens.measure(field))).innovation
+        total += conditioning.simulate([Unconditional(field, lens.measure(field))]).innovations[0]
     return total
 
 

@@ -35,11 +35,11 @@ IMPLAUSIBLE = (
 
 
 class SharpModel(NamedTuple):
-    """A model for the sharp image, and any doubts about it."""
+    """A model for the sharp image, and any warnings about it."""
 
     model: Model
     values: ValueRange
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     transform: Stabiliser | None = None
     """If there is one, the model and the roughness are those of its scores."""
     roughness: Roughness | None = None
@@ -87,7 +87,7 @@ class SharpLearner:
                 self._as_given(sample) if self.kind in ("given", "paper") else self._fit(sample)
             )
             classes = looks_like_classes(sample.example, self.values.layout.dtype)
-            fitted = fitted._replace(doubts=classes + fitted.doubts)
+            fitted = fitted._replace(warnings=classes + fitted.warnings)
         # A model's own period need not suit the factor, so only the image's counts.
         return fitted._replace(model=replace(fitted.model, period=self.period))
 
@@ -115,16 +115,16 @@ class SharpLearner:
         if model is None:
             brightness = _brightness(sample.example, transform)
             sharp = power_law.continued(comparison, brightness, roughness.crowding)
-            doubts, error = [EXTRAPOLATED], misjudged(None)
+            warnings, error = [EXTRAPOLATED], misjudged(None)
         else:
             sharp = comparison.of_model(model)
             exposure = _exposure(comparison.contrast(sharp), example.mean, model)
             sharp *= np.exp(exposure) if varies else 0
-            doubts = [IMPLAUSIBLE] if varies and comparison.belies(sharp, self.rounding) else []
+            warnings = [IMPLAUSIBLE] if varies and comparison.belies(sharp, self.rounding) else []
             roughness = roughness.referred(comparison.roughness(sharp))
             error = misjudged(comparison.contrast(sharp))
         model = comparison.widened(sharp, example.mean)
-        return SharpModel(model, values, tuple(doubts), transform, roughness, error)
+        return SharpModel(model, values, tuple(warnings), transform, roughness, error)
 
 
 def _brightness(example: Example, transform: Stabiliser | None) -> Array | None:

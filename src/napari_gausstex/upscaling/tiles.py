@@ -6,14 +6,14 @@ Tiles share one model and one noise and look well beyond their edges, so they ne
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from napari_gausstex._cached import cached_property
-from napari_gausstex._types import Array, Shape, per_channel
-from napari_gausstex.engine.gaussian_window import Adjustment
-from napari_gausstex.engine.solved_window import Draw, SolvedWindow
+from napari_gausstex._types import Array, per_channel
+from napari_gausstex.engine.area import Area
+from napari_gausstex.engine.report import Report
 from napari_gausstex.engine.solver_cache import SolverCache
 from napari_gausstex.inputs.planes import Plane
 from napari_gausstex.inputs.values import ValueRange
@@ -24,14 +24,14 @@ from napari_gausstex.learning.trend import Trend, thinned
 from napari_gausstex.models.layout import Layout
 from napari_gausstex.models.model import Model
 from napari_gausstex.numerics.box import Box
+from napari_gausstex.numerics.neighbourhood import Neighbourhood
 from napari_gausstex.numerics.neighbours import from_nearest
-from napari_gausstex.tiling.windows import Grid
+from napari_gausstex.tiling.windows import Grid, Tile
 from napari_gausstex.upscaling.blurs import Camera
 from napari_gausstex.upscaling.framed import Framed
 from napari_gausstex.upscaling.interpolation import interpolated
-from napari_gausstex.upscaling.outlines import sharpening
+from napari_gausstex.upscaling.sharp_fill import SharpFill, SharpSimulator
 from napari_gausstex.upscaling.sharp_model import SharpLearner, SharpModel
-from napari_gausstex.upscaling.sharp_window import SharpWindow, UnevenWindow
 from napari_gausstex.upscaling.variants import Denoised, Variant
 
 Denoiser = Callable[[Array], Array]
@@ -69,45 +69,63 @@ class Tiles(NamedTuple):
         return [(tile, tile.grown(self.grid.margin) & plane.image) for tile in tiles]
 
 
+class Enlargement(NamedTuple):
+    """The `Backdrop` of upscaling: tiles cover all of it."""
+
+    layout: Layout
+    factor: int
+
+    def has_work(self, _: Plane) -> bool:
+        """See `Backdrop`."""
+        return True
+
+    def __call__(self, plane: Plane, box: Box, *, blank: bool) -> Area:
+        """See `Backdrop`."""
+        area = Area(
+            box.scaled(self.factor), len(plane.values), self.layout, warnings=plane.warnings
+        )
+        if not blank:
+            return area
+        given = plane.part(box).values.repeat(self.factor, 1).repeat(self.factor, 2)
+        return replace(area, given=given, unfilled=np.broadcast_to(True, area.box.shape))
+
+
 @dataclass(frozen=True)
 class TileSolver:
-    """The `Solve` step of upscaling."""
+    """The `fit` step of upscaling."""
 
     learn: SharpLearner
     variant: Variant
     denoiser: Denoiser | None
 
     def __call__(
-        self, plane: Plane, fitted: SharpModel, seed: int, cache: SolverCache, tile: tuple[Box, Box]
-    ) -> tuple[SolvedWindow, Draw]:
-        """See `Solve`."""
-        box, context = tile[0].scaled(self.learn.camera.factor), tile[1]
-        coarse, known = plane.read(context)
+        self, plane: Plane, fitted: SharpModel, boxes: tuple[Box, Box], cache: SolverCache
+    ) -> SharpFill:
+        """The law of one tile."""
+        tile, near = Tile(boxes[0].scaled(self.learn.camera.factor)), plane.part(boxes[1])
+        coarse, known = near.read(near.box)
         scores = fitted.transform.forward(coarse) if fitted.transform else coarse
-        normal, residuals = self._normal(fitted, scores, known, box, context, plane.index)
-        simulation = normal.conditioning.simulate(normal.unconditional(seed), residuals)
-        if strength := self._outlined(fitted):
-            trend = normal.adjustment.trend
-            whole = simulation.kriging + (0 if trend is None else trend)
-            change = sharpening(normal.conditioning, whole, strength)
-            simulation = simulation._replace(kriging=simulation.kriging + change)
+        simulator, widening = self._simulator(fitted, scores, near, cache)
         values = _range(fitted.values, coarse[:, known], has_alpha=plane.opaque is not None)
         keeps_range = fitted.roughness is not None or values.is_stated
-        alpha = None if plane.opaque is None else self._alpha(plane, context, box)
-        solved = SharpWindow(box, normal, fitted.transform, coarse, values, keeps_range, alpha)
-        return solved, solved.finished(normal.first_draw(simulation, cache))
+        alpha = None if plane.opaque is None else self._alpha(near, tile.box)
+        said = Report(warnings=fitted.warnings, models={self.learn.kind: 1})
+        return SharpFill(
+            tile, simulator, widening, fitted.transform, coarse, values, keeps_range, alpha, said
+        )
 
-    def _normal(
-        self, fitted: SharpModel, scores: Array, known: Array, box: Box, context: Box, index: Shape
-    ) -> tuple[UnevenWindow, Array]:
-        """The unbounded window, and the data that it is to be conditioned on."""
-        factor, periodic = self.learn.camera.factor, bool(self.learn.period)
+    def _simulator(
+        self, fitted: SharpModel, scores: Array, near: Neighbourhood, cache: SolverCache
+    ) -> tuple[SharpSimulator, Any]:
+        """The unbounded solve, and the factor on its variance."""
+        factor, periodic, known = self.learn.camera.factor, bool(self.learn.period), near.known
         observation = self._camera(fitted).observing(known.copy())
-        corner = np.add(context.scaled(factor).start, self.learn.camera.offset)
+        corner = np.add(near.box.scaled(factor).start, self.learn.camera.offset)
         extent = Box.at(corner, observation.extent)
-        trend, base = None, np.zeros_like(scores)
+        trend: Any = 0.0
+        base = np.zeros_like(scores)
         if self.learn.detrends and known.any():
-            points, some, weights = thinned(scores, known * 1.0, context)
+            points, some, weights = thinned(scores, known * 1.0, near.box)
             trend = Trend.fit(factor * (points + 0.5) - 0.5, some, weights)(extent)
             trend -= per_channel(fitted.model.mean, trend)
             base = observation.measure(trend)
@@ -115,36 +133,32 @@ class TileSolver:
         conditioning = self.variant.conditioning(fitted.model, observation, make_solver)
         if self.denoiser is not None:
             conditioning = Denoised.of(conditioning, partial(self._denoise, base))
-        grain = widen = None
+        grain, widening = None, np.ones(1)
         if fitted.roughness is not None:
-            drawn, doubted = fitted.roughness.contrast(scores - base, known, periodic=periodic)
+            drawn, expected = fitted.roughness.contrast(scores - base, known, periodic=periodic)
             enlarged = partial(
-                interpolated, context=context, factor=factor, box=extent, periodic=periodic
+                interpolated, context=near.box, factor=factor, box=extent, periodic=periodic
             )
             grain = None if (drawn == 1).all() else enlarged(np.sqrt(drawn))
-            widen = partial(np.multiply, enlarged(fitted.error * doubted))
-        adjustment = Adjustment(self.learn.kind, trend, doubts=fitted.doubts, model_error=widen)
-        share = np.zeros(extent.shape, bool)
-        share[box.within(extent)] = True
-        free = ValueRange.of(Layout(np.dtype(float), None, 2), len(scores))
-        window = UnevenWindow(
-            extent, share, extent, conditioning, adjustment, free, index, grain=grain
+            widening = enlarged(fitted.error * expected)
+        place = extent, (...,), near.index
+        simulator = SharpSimulator(
+            conditioning, scores - base, *place, cache.budget, trend, grain, self._outlined(fitted)
         )
-        return window, scores - base
+        return simulator, widening
 
     def _outlined(self, fitted: SharpModel) -> float:
         """How far to sharpen outlines. A denoiser's output is taken as it is."""
         suits = self.learn.camera.factor > 1 and not self.denoiser
         return fitted.roughness.outlined if fitted.roughness and suits else 0.0
 
-    def _alpha(self, plane: Plane, context: Box, box: Box) -> Array:
-        place = context.within(plane.held)
-        seen = ~plane.holes[place]
-        assert plane.opaque is not None
-        alpha: Array = np.where(seen, plane.values[-1][place].astype(float), plane.opaque)
+    def _alpha(self, near: Neighbourhood, box: Box) -> Array:
+        assert near.opaque is not None
+        seen = ~near.holes
+        alpha: Array = np.where(seen, near.values[-1].astype(float), near.opaque)
         alpha = from_nearest(alpha, seen) if seen.any() else alpha
         factor, periodic = self.learn.camera.factor, bool(self.learn.period)
-        return interpolated(alpha, context, factor, box, periodic=periodic)
+        return interpolated(alpha, near.box, factor, box, periodic=periodic)
 
     @cached_property
     def _weakest_gain(self) -> float:

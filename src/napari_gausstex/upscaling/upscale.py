@@ -12,10 +12,10 @@ from napari_gausstex.engine.run import run
 from napari_gausstex.engine.steps import Steps
 from napari_gausstex.inputs import checks, images
 from napari_gausstex.inputs.class_maps import as_class_map, refuse_for_classes
-from napari_gausstex.inputs.doubts import warn
 from napari_gausstex.inputs.models import read_model
 from napari_gausstex.inputs.planes import MarkedImage, Rules
 from napari_gausstex.inputs.values import Bounds, ValueRange
+from napari_gausstex.inputs.warning import warn
 from napari_gausstex.learning import em
 from napari_gausstex.learning.estimators import periodic_spot
 from napari_gausstex.learning.example import Example
@@ -28,7 +28,7 @@ from napari_gausstex.upscaling import blurs
 from napari_gausstex.upscaling.blurs import Camera
 from napari_gausstex.upscaling.class_maps import ClassSolver, CommonestClass
 from napari_gausstex.upscaling.sharp_model import ROUNDING, SharpLearner
-from napari_gausstex.upscaling.tiles import Denoiser, Tiles, TileSolver
+from napari_gausstex.upscaling.tiles import Denoiser, Enlargement, Tiles, TileSolver
 from napari_gausstex.upscaling.variants import by_channel, read_variant
 
 MAX_FACTOR = 16
@@ -175,14 +175,15 @@ def upscale(
             example = (_whole if published else read_example)(sharp, region)
             given = periodic_spot(example, fine) if published else em.learn(example).model()
         split = Tiles(Grid(max(checked.shape), 0, 0)) if period else Tiles.of(camera, given)
+        backdrop = Enlargement(layout, camera.factor)
         if categorical:
             marked = as_class_map(marked, marked.rules.nodata)
             classes = ClassSolver(ValueRange.of(layout, checked.channels), camera.factor, periodic)
-            steps = Steps(layout, CommonestClass(), split, classes, camera.factor)
+            steps = Steps(CommonestClass(), split, classes, backdrop)
         else:
             learn = SharpLearner(kind, given, example, camera, period, values)
             solve = TileSolver(learn, method, denoiser)
-            steps = Steps(layout, learn, split, solve, camera.factor)
+            steps = Steps(learn, split, solve, backdrop)
         return Result(run(steps, marked, seed), seed)
 
 

@@ -11,7 +11,7 @@ import pint
 from napari_gausstex.files.picture import Extra, Picture
 from napari_gausstex.files.printing import is_for_print
 from napari_gausstex.files.units import Step
-from napari_gausstex.inputs.doubts import warn
+from napari_gausstex.inputs.warning import warn
 from napari_gausstex.viewer_files.showing import is_rgb
 
 _LETTERS = {"z": "Z", "t": "T", "time": "T", "c": "C", "channel": "C"}

@@ -13,7 +13,7 @@ from napari_gausstex.files.accounting import listed
 from napari_gausstex.files.blocks import as_blocks
 from napari_gausstex.files.faults import FileError, blaming
 from napari_gausstex.files.picture import Picture, plain_axes
-from napari_gausstex.inputs.doubts import warn
+from napari_gausstex.inputs.warning import warn
 from napari_gausstex.models.texture_model import unwrapped
 from napari_gausstex.viewer_files import showing, versions
 from napari_gausstex.viewer_files.placing import placement

@@ -15,7 +15,7 @@ from napari_gausstex.files.blocks import lazy
 from napari_gausstex.files.palettes import coloured
 from napari_gausstex.files.picture import Extra, Picture, Tie
 from napari_gausstex.files.saving import drafting, save
-from napari_gausstex.inputs.doubts import warn
+from napari_gausstex.inputs.warning import warn
 from napari_gausstex.viewer_files import placing, showing, versions
 
 State = Mapping[str, Any]

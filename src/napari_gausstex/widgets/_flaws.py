@@ -136,7 +136,7 @@ class FlawControls(Section):
                 f"Marked {count:,} pixel{'s' * (count > 1)}. Move the threshold, paint or erase, "
                 "then press Run."
             )
-        self._say("\n\n".join([text, *mask.doubts(finding.searched)]))
+        self._say("\n\n".join([text, *mask.warnings(finding.searched)]))
 
     def _forget(self, event: Any) -> None:
         self._found = {

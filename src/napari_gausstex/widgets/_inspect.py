@@ -12,7 +12,7 @@ from magicgui.widgets import ComboBox
 from napari.components import ViewerModel
 
 from napari_gausstex import layers
-from napari_gausstex.inpainting.method import Method
+from napari_gausstex.inpainting.check import Method
 from napari_gausstex.layers.inspection.finding import Inspection
 from napari_gausstex.layers.outputs.publish import Steps
 

@@ -13,11 +13,12 @@ from scipy import ndimage
 
 from napari_gausstex._progress import checkpoint
 from napari_gausstex._types import Array
-from napari_gausstex.draws.patches.canvas import Canvas, Level, Quota
+from napari_gausstex.draws.patches.levels import Level, Quota
 from napari_gausstex.draws.patches.paint import PatchDraw, painted
 from napari_gausstex.draws.patches.shifts import best_shifts
 from napari_gausstex.draws.patches.sources import COARSEST, FEWEST, RADIUS, Sources
 from napari_gausstex.numerics.box import Box
+from napari_gausstex.numerics.neighbourhood import Neighbourhood
 from napari_gausstex.numerics.threads import each
 
 _ROUNDS = (4, 6, 8, 8)  # of search and vote, by level; coarse ones are cheap and settle the layout
@@ -44,10 +45,10 @@ class _Matches(NamedTuple):
 
 
 def draw(
-    canvas: Canvas, sources: Sources, generator: np.random.Generator, effort: Effort
+    near: Neighbourhood, sources: Sources, generator: np.random.Generator, effort: Effort
 ) -> PatchDraw:
-    """Lay patches of `sources` over the canvas's holes."""
-    margin, levels = _pyramid(canvas, sources)
+    """Lay patches of `sources` over some holes, among values that are 0 where not known."""
+    margin, levels = _pyramid(near, sources)
     finest = levels[0]
     # A flat background fits itself perfectly, and left alone it crowds out all else.
     quota = finest.quota() if sources.skewed or sources.categorical else None
@@ -65,22 +66,20 @@ def draw(
     starts: list[Callable[[], _Matches]] = [peeled]
     starts += [partial(settled, finest, places, seeds.pop()) for places in shifts]
     best = min(each(lambda start: start(), starts, steps=0), key=lambda matches: matches.cost)
-    inner = Box.at([margin] * sources.dims, canvas.holes.shape).within(
-        Box.whole(finest.holes.shape)
-    )
+    inner = Box.at([margin] * sources.dims, near.holes.shape).within(Box.whole(finest.holes.shape))
     return PatchDraw(*(x[inner] for x in painted(finest, best.places)))
 
 
-def _pyramid(canvas: Canvas, sources: Sources) -> tuple[int, list[Level]]:
+def _pyramid(near: Neighbourhood, sources: Sources) -> tuple[int, list[Level]]:
     """A margin, and levels down to the one on which a patch reaches the middle of the holes."""
     radius = RADIUS[sources.dims]
-    depth = ndimage.distance_transform_cdt(np.pad(~canvas.known, 1), "taxicab")
-    depth = depth[(slice(1, -1),) * sources.dims][canvas.holes].max()
+    depth = ndimage.distance_transform_cdt(np.pad(~near.known, 1), "taxicab")
+    depth = depth[(slice(1, -1),) * sources.dims][near.holes].max()
     coarsest = int(np.clip(np.ceil(np.log2(depth / radius)), 0, COARSEST))
     while coarsest and len(sources.atlas(coarsest).centres) < 4 * FEWEST:
         coarsest -= 1
     margin = (2 * radius + 1) << coarsest
-    levels = [Level.finest(canvas, sources, margin, 1 << coarsest)]
+    levels = [Level.finest(near, sources, margin, 1 << coarsest)]
     for _ in range(coarsest):
         levels.append(levels[-1].coarser())
     return margin, levels

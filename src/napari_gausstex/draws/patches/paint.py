@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_gausstex._types import Array, Shape, trailing
-from napari_gausstex.draws.patches.canvas import Level
 from napari_gausstex.draws.patches.classes import elected
+from napari_gausstex.draws.patches.levels import Level
 from napari_gausstex.draws.patches.sources import RADIUS, patch_layout
 
 _FINAL_WIDTH = 0.6  # pixels; a wider last vote blurs the grain, and none shows the joins
 
 
 class PatchDraw(NamedTuple):
-    """A draw on the holes of a canvas, and on the pixels within a patch's radius of them."""
+    """A draw on the holes of a neighbourhood, and on the pixels within a patch's radius of them."""
 
     values: Array
     """(channels, *shape); 0 elsewhere. Floats, but classes keep their dtype."""

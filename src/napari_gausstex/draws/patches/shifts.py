@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_gausstex._types import Array
-from napari_gausstex.draws.patches.canvas import Level
+from napari_gausstex.draws.patches.levels import Level
 from napari_gausstex.draws.patches.sources import RADIUS, TURNED
 from napari_gausstex.numerics import fourier
 from napari_gausstex.numerics.box import Box

@@ -16,6 +16,7 @@ from napari_gausstex.numerics.neighbours import dilate
 RADIUS = {2: 3, 3: 2}  # of a patch; the coarser levels see the larger shapes
 COARSEST = 3  # halvings; a patch then spans 56 pixels
 FEWEST = 100  # whole patches; fewer repeat themselves plainly
+PLENTY = 5000  # whole patches nearby, with which the rest of the plane is not needed
 TURNED = 1.3  # times the cost; light and grain have a direction, so a turn must be clearly better
 _SQUARISH = 3  # a longer strip is not transposed, for the square round it would be mostly empty
 
@@ -51,6 +52,8 @@ class Sources:
     """Whether the values name classes, which are compared as such and never blended."""
     skewed: bool = False
     """Whether most values lie at or near a floor, as those of rain do."""
+    surrounds: bool = False
+    """Whether its one sheet lies round the holes, so that nearby patches can be tried first."""
     _atlases: dict[int, Atlas] = field(default_factory=dict, init=False, repr=False)
 
     @property

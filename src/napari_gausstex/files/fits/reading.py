@@ -13,7 +13,6 @@ import numpy as np
 from astropy.io import fits
 
 from napari_gausstex._types import Array, Shape
-from napari_gausstex.engine.report import warn
 from napari_gausstex.files.accounting import listed
 from napari_gausstex.files.blocks import lazy
 from napari_gausstex.files.fits.cards import is_plain, number
@@ -21,6 +20,7 @@ from napari_gausstex.files.fits.packing import Packing
 from napari_gausstex.files.picture import Extra, Picture, Tie, plain_axes
 from napari_gausstex.files.units import Calibration, Step
 from napari_gausstex.files.unpacked import Stored, Unpacked, unpacked
+from napari_gausstex.inputs.warning import warn
 
 SCALED = "the scaled integers (their values are written as floats)"
 _SKY = re.compile(r"RA--|DEC-|.LON|.LAT|..LN|..LT")

@@ -11,7 +11,6 @@ from typing import Any, BinaryIO
 import numpy as np
 from astropy.io import fits
 
-from napari_gausstex.engine.report import warn
 from napari_gausstex.files.blocks import slabs
 from napari_gausstex.files.compression import compress
 from napari_gausstex.files.faults import MAX_DECODED, check_size
@@ -22,6 +21,7 @@ from napari_gausstex.files.fits.reading import SCALED, Place
 from napari_gausstex.files.picture import Extra, Picture, Tie
 from napari_gausstex.files.printing import is_for_print
 from napari_gausstex.files.units import Calibration, Step
+from napari_gausstex.inputs.warning import warn
 
 _RECORD = 2880
 _WIDER = {"bool": np.uint8, "float16": np.float32}

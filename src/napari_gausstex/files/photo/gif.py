@@ -8,8 +8,8 @@ from PIL import GifImagePlugin, Image
 from scipy.spatial import KDTree
 
 from napari_gausstex._types import Array
-from napari_gausstex.engine.report import warn
 from napari_gausstex.files.picture import Extra, Picture
+from napari_gausstex.inputs.warning import warn
 
 _RESTORE_BACKGROUND = 2
 _TRIVIA = (b"NETSCAPE2.0", b"ANIMEXTS1.0", b"ImageMagickgamma=0.4545")  # loops, and the usual gamma

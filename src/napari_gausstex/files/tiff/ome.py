@@ -9,11 +9,11 @@ from xml.etree.ElementTree import Element, fromstring, tostring
 
 from tifffile import OmeXml, tiffcomment
 
-from napari_gausstex.engine.report import warn
 from napari_gausstex.files.blocks import slabs
 from napari_gausstex.files.picture import Extra, Picture, Tie
 from napari_gausstex.files.printing import is_for_print, marked
 from napari_gausstex.files.units import Step
+from napari_gausstex.inputs.warning import warn
 
 TYPES = {name: name for name in ("uint8", "uint16", "uint32", "int8", "int16", "int32")}
 TYPES |= {"float32": "float", "float64": "double"}

@@ -8,12 +8,12 @@ from typing import Any
 
 from tifffile import TiffWriter
 
-from napari_gausstex.engine.report import warn
 from napari_gausstex.files.picture import Picture
 from napari_gausstex.files.printing import is_for_print
 from napari_gausstex.files.tiff import colours, geo, imagej, ome, pages, tags
 from napari_gausstex.files.tiff.tags import storage
 from napari_gausstex.files.units import Step
+from napari_gausstex.inputs.warning import warn
 
 _TILE = 512
 _LARGEST_UNTILED = 2**24  # pixels in a plane

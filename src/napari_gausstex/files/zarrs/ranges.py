@@ -13,7 +13,7 @@ from napari_gausstex._types import Array
 from napari_gausstex.files.blocks import as_blocks
 from napari_gausstex.files.picture import Picture
 from napari_gausstex.files.zarrs.values import packed
-from napari_gausstex.inputs.doubts import warn
+from napari_gausstex.inputs.warning import warn
 
 KEYS = ("valid_range", "valid_min", "valid_max")
 Limits = tuple[float, float]

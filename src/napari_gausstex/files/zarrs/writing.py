@@ -8,7 +8,6 @@ from typing import Any
 import zarr
 
 from napari_gausstex._types import Shape
-from napari_gausstex.engine.report import warn
 from napari_gausstex.files.accounting import listed
 from napari_gausstex.files.picture import Picture
 from napari_gausstex.files.zarrs import ngff, stores, values
@@ -16,6 +15,7 @@ from napari_gausstex.files.zarrs.coordinates import carry
 from napari_gausstex.files.zarrs.planning import Plan
 from napari_gausstex.files.zarrs.reading import Source, is_labels
 from napari_gausstex.files.zarrs.shrinking import shrink
+from napari_gausstex.inputs.warning import warn
 
 _CHUNK = 1024
 

@@ -9,9 +9,9 @@ from napari.layers import Image, Layer
 import napari_gausstex as gt
 from napari_gausstex._progress import Progress, tracking
 from napari_gausstex._types import Shape
-from napari_gausstex.engine.report import quietly
 from napari_gausstex.inputs import images
 from napari_gausstex.inputs.models import read_model
+from napari_gausstex.inputs.warning import quietly
 from napari_gausstex.layers.grid import grid_shape, upright
 from napari_gausstex.layers.inspection import plots
 from napari_gausstex.layers.inspection.finding import Inspection

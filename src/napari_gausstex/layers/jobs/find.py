@@ -10,7 +10,7 @@ from napari.layers import Image, Labels
 from napari_gausstex._progress import Progress, advance, tracking
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.flaws.find import LOWEST, THRESHOLD, Sign, checked_threshold, flaw_scores
-from napari_gausstex.inputs.doubts import warn
+from napari_gausstex.inputs.warning import warn
 from napari_gausstex.layers.grid import grid_shape, is_large
 from napari_gausstex.layers.masks.flaws import FlawMask, Suspects
 from napari_gausstex.layers.masks.marks import is_paintable
@@ -60,7 +60,7 @@ def find_flaws(
     mask = FlawMask(image)
     mask.take(suspects)
     mask.mark(threshold)
-    warn(mask.doubts(suspects.searched))
+    warn(mask.warnings(suspects.searched))
     return mask.layer
 
 

@@ -8,7 +8,7 @@ from napari.layers import Image, Labels
 from scipy.spatial import KDTree
 
 from napari_gausstex._types import Array, Shape
-from napari_gausstex.flaws.find import doubts
+from napari_gausstex.flaws.find import warnings
 from napari_gausstex.layers.grid import grid_shape, is_large, placement
 
 _FOUND, _PAINTED = 1, 2  # two labels, so that a stroke over a flaw is known for a stroke
@@ -69,11 +69,11 @@ class FlawMask:
         """How many of the suspects are marked, apart from those that were painted."""
         return len(self._holding(_FOUND, self._written))
 
-    def doubts(self, searched: range) -> tuple[str, ...]:
+    def warnings(self, searched: range) -> tuple[str, ...]:
         """A warning if much of a slice that was searched is marked."""
         marked = self._places[self._holding(_FOUND, self._written)]
         count = np.count_nonzero((marked >= searched.start) & (marked < searched.stop))
-        return doubts(count / len(searched))
+        return warnings(count / len(searched))
 
     def _holding(self, label: int, among: Array) -> Array:
         """The numbers of those of the suspects whose pixel has this label."""

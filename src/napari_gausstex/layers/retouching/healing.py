@@ -12,8 +12,8 @@ import napari_gausstex as gt
 from napari_gausstex._progress import Progress, tracking
 from napari_gausstex._types import Array
 from napari_gausstex.engine.result import filled
-from napari_gausstex.inpainting.method import Method
-from napari_gausstex.inputs.doubts import quietly
+from napari_gausstex.inpainting.check import Method
+from napari_gausstex.inputs.warning import quietly
 from napari_gausstex.layers.grid import grid_shape, is_rgb, pixels
 from napari_gausstex.layers.jobs.inpaint import DEFAULTS, check_layers, check_model
 from napari_gausstex.layers.outputs.results import UNCERTAINTY, plain, reported, wants_variance

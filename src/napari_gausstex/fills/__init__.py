@@ -1,0 +1,1 @@
+"""The ways to fill one window: gaussian, specks, patches and vote."""

@@ -1,0 +1,1 @@
+"""Patches of the image itself, for edges and shapes."""

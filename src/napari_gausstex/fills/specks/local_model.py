@@ -1,0 +1,209 @@
+"""A speck's own covariance, compiled. Import it lazily: it loads the compiler.
+
+It is a sum of the plane's covariance, a smooth part that is drawn out along the local grain, and
+white noise. Their weights are those that best explain the energies of a few differences nearby.
+"""
+
+import numpy as np
+
+from napari_gausstex._types import Array
+from napari_gausstex.fills.specks.border import corners
+from napari_gausstex.fills.specks.factor import PANEL
+from napari_gausstex.numerics.compiling import compiled, inner
+
+SHARED, SMOOTH, WHITE, ROWS, MIXED, COLUMNS = range(6)
+"""A model's numbers: three weights, and the metric in which the smooth part is round."""
+REACH = 5  # pixels round a speck's box, in which its model is learnt
+
+# Second differences: along the axes and the diagonals, and the same at twice the step.
+_STEPS = np.array([(0, 1), (1, 0), (1, 1), (1, -1), (0, 2), (2, 0), (2, 2), (2, -2)])
+_FILTERS = len(_STEPS) + 1  # the last is the product of the first two, and sees mostly noise
+_NEARNESS = np.exp(-0.5 * (np.arange(REACH + 1) / 2.5) ** 2)
+_LENGTH = 4.0  # pixels, across the grain
+_LONGEST = 1e-3  # the least ratio of the metric's axes, for a direction is known to two degrees
+_CHANCE = 6.0  # the misfit that a stationary texture seldom exceeds
+_ROUNDS = 12
+_JITTER = 1e-9
+
+
+@inner
+def fit(patch: Array, known: Array, shared: Array, model: Array) -> bool:
+    """Write the `model`, so far all 0, of a `patch` that is `REACH` wider than its speck.
+
+    `shared` is the plane's table of lags. Returns whether it needed more than a factor on that.
+    """
+    energies, counts = _energies(patch, known)
+    responses = np.empty((3, _FILTERS))
+    _respond(shared, responses[SHARED])
+    total = level = misfit = 0.0
+    for f in range(_FILTERS):
+        total, level = total + counts[f], level + counts[f] * energies[f] / responses[SHARED, f]
+    model[SHARED] = level = level / total if total else 1.0
+    for f in range(_FILTERS):
+        ratio = energies[f] / (responses[SHARED, f] * level + 1e-300) + 1e-9
+        misfit += counts[f] * (ratio - 1 - np.log(ratio))
+    if not level or misfit / _FILTERS < _CHANCE:
+        return False
+    model[SHARED], model[WHITE] = 0, 1
+    table = np.empty((9, 9))
+    _tabulate(model, shared, table)
+    _respond(table, responses[WHITE])
+    model[WHITE], model[SMOOTH] = 0, 1
+    _orient(patch, known, energies[-1] / responses[WHITE, -1], model)
+    _tabulate(model, shared, table)
+    _respond(table, responses[SMOOTH])
+    _weigh(energies, counts, responses, model[: WHITE + 1])
+    return True
+
+
+@compiled
+def covariance(models: Array, tables: Array, start: int, stop: int, points: Array) -> Array:
+    """The lower triangle of the covariance of some components at `points`, point after point.
+
+    An identity pads it for `factorise`.
+    """
+    low, high = corners(points)
+    rows, columns, middle = high[0] - low[0], high[1] - low[1], tables.shape[2] // 2
+    lags = np.empty((2 * rows - 1) * (2 * columns - 1))
+    table = lags.reshape(2 * rows - 1, 2 * columns - 1)
+    # With the lags laid out flat, an entry's place is a difference of two indices.
+    places = np.empty(len(points), np.int64)
+    for i in range(len(points)):
+        places[i] = points[i, 0] * table.shape[1] + points[i, 1]
+    count = stop - start
+    size = -(-len(points) * count // PANEL) * PANEL
+    matrix = np.zeros((size, size))
+    for i in range(size):
+        matrix[i, i] = 1
+    for a in range(start, stop):
+        for b in range(start, stop):
+            if a == b:
+                _tabulate(models[a], tables[a, a], table)
+            else:  # only the plane's part joins two components
+                weight = np.sqrt(models[a, SHARED] * models[b, SHARED])
+                for y in range(len(table)):
+                    for x in range(table.shape[1]):
+                        table[y, x] = (
+                            weight * tables[a, b, middle - rows + 1 + y, middle - columns + 1 + x]
+                        )
+            for i in range(len(points)):
+                line, place = matrix[i * count + a - start], places[i] + len(lags) // 2
+                for j in range(i + 1):
+                    line[np.uint64(j * count + b - start)] = lags[np.uint64(place - places[j])]
+    return matrix
+
+
+@inner
+def _tabulate(model: Array, shared: Array, table: Array) -> None:
+    """Write a model's covariance to a `table` that, like `shared`, has lag 0 in the middle."""
+    rows, columns, middle = len(table) // 2, table.shape[1] // 2, len(shared) // 2
+    for y in range(-rows, rows + 1):
+        line, plane = table[rows + y], shared[middle + y, middle - columns :]
+        for i in range(len(line)):
+            x = i - columns
+            square = model[ROWS] * y * y + 2 * model[MIXED] * y * x + model[COLUMNS] * x * x
+            line[i] = model[SHARED] * plane[i] + model[SMOOTH] / (1 + square) ** 2
+    table[rows, columns] += model[WHITE] + _JITTER * table[rows, columns] + 1e-200
+
+
+@inner
+def _energies(patch: Array, known: Array) -> tuple[Array, Array]:
+    """Each filter's mean square near the speck, and how many pixels that is worth."""
+    sums, counts = np.zeros(_FILTERS), np.zeros(_FILTERS)
+    rows, columns = patch.shape
+    for y in range(1, rows - 1):
+        for x in range(1, columns - 1):
+            if not known[y, x]:
+                continue
+            weight, room = (
+                _weight(y, rows) * _weight(x, columns),
+                min(y, x, rows - 1 - y, columns - 1 - x),
+            )
+            whole, product = True, 4 * patch[y, x]
+            for f in range(len(_STEPS) if room > 1 else 4):
+                dy, dx = _STEPS[f, 0], _STEPS[f, 1]
+                seen, ends = (
+                    known[y - dy, x - dx] & known[y + dy, x + dx],
+                    patch[y - dy, x - dx] + patch[y + dy, x + dx],
+                )
+                sums[f] += seen * weight * (ends - 2 * patch[y, x]) ** 2
+                counts[f] += seen * weight
+                if f < 4:
+                    whole &= seen
+                    product += ends if f >= 2 else -2 * ends
+            sums[-1] += whole * weight * product**2
+            counts[-1] += whole * weight
+    for f in range(_FILTERS):
+        sums[f] /= max(counts[f], 1e-9)
+    return sums, counts
+
+
+@inner
+def _weight(index: int, length: int) -> float:
+    return _NEARNESS[max(REACH - min(index, length - 1 - index), 0)]
+
+
+@inner
+def _respond(table: Array, energies: Array) -> None:
+    """Write the energies that a covariance gives the filters."""
+    m = len(table) // 2
+    for f in range(len(_STEPS)):
+        dy, dx = _STEPS[f, 0], _STEPS[f, 1]
+        energies[f] = (
+            6 * table[m, m] - 8 * table[m + dy, m + dx] + 2 * table[m + 2 * dy, m + 2 * dx]
+        )
+    taps = (1, -4, 6, -4, 1)
+    energies[-1] = 0
+    for y in range(5):
+        for x in range(5):
+            energies[-1] += taps[y] * taps[x] * table[m - 2 + y, m - 2 + x]
+    for f in range(_FILTERS):
+        energies[f] = max(energies[f], _JITTER * table[m, m])
+
+
+@inner
+def _orient(patch: Array, known: Array, noise: float, model: Array) -> None:
+    """Write the metric: the covariance of the slopes, less that of the `noise`."""
+    total = sy = sx = yy = yx = xx = 0.0
+    rows, columns = patch.shape
+    for y in range(rows - 1):
+        for x in range(columns - 1):
+            if known[y, x] & known[y + 1, x] & known[y, x + 1] & known[y + 1, x + 1]:
+                weight = _weight(y, rows - 1) * _weight(x, columns - 1)
+                down, up = patch[y + 1, x + 1] - patch[y, x], patch[y, x + 1] - patch[y + 1, x]
+                gy, gx = (down - up) / 2, (down + up) / 2
+                total, sy, sx = total + weight, sy + weight * gy, sx + weight * gx
+                yy, yx, xx = yy + weight * gy * gy, yx + weight * gy * gx, xx + weight * gx * gx
+    total = max(total, 1e-9)
+    yy, yx, xx = (
+        (yy - sy * sy / total) / total,
+        (yx - sy * sx / total) / total,
+        (xx - sx * sx / total) / total,
+    )
+    middle, half = (yy + xx) / 2, np.hypot((yy - xx) / 2, yx)
+    ratio = min(max(middle - half - noise, 0) / max(middle + half - noise, 1e-300) + _LONGEST, 1)
+    even, uneven = (1 + ratio) / 2 / _LENGTH**2, (1 - ratio) / 2 / _LENGTH**2 / max(half, 1e-300)
+    model[ROWS], model[COLUMNS] = even + uneven * (yy - xx) / 2, even - uneven * (yy - xx) / 2
+    model[MIXED] = uneven * yx
+
+
+@inner
+def _weigh(energies: Array, counts: Array, responses: Array, weights: Array) -> None:
+    """Write the likeliest positive weights, by multiplicative steps on Whittle's likelihood."""
+    for k in range(len(weights)):
+        seen = due = 0.0
+        for f in range(_FILTERS):
+            seen, due = seen + counts[f] * energies[f], due + counts[f] * responses[k, f]
+        weights[k] = seen / due / len(weights)
+    expected = np.empty(_FILTERS)
+    for _ in range(_ROUNDS):
+        for f in range(_FILTERS):
+            expected[f] = 1e-150
+            for k in range(len(weights)):
+                expected[f] += weights[k] * responses[k, f]
+        for k in range(len(weights)):
+            seen = due = 1e-300
+            for f in range(_FILTERS):
+                share = counts[f] * responses[k, f] / expected[f]
+                seen, due = seen + share * energies[f] / expected[f], due + share
+            weights[k] *= seen / due

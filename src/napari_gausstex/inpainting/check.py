@@ -1,0 +1,106 @@
+"""Check: the options of a fill, as one object."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal, Self, get_args
+
+from napari_gausstex.fills.gaussian.local_model import Adapt
+from napari_gausstex.inpainting.labels import painted_labels
+from napari_gausstex.inputs import checks, images
+from napari_gausstex.inputs.class_maps import Codes, as_class_map, refuse_for_classes
+from napari_gausstex.inputs.models import read_model
+from napari_gausstex.inputs.planes import MAX_BORDER, MarkedImage
+from napari_gausstex.inputs.values import ValueRange
+
+Method = Literal["auto", "gaussian", "patches"]
+Variant = Literal["auto", "paper"]
+
+
+@dataclass(frozen=True)
+class Options:
+    """Those of `inpaint`, which every step may read."""
+
+    method: Method
+    categorical: bool
+    border: int | None
+    adapt: Adapt
+    by_label: bool
+    histogram: bool
+    variant: Variant
+    values: ValueRange
+    """As the user stated them."""
+    model: Any
+    """Once checked, a `Model` or None."""
+    has_example: bool
+    labels: tuple[float | None, ...] = (None,)
+    """Those of the textures; the one label None stands for all holes."""
+    in_place: bool = True
+    """The texture is learnt where it is used, so its trend holds too."""
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether one Gaussian model is used exactly as it is."""
+        return self.model is not None or self.variant == "paper"
+
+    def checked(self, marked: MarkedImage) -> Self:
+        """Refuse what does not go together, and settle what was left open."""
+        for name, kind in {"variant": Variant, "method": Method, "adapt": Adapt}.items():
+            checks.choice(name, getattr(self, name), get_args(kind))
+        if self.border is not None:
+            checks.whole("border", self.border, 1, MAX_BORDER)
+        self._refuse_clashes()
+        given = {
+            "region": marked.region is not None,
+            "model": self.model is not None,
+            "example": self.has_example,
+        }
+        named = [name for name, is_given in given.items() if is_given]
+        if len(named) > 1:
+            raise ValueError(f"{' and '.join(named)} each say what the texture is. Give only one.")
+        adapt = self.adapt
+        if adapt == "auto" and named:
+            adapt = "none" if self.has_example else "shared"
+        return replace(
+            self,
+            adapt=adapt,
+            values=Codes.of(self.values.layout, marked.image.channels)
+            if self.categorical
+            else self.values,
+            model=None if self.model is None else read_model(self.model, marked.image),
+            labels=painted_labels(marked) if self.by_label else (None,),
+            in_place=not named,
+        )
+
+    def _refuse_clashes(self) -> None:
+        if self.categorical:
+            refuse_for_classes(
+                {
+                    "model": self.model is not None,
+                    'variant="paper"': self.variant == "paper",
+                    'method="gaussian"': self.method == "gaussian",
+                    "histogram": self.histogram,
+                    "bounds": self.values.is_stated,
+                }
+            )
+        if self.is_fixed and self.method == "patches":
+            raise ValueError(
+                'A model, and variant="paper", are Gaussian: they hold no patches to copy. Leave '
+                "them out, and give an example if the patches are to come from another image."
+            )
+        if self.is_fixed and (self.histogram or self.by_label or self.adapt != "auto"):
+            raise ValueError(
+                "adapt, by_label and histogram change the model, but a given model and the paper's "
+                "are used exactly as they are. Leave those options out, or pass an example instead."
+            )
+
+
+def check(
+    marked: MarkedImage, example: Any, options: Options
+) -> tuple[MarkedImage, MarkedImage | None, Options]:
+    """The image, the example and the options, as the other steps take them."""
+    options, other = options.checked(marked), None
+    if example is not None:
+        other = MarkedImage(images.read_like(example, marked.image, "example"))
+    if options.categorical:
+        nodata = marked.rules.nodata
+        marked, other = as_class_map(marked, nodata), other and as_class_map(other, nodata)
+    return marked, other, options

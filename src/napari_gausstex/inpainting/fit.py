@@ -1,0 +1,42 @@
+"""Fit: hand one window, and the pixels round it, to the filler that suits them."""
+
+from dataclasses import replace
+
+from napari_gausstex.draws.patches.sources import Sources
+from napari_gausstex.engine.fill import Fill
+from napari_gausstex.engine.solver_cache import SolverCache
+from napari_gausstex.fills.gaussian.border import WIDEST_MARGIN
+from napari_gausstex.fills.patches.filler import SEARCH
+from napari_gausstex.fills.specks.cutting import Batch
+from napari_gausstex.inpainting.choose import choose
+from napari_gausstex.inpainting.labels import own_pixels
+from napari_gausstex.inpainting.learn import Textures
+from napari_gausstex.inpainting.split import Split, ThinHoles
+from napari_gausstex.inputs.planes import Plane
+from napari_gausstex.numerics.neighbourhood import Neighbourhood
+from napari_gausstex.tiling.windows import Window
+
+
+def fit(
+    split: Split, plane: Plane, textures: Textures, window: Window | Batch, cache: SolverCache
+) -> Fill:
+    """The law of a window's pixels."""
+    label = window.label if isinstance(window, Window) else None
+    near = plane if isinstance(window, Batch) else _neighbourhood(split, plane, textures, window)
+    return choose(split, textures[label], near, window, plane.image, cache).fit(near, window)
+
+
+def _neighbourhood(split: Split, plane: Plane, textures: Textures, window: Window) -> Neighbourhood:
+    """All that any filler reads. Pixels of another texture, or of a foreign class, are unknown."""
+    grid, texture = split.grid, textures[window.label]
+    margin = max(SEARCH[split.dims], max(grid.link, grid.margin) + WIDEST_MARGIN)
+    near = plane.part(grid.spanned(window, plane.image).grown(margin))
+    if isinstance(texture, Sources):
+        if window.label is None and (split.options.in_place or isinstance(window, ThinHoles)):
+            return near
+        return replace(near, known=near.known & (texture.classes.index(near.values) >= 0))
+    if window.label is None:
+        return near
+    assert near.region is not None
+    known = near.known & own_pixels(near, textures, window.label)
+    return replace(near, known=known, region=near.region == window.label)
