@@ -1,3 +1,7 @@
+import os
+import threading
+import time
+
 import numpy as np
 import pytest
 from helpers import quick
@@ -32,3 +36,23 @@ def test_matrices_meet_numpy():
     np.testing.assert_allclose(lower, np.linalg.cholesky(stack), atol=1e-10)
     root = matrices.square_root(stack)
     np.testing.assert_allclose(root @ root, stack, atol=1e-10)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="no fork")
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_a_fork_waits_for_the_transforms_of_other_threads(monkeypatch):
+    started, ended, rfft = threading.Event(), [], fourier.fft.rfft
+
+    def slow(*arguments, **keywords):
+        started.set()
+        time.sleep(0.1)
+        ended.append(True)
+        return rfft(*arguments, **keywords)
+
+    monkeypatch.setattr(fourier.fft, "rfft", slow)
+    (other := threading.Thread(target=fourier.forward, args=(np.ones((4, 4)), (4, 4)))).start()
+    started.wait()
+    if not (child := os.fork()):
+        os._exit(not ended)
+    other.join()
+    assert os.waitpid(child, 0)[1] == 0

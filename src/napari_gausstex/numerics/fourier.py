@@ -8,6 +8,7 @@ import numpy as np
 from scipy import fft
 
 from napari_gausstex._types import Array, Shape
+from napari_gausstex.numerics.locks import unforked
 
 
 def fast_shape(sizes: Iterable[int], multiple: int = 1) -> Shape:
@@ -21,9 +22,10 @@ def forward(values: Array, torus: Shape) -> Array:
     """The half spectrum of `values`, laid on the torus from its origin."""
     # Axis by axis, so that rows of padding are never transformed.
     workers = _workers(values)
-    spectrum = fft.rfft(fold(values, torus), torus[-1], workers=workers)
-    for axis in range(-2, -len(torus) - 1, -1):
-        spectrum = fft.fft(spectrum, torus[axis], axis=axis, overwrite_x=True, workers=workers)
+    with unforked:
+        spectrum = fft.rfft(fold(values, torus), torus[-1], workers=workers)
+        for axis in range(-2, -len(torus) - 1, -1):
+            spectrum = fft.fft(spectrum, torus[axis], axis=axis, overwrite_x=True, workers=workers)
     return spectrum
 
 
@@ -41,10 +43,11 @@ def backward(
     """
     workers = _workers(spectrum)
     extent, start = extent or torus, start or (0,) * len(torus)
-    for axis in range(-len(torus), -1):
-        spectrum = fft.ifft(spectrum, axis=axis, overwrite_x=scratch, workers=workers)
-        spectrum = _run(spectrum, start[axis], extent[axis], axis)
-    return _run(fft.irfft(spectrum, torus[-1], workers=workers), start[-1], extent[-1], -1)
+    with unforked:
+        for axis in range(-len(torus), -1):
+            spectrum = fft.ifft(spectrum, axis=axis, overwrite_x=scratch, workers=workers)
+            spectrum = _run(spectrum, start[axis], extent[axis], axis)
+        return _run(fft.irfft(spectrum, torus[-1], workers=workers), start[-1], extent[-1], -1)
 
 
 def _workers(values: Array) -> int | None:
