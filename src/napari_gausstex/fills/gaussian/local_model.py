@@ -123,11 +123,11 @@ def adapted(
     reach = next((reach for reach in REACHES if reach >= needed), REACHES[-1])
     scale: Any = 1.0
     if texture is None or how == "shared":
-        kind, model = "none" if how == "none" else "shared", estimate.model(reach)
-        level = None
+        kind, own, level = "none" if how == "none" else "shared", None, None
     else:
-        kind, model, level = _choose(texture, estimate, how, reach)
+        kind, own, level = _choose(texture, estimate, how, reach)
         scale = level * amplitude(texture, near.box, window.box)[window.inside]
+    model = own or estimate.model(reach)
     objects = None if local.objects is None else local.objects[window.box.within(extent)].copy()
     guesses = TrendError(local.trend_variance, shared.trend, objects)
     error = None if how == "none" else _model_error(border, texture, guesses, model, level)
@@ -171,11 +171,11 @@ def _model_error(
 
 def _choose(
     texture: Example, shared: estimators.Windowed, how: Adapt, reach: int
-) -> tuple[str, Model, float]:
-    """The kind of model that the data favour, that model, and a factor on its amplitude."""
+) -> tuple[str, Model | None, float]:
+    """The kind of model that the data favour, that model unless shared, and its amplitude."""
     dims = len(texture.shape)
     if how != "local" and is_sparse(texture.weights > 0, dims):
-        return "shared", shared.model(reach), 1.0
+        return "shared", None, 1.0
     if how != "local" and texture.basis.shape == shared.basis.shape and shared.basis.size:
         compared = min(_COMPARED_REACH[dims], shared.reach)
         gain, torus = shared.gain(compared)
@@ -184,7 +184,7 @@ def _choose(
         spectrum = matrices.congruent(to_shared, seen.spectrum(compared, torus)[0])
         bend = bands.fit(gain, spectrum, torus, seen.counts(abs(gain[0, 0]) ** 2, torus))
         if how == "auto" and (level := bend.level()):
-            return "shared", shared.model(reach), level
+            return "shared", None, level
         if how == "blend" or bend.departure < _UNLIKE:
             gain, torus = shared.gain(reach)
             bent = estimators.from_gain(texture.mean, shared.basis, bend(gain, torus), torus)
