@@ -8,7 +8,12 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from uuid import uuid4
 
-_STORE_MARKS = ("zarr.json", ".zarray", ".zgroup")  # no other folder is ever replaced
+STORE_MARKS = ("zarr.json", ".zarray", ".zgroup")
+
+
+def is_store(path: Path) -> bool:
+    """Whether a folder is a Zarr array or group. No other folder is ever replaced."""
+    return any((path / name).is_file() for name in STORE_MARKS)
 
 
 @contextmanager
@@ -71,8 +76,8 @@ def _copy_permissions(old: Path, new: Path) -> None:
                 os.chown(new, owner, status.st_gid)
     if new.is_dir():
         for member in new.iterdir():
-            if (twin := old / member.name).exists() and twin.is_dir() == member.is_dir():
-                _copy_permissions(twin, member)
+            if (former := old / member.name).exists() and former.is_dir() == member.is_dir():
+                _copy_permissions(former, member)
     with suppress(OSError):  # Some file systems have no modes.
         shutil.copymode(old, new)
 
@@ -82,7 +87,7 @@ def _check(target: Path, overwrite: bool) -> None:
         raise FileNotFoundError(f"The folder {target.parent} does not exist. Make it first.")
     if target.exists() and not overwrite:
         raise FileExistsError(f"{target} exists already. Choose another name, or overwrite it.")
-    if target.is_dir() and not any((target / name).exists() for name in _STORE_MARKS):
+    if target.is_dir() and not is_store(target):
         raise IsADirectoryError(f"{target} is a folder, and not a Zarr store. Give a file's name.")
 
 

@@ -16,7 +16,7 @@ from napari_gausstex import GausstexWarning
 from napari_gausstex.files import blocks
 from napari_gausstex.files.faults import FileError
 from napari_gausstex.files.formats import read
-from napari_gausstex.files.picture import Picture, Tie
+from napari_gausstex.files.picture import About, Picture
 from napari_gausstex.files.units import Calibration
 
 SKY = {"CTYPE1": "RA---TAN", "CTYPE2": "DEC--TAN", "CRVAL1": 10.0, "CRVAL2": 20.0}
@@ -201,7 +201,7 @@ def test_distortion_tables_follow_the_parts_and_leave_an_enlargement(tmp_path):
     units = system.to_fits()
     units[0].data = grain()
     units.writeto(source := tmp_path / "a.fits")
-    part = write(tmp_path / "v.fits", read(source).derived(Tie.SCENE, Tie.GRID))
+    part = write(tmp_path / "v.fits", read(source).derived(About.SCENE, About.GRID))
     np.testing.assert_array_equal(sky(part), sky(source))
     assert "CPDIS1" in told(tmp_path / "b.fits", enlarged(source))
     np.testing.assert_allclose(sky(tmp_path / "b.fits", 2), sky(source), atol=1e-3)

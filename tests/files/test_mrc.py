@@ -12,7 +12,7 @@ from mrcfile.dtypes import get_ext_header_dtype
 
 from napari_gausstex.files import blocks
 from napari_gausstex.files.formats import read
-from napari_gausstex.files.picture import Tie
+from napari_gausstex.files.picture import About
 
 
 def spare(size=0, flags=0, imod=None):
@@ -102,7 +102,7 @@ def test_a_montages_pieces_leave_an_enlargement(tmp_path):
 def test_a_plain_file_has_nothing_to_lose_and_suits_any_size(tmp_path):
     picture = read(made(tmp_path / "a.mrc"))
     assert not told(tmp_path / "a.npy", replace(picture, steps={}))
-    other = replace(picture.derived(Tie.VALUES), pixels=noise((3, 5, 7), "i2"))
+    other = replace(picture.derived(About.VALUES), pixels=noise((3, 5, 7), "i2"))
     with mrcfile.open(write(tmp_path / "b.mrc", other)) as file:
         assert (file.data.shape, file.voxel_size.item()) == ((3, 5, 7), (2, 4, 6))
 

@@ -17,7 +17,7 @@ from rasterio.transform import Affine, RPCTransformer
 
 from napari_gausstex.files.faults import FileError
 from napari_gausstex.files.formats import read
-from napari_gausstex.files.picture import Picture, Tie
+from napari_gausstex.files.picture import About, Picture
 from napari_gausstex.files.units import Calibration, Step
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
@@ -265,7 +265,7 @@ def test_ome_xml_is_right_after_an_enlargement():
     assert (pixels.get("SizeX"), pixels.get("PhysicalSizeX")) == ("18", "0.25")
     assert "ROI" not in xml
     assert root.find("{*}Instrument") is not None
-    write(B, replace(read(A).derived(Tie.VALUES), pixels=noise((2, 5, 6))), overwrite=True)
+    write(B, replace(read(A).derived(About.VALUES), pixels=noise((2, 5, 6))), overwrite=True)
     assert 'Name="b"' in tifffile.tiffcomment(B)
 
 
@@ -279,7 +279,7 @@ def test_imagej_is_right_after_an_enlargement():
     with tifffile.TiffFile(B) as file:
         assert (file.imagej_metadata["xorigin"], file.imagej_metadata["c1"]) == (6, 2)
         assert "Overlays" not in file.imagej_metadata
-    assert not told(Path("c.ome.tif"), read(B).derived(Tie.VALUES))
+    assert not told(Path("c.ome.tif"), read(B).derived(About.VALUES))
     assert read(Path("c.ome.tif")).calibration == read(A).calibration
 
 
@@ -451,7 +451,7 @@ def test_a_no_data_colour_is_missing_only_where_all_bands_match(interleave):
         file.update_tags(NODATA_VALUES="1 2 3")
     with rasterio.open(A) as file:
         same(read(A).arranged("YX").invalid, file.read_masks() == 0)
-    assert not read(A).derived(Tie.SCENE, Tie.GRID).extras("gdal")  # as for a variance
+    assert not read(A).derived(About.SCENE, About.GRID).extras("gdal")  # as for a variance
 
 
 @pytest.mark.parametrize(

@@ -4,12 +4,10 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from napari_gausstex.files import formats, sidecars
 from napari_gausstex.files.faults import FileError, SeveralImagesError
 from napari_gausstex.files.palettes import coloured
-from napari_gausstex.files.picture import Extra, Picture, Tie
+from napari_gausstex.files.picture import About, Extra, Picture
 from napari_gausstex.files.printing import is_for_print
 
 _MOST_NAMED = 12
@@ -22,33 +20,27 @@ def fitted(picture: Picture, path: Path, form: formats.Format) -> Picture:
         picture = coloured(picture).losing("the palette's indices (its colours are written)")
     held = {*form.module.holds(path, picture), *sidecars.holds(path, picture)}
     picture = _with_missing_pixels_held(picture, held)
-    if picture.steps and "steps" not in held:
-        lost = "the print resolution" if is_for_print(picture) else "the pixel size"
+    printed = is_for_print(picture)
+    if picture.steps and ("print-resolution" if printed else "steps") not in held:
+        lost = "the print resolution" if printed else "the pixel size"
         picture = replace(picture, steps={}).losing(lost)
     if picture.calibration and "calibration" not in held:
         picture = replace(picture, calibration=None).losing("the values' scale, offset and unit")
-    prepared: Picture = form.module.prepare(path, picture.without(lambda e: e.kind not in held))
-    return prepared
+    picture = picture.without(lambda extra: extra.kind not in held)
+    return form.module.prepare(path, picture) if hasattr(form.module, "prepare") else picture
 
 
 def _with_missing_pixels_held(picture: Picture, held: Collection[str]) -> Picture:
     """Missing pixels in a spelling that the format has. Every format has NaN for floats."""
-    pixels, nodata, invalid = picture.pixels, picture.nodata, picture.invalid
-    floats = pixels.dtype.kind == "f"
-    if nodata is not None and "nodata" not in held:
-        if floats:
-            pixels = np.where(picture.is_nodata(), np.nan, pixels)
-        else:
-            picture = picture.losing(f"the mark of {nodata:.17g} as no-data")
-        nodata = None
-    if invalid is not None and "invalid" not in held:
-        if floats or nodata is not None:
-            mark = pixels.dtype.type(np.nan if nodata is None else nodata)
-            pixels = np.where(invalid, mark, pixels)
-        else:
-            picture = picture.losing("the mask of valid pixels")
-        invalid = None
-    return replace(picture, pixels=pixels, nodata=nodata, invalid=invalid)
+    if picture.nodata is not None and "nodata" not in held:
+        name = f"the mark of {picture.nodata:.17g} as no-data"
+        bare = replace(picture, nodata=None)
+        picture = bare.marking(picture.is_nodata()) if bare.can_mark else bare.losing(name)
+    if picture.invalid is not None and "invalid" not in held:
+        name = "the mask of valid pixels"
+        bare = replace(picture, invalid=None)
+        picture = bare.marking(picture.invalid) if bare.can_mark else bare.losing(name)
+    return picture
 
 
 def listed(things: Iterable[Extra | str]) -> str:
@@ -67,10 +59,10 @@ def check_replaceable(path: Path, picture: Picture) -> None:
     lost = _held_by(picture.source if picture.source and in_place else path)
     lost = [e for e in lost if e.name not in {extra.name for extra in picture.remainder}]
     if in_place:
-        lost = [*picture.left_out, *(e for e in lost if e.tie is not Tie.STORAGE)]
+        lost = [*picture.left_out, *(e for e in lost if e.about is not About.STORAGE)]
     else:  # Its notes go with its pixels, as asked, and what the source has too is no only copy.
         elsewhere = {extra.name for extra in picture.left_out}
-        lost = [extra for extra in lost if extra.tie is Tie.DATA and extra.name not in elsewhere]
+        lost = [e for e in lost if e.about is About.DATA and e.name not in elsewhere]
     if lost:
         raise ValueError(f"that would destroy the only copy of {listed(lost)}. {_REMEDY}")
 
@@ -80,4 +72,4 @@ def _held_by(path: Path) -> Sequence[Extra]:
         return formats.read(path).remainder
     except FileError as error:
         several = isinstance(error.__cause__, SeveralImagesError)
-        return [Extra("", "the images in it", tie=Tie.DATA)] * several
+        return [Extra("", "the images in it", about=About.DATA)] * several

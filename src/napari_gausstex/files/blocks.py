@@ -3,9 +3,10 @@
 Plain I/O serves here rather than memory maps, whose pages would count as the process's memory.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from math import prod
+from os import PathLike
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
@@ -24,7 +25,7 @@ _SLAB = 2**22  # values
 class Raw:
     """A C-ordered array at an offset in a file. It takes a slice for each axis, and pickles."""
 
-    path: Path
+    path: PathLike[str]
     shape: Shape
     dtype: np.dtype[Any]
     offset: int = 0
@@ -34,15 +35,15 @@ class Raw:
         """The size of a file that ends with the array."""
         return self.offset + prod(self.shape) * self.dtype.itemsize
 
-    def whole(self) -> "Raw":
+    def checked(self) -> "Raw":
         """Itself, having checked that the file is long enough."""
-        if (size := self.path.stat().st_size) < self.end:
+        if (size := Path(self.path).stat().st_size) < self.end:
             raise ValueError(f"it is cut short: it has {size:,} bytes of {self.end:,}.")
         return self
 
     def __getitem__(self, box: tuple[slice, ...]) -> Array:
         block = np.empty([len(span) for span in self._spans(box)], self.dtype)
-        with self.path.open("rb") as file:
+        with Path(self.path).open("rb") as file:
             for position, run in self._runs(box, block):
                 file.seek(position)
                 if file.readinto(run.data) < len(run):
@@ -50,7 +51,7 @@ class Raw:
         return block
 
     def __setitem__(self, box: tuple[slice, ...], block: Array) -> None:
-        with self.path.open("r+b") as file:
+        with Path(self.path).open("r+b") as file:
             for position, run in self._runs(box, np.ascontiguousarray(block, self.dtype)):
                 file.seek(position)
                 file.write(run.data)
@@ -82,14 +83,14 @@ class _Reader:
             return np.asarray(self.source[box], self.dtype)
 
 
-def lazy(source: Any, path: Path, axes: str, grain: Shape | None = None) -> da.Array:
-    """A dask array on `source`, in blocks that are whole numbers of its own pieces, `grain`."""
+def lazy(source: Any, path: Path, axes: str, pieces: Shape | None = None) -> da.Array:
+    """A dask array on `source`, in blocks that are whole numbers of its own `pieces`."""
     shape = tuple(map(int, source.shape))
     check_size(shape)
     if prod(n for axis, n in zip(axes, shape, strict=True) if axis not in "YXS") > MAX_PLANES:
         raise ValueError(f"its shape, {shape}, is past the limit of {MAX_PLANES:,} planes.")
     wanted = [{"Y": _SIDE, "X": _SIDE, "S": n}.get(a, 1) for a, n in zip(axes, shape, strict=True)]
-    chunks = [max(n // g, 1) * g for n, g in zip(wanted, grain or [1] * len(shape), strict=True)]
+    chunks = [max(n // g, 1) * g for n, g in zip(wanted, pieces or [1] * len(shape), strict=True)]
     dtype = np.dtype(source.dtype).newbyteorder("=")
     return da.from_array(
         _Reader(source, path, shape, dtype),
@@ -109,6 +110,16 @@ def _read(reader: _Reader, box: tuple[slice, ...]) -> Array:
 def as_blocks(pixels: Any, chunks: int | str = -1) -> da.Array:
     """Any array as a dask array."""
     return pixels if isinstance(pixels, da.Array) else da.from_array(pixels, chunks, name=False)
+
+
+def blockwise(function: Callable[..., Array], *arrays: Any, dtype: Any = None) -> Any:
+    """A function of the pixels of arrays of one shape, lazy if any is. The type is the first's."""
+    if not any(isinstance(array, da.Array) for array in arrays):
+        return function(*arrays)
+    first = as_blocks(arrays[0])
+    alike = (as_blocks(array).rechunk(first.chunks) for array in arrays)
+    meta = np.empty((0,) * first.ndim, dtype or first.dtype)
+    return da.map_blocks(function, *alike, meta=meta)
 
 
 def slabs(pixels: Any) -> Iterator[Array]:

@@ -40,9 +40,3 @@ def check_size(shape: Shape, most: int = MAX_VALUES) -> None:
         raise ValueError(f"it holds no image: its size is {sides or 'one value'}.")
     if prod(map(int, shape)) > most:
         raise ValueError(f"its size, {sides}, is past the limit of {most:,} values.")
-
-
-def check_no_member(member: str | None) -> None:
-    """Refuse a name in brackets, for a format of one image a file."""
-    if member is not None:
-        raise ValueError(f"it holds one image, and no member {member}. Leave out the brackets.")

@@ -6,6 +6,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from napari_gausstex._atomic import is_store
 from napari_gausstex.files import compression, printing, sidecars
 from napari_gausstex.files.faults import blaming
 from napari_gausstex.files.picture import Picture
@@ -14,20 +15,20 @@ from napari_gausstex.files.picture import Picture
 class Format(NamedTuple):
     """A file format.
 
-    Its module has four functions:
+    Its module has these functions:
 
-    ``read(path, member)``
+    ``read(path)``
         The picture, with everything else in the file as its remainder.
     ``holds(path, picture)``
-        The kinds of extra that the file can carry, and which of "steps", "nodata", "invalid",
-        "calibration" and "palette". All else is converted or left out before `prepare` sees it.
-    ``prepare(path, picture)``
+        The kinds of extra that the file can carry, and which of "steps", "print-resolution",
+        "nodata", "invalid", "calibration" and "palette". All else is converted or left out.
+    ``prepare(path, picture)``, unless any array will do
         The picture as the file will hold it, or a refusal. It is first called with a stand-in, so
         it computes no pixels.
     ``write(path, picture)``
         Write a prepared picture, whose arrays take a slice for each axis.
 
-    A format of several images a file also has ``members(path)``, as below.
+    A format of several images a file also has ``members(path)`` and ``read(path, member)``.
     """
 
     name: str
@@ -84,17 +85,14 @@ def by_ending(path: Path) -> Format | None:
     return next((form for form in FORMATS if ending.endswith(form.endings)), None)
 
 
-def is_store(path: Path) -> bool:
-    """Whether a folder is a Zarr array or group."""
-    return any((path / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup"))
-
-
 def read(name: Path) -> Picture:
     """Open an image by its content, whatever its ending. The pixels are lazy where they can be."""
     path, member = split_member(name)
     with blaming("read", name):
         form = _by_content(path)
-        picture: Picture = form.module.read(path.absolute(), member)
+        if member is not None and not hasattr(form.module, "members"):
+            raise ValueError(f"it holds one image, and no member {member}. Leave out the brackets.")
+        picture: Picture = form.module.read(path.absolute(), *filter(None, [member]))
         if form.module_name in ("photo", "tiff"):
             picture = printing.marked(picture)
         if picture.pixels.dtype.kind not in "biuf":

@@ -42,13 +42,13 @@ def _flagged(picture: Picture, bits: int) -> Any:
 
 def _without_missing(picture: Picture, path: Path) -> Picture:
     """Where a mask itself has no data, it marks nothing."""
-    pixels, missing = picture.pixels, picture.invalid
-    if picture.nodata is not None:
-        same = np.isnan(pixels) if np.isnan(picture.nodata) else picture.is_nodata()
-        missing = same if missing is None else missing | same
-    if missing is None:
+    pixels, nodata = picture.pixels, picture.nodata
+    if nodata is not None:
+        same = np.isnan(pixels) if np.isnan(nodata) else picture.is_nodata()
+        picture = picture.with_invalid(same)
+    if picture.invalid is None:
         return picture
-    marks = np.where(missing, pixels.dtype.type(0), pixels)
+    marks = np.where(picture.invalid, pixels.dtype.type(0), pixels)
     if not marks.any() and pixels.any():
         warn([f"{path} marks nothing: all that is not 0 in it is its own no-data."])
     return replace(picture, pixels=marks)

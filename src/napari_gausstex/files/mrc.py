@@ -12,14 +12,13 @@ import numpy as np
 from mrcfile import dtypes, utils
 
 from napari_gausstex._types import Array, Shape
-from napari_gausstex.files.blocks import lazy, slabs
+from napari_gausstex.files.blocks import Raw, lazy, slabs
 from napari_gausstex.files.compression import compress
-from napari_gausstex.files.faults import check_no_member, check_size
+from napari_gausstex.files.faults import check_size
 from napari_gausstex.files.formats import split_ending
-from napari_gausstex.files.picture import Extra, Picture, Tie
-from napari_gausstex.files.printing import is_for_print
+from napari_gausstex.files.picture import About, Extra, Picture
 from napari_gausstex.files.units import Step
-from napari_gausstex.files.unpacked import Stored, Unpacked, unpacked
+from napari_gausstex.files.unpacked import Unpacked, unpacked
 from napari_gausstex.inputs.warning import warn
 
 _SIZE = dtypes.HEADER_DTYPE.itemsize
@@ -34,7 +33,7 @@ _OLD_FEI = [("before", "V44"), ("Pixel size X", "f4"), ("after", "V80")]
 class _Nibbles:
     """Two pixels to a byte, the first in its low half. Each row starts a new byte."""
 
-    packed: Stored
+    packed: Raw
     shape: Shape
     dtype = np.dtype(np.uint8)
 
@@ -45,9 +44,8 @@ class _Nibbles:
         return pixels[..., start % 2 :][..., : stop - start]
 
 
-def read(path: Path, member: str | None = None) -> Picture:
+def read(path: Path) -> Picture:
     """Sections, rows and columns in the file's own order, lazily."""
-    check_no_member(member)
     file = unpacked(path)
     header = _read_header(file)
     check_size(shape := tuple(map(int, utils.data_shape_from_header(header))))
@@ -55,8 +53,7 @@ def read(path: Path, member: str | None = None) -> Picture:
         layout = (*shape[:-1], (shape[-1] + 1) // 2), _Nibbles.dtype
     else:
         layout = shape, utils.data_dtype_from_header(header)
-    stored = Stored(file, *layout, _SIZE + int(header.nsymbt))
-    end = stored.raw.whole().end
+    stored = Raw(file, *layout, _SIZE + int(header.nsymbt)).checked()
     if header.mode == 0 and _is_unsigned(header, stored):
         stored = replace(stored, dtype=np.dtype(np.uint8))
     steps = {
@@ -66,8 +63,8 @@ def read(path: Path, member: str | None = None) -> Picture:
     }
     axes = "QZYX"[-len(shape) :]
     pixels = lazy(_Nibbles(stored, shape) if header.mode == _FOUR_BITS else stored, path, axes)
-    picture = Picture(pixels, axes, steps, None, (*_remainder(file, header, end),))
-    return picture.within(0, 15) if header.mode == _FOUR_BITS else picture
+    picture = Picture(pixels, axes, steps, None, (*_remainder(file, header, stored.end),))
+    return picture.noting("range", (0, 15)) if header.mode == _FOUR_BITS else picture
 
 
 def _read_header(file: Unpacked) -> Any:
@@ -88,7 +85,7 @@ def _pair(header: Any, offset: int, kind: str) -> list[int]:
     return list(map(int, np.frombuffer(header.tobytes(), dtype, 2, offset)))
 
 
-def _is_unsigned(header: Any, stored: Stored) -> bool:
+def _is_unsigned(header: Any, stored: Raw) -> bool:
     """Bytes are signed since MRC2014, and were mostly unsigned before."""
     stamp, flags = _pair(header, 152, "i4")
     if stamp == _IMOD_STAMP:
@@ -116,8 +113,9 @@ def _remainder(file: Unpacked, header: Any, end: int) -> Iterator[Extra]:
     labels = [text for text in header.label if not re.match(rb"\s*$|Created by mrcfile", text)]
     placed = any((*header.origin.item(), header.nxstart, header.nystart, header.nzstart))
     turned = "".join(_cell_axes(header).values()) != "xyz"
-    telling = labels or placed or turned or _is_crystal(header) or header.nsymbt
-    yield Extra("mrc-header", "the MRC header", header, Tie.SCENE if telling else Tie.STORAGE)
+    informative = labels or placed or turned or _is_crystal(header) or header.nsymbt
+    about = About.SCENE if informative else About.STORAGE
+    yield Extra("mrc-header", "the MRC header", header, about)
     if extended := b"".join(file.pieces(_SIZE, _SIZE + int(header.nsymbt))):
         size, flags = _pair(header, 128, "i2")
         serial = size and size == sum(n for i, n in enumerate(_SERIALEM_BYTES) if flags >> i & 1)
@@ -125,10 +123,10 @@ def _remainder(file: Unpacked, header: Any, end: int) -> Iterator[Extra]:
             follows = not flags & _SERIALEM_PIECES
         else:  # Symmetry operators are text.
             follows = _fei_layout(header) is not None or extended.isascii()
-        tie = Tie.SCENE if follows else Tie.GRID
-        yield Extra("mrc-extended", "the extended header", extended, tie)
+        about = About.SCENE if follows else About.GRID
+        yield Extra("mrc-extended", "the extended header", extended, about)
     if end < file.size:
-        yield Extra("mrc-tail", "the bytes after the last section", (file, end), Tie.DATA)
+        yield Extra("mrc-tail", "the bytes after the last section", (file, end), About.DATA)
 
 
 def _fei_layout(header: Any) -> Any:
@@ -138,10 +136,9 @@ def _fei_layout(header: Any) -> Any:
     return np.dtype(_OLD_FEI).newbyteorder(order) if _pair(header, 128, "i2") == [0, 32] else None
 
 
-def holds(_path: Path, picture: Picture) -> set[str]:
+def holds(_path: Path, _picture: Picture) -> set[str]:
     """What the file can carry."""
-    held = {"mrc-header", "mrc-extended", "mrc-tail"}
-    return held if is_for_print(picture) else held | {"steps"}
+    return {"steps", "mrc-header", "mrc-extended", "mrc-tail"}
 
 
 def prepare(_path: Path, picture: Picture) -> Picture:

@@ -5,13 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from napari_gausstex.files.blocks import Raw, lazy, slabs
-from napari_gausstex.files.faults import check_no_member
-from napari_gausstex.files.picture import Extra, Picture, Tie, guessed_axes
+from napari_gausstex.files.picture import About, Extra, Picture, guessed_axes
 
 
-def read(path: Path, member: str | None) -> Picture:
+def read(path: Path) -> Picture:
     """The array, lazily."""
-    check_no_member(member)
     mapped = np.load(path, mmap_mode="r", allow_pickle=False)
     axes = guessed_axes(mapped.shape)
     order = 1 if mapped.flags.c_contiguous else -1
@@ -19,18 +17,13 @@ def read(path: Path, member: str | None) -> Picture:
     pixels = lazy(raw, path, axes[::order])
     picture = Picture(pixels if order == 1 else pixels.T, axes, guessed=True)
     if path.stat().st_size > raw.end:  # `numpy.save` appends to an open file.
-        return picture.adding(Extra("", "the arrays after the first", tie=Tie.DATA))
+        return picture.adding(Extra("", "the arrays after the first", about=About.DATA))
     return picture
 
 
 def holds(_path: Path, _picture: Picture) -> set[str]:
     """Nothing but the pixels."""
     return set()
-
-
-def prepare(_path: Path, picture: Picture) -> Picture:
-    """Any array will do."""
-    return picture
 
 
 def write(path: Path, picture: Picture) -> None:

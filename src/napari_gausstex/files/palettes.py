@@ -8,6 +8,7 @@ import dask.array as da
 import numpy as np
 
 from napari_gausstex._types import Array
+from napari_gausstex.files.blocks import blockwise
 from napari_gausstex.files.picture import Picture
 
 _FEWEST_GREYS = 16  # as in 4 bits; fewer are as likely to be classes
@@ -27,16 +28,14 @@ def coloured(picture: Picture) -> Picture:
     """The picture as it is shown: grey if its palette is, and with alpha if that has any."""
     if picture.palette is None:
         return picture
-    table, invalid = _shown(picture.palette), picture.invalid
+    columns = [_looked_up(column, picture.pixels) for column in _shown(picture.palette).T]
     if picture.nodata is not None:
-        invalid = (picture.pixels == picture.nodata) | (False if invalid is None else invalid)
-    columns = [_blockwise(partial(np.take, c, mode="clip"), picture.pixels) for c in table.T]
+        picture = picture.with_invalid(picture.pixels == picture.nodata)
     shown = replace(picture, palette=None, nodata=None, alpha=len(columns) in (2, 4))
     if len(columns) == 1:
-        return replace(shown, pixels=columns[0], invalid=invalid)
-    if invalid is not None:
-        invalid = np.stack([invalid] * len(columns), -1)
-    return replace(shown, pixels=np.stack(columns, -1), invalid=invalid, axes=picture.axes + "S")
+        return replace(shown, pixels=columns[0])
+    shown = shown.mapped(lambda array: np.stack([array] * len(columns), -1), axes=shown.axes + "S")
+    return replace(shown, pixels=np.stack(columns, -1))
 
 
 def indexed(colours: Picture, like: Picture) -> Picture:
@@ -63,8 +62,7 @@ def without_clear_entries(picture: Picture) -> Picture:
     """The picture, with the pixels invalid whose entry in its palette is transparent."""
     if picture.palette is None or picture.palette[:, 3:].all():
         return picture
-    alpha = _blockwise(partial(np.take, picture.palette[:, 3], mode="clip"), picture.pixels)
-    return picture.lacking(alpha == 0)
+    return picture.with_invalid(_looked_up(picture.palette[:, 3], picture.pixels) == 0)
 
 
 def _shown(palette: Array) -> Array:
@@ -77,10 +75,8 @@ def _samples(picture: Picture, array: Any) -> Any:
     return array if "S" in picture.axes else array[..., None]
 
 
-def _blockwise(function: Any, indices: Any) -> Any:
-    if isinstance(indices, da.Array):
-        return indices.map_blocks(function, dtype=np.uint8)
-    return function(indices)
+def _looked_up(column: Array, indices: Any) -> Any:
+    return blockwise(partial(np.take, column, mode="clip"), indices, dtype=np.uint8)
 
 
 def _nearest(table: Array, entries: Array, colours: Array) -> Array:

@@ -6,7 +6,7 @@ from xml.etree import ElementTree as ET
 
 import numpy as np
 
-from napari_gausstex.files.picture import Extra, Picture, Tie
+from napari_gausstex.files.picture import About, Extra, Picture
 from napari_gausstex.files.units import Calibration
 
 _PLACES = ("GeoTransform", "GCPList")
@@ -23,24 +23,24 @@ def read(path: Path, picture: Picture, *, turned: bool) -> Picture:
     numbers = range(1, picture.channels + 1)
     bands = [(root.findall(f"PAMRasterBand[@band='{n}']") or [ET.Element("")])[0] for n in numbers]
     picture = _with_calibration(_with_nodata(picture, bands), bands)
-    extras = [Extra("pam", "the .aux.xml", None, Tie.STORAGE)]
+    extras = [Extra("pam", "the .aux.xml", None, About.STORAGE)]
     for parent in (root, *root.findall("PAMRasterBand")):
         band = parent.get("band")
-        for element in filter(_informs, parent):
+        for element in filter(_is_informative, parent):
             domain = element.get("domain", "")
             title = " ".join(filter(None, ["the", domain, element.tag, band and f"of band {band}"]))
             grid = domain in _GRID_DOMAINS or element.tag == "GeodataXform"
-            tie = Tie.GRID if grid else Tie.VALUES if band else Tie.SCENE
+            about = About.GRID if grid else About.VALUES if band else About.SCENE
             if band and picture.palette is not None:  # An enlargement may have colours as bands.
-                tie = Tie.GRID
+                about = About.GRID
             kind = "" if turned and (grid or element.tag in _PLACES) else "pam"
             extras.append(
-                Extra(kind, f"{title} in the .aux.xml", (band, ET.tostring(element)), tie)
+                Extra(kind, f"{title} in the .aux.xml", (band, ET.tostring(element)), about)
             )
     return picture.adding(*extras)
 
 
-def _informs(element: ET.Element) -> bool:
+def _is_informative(element: ET.Element) -> bool:
     """Take out statistics, which any change makes stale, and say whether anything is left."""
     for item in element.findall("MDI"):
         if item.get("key", "").startswith(_TRIVIA):
@@ -67,10 +67,8 @@ def _with_nodata(picture: Picture, bands: list[ET.Element]) -> Picture:
     shape[picture.channel_axis or 0] = -1
     values = np.reshape([float(text or "nan") for text in texts], shape)
     floats = picture.pixels.dtype.kind == "f"
-    invalid = picture.pixels == (values.astype(picture.pixels.dtype) if floats else values)
-    return replace(
-        picture, invalid=invalid | (False if picture.invalid is None else picture.invalid)
-    )
+    values = values.astype(picture.pixels.dtype) if floats else values
+    return picture.with_invalid(picture.pixels == values)
 
 
 def _with_calibration(picture: Picture, bands: list[ET.Element]) -> Picture:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from napari_gausstex.files import formats
-from napari_gausstex.files.picture import Picture, Tie
+from napari_gausstex.files.picture import About, Picture
 from napari_gausstex.models.layout import Layout
 
 POWERS = {"kriging": 0, "innovation": 1, "variance": 2}
@@ -20,7 +20,7 @@ def grid(picture: Picture, channel_axis: int | None, dtype: Any) -> Picture:
     if channel_axis is not None:
         del axes[channel_axis], shape[channel_axis]
     bare = replace(
-        picture.derived(Tie.SCENE, Tie.GRID),
+        picture.derived(About.SCENE, About.GRID),
         axes="".join("Q" if axis in "CS" else axis for axis in axes),
         nodata=None,
         invalid=None,
@@ -41,7 +41,7 @@ def planned(output: Picture, part: str, path: Path) -> Picture:
         dtype = np.dtype(np.float32)
     floats = replace(output.blank(output.pixels.shape, dtype), alpha=False, palette=None)
     if not (power := POWERS[part]):
-        return floats.derived(Tie.VALUES, Tie.SCENE, Tie.GRID)
+        return floats.derived(About.VALUES, About.SCENE, About.GRID)
     calibration = output.calibration and output.calibration.of_differences(power)
-    differences = floats.derived(Tie.SCENE, Tie.GRID)
+    differences = floats.derived(About.SCENE, About.GRID)
     return replace(differences, nodata=None, calibration=calibration, power=power)

@@ -1,7 +1,7 @@
 """An image with all that its file holds beside it, whatever the format.
 
 A reader returns the pixels, what every format can say of them, and a remainder of extras that only
-some formats understand. Nothing leaves a picture except through `without`, which records it, so a
+some formats understand. Nothing true is dropped except through `without`, which records it, so a
 writer either carries a thing or the user hears of it.
 """
 
@@ -23,8 +23,8 @@ _HUGE = 1e19  # past every integer, and every measurement
 _NODATA_DIGITS = 4
 
 
-class Tie(Enum):
-    """What an extra is true of, and so which changes it outlives."""
+class About(Enum):
+    """What an extra describes, and so which changes make it untrue."""
 
     VALUES = auto()
     """How values are shown or read: a colour profile, a colour table. It suits a synthesis too."""
@@ -46,7 +46,7 @@ class Extra(NamedTuple):
     name: str
     """What a user knows it by, as in "the extension DQ"."""
     content: Any = None
-    tie: Tie = Tie.SCENE
+    about: About = About.SCENE
 
 
 @dataclass(frozen=True)
@@ -88,14 +88,21 @@ class Picture:
         """With more in the remainder."""
         return replace(self, remainder=self.remainder + extras)
 
-    def within(self, low: float, high: float) -> "Picture":
-        """With a note that the file allows only these values, though their type has more."""
-        return self.adding(Extra("range", "the range of values", (low, high), Tie.STORAGE))
+    def noting(self, kind: str, content: Any = True) -> "Picture":
+        """With a note for the code that comes later. No user would miss it, so it has no name.
 
-    def lacking(self, missing: Any) -> "Picture":
+        The note "range" is the least and the greatest value that the file allows.
+        """
+        return self.adding(Extra(kind, "", content, About.STORAGE))
+
+    def with_invalid(self, missing: Any) -> "Picture":
         """With more pixels invalid."""
         missing = np.broadcast_to(missing, self.pixels.shape)
         return replace(self, invalid=missing if self.invalid is None else missing | self.invalid)
+
+    def forgetting(self, kind: str) -> "Picture":
+        """Without the extras of a kind that have been applied or superseded, so are not lost."""
+        return replace(self, remainder=tuple(e for e in self.remainder if e.kind != kind))
 
     def losing(self, *names: str) -> "Picture":
         """With these things, which a writer could not carry, recorded as left out."""
@@ -104,13 +111,13 @@ class Picture:
     def without(self, unwanted: Callable[[Extra], bool]) -> "Picture":
         """With some extras moved from the remainder to what is left out."""
         kept = tuple(extra for extra in self.remainder if not unwanted(extra))
-        lost = tuple(e for e in self.remainder if unwanted(e) and e.tie is not Tie.STORAGE)
+        lost = tuple(e for e in self.remainder if unwanted(e) and e.about is not About.STORAGE)
         return replace(self, remainder=kept, left_out=self.left_out + lost)
 
-    def derived(self, *ties: Tie) -> "Picture":
+    def derived(self, *subjects: About) -> "Picture":
         """The start of a new image, which takes only some of the extras and owes no others."""
-        kept = tuple(extra for extra in self.remainder if extra.tie in (*ties, Tie.STORAGE))
-        left_out = tuple(extra for extra in self.left_out if extra.tie in ties)
+        kept = tuple(extra for extra in self.remainder if extra.about in (*subjects, About.STORAGE))
+        left_out = tuple(extra for extra in self.left_out if extra.about in subjects)
         return replace(self, remainder=kept, left_out=left_out)
 
     def mapped(self, move: Callable[[Any], Any], **changes: Any) -> "Picture":
@@ -153,6 +160,18 @@ class Picture:
     def nodata_is_rounded(self) -> bool:
         """Whether the no-data value is a huge float, which programs print with too few digits."""
         return self.nodata is not None and _HUGE < abs(self.nodata) < np.inf
+
+    @property
+    def can_mark(self) -> bool:
+        """Whether some value stands for a missing pixel: the no-data value, or else NaN."""
+        return self.nodata is not None or self.pixels.dtype.kind == "f"
+
+    def marking(self, missing: Any) -> "Picture":
+        """With these pixels set to that value, if there is one."""
+        if missing is None or not self.can_mark:
+            return self
+        mark = self.pixels.dtype.type(np.nan if self.nodata is None else self.nodata)
+        return replace(self, pixels=np.where(missing, mark, self.pixels))
 
     def loaded(self) -> "Picture":
         """The same in memory."""
@@ -199,9 +218,18 @@ class Picture:
             axis: Step(step.size / factor, step.unit) if axis in "YX" else step
             for axis, step in self.steps.items()
         }
-        finer = self.without(lambda extra: factor > 1 and extra.tie in (Tie.GRID, Tie.DATA))
+        finer = self.without(lambda extra: factor > 1 and extra.about in (About.GRID, About.DATA))
         finer = replace(finer, steps=steps, zoom=self.zoom * factor, invalid=None)
         return finer.blank(shape, self.pixels.dtype)
+
+
+def can_store(dtype: np.dtype[Any], value: float) -> bool:
+    """Whether a pixel of a type can have a value. Floats may round it, but not to infinity."""
+    if dtype.kind in "fc":
+        with np.errstate(over="ignore"):
+            return bool(np.isinf(dtype.type(value)) == np.isinf(float(value)))
+    least, most = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
+    return least <= value <= most and value % 1 == 0
 
 
 def plain_axes(ndim: int, channel_axis: int | None = None) -> str:

@@ -3,7 +3,7 @@
 Photos and plain TIFFs keep both in the same field, so only the number can tell.
 """
 
-from napari_gausstex.files.picture import Extra, Picture, Tie
+from napari_gausstex.files.picture import Picture
 from napari_gausstex.files.units import Step
 
 _KIND = "print-resolution"
@@ -18,7 +18,7 @@ def marked(picture: Picture) -> Picture:
     units = {"plain": ("inch", "centimeter"), "imagej": ("inch",)}.get(form, ())
     steps = picture.steps.items()
     if steps and all(a in "XY" and s.unit in units and _is_customary(s) for a, s in steps):
-        return picture.adding(Extra(_KIND, "the print resolution", tie=Tie.STORAGE))
+        return picture.noting(_KIND)
     return picture
 
 

@@ -97,7 +97,7 @@ def _receiver(draft: Draft, picture: Picture, name: str) -> Any:
     if not isinstance(array := getattr(picture, name), da.Array):
         return None
     raw = Raw(draft.scratch.parent.with_name(name), array.shape, array.dtype)
-    with raw.path.open("wb") as file:
+    with Path(raw.path).open("wb") as file:
         file.truncate(raw.end)
     return raw
 

@@ -5,13 +5,13 @@ import os
 from itertools import product
 from pathlib import Path
 
-from napari_gausstex.files.picture import Tie
+from napari_gausstex.files.picture import About
 
 IMAGE_ENDINGS = (".png", ".jpg", ".jpeg", ".bmp", ".gif", ".tif", ".tiff", ".btf")
 COPIED = {
-    ".prj": ("the .prj file", Tie.SCENE),
-    ".rpb": ("the RPCs in the .RPB file", Tie.GRID),
-    "_rpc.txt": ("the RPCs in the _RPC.TXT file", Tie.GRID),
+    ".prj": ("the .prj file", About.SCENE),
+    ".rpb": ("the RPCs in the .RPB file", About.GRID),
+    "_rpc.txt": ("the RPCs in the _RPC.TXT file", About.GRID),
 }
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from napari_gausstex.files import pam
-from napari_gausstex.files.picture import Extra, Picture, Tie, upright
+from napari_gausstex.files.picture import About, Extra, Picture, upright
 from napari_gausstex.files.sidecar_names import (
     COPIED,
     IMAGE_ENDINGS,
@@ -19,30 +19,20 @@ def read(path: Path, picture: Picture) -> Picture:
     """The picture, with what its sidecars say."""
     if not (found := by_ending(path)):
         return picture
-    orientation = _orientation(path, picture)
+    orientation = int(picture.extra("orientation", 1))
     turned = orientation in range(2, 9)  # Sidecars speak of the pixels as they are stored.
     if world := next((found[e] for e in world_endings(path) if e in found), None):
         terms = None if turned else _world_terms(world)
         picture = picture.adding(Extra("world" if terms else "", "the world file", terms))
-    for ending, (name, tie) in COPIED.items():
+    for ending, (name, about) in COPIED.items():
         if file := found.get(ending):
-            kind = "" if turned and tie is Tie.GRID else ending
-            picture = picture.adding(Extra(kind, name, file.read_bytes(), tie))
+            kind = "" if turned and about is About.GRID else ending
+            picture = picture.adding(Extra(kind, name, file.read_bytes(), about))
     if file := found.get(f"{path.suffix}.aux.xml"):
         picture = pam.read(file, picture, turned=turned)
     if file := found.get(f"{path.suffix}.msk"):
         picture = _masked(picture, file, orientation)
     return picture
-
-
-def _orientation(path: Path, picture: Picture) -> int:
-    from napari_gausstex.files.tiff.series import opened
-
-    with path.open("rb") as file:
-        if file.read(2) not in (b"II", b"MM"):
-            return int(picture.extra("orientation", 1))
-    with opened(path) as tiff:
-        return int(tiff.pages.first.tags.valueof("Orientation", 1))
 
 
 def _world_terms(path: Path) -> tuple[float, ...] | None:
@@ -57,11 +47,11 @@ def _masked(picture: Picture, path: Path, orientation: int) -> Picture:
     """GDAL's mask is a TIFF that is 0 where pixels are missing."""
     from napari_gausstex.files import tiff
 
-    mask = upright(tiff.read(path.absolute(), None), orientation).pixels
+    mask = upright(tiff.read(path.absolute()), orientation).pixels
     if mask.shape != (picture.length("Y"), picture.length("X")):
-        return picture.adding(Extra("", "the .msk file", tie=Tie.DATA))
+        return picture.adding(Extra("", "the .msk file", about=About.DATA))
     spread = tuple(slice(None) if axis in "YX" else None for axis in picture.axes)
-    return picture.lacking((mask == 0)[spread])
+    return picture.with_invalid((mask == 0)[spread])
 
 
 def holds(path: Path, picture: Picture) -> set[str]:

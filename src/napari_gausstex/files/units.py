@@ -79,6 +79,11 @@ class Calibration(NamedTuple):
     offsets: tuple[float, ...] = (0.0,)
     unit: str = ""
 
+    @property
+    def is_uniform(self) -> bool:
+        """Whether one scale and one offset serve every band."""
+        return len({*self.scales}) == len({*self.offsets}) == 1
+
     def of_differences(self, power: int = 1) -> "Calibration":
         """The calibration of differences between values, or of their squares."""
         unit = f"({self.unit})**{power}" if self.unit and power != 1 else self.unit

@@ -7,17 +7,12 @@ import os
 import shutil
 import weakref
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from tempfile import mkstemp
 from threading import Lock
 from typing import Any
 
-import numpy as np
-
-from napari_gausstex._types import Array, Shape
-from napari_gausstex.files.blocks import Raw
 from napari_gausstex.files.compression import opener
 
 _PIECE = 2**22
@@ -36,6 +31,9 @@ class Unpacked:
             with os.fdopen(handle, "wb") as plain, opened(source, "rb") as packed:
                 shutil.copyfileobj(packed, plain)
         self.size = self.path.stat().st_size
+
+    def __fspath__(self) -> str:
+        return str(self.path)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return unpacked, (self.source,)
@@ -58,21 +56,3 @@ def unpacked(path: Path) -> Unpacked:
 @lru_cache(maxsize=4)
 def _remembered(path: Path, _version: tuple[int, ...]) -> Unpacked:
     return Unpacked(path)
-
-
-@dataclass(frozen=True)
-class Stored:
-    """A `Raw` array in such a file."""
-
-    file: Unpacked
-    shape: Shape
-    dtype: np.dtype[Any]
-    offset: int
-
-    @property
-    def raw(self) -> Raw:
-        """The array where this process has it."""
-        return Raw(self.file.path, self.shape, self.dtype, self.offset)
-
-    def __getitem__(self, box: tuple[slice, ...]) -> Array:
-        return self.raw[box]

@@ -13,7 +13,7 @@ import numpy as np
 from napari_gausstex.files import formats
 from napari_gausstex.files.blocks import as_blocks
 from napari_gausstex.files.faults import FileError
-from napari_gausstex.files.picture import Tie
+from napari_gausstex.files.picture import About
 from napari_gausstex.viewer_files import showing
 from napari_gausstex.viewer_files.reading import source_metadata
 
@@ -31,11 +31,10 @@ def adopt(layer: Any) -> None:
 
 def _metadata(file: Path, pixels: Any) -> dict[str, Any]:
     stored = formats.read(file)
-    telling = stored.steps or stored.calibration or stored.nodata is not None
-    if not (telling or any(extra.tie is not Tie.STORAGE for extra in stored.remainder)):
+    informative = stored.steps or stored.calibration or stored.nodata is not None
+    if not (informative or any(extra.about is not About.STORAGE for extra in stored.remainder)):
         return {}
-    ours = showing.shown(stored)
-    ours = ours.transposed(showing.layer_order(ours)).mapped(as_blocks)
+    ours = showing.as_layer(showing.shown(stored)).mapped(as_blocks)
     if ours.pixels.shape != pixels.shape:
         return {}
     # napari may have turned, inverted or scaled the pixels otherwise.

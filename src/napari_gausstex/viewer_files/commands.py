@@ -8,6 +8,7 @@ from typing import Any
 from napari.layers import Layer
 from napari.utils.notifications import show_warning
 
+from napari_gausstex._atomic import is_store
 from napari_gausstex._types import LayerData
 
 Reader = Callable[[Any], list[LayerData]]
@@ -15,8 +16,6 @@ Reader = Callable[[Any], list[LayerData]]
 
 def image_reader(path: str | list[str]) -> Reader | None:
     """The reader of images, unless the path is remote, or a folder that is no Zarr store."""
-    from napari_gausstex.files.formats import is_store
-
     first = Path(path if isinstance(path, str) else path[0])
     return _read_images if first.is_file() or is_store(first) else None
 

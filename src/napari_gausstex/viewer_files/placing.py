@@ -81,9 +81,8 @@ def own_picture(pixels: Any, state: Mapping[str, Any]) -> Picture:
 def moved(picture: Picture, translate: Any) -> Picture:
     """A picture in a layer's order, with the centre of its first pixel at a new place."""
     position = dict(zip(picture.axes, map(float, translate), strict=False))
-    kept = tuple(extra for extra in picture.remainder if extra.kind != "zarr-position")
     extra = Extra("zarr-position", "the translation", position)
-    return replace(picture, remainder=(*kept, extra))
+    return picture.forgetting(extra.kind).adding(extra)
 
 
 def is_turned(state: Mapping[str, Any]) -> bool:

@@ -65,7 +65,7 @@ def _layer(stored: Picture, file: Path, *, loads: bool) -> LayerData:
     data = [level.pixels for level in levels] + ([] if coarser else showing.thinned(picture, file))
     place = placement(picture)
     metadata = source_metadata(picture, file)
-    if picture.invalid is not None and picture.nodata is None and picture.pixels.dtype.kind != "f":
+    if picture.invalid is not None and not picture.can_mark:
         warn([f"{file.name} masks its missing pixels, and the layer shows them as values."])
     keywords = {"metadata": metadata, "multiscale": len(data) > 1, **place}
     if not (labels := zarrs and zarrs.is_labels(stored)):
@@ -75,8 +75,7 @@ def _layer(stored: Picture, file: Path, *, loads: bool) -> LayerData:
 
 
 def _ready(stored: Picture, file: Path, *, loads: bool) -> Picture:
-    picture = showing.shown(stored)
-    picture = picture.transposed(showing.layer_order(picture))
+    picture = showing.as_layer(showing.shown(stored))
     if loads:
         return replace(picture, pixels=np.require(np.asarray(picture.pixels), None, ["C", "W"]))
     return replace(picture, pixels=versions.watched(as_blocks(picture.pixels), file))
@@ -88,7 +87,7 @@ def model_layer(file: Path) -> LayerData:
         model = gt.load_model(file)
     sample = gt.synthesize(model, _SAMPLE_SHAPES[model.spatial_dims], seed=0)
     picture = Picture(sample, plain_axes(sample.ndim, unwrapped(model).draw_layout.channel_axis))
-    picture = picture.transposed(showing.layer_order(picture))
+    picture = showing.as_layer(picture)
     keywords = {
         "name": f"{file.stem} model",
         "rgb": showing.is_rgb(picture),

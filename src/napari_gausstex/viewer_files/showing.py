@@ -33,17 +33,18 @@ def layer_order(picture: Picture) -> list[int]:
     return sorted(range(len(picture.axes)), key=lambda i: last.find(picture.axes[i]))
 
 
+def as_layer(picture: Picture) -> Picture:
+    """With its axes in that order."""
+    return picture.transposed(layer_order(picture))
+
+
 def shown(stored: Picture) -> Picture:
     """In colours, and with missing pixels as NaN or exactly the no-data value, if they can be."""
     picture = coloured(stored)
-    pixels, nodata, missing = picture.pixels, picture.nodata, picture.invalid
-    if picture.nodata_is_rounded:
-        missing = picture.is_nodata() | (False if missing is None else missing)
-    if nodata is not None and pixels.dtype.kind == "f":
-        nodata = None if np.isnan(nodata) else float(pixels.dtype.type(nodata))
-    if missing is not None and (nodata is not None or pixels.dtype.kind == "f"):
-        pixels = np.where(missing, pixels.dtype.type(np.nan if nodata is None else nodata), pixels)
-    return replace(picture, pixels=pixels, nodata=nodata)
+    missing = picture.with_invalid(picture.is_nodata()) if picture.nodata_is_rounded else picture
+    if (nodata := picture.nodata) is not None and picture.pixels.dtype.kind == "f":
+        nodata = None if np.isnan(nodata) else float(picture.pixels.dtype.type(nodata))
+    return replace(picture, nodata=nodata).marking(missing.invalid)
 
 
 def retouched(stored: Picture, pixels: Any) -> Picture:

@@ -8,10 +8,11 @@ from weakref import WeakSet
 
 import numpy as np
 
+from napari_gausstex._atomic import STORE_MARKS
 from napari_gausstex._types import Array
 from napari_gausstex.files.faults import FileError
 
-_STORE_FILES = ("zarr.json", ".zarray", ".zgroup", ".zattrs")
+_STORE_FILES = (*STORE_MARKS, ".zattrs")
 _WATCHES: WeakSet["_Watch"] = WeakSet()
 _HEADERS: dict[tuple[Path, str | None], str | None] = {}
 """For a version that was saved over its source here, the version whose header it has."""

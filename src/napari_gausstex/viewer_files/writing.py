@@ -13,7 +13,7 @@ from napari_gausstex._types import LayerData
 from napari_gausstex.files import formats, parts
 from napari_gausstex.files.blocks import lazy
 from napari_gausstex.files.palettes import coloured
-from napari_gausstex.files.picture import Extra, Picture, Tie
+from napari_gausstex.files.picture import Picture
 from napari_gausstex.files.saving import drafting, save
 from napari_gausstex.inputs.warning import warn
 from napari_gausstex.viewer_files import placing, showing, versions
@@ -21,13 +21,8 @@ from napari_gausstex.viewer_files import placing, showing, versions
 State = Mapping[str, Any]
 
 _LIKE_THE_SOURCE = (None, "result", "draws", "preview")  # the roles whose values are the file's
-_OF_THE_SCENE = (
-    *_LIKE_THE_SOURCE,
-    *parts.POWERS,
-    "record",
-    "source",
-    "flaws",
-)  # unlike a synthesis
+# All roles but those of a synthesis.
+_OF_THE_SCENE = (*_LIKE_THE_SOURCE, *parts.POWERS, "record", "source", "flaws")
 _TOLERANCE = 1e-3  # of a pixel
 
 
@@ -83,7 +78,7 @@ def _picture(data: Any, state: State, kind: str, target: Path) -> tuple[Picture,
     if placing.is_turned(state):
         picture = picture.losing("the layer's rotation, shear, flip or affine transform")
     if kind == "labels":
-        picture = picture.adding(Extra("zarr-labels", "the mark as labels", True, Tie.STORAGE))
+        picture = picture.noting("zarr-labels")
     return picture, retouches
 
 
@@ -99,11 +94,6 @@ def _stored(source: Mapping[str, Any]) -> Picture | None:
     return None
 
 
-def _as_layer(stored: Picture) -> Picture:
-    picture = coloured(stored)
-    return picture.transposed(showing.layer_order(picture))
-
-
 def _place(source: Picture, state: State) -> dict[str, list[Any]]:
     """Where the source's own layer was put."""
     in_pixels = state["metadata"]["source_file"].get("in_pixels")
@@ -112,7 +102,7 @@ def _place(source: Picture, state: State) -> dict[str, list[Any]]:
 
 def _zoom(stored: Picture, own: Picture, state: State) -> int:
     """How many times finer the layer's pixels are than its source's; 0 if it has another grid."""
-    source = _as_layer(stored)
+    source = showing.as_layer(coloured(stored))
     place = _place(source, state)
     *planes, rows, columns = source.pixels.shape[: len(place["scale"])]
     zoom = own.length("X") // columns
@@ -129,7 +119,7 @@ def _on_its_grid(
     stored: Picture, own: Picture, state: State, zoom: int, target: Path
 ) -> tuple[Picture, bool]:
     """The source with the layer's pixels, and whether they are of its size and meaning."""
-    source, role, pixels = _as_layer(stored), _role(state), own.pixels
+    source, role, pixels = showing.as_layer(coloured(stored)), _role(state), own.pixels
     order = showing.layer_order(coloured(stored))
     picture = source if zoom == 1 else source.enlarged(zoom)
     alike = (pixels.shape, pixels.dtype) == (picture.pixels.shape, picture.pixels.dtype)
@@ -156,8 +146,7 @@ def _placed(picture: Picture, source: Picture, state: State, zoom: int) -> Pictu
     place, scale = _place(source, state), np.array(state["scale"])
     scale[:-2] = 0
     first = state["translate"] + scale * (zoom - 1) / 2  # the centre of the source's first pixel
-    still = (abs(first - place["translate"]) <= _TOLERANCE * np.abs(place["scale"])).all()
-    if still:
+    if (abs(first - place["translate"]) <= _TOLERANCE * np.abs(place["scale"])).all():
         return picture
     if state["metadata"]["source_file"].get("in_pixels"):
         return picture.losing("the layer's translation")

@@ -14,12 +14,12 @@ from astropy.io import fits
 
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.files.accounting import listed
-from napari_gausstex.files.blocks import lazy
+from napari_gausstex.files.blocks import Raw, blockwise, lazy
 from napari_gausstex.files.fits.cards import is_plain, number
 from napari_gausstex.files.fits.packing import Packing
-from napari_gausstex.files.picture import Extra, Picture, Tie, plain_axes
+from napari_gausstex.files.picture import About, Extra, Picture, plain_axes
 from napari_gausstex.files.units import Calibration, Step
-from napari_gausstex.files.unpacked import Stored, Unpacked, unpacked
+from napari_gausstex.files.unpacked import Unpacked, unpacked
 from napari_gausstex.inputs.warning import warn
 
 SCALED = "the scaled integers (their values are written as floats)"
@@ -73,8 +73,7 @@ class _Tiles:
 def read(path: Path, member: str | None = None) -> Picture:
     """The member, or SCI, or the first image: lazily, with its rows in the file's order."""
     file = unpacked(path)
-    with warnings.catch_warnings(action="ignore"), _open(file) as opened:
-        units = _sound(opened)
+    with _intact_units(file) as units:
         labels = _labels(units)
         index, *alike = _candidates(units, labels, member)
         picture = _image(file, units[index], index, units[0].header)
@@ -94,19 +93,21 @@ def read(path: Path, member: str | None = None) -> Picture:
 
 def members(path: Path) -> list[str]:
     """The labels of the images, from the one that `read` takes unasked."""
-    with warnings.catch_warnings(action="ignore"), _open(unpacked(path)) as opened:
-        units = _sound(opened)
+    with _intact_units(unpacked(path)) as units:
         labels = _labels(units)
         first = _candidates(units, labels, None)[0]
         others = [i for i in _images(units) if units[i].name not in _DISTORTION_TABLES]
     return [labels[i] for i in dict.fromkeys([first, *others])]
 
 
-def _sound(opened: Any) -> list[Any]:
-    units = [unit for unit in opened if hasattr(unit, "fileinfo")]  # not the corrupted
-    for card in (card for unit in units for card in unit.header.cards):
-        card.verify("silentfix+ignore")
-    return units
+@contextmanager
+def _intact_units(file: Unpacked) -> Iterator[list[Any]]:
+    """The units that are not corrupted, with their cards mended."""
+    with warnings.catch_warnings(action="ignore"), _open(file) as opened:
+        units = [unit for unit in opened if hasattr(unit, "fileinfo")]
+        for card in (card for unit in units for card in unit.header.cards):
+            card.verify("silentfix+ignore")
+        yield units
 
 
 def _images(units: list[Any]) -> list[int]:
@@ -157,17 +158,16 @@ def _image(file: Unpacked, unit: Any, index: int, primary: Any) -> Picture:
         tiles = _Tiles(file, index, unit.shape, packing.stored)
         stored = lazy(tiles, file.source, axes, tuple(map(int, unit.tile_shape)))
     else:
-        plain = Stored(file, unit.shape, packing.stored, unit.fileinfo()["datLoc"])
-        plain.raw.whole()
-        stored = lazy(plain, file.source, axes)
+        plain = Raw(file, unit.shape, packing.stored, unit.fileinfo()["datLoc"])
+        stored = lazy(plain.checked(), file.source, axes)
     whole = packing.dtype.kind != "f"
     bunit = str(header.get("BUNIT", None if primary["NAXIS"] else primary.get("BUNIT")) or "")
     return Picture(
-        stored.map_blocks(packing.unpack, meta=np.empty((0,) * len(axes), packing.dtype)),
+        blockwise(packing.unpack, stored, dtype=packing.dtype),
         axes,
         _steps(header),
         packing.blank + int(packing.zero) if whole and packing.blank is not None else None,
-        () if whole or packing.bits < 0 else (Extra("fits-packing", SCALED, packing, Tie.DATA),),
+        () if whole or packing.bits < 0 else (Extra("fits-packing", SCALED, packing, About.DATA),),
         calibration=Calibration(unit=bunit) if bunit else None,
     )
 
@@ -210,19 +210,19 @@ def _remainder(
     for i, unit in enumerate(units):
         name = f"the extension {labels[i]}" if i else "the primary array"
         if i == place.position:
-            yield Extra("fits-place", name, place, Tie.STORAGE)
+            yield Extra("fits-place", name, place, About.STORAGE)
         elif unit.name in _DISTORTION_TABLES:
-            yield Extra("fits-unit", name, spans[i], Tie.GRID)
+            yield Extra("fits-unit", name, spans[i], About.GRID)
         elif unit.name.upper() in lookups:
             yield Extra("fits-unit", name, spans[i])
         elif i or primary["NAXIS"]:
-            yield Extra("fits-unit", name, spans[i], Tie.DATA)
+            yield Extra("fits-unit", name, spans[i], About.DATA)
     if spans[-1].start < spans[-1].end:
-        yield Extra("fits-unit", "the bytes after the last extension", spans[-1], Tie.DATA)
-    yield Extra("fits-header", "the FITS header", header, _tie(header))
+        yield Extra("fits-unit", "the bytes after the last extension", spans[-1], About.DATA)
+    yield Extra("fits-header", "the FITS header", header, _about(header))
     if place.position:
-        yield Extra("fits-primary", "the primary header", (primary, spans[0]), _tie(primary))
+        yield Extra("fits-primary", "the primary header", (primary, spans[0]), _about(primary))
 
 
-def _tie(header: Any) -> Tie:
-    return Tie.STORAGE if is_plain(header) else Tie.SCENE
+def _about(header: Any) -> About:
+    return About.STORAGE if is_plain(header) else About.SCENE

@@ -18,8 +18,7 @@ from napari_gausstex.files.fits import checksums
 from napari_gausstex.files.fits.cards import STRUCTURE, finer
 from napari_gausstex.files.fits.packing import Packing
 from napari_gausstex.files.fits.reading import SCALED, Place
-from napari_gausstex.files.picture import Extra, Picture, Tie
-from napari_gausstex.files.printing import is_for_print
+from napari_gausstex.files.picture import About, Extra, Picture, can_store
 from napari_gausstex.files.units import Calibration, Step
 from napari_gausstex.inputs.warning import warn
 
@@ -27,23 +26,18 @@ _RECORD = 2880
 _WIDER = {"bool": np.uint8, "float16": np.float32}
 _SYMBOLS = {"angstrom": "Angstrom", "astronomical_unit": "AU", "light_year": "lyr"}
 _IMPERIAL = ("thou", "inch", "foot", "yard", "mile")  # FITS has no word for these.
-_KINDS = {"fits-header", "fits-primary", "fits-unit", "fits-place", "fits-packing"}
+_HELD = {"steps", "fits-header", "fits-primary", "fits-unit", "fits-place", "fits-packing"}
 
 
 def holds(_path: Path, picture: Picture) -> set[str]:
     """What the file can carry: one scale for all planes, and a no-data value among integers."""
-    held, calibration = set(_KINDS), picture.calibration or Calibration()
-    if not is_for_print(picture):
-        held.add("steps")
-    if len({*calibration.scales}) == len({*calibration.offsets}) == 1:
+    held, dtype = set(_HELD), picture.pixels.dtype
+    if picture.calibration and picture.calibration.is_uniform:
         held.add("calibration")
-    dtype, nodata = picture.pixels.dtype, picture.nodata
-    if dtype.kind in "iu" and nodata is not None:
-        if np.iinfo(dtype).min <= nodata <= np.iinfo(dtype).max and nodata == int(nodata):
-            held.add("nodata")
-    elif (packing := picture.extra("fits-packing")) and packing.blank is None:
-        held.add("nodata")  # since NaN could not be stored
-    return held
+    if dtype.kind in "iu" and picture.nodata is not None:
+        return held | {"nodata"} if can_store(dtype, picture.nodata) else held
+    packing = picture.extra("fits-packing")  # Without a BLANK, it cannot store NaN.
+    return held | {"nodata"} if packing and packing.blank is None else held
 
 
 def prepare(path: Path, picture: Picture) -> Picture:
@@ -56,7 +50,7 @@ def prepare(path: Path, picture: Picture) -> Picture:
     if lost := [key for header in headers for key in finer(header, picture.zoom)[1]]:
         picture = picture.losing(f"the cards {', '.join(lost)}")
     # These pixels take the place of an older output's, however those were stored.
-    picture, dtype = picture.adding(Extra("", SCALED, tie=Tie.STORAGE)), picture.pixels.dtype
+    picture, dtype = picture.adding(Extra("", SCALED, about=About.STORAGE)), picture.pixels.dtype
     return replace(picture, pixels=picture.pixels.astype(_WIDER.get(dtype.name, dtype), copy=False))
 
 
@@ -140,9 +134,7 @@ def _header(picture: Picture, packing: Packing, *, first: bool) -> Any:
         elif header.get(key, default) != value:
             header[key] = value
     if header["DATAM??"]:
-        for key, value in _bounds(picture).items():
-            if key in header:
-                header[key] = value
+        header.update({key: value for key, value in _bounds(picture).items() if key in header})
     for n, axis in enumerate(picture.axes[::-1], 1):
         if (step := picture.steps.get(axis)) and not source["CDELT?"]:
             step = Step(step.to("meter") or 0, "meter") if step.unit in _IMPERIAL else step

@@ -10,7 +10,7 @@ import numpy as np
 from PIL import Image, ImageChops, ImageStat, JpegImagePlugin
 
 from napari_gausstex.files.photo import notes
-from napari_gausstex.files.picture import Extra, Picture, Tie
+from napari_gausstex.files.picture import About, Extra, Picture
 
 _XMP = b"http://ns.adobe.com/xap/1.0/\0"
 _PHOTOSHOP = b"Photoshop 3.0\0"
@@ -36,7 +36,8 @@ def _notes(segments: list[tuple[int, bytes]]) -> Iterator[Extra]:
     for marker, body in segments:
         if marker == _COMMENT:
             boilerplate = body.startswith((b"CREATOR: gd-jpeg", b"Lavc", b"Created with GIMP"))
-            yield Extra("comment", "the comment", body, Tie.STORAGE if boilerplate else Tie.SCENE)
+            about = About.STORAGE if boilerplate else About.SCENE
+            yield Extra("comment", "the comment", body, about)
         elif not _APP0 <= marker < _APP0 + 16:
             continue
         elif body.startswith(_XMP):
@@ -55,12 +56,12 @@ def extras(image: Any, data: bytes) -> Iterator[Extra]:
     if image.info.get("jfif_unit") == 0 and len(set(image.info["jfif_density"])) > 1:
         yield Extra("", "the pixels' aspect ratio")
     if image.format == "MPO":
-        yield Extra("", "the other frames of the MPO", tie=Tie.DATA)
+        yield Extra("", "the other frames of the MPO", about=About.DATA)
     elif data[scan:].partition(b"\xff\xd9")[2].strip(b"\0\xff\r\n"):
-        yield Extra("", "the data after the image", tie=Tie.DATA)
+        yield Extra("", "the data after the image", about=About.DATA)
     if image.mode != "CMYK":
         tables = {"qtables": image.quantization, "subsampling": JpegImagePlugin.get_sampling(image)}
-        yield Extra("jpeg tables", "the quantisation tables", tables, Tie.STORAGE)
+        yield Extra("jpeg tables", "the quantisation tables", tables, About.STORAGE)
 
 
 def _fresh_resources(body: bytes) -> bytes:

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from PIL.ExifTags import IFD, Base
 
-from napari_gausstex.files.picture import Extra, Picture, Tie
+from napari_gausstex.files.picture import About, Extra, Picture
 from napari_gausstex.files.units import Step
 
 EXIF_MARK = b"Exif\0\0"
@@ -30,10 +30,10 @@ def dpi(picture: Picture) -> list[float]:
 
 def exif_extra(data: bytes) -> Extra:
     """EXIF without its thumbnail, which would still show what a fill removes."""
-    exif, tie = bytearray(data.removeprefix(EXIF_MARK)), Tie.SCENE
+    exif, about = bytearray(data.removeprefix(EXIF_MARK)), About.SCENE
     with suppress(struct.error):  # Damaged EXIF is carried as it is.
         main, link = _directory(exif, 4)
-        tie = Tie.STORAGE if main.keys() <= _LAYOUT else tie
+        about = About.STORAGE if main.keys() <= _LAYOUT else about
         thumbnail = _directory(exif, link)[0]
         _put(exif, "I", link, 0)
         for tags in (
@@ -44,7 +44,7 @@ def exif_extra(data: bytes) -> Extra:
                 start, size = (_get(exif, "I", thumbnail[tag] + 8) for tag in tags)
                 end = start + size  # It is cut off if last, and else blanked to keep offsets.
                 exif[start:end] = bytes(len(exif[start:end]) if end < len(exif) else 0)
-    return Extra("exif block", "the EXIF metadata", bytes(exif), tie)
+    return Extra("exif block", "the EXIF metadata", bytes(exif), about)
 
 
 def exif(picture: Picture) -> bytes:

@@ -14,7 +14,7 @@ import numpy as np
 
 from napari_gausstex._types import Array
 from napari_gausstex.files.photo import notes
-from napari_gausstex.files.picture import Extra, Picture, Tie
+from napari_gausstex.files.picture import About, Extra, Picture, can_store
 
 NODATA = b"noDa"
 """A private chunk, which says that the transparent grey marks missing data."""
@@ -25,19 +25,19 @@ _REWRITTEN_TEXT = (
     "XML:com.adobe.xmp|Raw profile type exif|exif:(thumbnail:.*|Orientation|Pixel.Dimension)"
 )
 _KNOWN = {
-    b"gAMA": ("the gamma", Tie.VALUES),
-    b"cHRM": ("the chromaticities", Tie.VALUES),
-    b"sRGB": ("the sRGB intent", Tie.VALUES),
-    b"cICP": ("the cICP colour space", Tie.VALUES),
-    b"mDCV": ("the mastering display", Tie.VALUES),
-    b"cLLI": ("the light levels", Tie.VALUES),
-    b"sBIT": ("the significant bits", Tie.VALUES),
-    b"bKGD": ("the background colour", Tie.VALUES),
-    b"pCAL": ("the pCAL calibration", Tie.VALUES),
-    b"sPLT": ("the suggested palette", Tie.VALUES),
-    b"pHYs": ("the pixels' aspect ratio", Tie.SCENE),
-    b"sCAL": ("the sCAL pixel size", Tie.GRID),
-    b"oFFs": ("the offset on the page", Tie.GRID),
+    b"gAMA": ("the gamma", About.VALUES),
+    b"cHRM": ("the chromaticities", About.VALUES),
+    b"sRGB": ("the sRGB intent", About.VALUES),
+    b"cICP": ("the cICP colour space", About.VALUES),
+    b"mDCV": ("the mastering display", About.VALUES),
+    b"cLLI": ("the light levels", About.VALUES),
+    b"sBIT": ("the significant bits", About.VALUES),
+    b"bKGD": ("the background colour", About.VALUES),
+    b"pCAL": ("the pCAL calibration", About.VALUES),
+    b"sPLT": ("the suggested palette", About.VALUES),
+    b"pHYs": ("the pixels' aspect ratio", About.SCENE),
+    b"sCAL": ("the sCAL pixel size", About.GRID),
+    b"oFFs": ("the offset on the page", About.GRID),
 }
 _COLOUR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}  # by the number of channels
 _INDEXED = 3
@@ -85,8 +85,8 @@ def described(picture: Picture, data: bytes, *, mapped: bool) -> Picture:
         layout = layout._replace(key=b"")
     extras = [extra for chunk in found if (extra := _extra(chunk, srgb=b"sRGB" in bodies))]
     if data[len(_SIGNATURE) + sum(12 + len(chunk.body) for chunk in found) :].strip(b"\0\r\n"):
-        extras.append(Extra("", "the data after the image", tie=Tie.DATA))
-    return picture.adding(Extra("png layout", "the bit depth", layout, Tie.STORAGE), *extras)
+        extras.append(Extra("", "the data after the image", about=About.DATA))
+    return picture.noting("png layout", layout).adding(*extras)
 
 
 def _extra(chunk: Chunk, *, srgb: bool) -> Extra | None:
@@ -95,14 +95,14 @@ def _extra(chunk: Chunk, *, srgb: bool) -> Extra | None:
         return None
     if name in (b"tEXt", b"zTXt", b"iTXt"):
         word = body.partition(b"\0")[0].decode("latin-1")
-        tie = Tie.STORAGE if re.fullmatch("Software|date:.*", word) else Tie.SCENE
+        about = About.STORAGE if re.fullmatch("Software|date:.*", word) else About.SCENE
         kept = not re.fullmatch(_REWRITTEN_TEXT, word)
-        return Extra("png", f"the text {word}", chunk, tie) if kept else None
-    title, tie = _KNOWN.get(name, (f"the chunk {name.decode('latin-1')}", Tie.SCENE))
+        return Extra("png", f"the text {word}", chunk, about) if kept else None
+    title, about = _KNOWN.get(name, (f"the chunk {name.decode('latin-1')}", About.SCENE))
     if srgb and name in (b"sRGB", b"gAMA", b"cHRM"):
-        tie = Tie.STORAGE  # It is what a file that says nothing is taken for.
+        about = About.STORAGE  # It is what a file that says nothing is taken for.
     safe_to_copy = name in _KNOWN or name[3:].islower()
-    return Extra("png" if safe_to_copy else "", title, chunk, tie)
+    return Extra("png" if safe_to_copy else "", title, chunk, about)
 
 
 def _layout(picture: Picture) -> Layout:
@@ -184,8 +184,7 @@ def _colours(picture: Picture, layout: Layout) -> Iterator[Chunk]:
 def can_key(picture: Picture) -> bool:
     """Whether the no-data value can be the transparent grey."""
     grey = picture.channels == 1 and picture.palette is None and picture.pixels.dtype.kind == "u"
-    nodata = -1 if picture.nodata is None else float(picture.nodata)
-    return grey and nodata % 1 == 0 and 0 <= nodata < 256**picture.pixels.dtype.itemsize
+    return grey and picture.nodata is not None and can_store(picture.pixels.dtype, picture.nodata)
 
 
 def _stored(frame: Any, layout: Layout) -> Array:

@@ -11,18 +11,17 @@ from PIL import ExifTags, Image
 
 from napari_gausstex._types import Array
 from napari_gausstex.files import sidecar_names
-from napari_gausstex.files.faults import MAX_DECODED, check_no_member, check_size
+from napari_gausstex.files.faults import MAX_DECODED, check_size
 from napari_gausstex.files.photo import bmp, gif, jpeg, notes, png
-from napari_gausstex.files.picture import Extra, Picture, Tie, upright
+from napari_gausstex.files.picture import About, Extra, Picture, upright
 from napari_gausstex.files.units import Step
 
 _MOST_PIXELS_A_BYTE = 10_000  # deflate's best, on a 1-bit image, is 8,256
 _ALWAYS_PLAUSIBLE = 2**24
 
 
-def read(path: Path, member: str | None = None) -> Picture:
+def read(path: Path) -> Picture:
     """The picture upright, as a viewer shows it, with inks as colours."""
-    check_no_member(member)
     with _open(path) as image:
         data = path.read_bytes()
         frames = image.n_frames if image.format in ("GIF", "PNG") else 1
@@ -41,9 +40,8 @@ def read(path: Path, member: str | None = None) -> Picture:
         if image.format in ("JPEG", "MPO"):
             picture = replace(picture, lossy=True).adding(*jpeg.extras(image, data))
         picture = replace(picture, steps=_steps(image)).adding(*_notes(image, data))
-        orientation = image.getexif().get(ExifTags.Base.Orientation)
-        turn = Extra("orientation", "the orientation", orientation, Tie.STORAGE)
-        return upright(picture.adding(turn), orientation) if orientation else picture
+        orientation = image.getexif().get(ExifTags.Base.Orientation) or 1
+        return upright(picture.noting("orientation", orientation), orientation)
 
 
 def _open(path: Path) -> Any:
@@ -89,13 +87,15 @@ def _animation(image: Any, decoded: Array | None) -> Picture:
         image.seek(i)
         frames.append(np.asarray(image.convert(mode)))
         durations.append(image.info.get("duration", 0))
-    extras = [Extra("", "the still image of the animation", tie=Tie.DATA)] * first
+    extras = [Extra("", "the still image of the animation", about=About.DATA)] * first
     if image.format == "GIF":
         loop = 1 if loop is None else loop and loop + 1  # GIF counts repeats, and PNG plays.
         tables = [gif.colours(np.asarray(Image.fromarray(f).convert("RGBA")))[0] for f in frames]
-        extras.append(Extra("gif colours", "the frames' colours", tables, Tie.STORAGE))
+        extras.append(Extra("gif colours", "the frames' colours", tables, About.STORAGE))
     elif indexed:
-        extras.append(Extra("", "the palette's indices (its colours are written)", tie=Tie.VALUES))
+        extras.append(
+            Extra("", "the palette's indices (its colours are written)", about=About.VALUES)
+        )
     image.seek(0)
     pixels = np.stack(frames) if decoded is None else decoded[-len(frames) :]
     if indexed and (pixels[..., :3] == pixels[..., :1]).all():
@@ -117,9 +117,9 @@ def _notes(image: Image.Image, data: bytes) -> Iterator[Extra]:
     info = image.info
     profile = bmp.profile(data) if image.format == "BMP" else info.get("icc_profile")
     if image.mode in ("CMYK", "LAB"):
-        yield Extra("", f"the {image.mode} values (RGB is written)", tie=Tie.VALUES)
+        yield Extra("", f"the {image.mode} values (RGB is written)", about=About.VALUES)
     elif profile:
-        yield Extra("icc", "the colour profile", profile, Tie.VALUES)
+        yield Extra("icc", "the colour profile", profile, About.VALUES)
     hexadecimal = "".join(info.get("Raw profile type exif", "").split("\n")[3:])  # ImageMagick's
     if exif := info.get("exif") or bytes.fromhex(hexadecimal):
         yield notes.exif_extra(exif)

@@ -10,11 +10,12 @@ from napari_gausstex.files.faults import MAX_DECODED
 from napari_gausstex.files.photo import bmp, gif, jpeg, notes, png
 from napari_gausstex.files.picture import Picture
 
-_NOTES = {"steps", "icc", "exif block", "xmp packet", "comment"}
+_SIZES = {"steps", "print-resolution"}
+_NOTES = {*_SIZES, "icc", "exif block", "xmp packet", "comment"}
 _HELD = {
     "PNG": {*_NOTES, "timing", "png", "png layout"},
     "JPEG": {*_NOTES, "jpeg", "jpeg tables"},
-    "BMP": {"steps"},
+    "BMP": _SIZES,
     "GIF": {"comment", "timing", "gif colours"},
 }
 _CHANNELS = {"JPEG": (1, 3), "BMP": (1, 3, 4)}

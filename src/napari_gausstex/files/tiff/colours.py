@@ -9,13 +9,13 @@ from PIL import Image, ImageOps
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from napari_gausstex._types import Array
-from napari_gausstex.files.picture import Extra, Picture, Tie
-from napari_gausstex.files.tiff.tags import COLORMAP, Storage, Tag, storage
+from napari_gausstex.files.picture import About, Extra, Picture
+from napari_gausstex.files.tiff.tags import COLORMAP, ORIENTATION, Tag, storage
 
 JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
 _GREY = (PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.MINISBLACK)
 _WRITTEN = (*_GREY, PHOTOMETRIC.RGB, PHOTOMETRIC.PALETTE, PHOTOMETRIC.SEPARATED)
-_INKSET, _ORIENTATION = 332, 274
+_INKSET = 332
 
 
 def needs_pillow(page: Any) -> bool:
@@ -43,7 +43,7 @@ def _raw_ycbcr(page: Any) -> Any:
     """Before version 13, Pillow takes four bytes for each of these pixels."""
     samples = np.moveaxis(page.asarray(), page.axes.index("S"), -1)
     image = Image.frombytes("YCbCr", samples.shape[1::-1], samples.tobytes())
-    image.getexif()[_ORIENTATION] = int(page.tags.valueof(_ORIENTATION, 1))
+    image.getexif()[ORIENTATION] = int(page.tags.valueof(ORIENTATION, 1))
     return ImageOps.exif_transpose(image)
 
 
@@ -51,22 +51,22 @@ def read(picture: Picture, page: Any) -> Picture:
     """With the meaning of its samples, which are left as they are stored."""
     kind, extras = storage(picture).photometric, []
     if page.iccprofile and not needs_pillow(page):
-        extras.append(Extra("icc", "the colour profile", page.iccprofile, Tie.VALUES))
+        extras.append(Extra("icc", "the colour profile", page.iccprofile, About.VALUES))
     if EXTRASAMPLE.ASSOCALPHA in page.extrasamples:
         name = "that the colours are multiplied by alpha"
-        extras.append(Extra("premultiplied", name, tie=Tie.VALUES))
+        extras.append(Extra("premultiplied", name, about=About.VALUES))
     if kind == PHOTOMETRIC.MINISWHITE:
-        extras.append(Extra("miniswhite", "that 0 is white", tie=Tie.VALUES))
+        extras.append(Extra("miniswhite", "that 0 is white", about=About.VALUES))
     if page.colormap is not None:
-        extras.append(Extra("tiff-table", "the colour table", page.colormap, Tie.VALUES))
+        extras.append(Extra("tiff-table", "the colour table", page.colormap, About.VALUES))
     bits, dtype = int(np.max(page.bitspersample)), picture.pixels.dtype
     indexed = kind == PHOTOMETRIC.PALETTE and bits < 8
     if not indexed and bits not in (1, 8 * dtype.itemsize):
         name = f"the depth of {bits} bits (values are {dtype.name}, and may use all its range)"
-        extras.append(Extra("", name, tie=Tie.VALUES))
+        extras.append(Extra("", name, about=About.VALUES))
         # Samples of unequal depths, as in 5-6-5, are read stretched over their type.
         if dtype.kind == "u" and np.ndim(page.bitspersample) == 0 and not needs_pillow(page):
-            picture = picture.within(0, 2**bits - 1)
+            picture = picture.noting("range", (0, 2**bits - 1))
     if needs_pillow(page) or kind not in _WRITTEN:
         extras.append(Extra("", f"the colour space {getattr(page.photometric, 'name', kind)}"))
     alpha = any(page.extrasamples[-1:])
@@ -81,8 +81,8 @@ def as_shown(picture: Picture, page: Any) -> Picture:
     how, pixels = storage(picture), picture.pixels
     if how.photometric == PHOTOMETRIC.SEPARATED:
         if picture.channels < 4 or pixels.dtype.kind != "u" or page.tags.valueof(_INKSET, 1) != 1:
-            return picture.adding(Extra("inks", "that the values are inks", tie=Tie.VALUES))
-        picture = _taken(picture, "icc", photometric=PHOTOMETRIC.RGB).arranged("S")
+            return picture.adding(Extra("inks", "that the values are inks", about=About.VALUES))
+        picture = _applied(picture, "icc", photometric=PHOTOMETRIC.RGB).arranged("S")
         inks, full = picture.pixels, np.iinfo(pixels.dtype).max
         light = np.rint((full - inks[..., :3]) * (1 - inks[..., 3:4] / full)).astype(inks.dtype)
         picture = picture.mapped(lambda array: array[..., 1:])
@@ -92,20 +92,18 @@ def as_shown(picture: Picture, page: Any) -> Picture:
         return picture
     if how.photometric == PHOTOMETRIC.PALETTE and how.form == "plain":
         indices, palette = pixels.astype(np.uint8), _eight_bit(page.colormap)
-        return replace(_taken(picture, "tiff-table"), pixels=indices, palette=palette)
+        return replace(_applied(picture, "tiff-table"), pixels=indices, palette=palette)
     if how.photometric == PHOTOMETRIC.MINISWHITE and how.form == "plain" and picture.nodata is None:
         shown = ~pixels if pixels.dtype == bool else (2**page.bitspersample - 1) - pixels
         inverted = page.bitspersample in (1, 8)
-        return replace(_taken(picture, "miniswhite", inverted=inverted), pixels=shown)
+        return replace(_applied(picture, "miniswhite", inverted=inverted), pixels=shown)
     return picture
 
 
-def _taken(picture: Picture, kind: str, **changes: Any) -> Picture:
+def _applied(picture: Picture, kind: str, **changes: Any) -> Picture:
     """Without an extra that has been applied to the pixels."""
     how = storage(picture)._replace(**changes)
-    kept = [e for e in picture.remainder if e.kind != kind]
-    kept = [e._replace(content=how) if isinstance(e.content, Storage) else e for e in kept]
-    return replace(picture, remainder=tuple(kept))
+    return picture.forgetting(kind).forgetting("tiff-storage").noting("tiff-storage", how)
 
 
 def _eight_bit(colormap: Array) -> Array:

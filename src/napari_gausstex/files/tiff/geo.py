@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element, SubElement, fromstring, tostring
 
 import numpy as np
 
-from napari_gausstex.files.picture import Extra, Picture, Tie
+from napari_gausstex.files.picture import About, Extra, Picture, can_store
 from napari_gausstex.files.tiff.tags import Tag, by_page, text
 from napari_gausstex.files.units import Calibration, Step
 
@@ -65,12 +65,9 @@ def nodata(value: Any, dtype: np.dtype[Any]) -> float | None:
         number = float(spelt)
     except ValueError:
         return None
-    if dtype.kind in "fc":
-        with np.errstate(over="ignore"):
-            return number if np.isinf(dtype.type(number)) == np.isinf(number) else None
-    number = int(spelt) if spelt.lstrip("-").isdecimal() else number
-    limits = np.iinfo("u1" if dtype.kind == "b" else dtype)
-    return number if limits.min <= number <= limits.max and number % 1 == 0 else None
+    if dtype.kind in "biu" and spelt.lstrip("-").isdecimal():
+        number = int(spelt)
+    return number if can_store(np.dtype("u1") if dtype.kind == "b" else dtype, number) else None
 
 
 def read(picture: Picture, page: Any) -> Picture:
@@ -78,7 +75,7 @@ def read(picture: Picture, page: Any) -> Picture:
     if spelt := page.tags.valueof(NODATA):
         picture = replace(picture, nodata=nodata(spelt, picture.pixels.dtype))
         if picture.nodata is None:
-            picture = picture.adding(Extra("gdal-nodata", "no pixel's no-data", spelt, Tie.STORAGE))
+            picture = picture.noting("gdal-nodata", spelt)
     items = [
         item
         for item in fromstring(page.tags.valueof(_METADATA) or "<GDALMetadata/>")
@@ -98,17 +95,18 @@ def read(picture: Picture, page: Any) -> Picture:
         picture = replace(picture, calibration=found)
     for item in items:
         if (role := item.get("role")) == "unittype" and len(units) > 1:
-            picture = picture.adding(Extra("gdal", "the bands' units", item, Tie.VALUES))
+            picture = picture.adding(Extra("gdal", "the bands' units", item, About.VALUES))
         elif item.get("name") == "NODATA_VALUES":
-            kept = Extra("gdal", "the GDAL item NODATA_VALUES", item, Tie.VALUES)
-            picture = _lacking_colour(picture, (item.text or "").split(), page).adding(kept)
+            kept = Extra("gdal", "the GDAL item NODATA_VALUES", item, About.VALUES)
+            picture = _with_invalid_colour(picture, (item.text or "").split(), page).adding(kept)
         elif role not in ("scale", "offset", "unittype"):
-            tie = Tie.GRID if item.get("domain") in ("TILING_SCHEME", "GEOLOCATION") else Tie.SCENE
-            picture = picture.adding(Extra("gdal", f"the GDAL item {item.get('name')}", item, tie))
+            of_pixels = item.get("domain") in ("TILING_SCHEME", "GEOLOCATION")
+            about, name = About.GRID if of_pixels else About.SCENE, item.get("name")
+            picture = picture.adding(Extra("gdal", f"the GDAL item {name}", item, about))
     return picture
 
 
-def _lacking_colour(picture: Picture, spelt: list[str], page: Any) -> Picture:
+def _with_invalid_colour(picture: Picture, spelt: list[str], page: Any) -> Picture:
     """A pixel is missing only if every band has its own one of these values."""
     dtype = picture.pixels.dtype
     values = [nodata(value, dtype) for value in spelt]
@@ -116,7 +114,7 @@ def _lacking_colour(picture: Picture, spelt: list[str], page: Any) -> Picture:
         return picture
     bands = tuple(i for i, axis in enumerate(picture.axes) if axis == "S")
     colour = np.array(values, dtype).reshape([-1 if a == "S" else 1 for a in picture.axes])
-    return picture.lacking((picture.pixels == colour).all(bands, keepdims=True))
+    return picture.with_invalid((picture.pixels == colour).all(bands, keepdims=True))
 
 
 def tags(picture: Picture, calibration: Calibration | None, bands: int) -> list[Tag]:

@@ -5,7 +5,7 @@ from typing import Any
 
 from tifffile import imagej_description, imagej_metadata_tag
 
-from napari_gausstex.files.picture import Extra, Picture, Tie
+from napari_gausstex.files.picture import About, Extra, Picture
 from napari_gausstex.files.tiff.tags import DESCRIPTION, Tag, storage, text
 from napari_gausstex.files.units import Calibration, Step
 
@@ -15,10 +15,10 @@ _STEPS = {"unit", "yunit", "zunit", "tunit", "spacing", "finterval"}
 _STRAIGHT = ("cf", "c0", "c1", "vunit")
 _BINARY = {"Info", "Labels", "Ranges", "LUTs", "Plot", "ROI", "Overlays", "Properties"}
 _PARTS = {
-    ("ROI", "Overlays", "Plot"): ("selection and overlays", Tie.GRID),
-    ("min", "max", "Ranges", "LUTs"): ("display ranges and colours", Tie.VALUES),
-    ("cf", "vunit", "zeroclip", *(f"c{i}" for i in range(9))): ("value calibration", Tie.VALUES),
-    ("mode", "loop"): ("view", Tie.STORAGE),
+    ("ROI", "Overlays", "Plot"): ("selection and overlays", About.GRID),
+    ("min", "max", "Ranges", "LUTs"): ("display ranges and colours", About.VALUES),
+    ("cf", "vunit", "zeroclip", *(f"c{i}" for i in range(9))): ("value calibration", About.VALUES),
+    ("mode", "loop"): ("view", About.STORAGE),
 }
 
 
@@ -42,8 +42,8 @@ def read(picture: Picture, metadata: dict[str, Any], resolution: dict[str, float
         line = Calibration((float(scale),), (float(offset or 0),), str(name))
         picture = replace(picture, calibration=line)
     for key, value in rest.items():
-        name, tie = next((_PARTS[keys] for keys in _PARTS if key in keys), (key, Tie.SCENE))
-        picture = picture.adding(Extra("imagej", f"ImageJ's {name}", (key, value), tie))
+        name, about = next((_PARTS[keys] for keys in _PARTS if key in keys), (key, About.SCENE))
+        picture = picture.adding(Extra("imagej", f"ImageJ's {name}", (key, value), about))
     return replace(picture, steps=steps)
 
 
@@ -51,18 +51,12 @@ def _step(size: float, unit: Any) -> Step:
     return Step.of(size, {"sec": "s", "msec": "ms"}.get(unit, str(unit or "")))
 
 
-def holds_calibration(picture: Picture) -> bool:
-    """Whether one straight line serves every channel."""
-    line = picture.calibration
-    return line is not None and len(line.scales) == len(line.offsets) == 1
-
-
 def tags(picture: Picture, byteorder: Any) -> list[Tag]:
     """The tags that make a file ImageJ's."""
     metadata = dict(picture.extras("imagej")) | _steps(picture)
     for key in {"xorigin", "yorigin"} & metadata.keys():  # in pixels, from the corner
         metadata[key] *= picture.zoom
-    if (line := picture.calibration) and holds_calibration(picture):
+    if (line := picture.calibration) and line.is_uniform:
         metadata |= {"cf": 0, "c0": line.offsets[0], "c1": line.scales[0]}
         metadata |= {"vunit": line.unit} if line.unit else {}
     binary = {key: metadata.pop(key) for key in _BINARY & metadata.keys()}
@@ -73,7 +67,7 @@ def tags(picture: Picture, byteorder: Any) -> list[Tag]:
 
 
 def _steps(picture: Picture) -> dict[str, Any]:
-    steps, spelling = picture.steps, storage(picture).spelling
+    steps, spelling = picture.steps, storage(picture).imagej_keywords
     across = steps.get("X") or steps.get("Z", Step(1))
     metadata: dict[str, Any] = {}
     if across.unit and "Z" in picture.named("ZT").axes and "Z" not in steps:

@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element, fromstring, tostring
 from tifffile import OmeXml, tiffcomment
 
 from napari_gausstex.files.blocks import slabs
-from napari_gausstex.files.picture import Extra, Picture, Tie
+from napari_gausstex.files.picture import About, Extra, Picture
 from napari_gausstex.files.printing import is_for_print, marked
 from napari_gausstex.files.units import Step
 from napari_gausstex.inputs.warning import warn
@@ -69,18 +69,18 @@ def read(picture: Picture, xml: str, chosen: list[bool]) -> Picture:
         for axis, (key, unit) in _KEYS.items()
         if float(pixels.get(key, 0)) > 0
     }
-    tie = Tie.SCENE if any(map(_informs, root.iter())) else Tie.STORAGE
-    extras = [Extra("ome", "the OME metadata", Header(xml, index, _outline(picture)), tie)]
+    about = About.SCENE if any(map(_is_informative, root.iter())) else About.STORAGE
+    extras = [Extra("ome", "the OME metadata", Header(xml, index, _outline(picture)), about)]
     if not steps:  # The resolution tags then count as a plain file's do.
         extras += marked(Picture(picture.pixels, picture.axes, picture.steps)).remainder
     if root.find("{*}ROI") is not None:
-        extras.append(Extra("ome-rois", "the OME regions of interest", tie=Tie.GRID))
+        extras.append(Extra("ome-rois", "the OME regions of interest", about=About.GRID))
     if all(names := [channel.get("Name") for channel in pixels.iterfind("{*}Channel")]):
-        extras.append(Extra("ome-channels", "the channels' names", names, Tie.STORAGE))
+        extras.append(Extra("ome-channels", "the channels' names", names, About.STORAGE))
     return replace(picture, steps={**picture.steps, **steps}).adding(*extras)
 
 
-def _informs(element: Element) -> bool:
+def _is_informative(element: Element) -> bool:
     if _name(element) == "Channel":
         return bool(element.attrib.keys() - {"ID", "SamplesPerPixel"})
     return _name(element) not in _SKELETON or not re.fullmatch(

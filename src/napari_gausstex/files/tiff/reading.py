@@ -7,7 +7,7 @@ from typing import Any
 from tifffile import PHOTOMETRIC, tiffcomment
 
 from napari_gausstex.files import sidecar_names
-from napari_gausstex.files.picture import Extra, Picture, Tie, upright
+from napari_gausstex.files.picture import About, Extra, Picture, upright
 from napari_gausstex.files.tiff import colours, geo, imagej, lerc, ome, series, tags
 from napari_gausstex.files.units import Step
 
@@ -34,22 +34,22 @@ def read(path: Path, member: str | None = None) -> Picture:
                 carried = whole and tags.storage(other).form in ("plain", _form(main))
                 name = f"the image [{number}]" + f" ({image.name})" * bool(image.name)
                 content = (number < index, other)
-                picture = picture.adding(Extra("tiff-image" * carried, name, content, Tie.DATA))
+                picture = picture.adding(Extra("tiff-image" * carried, name, content, About.DATA))
         if member is None and len(images) > 1:
             notice = (
                 f"{path.name} has several images. Only [{index}] was used, and the others are "
                 f"copied as they are. Name another as in '{path.name}[{int(not index)}]'."
             )
-            picture = picture.adding(Extra("tiff-notice", "the notice", notice, Tie.STORAGE))
+            picture = picture.noting("tiff-notice", notice)
         for each in found:
             if not any(each is i or _factor(each, i) or _is_mask(each, i) for i in images):
                 kind = "mask" if each.keyframe.is_mask else "thumbnail"
-                picture = picture.adding(Extra("", f"the {kind} page", tie=Tie.DATA))
+                picture = picture.adding(Extra("", f"the {kind} page", about=About.DATA))
         if file.is_ome and ome.is_of_a_set(tiffcomment(path) or "<OME/>"):
             picture = picture.adding(Extra("", "its links to the other files of its OME set"))
         if file.is_micromanager and "Summary" in (file.micromanager_metadata or {}):
             picture = picture.adding(Extra("", "Micro-Manager's summary"))
-        return picture
+        return picture.noting("orientation", file.pages.first.tags.valueof(tags.ORIENTATION, 1))
 
 
 def members(path: Path) -> list[str]:
@@ -121,9 +121,9 @@ def _stored(file: Any, found: list[Any], image: Any, most_at_once: int = 0) -> P
     unit = _UNITS.get(page.tags.valueof("ResolutionUnit", 2))
     known = unit or set(resolution.values()) != {1}
     steps = {axis: Step.of(size, unit) for axis, size in resolution.items() if known}
-    how = Extra("tiff-storage", "the storage", _storage(file, found, image, page), Tie.STORAGE)
     picture = Picture(pixels, axes, steps, lossy=page.compression in colours.JPEG)
-    picture = colours.read(geo.read(picture.adding(how, *tags.extras(pages)), page), page)
+    picture = picture.noting("tiff-storage", _storage(file, found, image, page))
+    picture = colours.read(geo.read(picture.adding(*tags.extras(pages)), page), page)
     if page.is_imagej:
         picture = imagej.read(picture, file.imagej_metadata or {}, resolution)
     if image.kind == "ome":
@@ -136,9 +136,11 @@ def _stored(file: Any, found: list[Any], image: Any, most_at_once: int = 0) -> P
                 1 if i == colours.sample_axis(picture) else n for i, n in enumerate(pixels.shape)
             ]
             invalid = series.pixels(file, found, mask, most_at_once).reshape(sides) == 0
-            picture = picture.lacking(invalid)
+            picture = picture.with_invalid(invalid)
     if any(lerc.hides_integers(each.keyframe) for each in pages):
-        picture = picture.lacking(series.pixels(file, found, image, most_at_once, marks=True) != 0)
+        picture = picture.with_invalid(
+            series.pixels(file, found, image, most_at_once, marks=True) != 0
+        )
     return picture
 
 
@@ -160,7 +162,7 @@ def _storage(file: Any, found: list[Any], image: Any, page: Any) -> tags.Storage
         extras,
         page.colormap,
         overviews=tuple(sorted({_factor(each, image) for each in found} - {0})),
-        spelling=file.imagej_metadata or {},
+        imagej_keywords=file.imagej_metadata or {},
     )
 
 
@@ -174,6 +176,6 @@ def _turned(picture: Picture, page: Any, path: Path) -> Picture:
     kept = [
         e for e in picture.remainder if e.kind != "tiff-tag" or e.content[0] != tags.ORIENTATION
     ]
-    stale = [e.tie is Tie.GRID or (placed and e.name == "the georeferencing") for e in kept]
+    stale = [e.about is About.GRID or (placed and e.name == "the georeferencing") for e in kept]
     kept = [e._replace(kind="") if lost else e for e, lost in zip(kept, stale, strict=True)]
     return upright(replace(picture, remainder=tuple(kept)), 1 if turned else orientation)

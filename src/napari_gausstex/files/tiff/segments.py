@@ -73,7 +73,7 @@ class Segments:
                 part[tuple(map(slice, low - starts, high - starts))] = piece[..., samples]
 
 
-def serve(series: Any) -> bool:
+def can_read(series: Any) -> bool:
     """Whether a series is just its pages, with their axes last and their values as stored."""
     own, whole = ([n for n in shape if n > 1] for shape in (series.keyframe.shaped, series.shape))
     alike = whole[len(whole) - len(own) :] == own and series.transform is None

@@ -133,7 +133,7 @@ def pixels(file: Any, found: list[Any], series: Any, most_at_once: int, marks: b
     page, path, axes = series.keyframe, Path(file.filehandle.path), axes_of(series)
     if page.parent is file and all(page.databytecounts) and series.dataoffset is not None:
         dtype = series.dtype.newbyteorder(file.byteorder)
-        return lazy(Raw(path, series.shape, dtype, series.dataoffset).whole(), path, axes)
+        return lazy(Raw(path, series.shape, dtype, series.dataoffset).checked(), path, axes)
     check_size((*page.chunks, 1), MAX_DECODED)
     if len(page.dataoffsets) < prod(page.chunked):
         raise ValueError(f"it has too little data for the {page.shape} pixels that it claims.")
@@ -141,14 +141,14 @@ def pixels(file: Any, found: list[Any], series: Any, most_at_once: int, marks: b
         ends = map(sum, zip(each.dataoffsets, each.databytecounts, strict=True)) if each else ()
         if each is None or max(ends) > each.parent.filehandle.size:
             raise ValueError("it is cut short.")
-    if not segments.serve(series):
+    if not segments.can_read(series):
         return series.asarray().reshape(series.shape)
     if series.size <= most_at_once:
         return segments.Segments(series, marks)[(slice(None),) * len(axes)]
     index = next(i for i, each in enumerate(found) if each is series)
-    grain = {"Y": page.tilelength or page.rowsperstrip, "X": page.tilewidth or page.imagewidth}
+    sides = {"Y": page.tilelength or page.rowsperstrip, "X": page.tilewidth or page.imagewidth}
     source = _Reopened(path, index, series.shape, series.dtype, marks)
-    return lazy(source, path, axes, tuple(grain.get(axis) or 1 for axis in axes))
+    return lazy(source, path, axes, tuple(sides.get(axis) or 1 for axis in axes))
 
 
 @dataclass

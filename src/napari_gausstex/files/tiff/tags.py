@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from tifffile import TIFF
 
-from napari_gausstex.files.picture import Extra, Picture, Tie
+from napari_gausstex.files.picture import About, Extra, Picture
 
 
 class Tag(NamedTuple):
@@ -36,8 +36,8 @@ class Storage(NamedTuple):
     colormap: Any = None
     inverted: bool = False
     overviews: tuple[int, ...] = ()
-    spelling: Mapping[str, Any] = {}
-    """The keywords from which the form's own metadata was read."""
+    imagej_keywords: Mapping[str, Any] = {}
+    """As they were read, for their spelling of units."""
 
 
 DESCRIPTION, ORIENTATION, COLORMAP = 270, 274, 320
@@ -54,8 +54,8 @@ _POINTERS = (13, 18)
 _EXIF_TRIVIA = {"ExifVersion", "FlashpixVersion", "ColorSpace"}
 _EXIF_TRIVIA |= {"PixelXDimension", "PixelYDimension"}
 GEO = {33550, 33922, 34264, 34735, 34736, 34737, 50844}
-_TIES = dict.fromkeys((*GEO, 33432, 33723), Tie.SCENE) | {_SOFTWARE: Tie.STORAGE}
-_TIES |= dict.fromkeys((301, 318, 319, 332, 333, 334), Tie.VALUES)
+_ABOUT = dict.fromkeys((*GEO, 33432, 33723), About.SCENE) | {_SOFTWARE: About.STORAGE}
+_ABOUT |= dict.fromkeys((301, 318, 319, 332, 333, 334), About.VALUES)
 _SIZED = re.compile(
     r"(?i)(?<![a-z])(mpp|[dp]pi|appmag)|magnification|resolution|spacing|calibration|scale(?<!yscale)"
     r"|(pix(el)?|voxel|physical).?(size|width|height|pitch)|(/|per)[ _]?pi?x|pi?x(els?)?.?(/|per)"
@@ -93,7 +93,7 @@ def extras(pages: Sequence[Any]) -> Iterator[Extra]:
             elif number and (notes := _notes(page)):
                 found[tag.code].append((number, text(tag.code, json.dumps(notes))))
     if notes := _notes(pages[0].aspage()):
-        yield Extra("tiff-notes", "the notes in the description", notes, _tie_of_text(notes))
+        yield Extra("tiff-notes", "the notes in the description", notes, _about_text(notes))
     yield from (_carried(code, len(pages), values) for code, values in found.items())
     yield from (Extra("", name) for name in sorted(lost))
 
@@ -111,18 +111,18 @@ def unread(page: Any) -> set[int]:
 
 def _carried(code: int, pages: int, values: list[tuple[int, Tag]]) -> Extra:
     # An instrument's own tag may well state the pixel size.
-    tie = _TIES.get(code, Tie.SCENE if code < _FIRST_PRIVATE else Tie.GRID)
+    about = _ABOUT.get(code, About.SCENE if code < _FIRST_PRIVATE else About.GRID)
     if code == DESCRIPTION:
-        tie = _tie_of_text([tag.value.decode("latin-1") for _, tag in values])
+        about = _about_text([tag.value.decode("latin-1") for _, tag in values])
     if code == ORIENTATION and all(tag.value == (1,) for _, tag in values):
-        tie = Tie.STORAGE
+        about = About.STORAGE
     name = "the georeferencing" if code in GEO else f"the TIFF tag {TIFF.TAGS.get(code, str(code))}"
-    return Extra("tiff-tag", name, (code, pages, values), tie)
+    return Extra("tiff-tag", name, (code, pages, values), about)
 
 
-def _tie_of_text(said: Any) -> Tie:
+def _about_text(said: Any) -> About:
     """Free text that seems to state a pixel size cannot be put right for another."""
-    return Tie.GRID if _SIZED.search(str(said)) else Tie.SCENE
+    return About.GRID if _SIZED.search(str(said)) else About.SCENE
 
 
 def _is_prose(value: Any, page: Any) -> bool:

@@ -1,7 +1,6 @@
 """Write a TIFF in the input's form, or in the plainest one that keeps the metadata."""
 
 from dataclasses import replace
-from itertools import accumulate
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -21,14 +20,7 @@ _LARGEST_IMAGEJ = 2**27  # pixels in a plane, which ImageJ cannot have in tiles
 _LARGEST_CLASSIC = 2**32 - 2**28  # bytes
 _PLAIN_UNITS = ("", "inch", "centimeter")
 _HELD = {"steps", "nodata", "calibration", "icc", "miniswhite", "premultiplied", "inks", "gdal"}
-_HELD |= {
-    "gdal-nodata",
-    "tiff-storage",
-    "tiff-tag",
-    "tiff-table",
-    "tiff-notice",
-    "print-resolution",
-}
+_HELD |= {"print-resolution", "gdal-nodata", "tiff-storage", "tiff-tag", "tiff-table"}
 _HELD_BY = {
     "plain": {"invalid", "tiff-notes"},
     "imagej": {"imagej"},
@@ -44,9 +36,9 @@ def holds(path: Path, picture: Picture) -> set[str]:
     if form == "ome" and ome.is_described(picture):
         held |= {"ome", "ome-rois"}
     elif form == "ome" and is_for_print(picture):
-        held -= {"steps"}
+        held -= {"print-resolution"}
     if form == storage(picture).form and (form != "ome" or "ome" in held):
-        held |= {"tiff-image"}
+        held |= {"tiff-image", "tiff-notice"}
     if form == "plain" and palette is not None and (palette[:, 3:] == 255).all():
         held |= {"palette"}
     return held
@@ -144,7 +136,7 @@ def write(path: Path, picture: Picture) -> None:
     with TiffWriter(path, bigtiff=big, byteorder=how.byteorder, ome=False, shaped=False) as file:
         for image in images:
             own = form if image is picture else storage(image).form
-            in_imagej = own == "imagej" and imagej.holds_calibration(image)
+            in_imagej = own == "imagej" and image.calibration and image.calibration.is_uniform
             axis = colours.sample_axis(image)
             bands = 1 if axis is None else image.pixels.shape[axis]
             head = geo.tags(image, None if in_imagej else image.calibration, bands)
@@ -181,14 +173,11 @@ def _xml(picture: Picture, images: list[Picture]) -> str:
         if not ome.is_described(picture) and "S" not in picture.axes:
             picture = replace(picture, axes=picture.axes.replace("C", "S"))
     stored = (pages.count(picture), samples[0], 1, *sides, samples[1])
-    counts = [pages.count(image) * (1 if image.invalid is None else 2) for image in images]
-    places = {
-        image.extra("ome").image if image.extras("ome") else 0: range(end - count, end)[
-            : pages.count(image)
-        ]
-        for image, count, end in zip(images, counts, accumulate(counts), strict=True)
-        if image.extras("ome") or len(images) == 1
-    }
+    places, first = {}, 0
+    for image in images:
+        if (header := image.extra("ome")) or len(images) == 1:
+            places[header.image if header else 0] = range(first, first + pages.count(image))
+        first += pages.count(image) * (1 if image.invalid is None else 2)
     return ome.describe(picture, stored, places)
 
 

@@ -4,11 +4,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from napari_gausstex.files.picture import Extra, Picture, Tie
-from napari_gausstex.files.printing import is_for_print
+from napari_gausstex.files.picture import About, Extra, Picture
 from napari_gausstex.files.zarrs import ngff, ranges, stores, values
 from napari_gausstex.files.zarrs.coordinates import can_follow
 from napari_gausstex.files.zarrs.reading import Source
+
+_HELD = {"steps", "nodata", "calibration", "zarr", "zarr-attribute", "zarr-member"}
+_HELD |= {"zarr-position", "zarr-pyramid", "zarr-labels", "zarr-spacing"}
 
 
 @dataclass(frozen=True)
@@ -33,10 +35,7 @@ class Plan:
 
 def holds(_path: Path, picture: Picture) -> set[str]:
     """What the store can carry."""
-    kinds = ("zarr", "zarr-attribute", "zarr-member", "zarr-position", "zarr-pyramid")
-    invalid = ["invalid"] * bool(_valid_range(picture))
-    steps = ["steps"] * (not is_for_print(picture))
-    return {*steps, "nodata", "calibration", "zarr-labels", "zarr-spacing", *invalid, *kinds}
+    return _HELD | {"invalid"} if _valid_range(picture) else _HELD
 
 
 def _is_range(extra: Extra) -> bool:
@@ -82,8 +81,7 @@ def prepare(path: Path, picture: Picture) -> Picture:
     picture = picture.without(
         lambda extra: extra.kind == "zarr-member" and not can_follow(extra.content, enlarged)
     )
-    stated = picture.calibration
-    if stated and len({*stated.scales}) * len({*stated.offsets}) > 1:
+    if picture.calibration and not picture.calibration.is_uniform:
         picture = replace(picture, calibration=None).losing("each band's own scale and offset")
     same_nodata = source is not None and _has_nodata_of(source, picture, version)
     picture = picture if same_nodata else values.with_exact_nodata(picture)
@@ -92,7 +90,7 @@ def prepare(path: Path, picture: Picture) -> Picture:
     around = [*listing, *(group for group in groups if "multiscales" in stores.attributes(group))]
     stale = [group for group in around if not ngff.multiscales(group)]
     plan = Plan(version, ome, names, source, base, same_axes, same_nodata, enlarged, stale, valid)
-    return picture.adding(Extra("zarr-plan", "the plan", plan, Tie.STORAGE))
+    return picture.noting("zarr-plan", plan)
 
 
 def _in_its_group(target: Path, picture: Picture, read: Source | None, version: int) -> Picture:
@@ -155,6 +153,6 @@ def _node(extra: Extra) -> Path | None:
 
 def _base(source: Source, picture: Picture) -> Path:
     """An OME-Zarr image that has lost its plate or its series stands alone."""
-    nodes = [_node(extra) for extra in picture.remainder if extra.tie is not Tie.STORAGE]
+    nodes = [_node(extra) for extra in picture.remainder if extra.about is not About.STORAGE]
     alone = all(node.is_relative_to(source.image) for node in nodes if node)
     return source.image if source.pyramids and alone else source.root

@@ -6,11 +6,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import dask.array as da
 import numpy as np
 
 from napari_gausstex._types import Array
-from napari_gausstex.files.blocks import as_blocks
+from napari_gausstex.files.blocks import blockwise
 from napari_gausstex.files.picture import Picture
 from napari_gausstex.files.zarrs.values import packed
 from napari_gausstex.inputs.warning import warn
@@ -72,15 +71,9 @@ def kept_within(picture: Picture, valid: Limits) -> Picture:
     missing = np.zeros_like(pixels, bool) if nodata is None else picture.is_nodata()
     if picture.invalid is not None:
         missing = missing | picture.invalid
-        if nodata is not None or pixels.dtype.kind == "f":
-            mark = pixels.dtype.type(np.nan if nodata is None else nodata)
-            pixels = np.where(picture.invalid & ~outside(pixels, valid), mark, pixels)
-    clip: Any = partial(_clipped, valid=(low, high))
-    if isinstance(pixels, da.Array) or isinstance(missing, da.Array):
-        pixels = as_blocks(pixels)
-        missing = as_blocks(missing).rechunk(pixels.chunks)
-        clip = partial(da.map_blocks, clip, meta=np.empty((0,) * pixels.ndim, pixels.dtype))
-    return replace(picture, pixels=clip(pixels, missing), invalid=None)
+        pixels = picture.marking(picture.invalid & ~outside(pixels, valid)).pixels
+    clipped = blockwise(partial(_clipped, valid=(low, high)), pixels, missing)
+    return replace(picture, pixels=clipped, invalid=None)
 
 
 def _clipped(pixels: Array, missing: Any, valid: Limits) -> Array:

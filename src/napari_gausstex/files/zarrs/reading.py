@@ -11,17 +11,17 @@ import zarr
 
 from napari_gausstex.files.blocks import lazy
 from napari_gausstex.files.faults import MAX_DECODED, SeveralImagesError, check_size
-from napari_gausstex.files.picture import Extra, Picture, Tie
+from napari_gausstex.files.picture import About, Extra, Picture
 from napari_gausstex.files.units import Step
 from napari_gausstex.files.zarrs import ngff, ranges, stores, values
 from napari_gausstex.files.zarrs.axes import letters
 
 _REWRITTEN = (stores.DIMENSIONS, "gausstex", *values.NODATA, *values.CALIBRATION)
-_TIES = {
-    Tie.STORAGE: r"_creator|_ARRAY_DIMENSIONS",
-    Tie.VALUES: r"omero|valid_(range|min|max)|actual_range|flag_\w+|standard_name",
-    Tie.GRID: r"(?i).*(transform|shape|resolution|spacing|(pixel|voxel|cell)_?size).*|res|scale",
-    Tie.DATA: r"multiscales",
+_ABOUT = {
+    About.STORAGE: r"_creator|_ARRAY_DIMENSIONS",
+    About.VALUES: r"omero|valid_(range|min|max)|actual_range|flag_\w+|standard_name",
+    About.GRID: r"(?i).*(transform|shape|resolution|spacing|(pixel|voxel|cell)_?size).*|res|scale",
+    About.DATA: r"multiscales",
 }
 
 
@@ -57,17 +57,14 @@ def read(path: Path, member: str | None = None) -> Picture:
     own = [pyramid for pyramid in pyramids if ngff.levels(image, pyramid)[0] == finest]
     arrays = [level for pyramid in own for level in ngff.levels(image, pyramid)] or [image]
     others = [
-        Extra("zarr-pyramid", f"the multiscale image {each.get('name', i)}", each, Tie.DATA)
+        Extra("zarr-pyramid", f"the multiscale image {each.get('name', i)}", each, About.DATA)
         for i, each in enumerate(pyramids)
         if each not in own
     ]
     siblings = {node: named[node] for node in images if node != image}
     source = Source(root, image, finest, array, names, own, picture, siblings)
-    picture = picture.adding(
-        Extra("zarr", "the store's layout", source, Tie.STORAGE),
-        *others,
-        *_extras(root, source, arrays, coordinates),
-    )
+    picture = picture.noting("zarr", source)
+    picture = picture.adding(*others, *_extras(root, source, arrays, coordinates))
     return replace(picture, left_out=tuple(_outside(root)))
 
 
@@ -174,19 +171,19 @@ def _picture(array: Any, node: Path, path: Path) -> tuple[Picture, list[Any]]:
     )
     if owner:
         scale, shift = ngff.placement(owner[1], ngff.levels(*owner).index(node), array.ndim)
-        steps = {
-            axis: Step.of(size, entry.get("unit"))
-            for axis, size, entry in zip(axes, scale, described, strict=False)
-            if axis != "Q" and (size != 1 or entry.get("unit"))
-        }
-        position = Extra("zarr-position", "the translation", dict(zip(axes, shift, strict=True)))
-        picture = replace(picture, steps=steps, remainder=(position,) * bool(shift.any()))
+        steps = {}
+        if shift.any():
+            position = dict(zip(axes, shift, strict=True))
+            picture = picture.adding(Extra("zarr-position", "the translation", position))
         for axis, size, entry in zip(axes, scale, described, strict=False):
-            if axis == "Q" and size != 1:
+            if axis != "Q" and (size != 1 or entry.get("unit")):
+                steps[axis] = Step.of(size, entry.get("unit"))
+            elif size != 1:
                 name = f"the spacing of the axis {entry['name']}"
                 picture = picture.adding(Extra("zarr-spacing", name))
+        picture = replace(picture, steps=steps)
     if valid and (bounds := ranges.as_bounds(valid, pixels.dtype)):
-        picture = picture.within(*bounds)
+        picture = picture.noting("range", bounds)
     return picture, [entry["name"] for entry in described]
 
 
@@ -202,19 +199,19 @@ def _extras(
     for keys, value in keyed.items():
         if (key := keys[-1]) in rewritten:
             continue
-        tie = next((tie for tie in _TIES if re.fullmatch(_TIES[tie], key)), Tie.SCENE)
+        about = next((about for about in _ABOUT if re.fullmatch(_ABOUT[about], key)), About.SCENE)
         if keys == ("ome", "version"):
-            tie = Tie.STORAGE
+            about = About.STORAGE
         elif source.pyramids and node in source.image.parents:  # as a plate lists its wells
-            tie = Tie.DATA
+            about = About.DATA
         where = "" if node == source.root else f" of {node.relative_to(source.root).as_posix()}"
-        yield Extra("zarr-attribute", f"the attribute {key}{where}", (node, keys, value), tie)
+        yield Extra("zarr-attribute", f"the attribute {key}{where}", (node, keys, value), about)
     for member in stores.members(node):
         if any(array.is_relative_to(member) for array in arrays):
             yield from _extras(member, source, arrays, coordinates)
         elif member.name != ".DS_Store":
-            tie = Tie.SCENE if member in coordinates else Tie.DATA
-            yield Extra("zarr-member", _name(member, source.root), member, tie)
+            about = About.SCENE if member in coordinates else About.DATA
+            yield Extra("zarr-member", _name(member, source.root), member, about)
 
 
 def _outside(root: Path) -> Iterator[Extra]:
@@ -224,9 +221,9 @@ def _outside(root: Path) -> Iterator[Extra]:
     for group in groups:
         for member in stores.members(group):
             if not any(level.is_relative_to(member) for level in levels):
-                yield Extra("zarr-outside", _name(member, groups[-1]), tie=Tie.DATA)
+                yield Extra("zarr-outside", _name(member, groups[-1]), about=About.DATA)
         if stores.attributes(group).keys() - {"multiscales", "ome"}:
-            yield Extra("zarr-outside", f"the attributes of {group.name}", tie=Tie.DATA)
+            yield Extra("zarr-outside", f"the attributes of {group.name}", about=About.DATA)
 
 
 def _name(member: Path, root: Path) -> str:

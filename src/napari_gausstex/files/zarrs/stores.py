@@ -6,7 +6,7 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
-from napari_gausstex.files.formats import is_store
+from napari_gausstex._atomic import is_store
 
 DIMENSIONS = "_ARRAY_DIMENSIONS"
 SCRATCH = ".partial-*"

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_gausstex.files.picture import Picture
+from napari_gausstex.files.picture import Picture, can_store
 from napari_gausstex.files.units import Calibration
 from napari_gausstex.files.zarrs.stores import DIMENSIONS
 
@@ -37,11 +37,8 @@ def _number(mark: Any) -> float:
 
 def _as_stored(mark: float, array: Any) -> float:
     """A mark is of the stored integers, unless only its packed form can be one."""
-    whole = np.iinfo(array.dtype)
-    for value in (mark, round(packed(mark, array.attrs), 2)):
-        if value.is_integer() and whole.min <= value <= whole.max:
-            return value
-    return mark
+    readings = (mark, round(packed(mark, array.attrs), 2))
+    return next((value for value in readings if can_store(array.dtype, value)), mark)
 
 
 def packed(value: float, attributes: Mapping[str, Any]) -> float:
@@ -66,14 +63,11 @@ def with_exact_nodata(picture: Picture) -> Picture:
     """With a no-data value of the pixels' own type, since other readers compare exactly."""
     if (nodata := picture.nodata) is None:
         return picture
-    dtype = picture.pixels.dtype
-    with np.errstate(all="ignore"):
-        mark = np.array(nodata).astype(dtype)[()]
-    if not (np.isfinite(mark) == np.isfinite(nodata) if dtype.kind == "f" else mark == nodata):
+    if not can_store(picture.pixels.dtype, nodata):
         return replace(picture, nodata=None).losing(f"the mark of {nodata:.17g} as no-data")
     if picture.nodata_is_rounded:
-        picture = replace(picture, pixels=np.where(picture.is_nodata(), mark, picture.pixels))
-    return replace(picture, nodata=mark.item())
+        picture = picture.marking(picture.is_nodata())
+    return replace(picture, nodata=picture.pixels.dtype.type(nodata).item())
 
 
 def nodata_attributes(picture: Picture, version: int, *, ome: bool) -> dict[str, Any]:

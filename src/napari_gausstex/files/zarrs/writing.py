@@ -63,9 +63,8 @@ def _copied(picture: Picture, source: Source) -> list[str]:
     others += [extra.name for extra in picture.remainder if extra.kind == "zarr-pyramid"]
     store = source.root.name
     remedy = f" Name one as in '{store}[{names[0]}]'." if names else ""
-    return [f"Other images of {store} are copied unfilled: {listed(others)}.{remedy}"] * bool(
-        others
-    )
+    notice = f"Other images of {store} are copied unfilled: {listed(others)}.{remedy}"
+    return [notice] if others else []
 
 
 def _image(plan: Plan) -> Path:
@@ -115,13 +114,13 @@ def _write_levels(path: Path, picture: Picture, attributes: dict[str, Any]) -> N
 
 
 def _array(path: Path, level: str, picture: Picture, blocks: Any) -> Any:
-    """An empty array for these blocks, stored as its twin in the source is."""
+    """An empty array for these blocks, stored as its original in the source is."""
     plan, read = picture.extra("zarr-plan"), picture.extra("zarr")
     node = read and read.finest
     if plan.source and stores.shape(read.image / level):
         node = read.image / level
-    twin = node and zarr.open_array(node, mode="r")
-    attributes, fill = _meaning(picture, plan, twin)
+    original = node and zarr.open_array(node, mode="r")
+    attributes, fill = _meaning(picture, plan, original)
     options: dict[str, Any] = {"dtype": picture.pixels.dtype, "fill_value": fill}
     options["chunks"] = tuple(map(_chunk, picture.axes, blocks))
     if plan.version == 3:
@@ -129,7 +128,7 @@ def _array(path: Path, level: str, picture: Picture, blocks: Any) -> Any:
     elif plan.ome:
         options["chunk_key_encoding"] = {"name": "v2", "separator": "/"}
     if node and stores.version(node) == plan.version:
-        options |= _storage(twin, picture, plan, blocks)
+        options |= _storage(original, picture, plan, blocks)
         if plan.same_axes:
             options["chunk_key_encoding"] = stores.chunk_keys(node)
     return zarr.create_array(
@@ -143,12 +142,12 @@ def _array(path: Path, level: str, picture: Picture, blocks: Any) -> Any:
     )
 
 
-def _meaning(picture: Picture, plan: Plan, twin: Any) -> tuple[dict[str, Any], Any]:
+def _meaning(picture: Picture, plan: Plan, original: Any) -> tuple[dict[str, Any], Any]:
     """An array's attributes and fill value, in the source's spelling where that is still true."""
-    old = {} if twin is None else dict(twin.attrs)
+    old = {} if original is None else dict(original.attrs)
     if plan.same_nodata:
         attributes = {key: old[key] for key in values.NODATA if key in old}
-        fill = twin.fill_value
+        fill = original.fill_value
     else:
         attributes = values.nodata_attributes(picture, plan.version, ome=plan.ome)
         fill = picture.nodata or 0
@@ -166,18 +165,18 @@ def _meaning(picture: Picture, plan: Plan, twin: Any) -> tuple[dict[str, Any], A
     return attributes, fill
 
 
-def _storage(twin: Any, picture: Picture, plan: Plan, blocks: Any) -> dict[str, Any]:
-    options = {"compressors": twin.compressors or None}
+def _storage(original: Any, picture: Picture, plan: Plan, blocks: Any) -> dict[str, Any]:
+    options = {"compressors": original.compressors or None}
     if not plan.same_axes:
         return options
     if plan.version == 2:
-        options["order"] = twin.order
-    if twin.dtype.newbyteorder("=") == picture.pixels.dtype and not picture.power:
-        options |= {"dtype": twin.dtype, "filters": twin.filters or None}
-        options["serializer"] = twin.serializer or "auto"
-    pieces = zip(twin.shards or twin.chunks, blocks, strict=True)
+        options["order"] = original.order
+    if original.dtype.newbyteorder("=") == picture.pixels.dtype and not picture.power:
+        options |= {"dtype": original.dtype, "filters": original.filters or None}
+        options["serializer"] = original.serializer or "auto"
+    pieces = zip(original.shards or original.chunks, blocks, strict=True)
     if not any(edge % size for size, sizes in pieces for edge in accumulate(sizes[:-1])):
-        options |= {"chunks": twin.chunks, "shards": twin.shards}
+        options |= {"chunks": original.chunks, "shards": original.shards}
     return options
 
 
