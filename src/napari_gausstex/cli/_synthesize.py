@@ -135,7 +135,7 @@ def _stand_in(model: Any) -> tuple["Picture", int | None]:
 
 def _planned(example: "Picture", axis: int | None, shape: tuple[int, ...]) -> "Picture":
     """The example's dtype, channels and pixel size, but not its place in the world."""
-    from napari_gausstex.files.picture import Tie
+    from napari_gausstex.files.picture import About
 
     axes, sides = list("ZYX"[-len(shape) :]), list(shape)
     if axis is not None:
@@ -144,7 +144,7 @@ def _planned(example: "Picture", axis: int | None, shape: tuple[int, ...]) -> "P
         sides.insert(at, example.channels)
     steps = {name: step for name, step in example.steps.items() if name in axes}
     texture = replace(
-        example.derived(Tie.VALUES), axes="".join(axes), steps=steps, nodata=None, invalid=None
+        example.derived(About.VALUES), axes="".join(axes), steps=steps, nodata=None, invalid=None
     )
     texture = replace(texture, alpha=example.alpha and axis is not None)
     try:
