@@ -2,6 +2,9 @@
 
 Images are flat, with their features varying fastest, so one loop serves planes and volumes. Each
 call is serial and has its own random numbers, so no number of threads can change a draw.
+
+Numba's cache index is named by a function's line, and holds its arguments' classes by module. If
+`Target` or `Atlas` moves, these functions must change line, or an older index fails to load.
 """
 
 from typing import Any
