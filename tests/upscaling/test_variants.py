@@ -1,4 +1,5 @@
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -74,3 +75,14 @@ def test_the_command_line_sets_the_steps_and_prints_the_residual(gausstex):
     done = gausstex(*line.split(), "--iterations", "7")
     assert done.exit_code == 0, done.output
     assert re.search(r"residual 0\.\d+ after 7 steps", done.output)
+
+
+def test_a_plane_of_a_stack_of_references_must_fit_in_memory(monkeypatch):
+    references, small = texture((3, 200, 200)), texture((8, 8))
+    options = {"reference": references, "variant": "paper", "seed": 0}
+    monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(total=10**7))
+    with pytest.warns(gt.GausstexWarning, match="only one plane"):
+        gt.upscale(small, 2, **options)
+    monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(total=10**6))
+    with pytest.raises(ValueError, match="Crop the example"):
+        gt.upscale(small, 2, **options)

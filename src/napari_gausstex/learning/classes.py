@@ -22,7 +22,7 @@ _RAGGED = 0.2  # of the changes are followed by another at once, where noise cro
 
 
 def looks_like_classes(example: Example, dtype: np.dtype[Any]) -> tuple[str, ...]:
-    """A doubt, if an example of this dtype has whole codes in flat regions."""
+    """A warning, if an example of this dtype has whole codes in flat regions."""
     if dtype.kind not in "iu":
         return ()
     width = example.shape[-1]

@@ -16,7 +16,7 @@ _LEAK = 0.05  # of the mean power; weaker frequencies are lost in what the edges
 _AMPLE = 256**2  # pixels; more would justify a longer reach, which only slows every job
 WEAVE = 0.04  # the long-range share from which a pattern must stay in phase across a hole
 _ENVELOPE_REACH = {2: 12, 3: 6}  # enough lags for a smooth shape, and quick to fit
-_CAUTION = 1.2  # 1 would do for Gaussian data; real textures make noisier estimates
+_NOISE_COST = 1.2  # 1 would do for Gaussian data; real textures make noisier estimates
 
 
 def bohman(reach: int) -> Array:
@@ -116,7 +116,7 @@ class Correlogram:
             # The log of the prediction error, plus a charge for the noise that the window admits.
             noise = (window**2 * self.pairs.max() / self.pairs[inner].clip(1)).sum()
             noise /= min(self.count, _AMPLE)
-            cost = fourier.spectral_mean(np.log(power.clip(1e-300)), torus) + _CAUTION * noise
+            cost = fourier.spectral_mean(np.log(power.clip(1e-300)), torus) + _NOISE_COST * noise
             if cost > least and self.long_range_share(best) < WEAVE:
                 break
             best, least = longest, cost

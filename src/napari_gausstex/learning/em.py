@@ -40,7 +40,7 @@ def learn(example: Example) -> Windowed:
         estimate = Windowed(Example((kriging + innovation)[:, None], near), reach)
         if reach != _REACHES[-1]:
             kriged = kriging - per_channel(model.mean, kriging)
-            model = _hastened(estimate, kriged, model.deviations(draw.field) - innovation, near)
+            model = _extrapolated(estimate, kriged, model.deviations(draw.field) - innovation, near)
         advance()
     return estimate
 
@@ -60,7 +60,7 @@ def _rough_solver(system: System) -> Solver:
     return ConjugateGradient(system, Vecchia(system, neighbours=48), tolerance=3e-3)
 
 
-def _hastened(estimate: Windowed, kriged: Array, echo: Array, weights: Array) -> Model:
+def _extrapolated(estimate: Windowed, kriged: Array, echo: Array, weights: Array) -> Model:
     """The estimate, moved on to where EM is heading.
 
     EM crawls in the bands that scattered pixels say little about. At its end the kriging of the

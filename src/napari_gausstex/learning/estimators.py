@@ -78,11 +78,9 @@ class Windowed:
     @cached_property
     def long_range_share(self) -> float:
         """The correlation that is left at the edge of the shortest reach; grain has none."""
-        return (
-            self._correlogram.long_range_share(_SHORTEST_REACH[self.dims])
-            if self.basis.size
-            else 0.0
-        )
+        if not self.basis.size:
+            return 0.0
+        return self._correlogram.long_range_share(_SHORTEST_REACH[self.dims])
 
     def gain(self, longest: int) -> tuple[Array, Shape]:
         """The lower root of the spectrum, and its torus, for a reach of at most `longest`."""

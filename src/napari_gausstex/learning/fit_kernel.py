@@ -3,15 +3,13 @@
 from typing import Any, Literal, get_args
 
 from napari_gausstex._progress import Progress
-from napari_gausstex.draws.noise import WhiteNoise
 from napari_gausstex.inputs import checks, images
 from napari_gausstex.learning.kernels import averaging, fitting
 from napari_gausstex.learning.kernels.families import FAMILIES, Product
-from napari_gausstex.learning.kernels.likelihoods import Kronecker, Whittle
 from napari_gausstex.learning.kernels.model import from_fits
 from napari_gausstex.learning.sites import read_example
 from napari_gausstex.models.texture_model import KernelModel
-from napari_gausstex.numerics.threads import each, running
+from napari_gausstex.numerics.threads import running
 
 MAX_COMPONENTS = 200
 MAX_KRONECKER_SIDE = 320
@@ -23,7 +21,7 @@ def fit_kernel(
     region: Any = None,
     *,
     kernel: str = "spectral_mixture",
-    components: int = averaging.COMPONENTS,
+    components: int = fitting.COMPONENTS,
     start: fitting.Start | None = None,
     restarts: int = 0,
     variant: Literal["auto", "paper"] = "auto",
@@ -90,9 +88,8 @@ def fit_kernel(
     if variant == "paper" and kernel == "spectral_mixture":
         kernel = "spectral_mixture_product"
     count = checks.whole("components", components, 1, MAX_COMPONENTS)
-    restarts, noise = checks.whole("restarts", restarts, 0), WhiteNoise(checks.read_seed(seed))
-    family = FAMILIES[kernel]
-    if variant == "paper" and not isinstance(family, Product):
+    restarts, seed = checks.whole("restarts", restarts, 0), checks.read_seed(seed)
+    if variant == "paper" and not isinstance(FAMILIES[kernel], Product):
         raise ValueError(
             f'variant="paper" needs a kernel that is a product over the axes, and {kernel} is not. '
             'Use "spectral_mixture_product" or "squared_exponential".'
@@ -108,25 +105,6 @@ def fit_kernel(
             f'variant="paper" fits one image of at most {MAX_KRONECKER_SIDE} pixels a side. '
             "Give a smaller region."
         )
-
-    def fit(axis: int) -> averaging.Average:
-        values, known = example.components[axis], example.weights
-        whittle = Whittle(values, known)
-        likelihood = Kronecker(values[0], known[0]) if variant == "paper" else whittle
-        generator = noise.generator("kernel", (axis,))
-        found = fitting.fit(
-            likelihood,
-            whittle,
-            family,
-            count=count,
-            start=start,
-            restarts=restarts,
-            generator=generator,
-        )
-        if kernel == "spectral_mixture" and start == "peaks":
-            return averaging.with_tied_fits(whittle, found, count)
-        return averaging.Average([found], [1.0])
-
+    search = fitting.Search(kernel, count, start, restarts, variant == "paper", seed)
     with running(progress):
-        fits = each(fit, range(len(example.components)))
-        return from_fits(example, kernel, fits, checked.layout)
+        return from_fits(example, kernel, averaging.fit_axes(example, search), checked.layout)

@@ -20,7 +20,7 @@ from napari_gausstex.tiling import sampling
 from napari_gausstex.tiling.graphs import is_lazy
 
 _SIDE = {2: 256, 3: 48}
-
+_STACKED = "The paper's variants take one reference, so only one plane of this stack is used."
 
 Site = tuple[Shape, Box]
 """A box in one plane of a stack."""
@@ -113,13 +113,18 @@ def read_example(image: Image, region: Any) -> Example:
     return sample(MarkedImage.of(image, region=region), scale=2).example
 
 
-def whole_example(marked: MarkedImage) -> Example:
-    """One whole image as an example, as the papers' estimators take it."""
-    if prod(marked.image.stack) > 1:
+def whole_example(marked: MarkedImage, *, takes_stack: bool = False) -> Example:
+    """One whole plane, as the papers' estimators take it; of a stack, the first with any region."""
+    stack = marked.image.stack
+    if prod(stack) > 1 and not takes_stack:
         raise ValueError("The papers' estimators take one image, not a stack. Pass one plane.")
-    checks.fits_in_memory(marked.image.values.shape, "Crop the example.", 200)
+    checks.fits_in_memory(marked.image.values.shape[len(stack) :], "Crop the example.", 200)
     warn(marked.warnings)
-    return gather([(marked.plane((0,) * len(marked.image.stack)), marked.box)]).example
+    index = (0,) * len(stack)
+    if prod(stack) > 1:
+        warn((_STACKED,))
+        index, _ = choose_sites(marked, list(np.ndindex(stack)))[0]
+    return gather([(marked.plane(index), marked.box)]).example
 
 
 def _chosen(region: Array, label: float | None) -> Array:

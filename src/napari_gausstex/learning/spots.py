@@ -101,7 +101,7 @@ def spot_for_each_axis(
     torus = model.period or fourier.fast_shape(
         np.maximum(np.add(model.reach, 1), 2 * np.array(support.shape)).tolist()
     )
-    spectrum = matrices.congruent(start.unmixing @ model.basis, model.circulant(torus).spectrum)
+    spectrum = model.spectrum(torus, start.unmixing)
     lower, count = matrices.cholesky(spectrum), len(spectrum)
     phases = noise("texton", count, (0,) * support.ndim, torus).astype(float)
     phases[0] = fourier.backward(fourier.forward(start.root[0, 0], torus), torus)

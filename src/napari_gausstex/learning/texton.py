@@ -111,11 +111,8 @@ def texton(
         spot = find_spot(target, where, kind, iterations, phases, MOMENTUM * (variant == "auto"))
         model = one_spot(spot, mean, target, colour_correction=colour_correction)
         if colour_correction and (variant, kind) == ("auto", "synthesis") and model.basis.size:
-            whole = (
-                source
-                if isinstance(source, Model)
-                else learn(example).model(max(2 * max(where.shape), _REACH))
-            )
+            reach = max(2 * max(where.shape), _REACH)
+            whole = source if isinstance(source, Model) else learn(example).model(reach)
             model = spot_for_each_axis(whole, model, where, iterations // 2, noise)
         model = replace(model, layout=source.layout, quantiles=quantiles)
         return Texton(model, error=target.error(spot))

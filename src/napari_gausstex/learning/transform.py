@@ -13,7 +13,7 @@ from napari_gausstex.learning.example import Example, quantiles
 _TIED = 0.03  # of the pixels; so many at a bound are a class of their own, as dry ground is
 _CLIPPED = 0.25  # the same for a picture, whose shadows and highlights are often clipped
 _SKEWED = 1.4  # the far tail's length over the near one's
-_STARRY = 30  # upper spreads; a longer tail is objects, of which ranks keep too little
+_LONGEST_TAIL = 30  # spreads above the median; no texture reaches so far
 _ENOUGH, _MOST = 10_000, 60_000  # squares; between them, as many as fit without overlap
 _LEVELS, _FEWEST = 12, 40  # steps of brightness, and the pixels that make one count
 _UNEVEN = 3  # the brightest noise over the faintest, from which evening it out pays
@@ -27,15 +27,20 @@ def choose_transform(example: Example, values: ValueRange) -> Transform | None:
     ranked = quantiles(seen[:, :: seen.shape[1] // _ENOUGH | 1])  # odd, so not in step with rows
     most = _CLIPPED if values.is_picture else _TIED
     channels = zip(ranked, *values.limits, strict=True)
-    tied, crowded = np.any([_crowding(*channel, most) for channel in channels], 0)
+    tied, skewed = np.any([_tied_and_skewed(*channel, most) for channel in channels], 0)
     if values.counts:  # their ties are the noise, which rounding gives back
-        tied = crowded = False
-    crowded &= not values.is_picture
-    middle, upper, top = ranked[:, [511, 860, -1]].T
-    has_objects = (top - middle > _STARRY * (upper - middle)).any()
-    if not tied and (not crowded or has_objects) and (found := _stabiliser(example, ranked)):
+        tied = skewed = False
+    skewed &= not values.is_picture
+    has_objects = has_bright_objects(ranked, ranked[:, -1]).any()  # ranks keep too little of them
+    if not tied and (not skewed or has_objects) and (found := _stabiliser(example, ranked)):
         return found
-    return NormalScores(example.quantiles, tails=True) if tied or crowded else None
+    return NormalScores(example.quantiles, tails=True) if tied or skewed else None
+
+
+def has_bright_objects(ranked: Array, top: Array) -> Array:
+    """For each channel of `quantiles`, whether its `top` value is an object's, such as a star's."""
+    middle, upper = ranked[:, [511, 860]].T
+    return top - middle > _LONGEST_TAIL * (upper - middle)
 
 
 def _stabiliser(example: Example, ranked: Array) -> Stabiliser | None:
@@ -48,16 +53,16 @@ def _stabiliser(example: Example, ranked: Array) -> Stabiliser | None:
     return Stabiliser(*np.transpose([law or (0, 1, 1, 0) for law in laws])) if any(laws) else None
 
 
-def _crowding(rising: Array, low: float, high: float, most: float) -> tuple[bool, bool]:
+def _tied_and_skewed(rising: Array, low: float, high: float, most: float) -> tuple[bool, bool]:
     """Whether many values lie at a bound, and whether the rest are skewed away from it."""
-    tied = crowded = False
+    tied = skewed = False
     for bound, ranked in ((low, rising), (-high, -rising[::-1])):
         least, near, lower, middle, far = ranked[[0, 10, 163, 511, -11]]
         if ranked[-1] > least:
             tied |= bool(np.mean(ranked <= bound) > most)
             close = least - bound < middle - lower
-            crowded |= close and far - middle > _SKEWED * (middle - near)
-    return tied, crowded
+            skewed |= close and far - middle > _SKEWED * (middle - near)
+    return tied, skewed
 
 
 def _noise_law(values: Array, known: Array) -> tuple[float, float, float, float] | None:

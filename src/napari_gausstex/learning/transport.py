@@ -21,8 +21,7 @@ def _common_roots(models: Sequence[Model], oversampling: float) -> tuple[list[Ar
     torus = fourier.fast_shape(sizes.clip(_LEAST_SIDE[len(sizes)]).astype(int).tolist())
     if len(periods) == 1:
         torus = periods.pop() or torus
-    spectra = (matrices.congruent(m.basis, m.circulant(torus).spectrum) for m in models)
-    return [matrices.stacked(matrices.cholesky(spectrum)) for spectrum in spectra], torus
+    return [matrices.stacked(matrices.cholesky(model.spectrum(torus))) for model in models], torus
 
 
 def aligned(root: Array, goal: Array) -> Array:

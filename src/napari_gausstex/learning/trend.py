@@ -10,7 +10,7 @@ from napari_gausstex.numerics.box import Box
 
 _POINTS = 1500  # enough for ten coefficients
 # The share of the remaining variance that a slope, and a curve, must explain to count half.
-_DOUBT = (0.1, 0.3)
+_HALF_SHARES = (0.1, 0.3)
 _CARRIED = 1.5  # half-widths of the data; a slope adds no more than it would over this distance
 
 
@@ -43,8 +43,8 @@ class Trend:
         shares = [float((loadings[d] ** 2 / variance).sum()) for d in (linear, quadratic)]
         rest = max(np.count_nonzero(variance > 1e-300) - sum(shares), 0) + 1e-12
         chance = 4 * len(terms) / len(weights)
-        for degree, share, doubt in zip((linear, quadratic), shares, _DOUBT, strict=True):
-            loadings[degree] *= share**2 / (share**2 + ((doubt + chance) * rest) ** 2)
+        for degree, share, half in zip((linear, quadratic), shares, _HALF_SHARES, strict=True):
+            loadings[degree] *= share**2 / (share**2 + ((half + chance) * rest) ** 2)
         return cls(level, centre, radius, inverse.T @ loadings)
 
     @classmethod

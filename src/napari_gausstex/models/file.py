@@ -47,22 +47,14 @@ def write(
     overwrite: bool,
 ) -> None:
     """Write a model, with the `details` that its kind adds."""
-    arrays = {
-        "mean": model.mean,
-        "basis": model.basis,
-        "root": model.root,
-        "nugget": model.nugget,
-    }
-    if model.quantiles is not None:
-        arrays["quantiles"] = model.quantiles
+    names = "mean", "basis", "root", "nugget", "quantiles"
+    arrays = {name: array for name in names if (array := getattr(model, name)) is not None}
     if model.root.size > MAX_NUMBERS:
         raise ValueError("This model is too large for a file. Learn it from a smaller example.")
-    layout = model.draw_layout
+    layout, several_spots = model.draw_layout, kind == "texton" and model.root.shape[1] > 1
     header: dict[str, Any] = {
         "format": _FORMAT,
-        "version": 2
-        if kind == "texton" and model.root.shape[1] > 1
-        else 1,  # the least that will do
+        "version": 2 if several_spots else 1,  # the least that will do
         "kind": kind,
         "dtype": layout.dtype.str,
         "channel_axis": layout.channel_axis,

@@ -96,6 +96,11 @@ class Model:
             spectrum[index, index] += nugget
         return Circulant(spectrum, torus)
 
+    def spectrum(self, torus: Shape, unmixing: Array | None = None) -> Array:
+        """The channels' spectrum on `torus`, or that of the mixes which `unmixing` makes."""
+        basis = self.basis if unmixing is None else unmixing @ self.basis
+        return matrices.congruent(basis, self.circulant(torus).spectrum)
+
 
 class Embedding:
     """A model on a window of a given extent, embedded in a torus, where it is a convolution."""

@@ -21,6 +21,7 @@ from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.threads import each
 from napari_gausstex.synthesis import whole_numbers
 from napari_gausstex.synthesis.marginal import Marginal, seen_in
+from napari_gausstex.tiling.lazy import Renderer
 
 Method = Literal["gaussian", "spot_noise", "random_phase"]
 
@@ -78,14 +79,9 @@ class EndlessTexture:
 
     def render(self, box: Box) -> Array:
         """The pixels ``(channels, *box)`` in the layout's dtype."""
-        shape = (self.channels, *box.shape)
-        fits_in_memory(
-            shape,
-            "Pass chunks= to get a lazy array, and read a part of it.",
-            2 * self.layout.dtype.itemsize,
-        )
+        out = canvas(self, box)
         if box.is_empty:
-            return np.empty(shape, self.layout.dtype)
+            return out
         side = self._tile_side(box)
         tiles = [
             Box.at(np.add(cell.start, box.start), cell.shape) & box
@@ -93,7 +89,6 @@ class EndlessTexture:
         ]
         if len(tiles) == 1:
             return each(self._pixels, tiles)[0]
-        out = np.empty(shape, self.layout.dtype)
         each(lambda tile: np.copyto(out[tile.within(box)], self._pixels(tile)), tiles)
         return out
 
@@ -139,10 +134,12 @@ class EndlessTexture:
         variance = np.einsum("k...,ckl,l...->c...", weights, self._overlaps, weights, optimize=True)
         standard = mixed / np.sqrt(variance.clip(1e-300))
         stds = np.sqrt(np.einsum("ckk->kc", self._overlaps))
-        return reduce(
-            np.add,
-            (weights[k] * self._shaped(standard * per_channel(stds[k], standard), k) for k in used),
-        )
+
+        def shaped(k: int) -> Array:
+            variance = self.models[k].pixel_covariance.diagonal()
+            return self._marginals[k].values(standard * per_channel(stds[k], standard), variance)
+
+        return reduce(np.add, (weights[k] * shaped(k) for k in used))
 
     def _deviations(self, model: Model, box: Box) -> Array:
         embed = Embedding if model.period else _embedding
@@ -160,11 +157,6 @@ class EndlessTexture:
 
     def _repeated(self, noise: WhiteNoise) -> gaussian.Noise:
         return partial(tiled, noise, self.period) if self.period else noise
-
-    def _shaped(self, deviations: Array, index: int) -> Array:
-        """Values from one model's deviations, which this may overwrite."""
-        variance = self.models[index].pixel_covariance.diagonal()
-        return self._marginals[index].values(deviations, variance)
 
     @cached_property
     def _range(self) -> ValueRange:
@@ -210,15 +202,22 @@ class EndlessTexture:
 
     def halved(self, seed: int) -> "EndlessTexture":
         """Another draw, from the law of this one averaged over blocks of two pixels a side."""
-        weights = self.weights
-        if weights is not None:
-            start, shape = (
-                np.floor_divide(weights.box.start, 2),
-                -np.floor_divide(np.negative(weights.box.shape), 2),
-            )
-            weights = replace(weights, box=Box.at(start, shape))
+        weights = self.weights and replace(self.weights, box=halved_box(self.weights.box))
         means = replace(self._range, counts=False)
         return EndlessTexture(tuple(map(_binned, self.models)), means, seed, weights=weights)
+
+
+def canvas(texture: Renderer, box: Box) -> Array:
+    """An empty array for the pixels of a box, if they fit in memory."""
+    shape, dtype = (texture.channels, *box.shape), texture.layout.dtype
+    remedy = "Pass chunks= to get a lazy array, and read a part of it."
+    fits_in_memory(shape, remedy, 2 * dtype.itemsize)
+    return np.empty(shape, dtype)
+
+
+def halved_box(box: Box) -> Box:
+    """The box on a grid of blocks of two pixels a side."""
+    return Box.at([a // 2 for a in box.start], [-(-n // 2) for n in box.shape])
 
 
 def _binned(model: Model) -> Model:

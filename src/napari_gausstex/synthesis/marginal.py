@@ -14,7 +14,7 @@ from napari_gausstex.learning.estimators import from_spectrum
 from napari_gausstex.models.model import Model
 from napari_gausstex.numerics import fourier
 
-_STRAY = 0.002  # of a normal law; so much beyond a limit that the data keep shows another law
+_OVERSHOOT = 0.002  # of a normal law; so much beyond a limit that the data keep shows another law
 _PICTURE = 4  # grey levels of contrast, from which bytes are a photograph and not counts
 _SCORES = np.linspace(-6, 6, 6001)  # a grid to integrate a staircase on
 _CHANCES = special.softmax(-(_SCORES**2) / 2)
@@ -33,17 +33,17 @@ def seen_in(model: Model, values: ValueRange) -> ValueRange:
     return replace(values, counts=poisson)
 
 
-def crowds_a_limit(mean: Array, variance: Array, values: ValueRange) -> bool:
+def normal_law_fails(mean: Array, variance: Array, values: ValueRange) -> bool:
     """Whether a normal law with these moments ``(channels,)`` cannot pass for such values."""
     std, (low, high) = np.sqrt(variance), values.limits
     if values.is_free or not std.any():
         return False
     if will_bias(mean[:, None], std[:, None], values):
         return True
-    if values.layout.dtype == np.uint8 and not values.is_stated and std.max() >= _PICTURE:
+    if values.is_picture and std.max() >= _PICTURE:
         return False
     room = np.minimum(mean - low, high - mean)
-    return bool((room < -special.ndtri(_STRAY) * std)[std > 0].any())
+    return bool((room < -special.ndtri(_OVERSHOOT) * std)[std > 0].any())
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +60,10 @@ class Marginal:
         mean, variance, quantiles = model.mean, model.pixel_covariance.diagonal(), model.quantiles
         if quantiles is not None and histogram:
             return cls(0 * mean, NormalScores(quantiles))
-        if not crowds_a_limit(mean, variance, values):
+        if not normal_law_fails(mean, variance, values):
             return cls(mean)
-        belied = quantiles is not None and (values.bounded(quantiles) != quantiles).any()
-        if quantiles is None or (values.is_stated and belied):
+        exceeded = quantiles is not None and (values.bounded(quantiles) != quantiles).any()
+        if quantiles is None or (values.is_stated and exceeded):
             return cls(mean + correction(mean, variance, replace(values, counts=False)).shift)
         ranks = NormalScores(quantiles, tails=True)
         if not values.counts:

@@ -15,7 +15,6 @@ from napari_gausstex._types import Array, Shape, per_channel
 from napari_gausstex.draws.patches.draw import Effort, draw
 from napari_gausstex.draws.patches.sources import COARSEST, FEWEST, RADIUS
 from napari_gausstex.engine.stages import fill_in_stages
-from napari_gausstex.inputs.checks import fits_in_memory
 from napari_gausstex.kriging.seams import Seam
 from napari_gausstex.learning.estimate import estimate
 from napari_gausstex.models.layout import Layout
@@ -26,12 +25,12 @@ from napari_gausstex.numerics.neighbourhood import Neighbourhood
 from napari_gausstex.numerics.threads import each
 from napari_gausstex.synthesis.corners import Corners
 from napari_gausstex.synthesis.crops import Crops
-from napari_gausstex.synthesis.endless import EndlessTexture
+from napari_gausstex.synthesis.endless import EndlessTexture, canvas
 from napari_gausstex.synthesis.swatch import Swatch
 
 _EFFORT = Effort(peeled=1, shifted=0)  # the crops already keep large shapes whole
 _GAP = {2: 12, 3: 6}  # pixels between two crops: room to bend a line, too little to go smooth in
-_SHYNESS = 0.5  # so that a gap also avoids a line on which both crops agree
+_CONTRAST_COST = 0.5  # so that a gap also avoids a line on which both crops agree
 _FRAME = {2: 16, 3: 6}  # pixels of its bounds that a piece is fitted to
 _TILE = {2: 384, 3: 64}  # pixels; a tile's pieces are in memory at once
 _KEPT_BYTES = 64 << 20  # of pieces, for each texture in use
@@ -58,13 +57,7 @@ class Patchwork:
 
     def render(self, box: Box) -> Array:
         """The pixels ``(channels, *box)`` in the layout's dtype."""
-        shape = (self.channels, *box.shape)
-        fits_in_memory(
-            shape,
-            "Pass chunks= to get a lazy array, and read a part of it.",
-            2 * self.layout.dtype.itemsize,
-        )
-        out = np.empty(shape, self.layout.dtype)
+        out = canvas(self, box)
         if box.is_empty:
             return out
         with _preparing:  # the first thread builds the atlases for all
@@ -136,7 +129,7 @@ def _copied(corners: Corners, index: Shape) -> list[tuple[Shape, Box]]:
     radius, gap = RADIUS[len(index)], min(_GAP[len(index)], box.shape[axis])
     reached = box.grown([radius * (i % 2) for i in index])
     one, other = (corners.grey(end, reached).swapaxes(axis, 0) for end in ends)
-    squares = (one - other) ** 2 + _SHYNESS * (one**2 + other**2)
+    squares = (one - other) ** 2 + _CONTRAST_COST * (one**2 + other**2)
     rows = squares.reshape(len(squares), -1).sum(1)
     misfits = np.convolve(rows, np.ones(gap + 2 * radius), "valid")
     first, second = list(box.stop), list(box.start)

@@ -12,7 +12,7 @@ from napari_gausstex._types import Array, trailing
 from napari_gausstex.draws.patches.sources import Sources, halved
 from napari_gausstex.inputs.values import ValueRange
 from napari_gausstex.learning.example import Example
-from napari_gausstex.synthesis.marginal import crowds_a_limit
+from napari_gausstex.synthesis.marginal import normal_law_fails
 
 _LIGHT_SIDE = 64  # pixels; what is smooth at the size of a crop would show as blotches
 _UNEVEN = 0.005  # of the variance; fainter light is left, so that copies keep their exact values
@@ -37,9 +37,8 @@ class Swatch:
         """The example, less its uneven light, in a float type that holds its values."""
         usable = example.weights > 0
         values = example.values.astype(np.result_type(allowed.layout.dtype, np.float32))
-        seen = example.values[:, usable]
-        allowed = allowed.learnt(seen)
-        verbatim = categorical or crowds_a_limit(example.mean, seen.var(1), allowed)
+        allowed = allowed.learnt(example.seen)
+        verbatim = categorical or normal_law_fails(example.mean, example.seen.var(1), allowed)
         for channel, deviations in () if verbatim else zip(values, example.deviations, strict=True):
             light = _blurred(deviations) / _blurred(usable * 1.0).clip(1e-6)
             if light[usable].var() > _UNEVEN * deviations[usable].var():

@@ -11,10 +11,9 @@ from napari_gausstex._progress import Progress
 from napari_gausstex._types import Shape
 from napari_gausstex.inputs import checks, images
 from napari_gausstex.inputs.values import Bounds
-from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.threads import running
 from napari_gausstex.synthesis.arguments import AnyMethod, read_texture
-from napari_gausstex.synthesis.endless import EndlessTexture
+from napari_gausstex.synthesis.endless import EndlessTexture, halved_box
 from napari_gausstex.synthesis.patchwork import Patchwork
 from napari_gausstex.tiling.lazy import LazyImage
 
@@ -137,7 +136,7 @@ def pyramid(
         assert isinstance(texture, EndlessTexture | Patchwork)
         while max(box.shape) > _COARSEST:
             texture = texture.halved(texture.seed + 2**64)
-            box = Box.at([a // 2 for a in box.start], [-(-n // 2) for n in box.shape])
+            box = halved_box(box)
             levels.append(LazyImage(texture, box))
     return levels
 

@@ -31,12 +31,12 @@ class ClassFill(NamedTuple):
     window: Tile
     values: ValueRange
     mean: Array
-    dissent: Array
+    others: Array
     """The share of the vote that went to other classes."""
 
     def variance(self) -> Variance:
         """See `Fill`."""
-        return Variance(np.broadcast_to(self.dissent, self.mean.shape), np.nan)
+        return Variance(np.broadcast_to(self.others, self.mean.shape), np.nan)
 
     def sample(self, seeds: Sequence[int]) -> list[Draw]:
         """See `Fill`."""
@@ -85,8 +85,8 @@ class ClassSolver:
         fine, support = _outlined(padded, self.factor)
         box = own.scaled(self.factor)
         inside = box.within(context.grown(_REACH).scaled(self.factor))
-        dissent = (1 - support[inside]).clip(0)
-        return ClassFill(Tile(box), self.values, codes[:, fine[inside]].astype(float), dissent)
+        others = (1 - support[inside]).clip(0)
+        return ClassFill(Tile(box), self.values, codes[:, fine[inside]].astype(float), others)
 
 
 def _read(plane: Plane, box: Box) -> tuple[Array, Array]:

@@ -34,57 +34,51 @@ class Comparison:
         )
         self.torus: Shape = tuple(camera.factor * n for n in self.grid)
         self.lens = camera.observing(np.ones((1,) * dims, bool))
-        self.seen = np.zeros(
-            (len(self.unmixing),) * 2 + fourier.laplacian_gain(self.grid).shape, complex
-        )
+        size = len(self.unmixing)
+        self.seen = np.zeros((size, size, *fourier.laplacian_gain(self.grid).shape), complex)
         if coarse.basis.size:
-            spectrum, _ = Correlogram(coarse.components, coarse.weights, self.reach).spectrum(
-                self.reach, self.grid
-            )
+            correlogram = Correlogram(coarse.components, coarse.weights, self.reach)
+            spectrum, _ = correlogram.spectrum(self.reach, self.grid)
             self.seen = matrices.congruent(self.unmixing @ coarse.basis, spectrum)
-
-    def of_model(self, model: Model) -> Array:
-        """A model's spectrum on the fine torus."""
-        return matrices.congruent(self.unmixing @ model.basis, model.circulant(self.torus).spectrum)
 
     def expected(self, sharp: Array) -> Array:
         """What `seen` would be for a sharp spectrum, smoothed by the same lag window."""
+        if not sharp.size:  # nothing varies
+            return self.seen
         table = self.lens.covariance(Circulant(sharp, self.torus), self.unmixing).table
         window = fourier.outer([bohman(self.reach)] * len(self.grid))
         lags = fourier.centred(table, (self.reach - 1,) * len(self.grid))
         return fourier.forward_centred(lags * window, self.grid)
 
-    def _powers(self, sharp: Array) -> tuple[Array, Array]:
+    def _powers(self, expected: Array) -> tuple[Array, Array]:
         """The power seen and expected, without the lowest frequencies, which are the lighting's."""
         upper = fourier.laplacian_gain(self.grid) > 0.5
-        seen, expected = (
-            matrices.diagonal(x).sum(0)[upper] for x in (self.seen, self.expected(sharp))
-        )
+        seen, expected = (matrices.diagonal(x).sum(0)[upper] for x in (self.seen, expected))
         floor = 1e-12 * max(seen.max(), expected.max(), 1e-200)
         return seen.clip(floor), expected.clip(floor)
 
-    def contrast(self, sharp: Array) -> float:
-        """The log of the input's power over what a sharp spectrum would give it."""
-        seen, expected = self._powers(sharp)
+    def contrast(self, expected: Array) -> float:
+        """The log of the input's power over the `expected` one."""
+        seen, expected = self._powers(expected)
         return float(np.log(seen.sum() / expected.sum()))
 
-    def roughness(self, sharp: Array) -> float:
-        """The input's mean squared curvature over what a sharp spectrum would give it."""
+    def roughness(self, expected: Array) -> float:
+        """The input's mean squared curvature over the `expected` one."""
         gain = fourier.laplacian_gain(self.grid) ** 2
         seen, expected = (
             fourier.spectral_mean(gain * matrices.diagonal(x).sum(0), self.grid)
-            for x in (self.seen, self.expected(sharp))
+            for x in (self.seen, expected)
         )
         return float(seen / expected) if expected > 0 else 1.0
 
-    def belies(self, sharp: Array, rounding: float) -> bool:
-        """Whether the input has power that neither `sharp` nor a `rounding` variance explains."""
-        seen, expected = self._powers(sharp)
+    def contradicts(self, expected: Array, rounding: float) -> bool:
+        """Whether the input has more power than is `expected`, with a `rounding` variance."""
+        seen, expected = self._powers(expected)
         expected = expected + rounding * (self.unmixing**2).sum()
         surplus = np.sqrt(np.mean(np.log(seen / expected).clip(0) ** 2))
         return bool(surplus > _SURPLUS + 3 / np.sqrt(self.count))
 
-    def widened(self, sharp: Array, mean: Array) -> Model:
+    def widened(self, sharp: Array, expected: Array, mean: Array) -> Model:
         """The model of `sharp`, plus a smooth part for all that it cannot explain in the input.
 
         Without that part, kriging would put the surplus down to the model's fine stripes, and
@@ -92,7 +86,7 @@ class Comparison:
         """
         if not (sharp.any() or self.seen.any()):
             return flat(mean, len(self.grid))
-        surplus = matrices.stacked(self.seen - _CHANCE * self.expected(sharp))
+        surplus = matrices.stacked(self.seen - _CHANCE * expected)
         surplus = matrices.unstacked(matrices.map_eigenvalues(surplus, lambda x: x.clip(0)))
         factor, dims = self.camera.factor, len(self.grid)
         smooth = abs(fourier.forward(blurs.named("bicubic", factor, 0, dims), self.torus)) ** 2

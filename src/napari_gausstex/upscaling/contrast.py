@@ -13,25 +13,16 @@ _WIDTH = 1.0  # coarse pixels; narrow, so that the flat gaps between outlines sh
 _WIDE = 2.0  # coarse pixels, over which an even texture looks even
 _AREA = 7  # coarse pixels; what is rough over less is an outline or an object, and not grain
 _FILLING = 0.28  # of its mean roughness, which an even texture keeps in all directions and places
-_AMONG = 4.0  # coarse pixels; narrower, and the grain would come in blotches
+_SHARE_WIDTH = 4.0  # coarse pixels; narrower, and the grain would come in blotches
 _GRAINY = 0.7  # of its roughness, which fills areas in any photograph of a texture
 _CHANCE = 3.0  # an even texture's local roughness strays from its mean by up to this factor
-_FOLLOWS = 0.5  # within chance, the unseen variance follows about this power of the roughness
+_EXPONENT = 0.5  # within chance, the unseen variance follows about this power of the roughness
 _PATCHY = (2.2, 3.0)  # upper over lower quartile of the roughness: textures below, scenes above
-_CROWDED = (1.5, 3.0)  # likewise for the crowding, which sees a few objects on a plain ground
+_CONCENTRATED = (1.5, 3.0)  # likewise for the concentration, which sees objects on a plain ground
 _RESOLVED = (5.0, 6.5)  # bends over two pixels against one; a sharp outline gives less
 _TRACE = 1e-6  # the weight of the plane's own roughness, which stands where nothing is known
 _REFERRED = 1.15  # two crops of one material differ in grain by this much variance, unseen
 _EXTRAPOLATED = 2.0  # a law that is continued past the data errs by about 3 dB
-
-
-class Contrast(NamedTuple):
-    """Factors on the model's variance, at each coarse pixel."""
-
-    drawn: Array
-    """For draws: the roughness that fills an area in every direction, as an outline's does not."""
-    doubted: Array
-    """For the variance, which outlines raise too."""
 
 
 class Roughness(NamedTuple):
@@ -41,7 +32,7 @@ class Roughness(NamedTuple):
     """(directions, channels)"""
     rounding: float
     """The variance below which the dtype shows nothing."""
-    crowding: float = 1.0
+    concentration: float = 1.0
     """1 for an even texture; n if the roughness lies in one n-th of the plane."""
     uneven: float = 0.0
     """From 0 for a texture to 1 for a scene."""
@@ -61,24 +52,28 @@ class Roughness(NamedTuple):
             return even
         relative = even._relative(squares).mean(0)
         near, local = (_around(relative, inside, n)[inside] for n in (_WIDTH, _WIDE))
-        crowding = float(np.mean(local**2) / local.mean() ** 2)
+        concentration = float(np.mean(local**2) / local.mean() ** 2)
         lower, upper = np.quantile(near, (0.25, 0.75))
-        uneven = max(_ramp(upper / lower, _PATCHY), _ramp(crowding, _CROWDED))
+        uneven = max(_ramp(upper / lower, _PATCHY), _ramp(concentration, _CONCENTRATED))
         smoothness = even._relative(long)[:2, deep].mean()
         outlined = uneven * (1 - _ramp(smoothness, _RESOLVED))
-        return even._replace(crowding=crowding, uneven=uneven, outlined=outlined)
+        return even._replace(concentration=concentration, uneven=uneven, outlined=outlined)
 
     def referred(self, ratio: float) -> "Roughness":
         """For a reference's model; `ratio` is the plane's roughness over that model's.
 
         A reference shows the rough parts of a plane, and not its average with the flat ones.
         """
-        return self._replace(usual=self.usual / np.clip(ratio, 1 / self.crowding, 1))
+        return self._replace(usual=self.usual / np.clip(ratio, 1 / self.concentration, 1))
 
-    def contrast(self, values: Array, known: Array, *, periodic: bool) -> Contrast:
-        """The contrast of ``(channels, rows, columns)``."""
+    def contrast(self, values: Array, known: Array, *, periodic: bool) -> tuple[Array, Array]:
+        """Factors on the model's variance, at each pixel of ``(channels, rows, columns)``.
+
+        The first is for draws: the roughness that fills an area in every direction, as an
+        outline's does not. The second is for the variance, which outlines raise too.
+        """
         if not self.usual.any():
-            return Contrast(*np.ones((2, *known.shape)))
+            return np.ones(known.shape), np.ones(known.shape)
         squares, inside = _bends(values, known, periodic=periodic)
         ratios = _around(self._relative(squares), inside, _WIDTH, periodic=periodic)
         mean, least = ratios.mean(0), ratios.min(0)
@@ -88,13 +83,13 @@ class Roughness(NamedTuple):
         filling = ndimage.minimum_filter(least, _AREA, mode=mode)
         filling = ndimage.maximum_filter(filling, _AREA - 4, mode=mode) / _FILLING
         # Among outlines, even the gaps owe most of their roughness to them.
-        grainy, rough = _around(np.stack([filling, mean]), inside, _AMONG, periodic=periodic)
+        grainy, rough = _around(np.stack([filling, mean]), inside, _SHARE_WIDTH, periodic=periodic)
         share = (grainy / rough / _GRAINY).clip(max=1)
-        in_scene = _followed(filling) * share**3
+        in_scene = _unseen(filling) * share**3
         in_texture = _beyond_chance(np.minimum(wide, _CHANCE * filling))
         drawn = in_scene**self.uneven * in_texture ** (1 - self.uneven)
         # What looks flat may still hide a sensor's noise, so the variance falls more slowly.
-        return Contrast(drawn, np.maximum(_followed(mean), mean**_FOLLOWS))
+        return drawn, np.maximum(_unseen(mean), mean**_EXPONENT)
 
     def _relative(self, squares: Array) -> Array:
         """``(directions, ...)`` from ``(directions, channels, ...)``, with a usual value of 1."""
@@ -139,9 +134,9 @@ def _beyond_chance(ratio: Array) -> Array:
     return ratio ** -np.expm1(-((np.log(ratio) / np.log(_CHANCE)) ** 4))
 
 
-def _followed(ratio: Array) -> Array:
+def _unseen(ratio: Array) -> Array:
     """The factor on the unseen variance where the roughness is `ratio` times the usual."""
-    return ratio**_FOLLOWS * _beyond_chance(ratio) ** (1 - _FOLLOWS)
+    return ratio**_EXPONENT * _beyond_chance(ratio) ** (1 - _EXPONENT)
 
 
 def misjudged(contrast: float | None) -> float:
@@ -151,4 +146,4 @@ def misjudged(contrast: float | None) -> float:
     """
     if contrast is None:
         return _EXTRAPOLATED
-    return float(_REFERRED * np.exp(_FOLLOWS * np.clip(contrast, 0, np.log(_CHANCE))))
+    return float(_REFERRED * np.exp(_EXPONENT * np.clip(contrast, 0, np.log(_CHANCE))))

@@ -2,6 +2,7 @@
 
 Nothing in the input fixes the tail. Its slope is a regression, fitted to the spectrum error of 24
 photographs of materials and specimens, shrunk 2, 4 and 8 times, and checked on 12 others.
+`benchmarks/power_law.py` makes such a fit on other photographs, those of scikit-image.
 """
 
 from itertools import product
@@ -72,10 +73,10 @@ class _Law(NamedTuple):
         return np.exp(power - _OPTICS * (beyond - _LAST_SEEN) / min(pixel, _LARGEST))
 
 
-def continued(comparison: Comparison, brightness: Array | None, crowding: float) -> Array:
+def continued(comparison: Comparison, brightness: Array | None, concentration: float) -> Array:
     """A sharp spectrum, with one law for each colour axis of the input's finest detail.
 
-    `brightness` is ``(channels,)``, or None if the values have no true zero. `crowding` is n
+    `brightness` is ``(channels,)``, or None if the values have no true zero. `concentration` is n
     if the roughness lies in one n-th of the plane, where the contrast is then so much greater.
     """
     fine = fourier.laplacian_gain(comparison.grid) ** 2 * comparison.seen.real
@@ -89,7 +90,7 @@ def continued(comparison: Comparison, brightness: Array | None, crowding: float)
     sharp = np.zeros((len(laws), len(laws), rows.size, columns.size), complex)
     steeper = _MOSAIC * (len(laws) > 1)
     if laws and brightness is not None:
-        contrast = crowding * (basis[:, 0] ** 2).sum() / (brightness**2).sum() / lens.pixel**2
+        contrast = concentration * (basis[:, 0] ** 2).sum() / (brightness**2).sum() / lens.pixel**2
         steeper -= _hidden(laws[0], laws[0].level + np.log(contrast))
     for index, law in enumerate(laws):
         sharp[index, index] = np.exp(_PEAKS) * law(rows, columns, lens.pixel, steeper)

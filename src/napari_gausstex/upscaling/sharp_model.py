@@ -23,7 +23,7 @@ from napari_gausstex.upscaling.contrast import Roughness, misjudged
 from napari_gausstex.upscaling.stabilising import scored, stabiliser
 
 ROUNDING = 1 / 12  # the variance of rounding to whole numbers
-_RINGING = 50  # of 1024 quantiles; bicubic shrinking takes so many of a dark picture below 0
+_UNDERSHOT = 50  # of 1024 quantiles; bicubic shrinking takes so many of a dark picture below 0
 EXTRAPOLATED = (
     "There is no reference, so the grain is extrapolated from the input's own spectrum. "
     "A sharp patch of the same material gives a truer one."
@@ -75,11 +75,8 @@ class SharpLearner:
 
     def __call__(self, pixels: SitePixels) -> SharpModel:
         """The model of one plane."""
-        if (
-            self.kind == "given"
-            and self.model
-            and not any(plane.known.any() for plane, _ in pixels[None])
-        ):
+        is_blank = not any(plane.known.any() for plane, _ in pixels[None])
+        if is_blank and self.kind == "given" and self.model:
             fitted = SharpModel(self.model, self.values)
         else:
             sample = gather(pixels[None])
@@ -96,13 +93,13 @@ class SharpLearner:
         if self.kind == "paper":
             return SharpModel(replace(self.model, mean=sample.example.mean), self.values)
         comparison = Comparison(sample.example, self.camera, self.model)
-        sharp = comparison.of_model(self.model)
-        belied = sample.example.basis.size and comparison.belies(sharp, self.rounding)
-        return SharpModel(self.model, self.values, (IMPLAUSIBLE,) if belied else ())
+        expected = comparison.expected(self.model.spectrum(comparison.torus, comparison.unmixing))
+        contradicted = sample.example.basis.size and comparison.contradicts(expected, self.rounding)
+        return SharpModel(self.model, self.values, (IMPLAUSIBLE,) if contradicted else ())
 
     def _fit(self, sample: Sample) -> SharpModel:
         model, example = self.model, sample.example
-        values = self.values.learnt(example.values[:, example.weights > 0])
+        values = self.values.learnt(example.seen)
         # The noise is stated in the input's units, and would have no one size in scores.
         transform = None if self.camera.noise else stabiliser(example, values)
         if transform:
@@ -114,23 +111,26 @@ class SharpLearner:
         roughness = Roughness.of(texture, self.rounding)
         if model is None:
             brightness = _brightness(sample.example, transform)
-            sharp = power_law.continued(comparison, brightness, roughness.crowding)
+            sharp = power_law.continued(comparison, brightness, roughness.concentration)
+            expected = comparison.expected(sharp)
             warnings, error = [EXTRAPOLATED], misjudged(None)
         else:
-            sharp = comparison.of_model(model)
-            exposure = _exposure(comparison.contrast(sharp), example.mean, model)
-            sharp *= np.exp(exposure) if varies else 0
-            warnings = [IMPLAUSIBLE] if varies and comparison.belies(sharp, self.rounding) else []
-            roughness = roughness.referred(comparison.roughness(sharp))
-            error = misjudged(comparison.contrast(sharp))
-        model = comparison.widened(sharp, example.mean)
+            sharp = model.spectrum(comparison.torus, comparison.unmixing)
+            contrast = comparison.contrast(comparison.expected(sharp))
+            sharp *= np.exp(_exposure(contrast, example.mean, model)) if varies else 0
+            expected = comparison.expected(sharp)
+            contradicted = varies and comparison.contradicts(expected, self.rounding)
+            warnings = [IMPLAUSIBLE] if contradicted else []
+            roughness = roughness.referred(comparison.roughness(expected))
+            error = misjudged(comparison.contrast(expected))
+        model = comparison.widened(sharp, expected, example.mean)
         return SharpModel(model, values, tuple(warnings), transform, roughness, error)
 
 
 def _brightness(example: Example, transform: Stabiliser | None) -> Array | None:
     """Each channel's mean, in the units that scores have there. None for signed values."""
     mean = example.mean
-    if (example.quantiles[:, _RINGING] < 0).any() or not mean.any():
+    if (example.quantiles[:, _UNDERSHOT] < 0).any() or not mean.any():
         return None
     if transform is None:
         return mean

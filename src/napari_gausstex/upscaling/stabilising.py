@@ -8,10 +8,9 @@ from napari_gausstex._types import per_channel
 from napari_gausstex.inputs.transforms import Stabiliser
 from napari_gausstex.inputs.values import ValueRange
 from napari_gausstex.learning.example import Example
-from napari_gausstex.learning.transform import choose_transform
+from napari_gausstex.learning.transform import choose_transform, has_bright_objects
 
 _KNEE = 0.02  # of the mean height above the floor; below it, the square root is straightened
-_STARRY = 30  # upper spreads; no texture has so long a tail
 
 
 def stabiliser(example: Example, values: ValueRange) -> Stabiliser | None:
@@ -23,7 +22,7 @@ def stabiliser(example: Example, values: ValueRange) -> Stabiliser | None:
         return None  # a picture's tone curve has already evened out its noise
     if (chosen := choose_transform(example, values)) is None:
         return None
-    least, middle, upper = example.quantiles[:, [0, 511, 860]].T
+    least, middle = example.quantiles[:, [0, 511]].T
     if isinstance(chosen, Stabiliser):
         # A sharper knee would freeze the darkest pixels, and make deep pits of any below it.
         start = np.minimum(chosen.start, least)
@@ -33,10 +32,10 @@ def stabiliser(example: Example, values: ValueRange) -> Stabiliser | None:
     varies, floor = most > least, np.minimum(values.low, least)
     if not np.isfinite(values.low).all() or (example.mean < middle)[varies].any():
         return None
-    # A far tail is bright objects, whose ringing only a logarithm keeps out of the background.
-    starry = (middle > floor) & (most - middle > _STARRY * (upper - middle))
-    knee = np.where(starry, middle - floor, _KNEE * (example.mean - floor))
-    return Stabiliser(floor, most, np.where(varies, knee, 1), varies * np.where(starry, 1, 0.5))
+    # Only a logarithm keeps the ringing of bright objects out of the background.
+    objects = (middle > floor) & has_bright_objects(example.quantiles, most)
+    knee = np.where(objects, middle - floor, _KNEE * (example.mean - floor))
+    return Stabiliser(floor, most, np.where(varies, knee, 1), varies * np.where(objects, 1, 0.5))
 
 
 def scored(example: Example, transform: Stabiliser, like: Example) -> Example:

@@ -1,6 +1,5 @@
 """`upscale`: enlarge or deblur."""
 
-from math import prod
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -15,11 +14,9 @@ from napari_gausstex.inputs.class_maps import as_class_map, refuse_for_classes
 from napari_gausstex.inputs.models import read_model
 from napari_gausstex.inputs.planes import MarkedImage, Rules
 from napari_gausstex.inputs.values import Bounds, ValueRange
-from napari_gausstex.inputs.warning import warn
 from napari_gausstex.learning import em
 from napari_gausstex.learning.estimators import periodic_spot
-from napari_gausstex.learning.example import Example
-from napari_gausstex.learning.sites import choose_sites, gather, read_example, whole_example
+from napari_gausstex.learning.sites import read_example, whole_example
 from napari_gausstex.models.texture_model import TextureModel
 from napari_gausstex.numerics.threads import running
 from napari_gausstex.tiling.graphs import is_lazy
@@ -33,7 +30,6 @@ from napari_gausstex.upscaling.variants import by_channel, read_variant
 
 MAX_FACTOR = 16
 MAX_KERNEL = 513
-_STACKED = "The paper's variants take one reference, so only one plane of this stack is used."
 
 
 def upscale(
@@ -170,10 +166,12 @@ def upscale(
     kind: Any = "given" if given else "extrapolated"
     example = None
     with running(progress):
-        if sharp is not None:
-            kind = "paper" if published else "reference"
-            example = (_whole if published else read_example)(sharp, region)
-            given = periodic_spot(example, fine) if published else em.learn(example).model()
+        if sharp is not None and published:
+            example = whole_example(MarkedImage.of(sharp, region=region), takes_stack=True)
+            kind, given = "paper", periodic_spot(example, fine)
+        elif sharp is not None:
+            example = read_example(sharp, region)
+            kind, given = "reference", em.learn(example).model()
         split = Tiles(Grid(max(checked.shape), 0, 0)) if period else Tiles.of(camera, given)
         backdrop = Enlargement(layout, camera.factor)
         if categorical:
@@ -185,16 +183,6 @@ def upscale(
             solve = TileSolver(learn, method, denoiser)
             steps = Steps(learn, split, solve, backdrop)
         return Result(run(steps, marked, seed), seed)
-
-
-def _whole(reference: images.Image, region: Any) -> Example:
-    """All of a reference, as the paper takes it."""
-    marked = MarkedImage.of(reference, region=region)
-    if prod(reference.stack) == 1:
-        return whole_example(marked)
-    warn((_STACKED,))
-    first, _ = choose_sites(marked, list(np.ndindex(reference.stack)))[0]
-    return gather([(marked.plane(first), marked.box)]).example
 
 
 def _read_camera(factor: Any, blur: Any, width: Any, noise: Any, image: images.Image) -> Camera:

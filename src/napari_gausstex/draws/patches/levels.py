@@ -13,7 +13,7 @@ from napari_gausstex.draws.patches.sources import RADIUS, Sources, halved, patch
 from napari_gausstex.numerics.neighbourhood import Neighbourhood
 from napari_gausstex.numerics.neighbours import dilate
 
-_DOUBT = 1.15  # times less weight for each pixel of depth, so that the border leads the inside
+_FALLOFF = 1.15  # times less weight for each pixel of depth, so that the border leads the inside
 _FIRST_WEIGHT, _LEAST_WEIGHT = 0.4, 0.05  # of a guess, where a known pixel has 1
 _UNEVEN = 0.2  # of the variance round a hole; if more lies in wider features, they are a scene
 
@@ -102,7 +102,7 @@ class Level:
 
     def target(self, *, blank: bool = False) -> Target:
         """A copy to work on; in a `blank` one the holes count for nothing yet."""
-        guessed = 0 if blank else (_FIRST_WEIGHT * _DOUBT**-self.depth).clip(_LEAST_WEIGHT)
+        guessed = 0 if blank else (_FIRST_WEIGHT * _FALLOFF**-self.depth).clip(_LEAST_WEIGHT)
         weights = np.where(self.holes, guessed, self.known).astype(np.float32)
         weights = np.stack([weights] * self.pixels.shape[-1], -1)
         if not self.index:

@@ -1,20 +1,21 @@
 """The default kernel: a free spectral mixture, averaged with two whose frequencies are tied."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from napari_gausstex._types import Array
+from napari_gausstex.learning.example import Example
 from napari_gausstex.learning.kernels import fitting, starts
-from napari_gausstex.learning.kernels.families import FAMILIES
-from napari_gausstex.learning.kernels.fitting import Fit
+from napari_gausstex.learning.kernels.fitting import Fit, Search
 from napari_gausstex.learning.kernels.lattice import Lattice, find_cells
-from napari_gausstex.learning.kernels.likelihoods import Whittle
+from napari_gausstex.learning.kernels.likelihoods import Kronecker, Whittle
 from napari_gausstex.models.model import Component
+from napari_gausstex.numerics.threads import each
 
-COMPONENTS = 40  # the free terms by default, as in the thesis
 _HARMONICS = 4  # for each free term, which gives both kernels about as many parameters
 _TRIAL_STEPS, _LATTICE_STEPS = 15, 40  # a lattice starts near its optimum
 
@@ -45,9 +46,20 @@ class Average(NamedTuple):
         return self.fits[0].family.components(self.fits[0].terms)
 
 
-def with_tied_fits(whittle: Whittle, free: Fit, count: int) -> Average:
-    """Average a `free` mixture of `count` terms with a product over the axes, and a lattice."""
-    fits = [free, fitting.from_peaks(whittle, FAMILIES["spectral_mixture_product"], count)]
+def fit_axes(example: Example, search: Search) -> list[Average]:
+    """A kernel for each of the example's principal axes."""
+    return each(partial(_fit_axis, example, search), range(len(example.components)))
+
+
+def _fit_axis(example: Example, search: Search, axis: int) -> Average:
+    """A free mixture from the peaks is averaged with a product over the axes, and a lattice."""
+    values, known, count = example.components[axis], example.weights, search.components
+    whittle = Whittle(values, known)
+    likelihood = Kronecker(values[0], known[0]) if search.paper else whittle
+    free = fitting.fit(likelihood, whittle, search, axis)
+    if (search.kernel, search.start) != ("spectral_mixture", "peaks"):
+        return Average([free], [1.0])
+    fits = [free, fitting.fit(whittle, whittle, Search("spectral_mixture_product", count), axis)]
     trials = [
         fitting.descend(whittle, lattice, lattice.start(starts.background()), 0.05, _TRIAL_STEPS)
         for lattice in (Lattice(whittle, cell, _HARMONICS * count) for cell in find_cells(whittle))

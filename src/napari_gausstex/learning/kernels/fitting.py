@@ -7,16 +7,30 @@ from scipy import optimize
 
 from napari_gausstex._progress import advance, checkpoint, expect
 from napari_gausstex._types import Array
+from napari_gausstex.draws.noise import WhiteNoise
 from napari_gausstex.learning.kernels import starts
-from napari_gausstex.learning.kernels.families import Family
-from napari_gausstex.learning.kernels.likelihoods import Likelihood, Whittle
+from napari_gausstex.learning.kernels.families import FAMILIES, Family
+from napari_gausstex.learning.kernels.likelihoods import Kronecker, Whittle
 
 Start = Literal["peaks", "random", "spectrum"]
+Likelihood = Whittle | Kronecker
 
+COMPONENTS = 40  # the free terms by default, as in the thesis
 _NOISE_BOUNDS = (np.log(1e-6), np.log(2))
 _RANDOM_TRIES = 150
 _STAGES = 4
 _STAGE_STEPS, _FINAL_STEPS = 30, 150
+
+
+class Search(NamedTuple):
+    """What to fit, and how. These defaults make the default kernel."""
+
+    kernel: str = "spectral_mixture"
+    components: int = COMPONENTS
+    start: Start = "peaks"
+    restarts: int = 0
+    paper: bool = False
+    seed: int = 0
 
 
 class Fit(NamedTuple):
@@ -45,25 +59,18 @@ def descend(likelihood: Likelihood, family: Family, terms: Array, noise: float, 
     return Fit(family, best.x[:-1].reshape(terms.shape), float(np.exp(best.x[-1])), float(best.fun))
 
 
-def fit(
-    likelihood: Likelihood,
-    whittle: Whittle,
-    family: Family,
-    *,
-    count: int,
-    start: Start,
-    restarts: int,
-    generator: np.random.Generator,
-) -> Fit:
+def fit(likelihood: Likelihood, whittle: Whittle, search: Search, axis: int) -> Fit:
     """The best of several descents of `likelihood`; `whittle` holds the spectrum to start from."""
+    family, count = FAMILIES[search.kernel], search.components
+    generator = WhiteNoise(search.seed).generator("kernel", (axis,))
     fits = []
-    expect(restarts + 1)
-    for attempt in range(restarts + 1):
-        if start == "peaks":
+    expect(search.restarts + 1)
+    for attempt in range(search.restarts + 1):
+        if search.start == "peaks":
             terms, noise = _grown(whittle, family, count)
             if attempt:
                 terms = terms + generator.normal(0, 0.3, terms.shape)
-        elif start == "spectrum":
+        elif search.start == "spectrum":
             terms, noise = family.start(starts.from_mixture(whittle, count, generator)), 0.05
         else:
             tries = (
@@ -74,11 +81,6 @@ def fit(
         fits.append(descend(likelihood, family, terms, noise, _FINAL_STEPS))
         advance()
     return min(fits, key=lambda found: found.cost)
-
-
-def from_peaks(whittle: Whittle, family: Family, count: int) -> Fit:
-    """One descent from the periodogram's peaks."""
-    return descend(whittle, family, *_grown(whittle, family, count), _FINAL_STEPS)
 
 
 def _grown(whittle: Whittle, family: Family, count: int) -> tuple[Array, float]:

@@ -1,6 +1,6 @@
 """Two approximations to minus the log marginal likelihood, with analytic gradients."""
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -27,13 +27,6 @@ class Cost(NamedTuple):
     noise: float
 
 
-class Likelihood(Protocol):
-    """The cost of a kernel for fixed data."""
-
-    def __call__(self, family: Family, terms: Array, noise: float) -> Cost:
-        """The cost of these terms with white noise of this variance."""
-
-
 class Whittle:
     """The debiased Whittle likelihood: the periodogram against its expectation under the mask."""
 
@@ -45,22 +38,14 @@ class Whittle:
         self.lags = [np.arange(1 - n, n) for n in self.reach]
         self.torus = fourier.fast_shape(2 * n - 1 for n in self.reach)
         # A large example is smoothed to a size that is quick to fit, and so is the expectation.
-        window = fourier.outer(
-            [
-                bohman(r) if n > r else np.ones(2 * r - 1)
-                for n, r in zip(shape, self.reach, strict=True)
-            ]
-        )
-        padded = fourier.fast_shape(n + r for n, r in zip(shape, self.reach, strict=True))
+        sizes = list(zip(shape, self.reach, strict=True))
+        window = fourier.outer([bohman(r) if n > r else np.ones(2 * r - 1) for n, r in sizes])
+        padded = fourier.fast_shape(n + r for n, r in sizes)
         self._radius = tuple(n - 1 for n in self.reach)
+        powers = ((abs(fourier.forward(x, padded)) ** 2).sum(0) for x in (values, known))
         self.products, self.pairs = (
-            window
-            / self.count
-            * fourier.centred(
-                fourier.backward((abs(fourier.forward(x, padded)) ** 2).sum(0), padded),
-                self._radius,
-            )
-            for x in (values, known)
+            window / self.count * fourier.centred(fourier.backward(power, padded), self._radius)
+            for power in powers
         )
         self._shift = fourier.forward_centred(
             np.eye(1, self.pairs.size).reshape(self.pairs.shape), self.torus
@@ -81,7 +66,7 @@ class Whittle:
         return self._spectrum(family.table(terms, *self.lags)[0] * self.pairs) + noise
 
     def __call__(self, family: Family, terms: Array, noise: float) -> Cost:
-        """See `Likelihood`."""
+        """The cost of these terms with white noise of this variance."""
         table, pullback = family.table(terms, *self.lags)
         expected = self._spectrum(table * self.pairs).clip(0) + noise
         ratio, scale = self.periodogram / expected, self.count / 2
@@ -129,7 +114,7 @@ class Kronecker:
         return self._weights.reshape(shape)
 
     def __call__(self, family: Family, terms: Array, noise: float) -> Cost:
-        """See `Likelihood`."""
+        """The cost of these terms with white noise of this variance."""
         assert isinstance(family, Product)
         profiles = [
             family.profile(terms, axis, np.arange(n)) for axis, n in enumerate(self.values.shape)

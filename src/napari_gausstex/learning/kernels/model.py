@@ -4,18 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from napari_gausstex._types import Array
 from napari_gausstex.learning.estimators import flat, from_gain, taper
 from napari_gausstex.learning.example import Example, with_example
-from napari_gausstex.learning.kernels.averaging import COMPONENTS, Average, with_tied_fits
-from napari_gausstex.learning.kernels.families import FAMILIES, LONGEST
-from napari_gausstex.learning.kernels.fitting import from_peaks
-from napari_gausstex.learning.kernels.likelihoods import Whittle
+from napari_gausstex.learning.kernels.averaging import Average, fit_axes
+from napari_gausstex.learning.kernels.families import LONGEST
+from napari_gausstex.learning.kernels.fitting import Search
 from napari_gausstex.models.layout import Layout
 from napari_gausstex.models.model import Model
 from napari_gausstex.models.texture_model import KernelModel
 from napari_gausstex.numerics import fourier
-from napari_gausstex.numerics.threads import each
 
 _SURVIVES = 1e-4  # of the variance
 _RADIUS = int(3.2 * LONGEST)
@@ -45,13 +42,7 @@ def from_fits(
 
 def default_kernel(example: Example) -> Model:
     """What `fit_kernel` gives with its defaults, for an example that is not flat."""
-
-    def fit(values: Array) -> Average:
-        whittle = Whittle(values, example.weights)
-        free = from_peaks(whittle, FAMILIES["spectral_mixture"], COMPONENTS)
-        return with_tied_fits(whittle, free, COMPONENTS)
-
-    return _rooted(example, each(fit, list(example.components)))
+    return _rooted(example, fit_axes(example, Search()))
 
 
 def _rooted(example: Example, fits: Sequence[Average]) -> Model:
