@@ -18,6 +18,7 @@ from napari_gausstex.files.saving import drafting, save
 from napari_gausstex.inputs.checks import read_seed
 
 from . import _plan
+from ._options import Flags
 from ._schedulers import connected
 from ._terminal import FAULTS, complain, say, watching
 
@@ -85,38 +86,35 @@ def run(
     job: Callable[[Task], None],
     names: Sequence[Path],
     outputs: Mapping[str, str | None],
+    flags: Flags,
     *,
     reads: Mapping[str, Path | Sequence[Path] | None],
     role: str = "image",
     in_place: bool = False,
-    ending: str | None,
-    seed: int | None = None,
-    seeded: bool = True,
-    overwrite: bool,
-    scheduler: str | None,
 ) -> None:
     """Run `job` on every input, and exit with 1 if any failed. The first output is needed.
 
     `reads` names, by role, every other file that the job reads, so that no output replaces it.
     With `in_place`, the result is a new form of its input, and may replace that.
     """
+    ending, overwrite, scheduler = flags["ending"], flags["overwrite"], flags["scheduler"]
     if not next(iter(outputs.values())):
         raise ValueError("The output has no name. Give one after -o.")
     plan, folders = _paired(names, {part: name for part, name in outputs.items() if name}, ending)
     only = plan[0][0] if len(plan) == 1 else None
     _plan.check(
-        [*(_plan.Input(role, source, source) for source, _ in plan), *_plan.inputs(reads, only)],
+        [*(_plan.File(role, source, source) for source, _ in plan), *_plan.inputs(reads, only)],
         [
-            _plan.Output(part, path, source if in_place and part == "result" else None)
+            _plan.File(part, path, source if in_place and part == "result" else None)
             for source, targets in plan
             for part, path in targets.items()
         ],
     )
     for folder in folders:
         folder.mkdir(parents=True, exist_ok=True)
-    seed, failures = read_seed(seed), 0
+    seed, failures = read_seed(flags.get("seed")), 0
     with connected(scheduler) as get:
-        if seeded:
+        if "seed" in flags:
             typer.echo(f"Seed {seed}")
         for source, targets in plan:
             try:

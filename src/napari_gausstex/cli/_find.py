@@ -1,17 +1,13 @@
 """``gausstex find``."""
 
 from dataclasses import replace
-from pathlib import Path
-from typing import Annotated
-
-from typer import Argument
 
 from . import _options as options
 from ._terminal import command
 
 
 def find(
-    images: Annotated[list[Path], Argument(metavar="IMAGE...", help="Images, or a folder.")],
+    images: options.Images,
     output: options.Output,
     size: options.FlawSize = None,
     sign: options.Sign = None,
@@ -29,6 +25,7 @@ def find(
       gausstex find frame.fits --sign bright -o rays.fits
       gausstex find tilts/ --size 12 --sign dark -o masks/
     """  # noqa: D301
+    flags = dict(locals())
     with command():
         from napari_gausstex.files.picture import Picture
 
@@ -45,13 +42,4 @@ def find(
 
             task.write({"mask": plan}, compute)
 
-        _batch.run(
-            job,
-            images,
-            {"mask": output},
-            reads={},
-            ending=ending,
-            seeded=False,
-            overwrite=overwrite,
-            scheduler=scheduler,
-        )
+        _batch.run(job, images, {"mask": output}, flags, reads={})

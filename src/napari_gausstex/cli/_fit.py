@@ -54,6 +54,7 @@ def fit(
       gausstex fit lawn.png --texton 31 -o spot.gausstex
       gausstex fit weave.tif --region clean.png --kernel spectral_mixture -o weave.gausstex
     """  # noqa: D301
+    flags = dict(locals())
     if kernel and (texton is not None or volume):
         raise BadParameter("--kernel goes with neither --texton nor --volume.")
     if start and not kernel:
@@ -67,31 +68,19 @@ def fit(
         from . import _batch, _inputs, _plan
 
         reads = _plan.inputs({"example": example, "region": region})
-        _plan.check(reads, [_plan.Output("model", output)])
+        _plan.check(reads, [_plan.File("model", output)])
         _batch.check_free(output, overwrite)
         image = _inputs.image(example, channel_axis, nodata)
-        common: dict[str, Any] = {
-            "region": _inputs.marks(region),
-            "channel_axis": image.channel_axis,
-        }
-        if kernel or texton is not None:
-            common["seed"] = read_seed(seed)
-            typer.echo(f"Seed {common['seed']}")
-        if not kernel:
-            common["spatial_dims"] = 3 if volume else 2
-
-        def learn(**keywords: Any) -> gt.TextureModel:
-            pixels = image.example()
-            if kernel:
-                keywords |= {"kernel": kernel, "components": components, "restarts": restarts}
-                return gt.fit_kernel(pixels, start=start, variant=variant, **keywords)
-            if texton is not None:
-                return gt.texton(pixels, texton, variant=variant, **keywords)
-            return gt.estimate(pixels, variant=variant, **keywords)
-
+        learn: Any = gt.fit_kernel if kernel else gt.estimate if texton is None else gt.texton
+        flags |= {"size": texton, "seed": read_seed(seed), "spatial_dims": 3 if volume else 2}
+        settings = options.keywords(
+            learn, flags, region=_inputs.marks(region), channel_axis=image.channel_axis
+        )
+        if "seed" in settings:
+            typer.echo(f"Seed {settings['seed']}")
         try:
             with replacing(output, overwrite=overwrite) as draft, watching(example) as progress:
-                model = learn(progress=progress, **common)
+                model = learn(image.example(), progress=progress, **settings)
                 with blaming("write", output):
                     model.save(draft)
         except FAULTS as error:

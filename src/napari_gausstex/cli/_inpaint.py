@@ -13,7 +13,7 @@ from . import _options as options
 from ._terminal import command
 
 
-def _flags(text: str) -> int:
+def _bits(text: str) -> int:
     try:
         bits = reduce(or_, (int(flag, 0) for flag in re.split(r"[,+|]", text)))
     except ValueError:
@@ -42,7 +42,7 @@ def inpaint(
         Option(
             "--mask-bits",
             metavar="FLAGS",
-            parser=_flags,
+            parser=_bits,
             help="Only these flags of the mask are holes, as in 4096 or 4,16,0x100.",
         ),
     ] = None,
@@ -108,6 +108,7 @@ def inpaint(
       gausstex inpaint wall.png hole.png --method patches -o filled.png --source source.tif
       gausstex inpaint tilts/*.mrc --mask beads.png --seed 1 -o filled/
     """  # noqa: D301
+    flags = dict(locals())
     search = options.given(size=size, sign=sign, threshold=threshold)
     if not find and (search or save_mask):
         raise BadParameter(f"--{next(iter(search), 'save-mask')} needs --find.")
@@ -138,9 +139,9 @@ def inpaint(
             image = _inputs.image(task.source, channel_axis, nodata, classes)
             picture, holes = image.picture, shared
             if masks:
-                holes = _inputs.marks(_namesake(task.source, masks), bits)
+                holes = _inputs.marks(_mask_named_as(task.source, masks), bits)
             elif own:
-                holes = _inputs.marks(_sibling(task.source, str(mask)[1:-1]), bits)
+                holes = _inputs.marks(_other_member(task.source, str(mask)[1:-1]), bits)
             unmarked = holes is None and picture.nodata is None and picture.invalid is None
             if unmarked and not find and picture.pixels.dtype.kind != "f":
                 raise ValueError("Nothing marks its holes. Give --mask or --nodata, or --find.")
@@ -149,31 +150,23 @@ def inpaint(
             def used() -> Any:
                 return _flaws.found(task, image, search, holes) if find else holes
 
-            fill = partial(
+            settings = options.keywords(
                 gt.inpaint,
-                image.array(lazy=task.streams(picture)),
+                flags,
                 region=where,
-                method=method,
                 model=texture,
                 example=_inputs.example_for(example, image),
                 border=border or None,
-                adapt=adapt,
-                by_label=by_label,
-                histogram=histogram,
                 bounds=bounds or image.bounds(),
-                categorical=image.categorical,
-                nodata=picture.nodata,
-                missing=missing,
-                grow=grow,
-                variant=variant,
-                channel_axis=image.channel_axis,
                 spatial_dims=spatial_dims,
+                **image.keywords,
             )
+            fill = partial(gt.inpaint, image.array(lazy=task.streams(picture)), **settings)
             # A stack may have a blank plane, which stays missing.
             whole = missing == "fill" and (volume or picture.planes == 1)
             filled = replace(picture, invalid=None) if whole else picture
             _outputs.write_result(
-                task, image, filled, lambda **run: fill(used(), **run), spatial_dims, used
+                task, image, filled, lambda **run: fill(mask=used(), **run), spatial_dims, used
             )
 
         parts = {"kriging": kriging, "innovation": innovation, "variance": variance}
@@ -181,16 +174,13 @@ def inpaint(
             job,
             images,
             {"result": output, **parts, "source": source, "mask": save_mask},
+            flags,
             reads={"mask": masks or mask, "region": region, "example": example, "model": model},
             in_place=True,
-            ending=ending,
-            seed=seed,
-            overwrite=overwrite,
-            scheduler=scheduler,
         )
 
 
-def _sibling(image: Path, member: str) -> Path:
+def _other_member(image: Path, member: str) -> Path:
     """Another member of an image's file, of the same version: ``[DQ,2]`` for ``[SCI,2]``."""
     from napari_gausstex.files.formats import split_member
 
@@ -199,7 +189,7 @@ def _sibling(image: Path, member: str) -> Path:
     return Path(f"{file}[{member}{version}]")
 
 
-def _namesake(image: Path, masks: list[Path]) -> Path:
+def _mask_named_as(image: Path, masks: list[Path]) -> Path:
     from napari_gausstex.files.formats import split_ending
 
     stem = split_ending(image)[0]

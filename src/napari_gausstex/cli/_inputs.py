@@ -41,13 +41,19 @@ class Image:
         picture = without_clear_entries(self.picture)
         return _masked(picture, lazy=lazy, nodata=picture.nodata is not None)
 
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """What a job must be told of it."""
+        return {
+            "categorical": self.categorical,
+            "nodata": self.picture.nodata,
+            "channel_axis": self.channel_axis,
+        }
+
     def bounds(self) -> tuple[float, float] | None:
         """The values that the file allows, if its type has more and they are measurements."""
-        return (
-            None
-            if self.categorical or self.stored.palette is not None
-            else self.stored.extra("range")
-        )
+        measured = not self.categorical and self.stored.palette is None
+        return self.stored.extra("range") if measured else None
 
     def restored(self, output: Picture) -> Picture:
         """A job's output with its axes in the file's order."""

@@ -1,10 +1,16 @@
 """The options that several commands share."""
 
+from collections.abc import Callable, Mapping
+from inspect import signature
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from typer import Option
+from typer import Argument, Option
 
+Flags = Mapping[str, Any]
+"""A command's arguments by name, as ``locals()`` gives them on its first line."""
+
+Images = Annotated[list[Path], Argument(metavar="IMAGE...", help="Images, or a folder.")]
 # Text, and not a Path, which would drop the final slash that marks a folder.
 Output = Annotated[
     str,
@@ -86,3 +92,8 @@ Threshold = Annotated[
 def given(**values: Any) -> dict[str, Any]:
     """The options that were given, so that the library's defaults stand for the others."""
     return {name: value for name, value in values.items() if value is not None}
+
+
+def keywords(function: Callable[..., Any], flags: Flags, **converted: Any) -> dict[str, Any]:
+    """Each flag that is named as a keyword of `function`, as typed unless it was `converted`."""
+    return {name: flags[name] for name in flags.keys() & signature(function).parameters} | converted

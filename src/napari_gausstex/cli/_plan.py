@@ -18,46 +18,36 @@ _IGNORES_CASE = sys.platform in ("win32", "darwin")
 
 
 @dataclass(frozen=True)
-class Input:
-    """A file, a store or a member that is read."""
+class File:
+    """A file, a store or a member that is read or written."""
 
     role: str
     name: Path
     image: Path | None = None
-    """The one image of the batch that it is read for. None if it serves several."""
-
-
-@dataclass(frozen=True)
-class Output:
-    """A file or a store that is written."""
-
-    role: str
-    name: Path
-    image: Path | None = None
-    """The image whose repaired or enlarged form it is, and which it alone may replace."""
+    """The one image of the batch that it is read for, or is a new form of and may replace."""
 
 
 def inputs(
     roles: Mapping[str, Path | Sequence[Path] | None], image: Path | None = None
-) -> list[Input]:
+) -> list[File]:
     """The files that options name: none, one or several for each role."""
     return [
-        Input(role, name, image)
+        File(role, name, image)
         for role, names in roles.items()
         for name in ([names] if isinstance(names, Path) else names or ())
     ]
 
 
-def check(reads: Sequence[Input], outputs: Sequence[Output]) -> None:
+def check(reads: Sequence[File], outputs: Sequence[File]) -> None:
     """Refuse an output that would replace an input or another output, in whole or in part."""
-    read, written = _Files[tuple[Input, Path]](), _Files[Output]()
+    read, written = _Files[tuple[File, Path]](), _Files[File]()
     for given in reads:
         file = _file(given.name)
         for path in (file, *sidecar_names.by_ending(file).values()):
             read.add(path, (given, path))
     for output in outputs:
         file = _file(output.name)
-        for other in (*written.within(file), *written.round(file)):
+        for other in (*written.within(file), *written.holding(file)):
             raise ValueError(
                 f"Two outputs would take the same place: the {other.role} {other.name} and the "
                 f"{output.role} {output.name}. Give them different names."
@@ -65,10 +55,10 @@ def check(reads: Sequence[Input], outputs: Sequence[Output]) -> None:
         written.add(file, output)
         for path in (file, *_sidecars_changed(file), *_rest_of_set(file)):
             # A new member of a store takes nothing from it.
-            for given, lost in (*read.within(path), *(read.round(path) if path.exists() else ())):
+            for given, lost in (*read.within(path), *(read.holding(path) if path.exists() else ())):
                 if not _may_replace(output, given):
                     sidecar = "" if lost == _file(given.name) else f"{lost}, a sidecar of "
-                    whole = sidecar or _identity(file) in _lineage(lost)
+                    whole = sidecar or _identity(file) in _with_parents(lost)
                     part = "" if whole else "part of "
                     raise ValueError(
                         f"Cannot write {output.name}: the {output.role} would replace {part}"
@@ -76,12 +66,12 @@ def check(reads: Sequence[Input], outputs: Sequence[Output]) -> None:
                     )
 
 
-def _may_replace(output: Output, given: Input) -> bool:
+def _may_replace(output: File, given: File) -> bool:
     """An image gives way to its new form. Saving sees to it that its file's other members stay."""
     if output.image is None or output.image != given.image:
         return False
     image, file = _identity(_file(output.image)), _file(given.name)
-    holders = _lineage(file) if formats.is_store(file) else [_identity(file)]
+    holders = _with_parents(file) if formats.is_store(file) else [_identity(file)]
     return image == _identity(_file(output.name)) and image in holders
 
 
@@ -120,21 +110,21 @@ class _Files(Generic[T]):
         self._within: defaultdict[Hashable, list[T]] = defaultdict(list)
 
     def add(self, path: Path, thing: T) -> None:
-        lineage = _lineage(path)
-        self._at[lineage[0]].append(thing)
-        for place in lineage:
+        places = _with_parents(path)
+        self._at[places[0]].append(thing)
+        for place in places:
             self._within[place].append(thing)
 
     def within(self, path: Path) -> list[T]:
         """Those at the path, or below it."""
         return self._within[_identity(path)]
 
-    def round(self, path: Path) -> Iterator[T]:
+    def holding(self, path: Path) -> Iterator[T]:
         """Those that hold the path."""
-        return (thing for place in _lineage(path)[1:] for thing in self._at[place])
+        return (thing for place in _with_parents(path)[1:] for thing in self._at[place])
 
 
-def _lineage(path: Path) -> list[Hashable]:
+def _with_parents(path: Path) -> list[Hashable]:
     """The identities of a path, and then of the folders that it is in."""
     real = Path(os.path.realpath(path))
     return [_identity(place) for place in (real, *real.parents)]

@@ -16,7 +16,7 @@ from napari_gausstex.numerics.threads import Pool, cores
 Scheduler = Callable[..., Any]
 """Takes a `Progress`, then a graph and keys as dask's schedulers do."""
 
-_PATIENCE = 10  # seconds
+_TIMEOUT = 10  # seconds
 
 
 @contextmanager
@@ -34,7 +34,7 @@ def connected(address: str | None) -> Iterator[Scheduler]:
             '--scheduler needs distributed: pip install "napari-gausstex[distributed]"'
         ) from None
     try:
-        client = Client(address, timeout=_PATIENCE, set_as_default=False)
+        client = Client(address, timeout=_TIMEOUT, set_as_default=False)
     except (OSError, ValueError) as error:
         raise OSError(f"Cannot reach a dask scheduler at {address}: {error}") from error
     with client:

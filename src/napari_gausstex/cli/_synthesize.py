@@ -55,6 +55,7 @@ def synthesize(
       gausstex synthesize brick.png --size 1024x1024 --method patches -o wall.png
       gausstex synthesize --model lawn.gausstex --size 20000x20000 -o lawn.ome.zarr
     """  # noqa: D301
+    flags = dict(locals())
     if not re.fullmatch(r"[1-9]\d*(x[1-9]\d*){0,2}", size.lower()):
         raise BadParameter("give pixels, as in 1920x1080.", param_hint="--size")
     if origin and not re.fullmatch(r"-?\d+(,-?\d+){1,2}", origin):
@@ -68,40 +69,29 @@ def synthesize(
 
         from . import _batch, _inputs
 
-        where = _inputs.marks(region)
+        settings = options.keywords(
+            gt.synthesize,
+            flags,
+            region=_inputs.marks(region),
+            method=method or "gaussian",
+            origin=tuple(map(int, reversed(origin.split(",")))) if origin else None,
+        )
         classes = _inputs.classes(categorical, bounds, method not in (None, "patches"))
 
         def job(task: _batch.Task) -> None:
             if model or task.source.suffix.lower() == ".gausstex":
-                source, image = _inputs.model(task.source), None
+                source = _inputs.model(task.source)
+                texture = _planned(*_picture_like(source), shape)
+                own: dict[str, Any] = {"categorical": bool(categorical), "channel_axis": None}
             else:
                 image = _inputs.image(task.source, channel_axis, nodata, classes)
-                source = image.example()
-            texture = (
-                _planned(image.picture, image.channel_axis, shape)
-                if image
-                else _planned(*_stand_in(source), shape)
-            )
+                source, own = image.example(), image.keywords
+                texture = _planned(image.picture, image.channel_axis, shape)
             lazy = task.streams(texture) and method != "random_phase"
+            own |= {"chunks": _CHUNKS[len(shape)] if lazy else None, "seed": task.seed}
 
             def draw() -> list[Any]:
-                pixels = gt.synthesize(
-                    source,
-                    shape,
-                    region=where,
-                    method=method or "gaussian",
-                    tileable=tileable,
-                    impacts=impacts,
-                    histogram=histogram,
-                    categorical=image.categorical if image else bool(categorical),
-                    bounds=bounds,
-                    nodata=image.picture.nodata if image else nodata,
-                    origin=tuple(map(int, reversed(origin.split(",")))) if origin else None,
-                    chunks=_CHUNKS[len(shape)] if lazy else None,
-                    seed=task.seed,
-                    channel_axis=image.channel_axis if image else None,
-                    progress=task.progress,
-                )
+                pixels = gt.synthesize(source, shape, progress=task.progress, **settings | own)
                 return [replace(texture, pixels=pixels.astype(texture.pixels.dtype, copy=False))]
 
             task.write({"result": texture}, draw)
@@ -110,16 +100,13 @@ def synthesize(
             job,
             [model] if model else examples or [],
             {"result": output},
+            flags,
             reads={"region": region},
             role="model" if model else "example",
-            ending=ending,
-            seed=seed,
-            overwrite=overwrite,
-            scheduler=scheduler,
         )
 
 
-def _stand_in(model: Any) -> tuple["Picture", int | None]:
+def _picture_like(model: Any) -> tuple["Picture", int | None]:
     """A picture with the dtype and the channels that a model remembers."""
     import napari_gausstex as gt
     from napari_gausstex.files.picture import Picture, plain_axes

@@ -1,4 +1,4 @@
-"""What a command shows while it runs: one line for each fault or doubt, and a progress bar."""
+"""What a command shows while it runs: one line for each fault or warning, and a progress bar."""
 
 import logging
 import signal
@@ -61,9 +61,9 @@ def command() -> Iterator[None]:
             signal.signal(number, handler)
 
 
-def say(name: object, doubt: str) -> None:
+def say(name: object, warning: str) -> None:
     """Print a warning as one line."""
-    sys.stderr.write(f"Warning: {name}: {in_flags(' '.join(doubt.split()))}\n")
+    sys.stderr.write(f"Warning: {name}: {in_flags(' '.join(warning.split()))}\n")
 
 
 @contextmanager

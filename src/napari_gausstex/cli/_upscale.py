@@ -4,14 +4,14 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
-from typer import Argument, Option
+from typer import Option
 
 from . import _options as options
 from ._terminal import command
 
 
 def upscale(
-    images: Annotated[list[Path], Argument(metavar="IMAGE...", help="Images, or a folder.")],
+    images: options.Images,
     output: options.Output,
     factor: Annotated[
         int, Option(metavar="N", min=1, help="From 2 to 16; or 1, with a blur, to deblur.")
@@ -60,6 +60,7 @@ def upscale(
       gausstex upscale small.png --factor 4 --reference sharp.png -o big.png
       gausstex upscale scans/ --factor 2 --blur box --noise 3 -o enlarged/
     """  # noqa: D301
+    flags = dict(locals())
     with command():
         import napari_gausstex as gt
 
@@ -75,34 +76,24 @@ def upscale(
         def job(task: _batch.Task) -> None:
             image = _inputs.image(task.source, channel_axis, nodata, classes)
             enlarged = image.picture.enlarged(factor)
-            enlarge = partial(
+            settings = options.keywords(
                 gt.upscale,
-                image.array(lazy=task.streams(enlarged)),
-                factor,
+                flags,
                 reference=_inputs.example_for(reference, image),
                 region=where,
                 model=texture,
                 blur=kernel,
-                width=width,
-                noise=noise,
-                periodic=periodic,
                 bounds=bounds or image.bounds(),
-                categorical=image.categorical,
-                nodata=enlarged.nodata,
-                variant=variant,
-                iterations=iterations,
-                channel_axis=image.channel_axis,
+                **image.keywords | {"nodata": enlarged.nodata},
             )
+            enlarge = partial(gt.upscale, image.array(lazy=task.streams(enlarged)), **settings)
             _outputs.write_result(task, image, enlarged, enlarge)
 
         _batch.run(
             job,
             images,
             {"result": output, "kriging": kriging, "innovation": innovation, "variance": variance},
+            flags,
             reads={"reference": reference, "region": region, "model": model, "blur": spread},
             in_place=True,
-            ending=ending,
-            seed=seed,
-            overwrite=overwrite,
-            scheduler=scheduler,
         )
