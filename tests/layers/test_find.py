@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import napari_gausstex as gt
 from napari_gausstex import layers
 from napari_gausstex.layers.grid import data_to_world
-from napari_gausstex.layers.masks.flaws import FlawMask, Suspects
+from napari_gausstex.layers.masks.flaws import Candidates, FlawMask
 
 STACK = np.random.default_rng(0).normal(100, 5, (2, 96, 80))
 STACK[0, 20, 30], STACK[0, 70, 50], STACK[1, 40, 60] = 250, 0, 250
@@ -59,8 +59,10 @@ def test_a_large_share_is_a_warning():
 
 def showing(scores):
     mask = FlawMask(Image(scores))
-    mask.take(suspects := Suspects(range(scores.size), np.flatnonzero(scores), scores[scores > 0]))
-    return mask, suspects
+    mask.take(
+        candidates := Candidates(range(scores.size), np.flatnonzero(scores), scores[scores > 0])
+    )
+    return mask, candidates
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)
@@ -68,7 +70,7 @@ def showing(scores):
 def test_edits_outlive_any_thresholds_and_searches(steps):
     scores = np.zeros((2, 30))
     scores[0, ::5] = np.arange(4, 10)
-    mask, suspects = showing(scores)
+    mask, candidates = showing(scores)
     edits = {}
     for threshold, number, action in steps:
         mask.mark(threshold)
@@ -77,7 +79,7 @@ def test_edits_outlive_any_thresholds_and_searches(steps):
         assert_array_equal(mask.layer.data, expected)
         column = 5 * number
         if action == "again":
-            mask.take(suspects)
+            mask.take(candidates)
         elif action == 2 or (expected[0, column] == 1):
             mask.layer.data[0, column] = edits[column] = action
 

@@ -62,14 +62,14 @@ def read_area(
     if marked.region is not None and (painted := marked.region != 0).any():
         # The texture is learnt and judged in the region, however far from the holes.
         near = sampling.richest(painted, SIDE // 2, 1)[0]
-        if not painted[_round(middle, checked.shape).within(marked.box)].any():
+        if not painted[_box_round(middle, checked.shape).within(marked.box)].any():
             middle = np.add(near.start, near.stop) // 2
-    plane = marked.plane((), _round(middle, checked.shape))
+    plane = marked.plane((), _box_round(middle, checked.shape))
     values = np.moveaxis(np.where(plane.known, plane.read(plane.box)[0], np.nan), 0, -1)
     region = None if plane.region is None else plane.region != 0
     return Area(values, plane.holes, region, plane, checked.layout)
 
 
-def _round(middle: Array, shape: Shape) -> Box:
+def _box_round(middle: Array, shape: Shape) -> Box:
     start = (middle - SIDE // 2).clip(0, np.subtract(shape, SIDE).clip(0))
     return Box.at(start, (SIDE, SIDE)) & Box.whole(shape)

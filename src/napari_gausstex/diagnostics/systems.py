@@ -123,20 +123,22 @@ class _SpeckSystem(NamedTuple):
         return cls(points[:seen] + start, own + start, kriging, posterior)
 
     def weights(self, place: Box, channel: int) -> list[Part]:
-        return [_laid(self.border, self.kriging[i, channel]) for i in _found(self.own, place)]
+        return [_as_part(self.border, self.kriging[i, channel]) for i in _rows_at(self.own, place)]
 
     def covariance(self, place: Box, channel: int) -> list[Part]:
-        return [_laid(self.own, self.posterior[i, channel]) for i in _found(self.own, place)]
+        return [_as_part(self.own, self.posterior[i, channel]) for i in _rows_at(self.own, place)]
 
     def influence(self, place: Box, channel: int) -> list[Part]:
-        return [_laid(self.own, self.kriging[..., i, channel]) for i in _found(self.border, place)]
+        return [
+            _as_part(self.own, self.kriging[..., i, channel]) for i in _rows_at(self.border, place)
+        ]
 
 
-def _found(points: Array, place: Box) -> Array:
+def _rows_at(points: Array, place: Box) -> Array:
     return np.flatnonzero((points == place.start).all(1))
 
 
-def _laid(points: Array, values: Array) -> Part:
+def _as_part(points: Array, values: Array) -> Part:
     """Values ``(n, channels)`` in the box round their points."""
     box = Box.at(points.min(0), np.ptp(points, axis=0) + 1)
     laid = np.zeros((values.shape[1], *box.shape))

@@ -115,7 +115,7 @@ def rank_models(
     return sorted(found, key=lambda c: c.score)
 
 
-def _stamps(area: Area) -> list[Array]:
+def _hole_shapes(area: Area) -> list[Array]:
     """The shapes of the user's holes, cut down to what leaves room for several trials."""
     side = int(np.clip(np.sqrt(area.usable.sum()) / 4, 3, min(96, *area.holes.shape)))
     if not area.holes.any():
@@ -135,7 +135,7 @@ def _stamps(area: Area) -> list[Array]:
 
 def _trial_holes(area: Area, seed: int) -> Array:
     usable, generator = area.usable, np.random.default_rng(seed)
-    stamps, whole = _stamps(area), Box.whole(usable.shape)
+    stamps, whole = _hole_shapes(area), Box.whole(usable.shape)
     trials, free, placed = np.zeros_like(usable), usable.copy(), 0
     # Many small holes are needed before a share of their pixels means anything.
     while (

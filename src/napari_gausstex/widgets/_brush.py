@@ -10,13 +10,13 @@ from napari_gausstex.layers.grid import grid_shape
 from napari_gausstex.layers.overlay import Scattered
 from napari_gausstex.layers.retouching.strokes import Stroke, outlined, painted, takes_strokes
 
-_WET = 100  # the heal brush's own label: napari reports no stroke over pixels of the same one
+_HEAL_LABEL = 100  # the brush's own: napari reports no stroke over pixels of the same one
 _USUAL, _FAINT = 0.7, 0.35  # napari's opacity for a mask, and ours over a fill
 _MOST_OUTLINED = 2**21  # pixels; outlines of a larger plane slow every refresh
 
 
 class Brush:
-    """Hands each stroke to ``heal(stroke)`` while it is wet, and otherwise takes note of it.
+    """Hands each stroke to ``heal(stroke)`` while it is healing, and otherwise notes it.
 
     Attributes
     ----------
@@ -28,14 +28,14 @@ class Brush:
         self._viewer, self._heal = viewer, heal
         self.mask: Layer | None = None
         self._image: Image | None = None
-        self._dry_label: int | None = None
-        self.wet = False
+        self._users_label: int | None = None
+        self.healing = False
         self.repainted: list[Scattered] = []
         self._undone: list[Scattered] = []
 
     def watch(self, mask: Layer | None, image: Image | None) -> None:
-        """Follow this mask of this image, with a dry brush."""
-        self.dry()
+        """Follow this mask of this image, and stop healing."""
+        self.stop_healing()
         if mask is self.mask and image is self._image:
             return
         if self.mask is not None:
@@ -51,22 +51,22 @@ class Brush:
         """Whether the mask takes strokes for the image, which ends if only one of them is moved."""
         return self._image is not None and takes_strokes(self.mask, self._image)
 
-    def dip(self, *, own_label: bool) -> None:
-        """Make the brush wet."""
+    def start_healing(self, *, own_label: bool) -> None:
+        """Have each stroke filled."""
         assert self.mask is not None
-        self.wet, self.mask.visible = True, True
+        self.healing, self.mask.visible = True, True
         if isinstance(self.mask, Labels):
-            if own_label and self._dry_label is None:
-                self._dry_label, self.mask.selected_label = self.mask.selected_label, _WET
+            if own_label and self._users_label is None:
+                self._users_label, self.mask.selected_label = self.mask.selected_label, _HEAL_LABEL
             self.mask.mode = "paint"
         elif not self.mask.mode.startswith("add"):
             self.mask.mode = "add_polygon_lasso"
 
-    def dry(self) -> None:
+    def stop_healing(self) -> None:
         """Let strokes stay in the mask."""
-        if self._dry_label is not None and self.mask is not None:
-            self.mask.selected_label = self._dry_label
-        self.wet, self._dry_label = False, None
+        if self._users_label is not None and self.mask is not None:
+            self.mask.selected_label = self._users_label
+        self.healing, self._users_label = False, None
 
     def undo(self) -> None:
         """Take back the last paint, as napari's own key does."""
@@ -82,7 +82,7 @@ class Brush:
             if self._undone:
                 self.repainted.append(self._undone.pop())
 
-    def hand_over(self, mask: Layer | None) -> None:
+    def select_on_top(self, mask: Layer | None) -> None:
         """Select a mask, above all other layers."""
         shown = self._viewer.layers
         if mask is None or mask not in shown:
@@ -94,17 +94,17 @@ class Brush:
         mask.events.mode(mode=mask.mode)  # a new layer's toolbar shows pan, whatever its mode
 
     def _on_paint(self, event: Any) -> None:
-        if not (self.wet or self.can_heal):
+        if not (self.healing or self.can_heal):
             return
         stroke = painted(self.mask, event.value)
-        if self.wet and stroke.marks():
+        if self.healing and stroke.marks():
             self._heal(stroke)
         else:
             self.repainted.append(stroke.marks())
             self._undone.clear()
 
     def _on_shape(self, event: Any) -> None:
-        if self.wet and event.action == "added" and self.mask is not None:
+        if self.healing and event.action == "added" and self.mask is not None:
             self._heal(outlined(self.mask, self._image))
 
 

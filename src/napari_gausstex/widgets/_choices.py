@@ -68,7 +68,7 @@ class LayerChoice(ComboBox):
 
 
 class ScopeChoice(ComboBox):
-    """One slice, every slice or the volume. It shows only while the image is a stack."""
+    """One slice, every slice or the volume."""
 
     def __init__(self, viewer: ViewerModel, image: LayerChoice, *, volume: bool = True) -> None:
         self._viewer, self._image = viewer, image
@@ -80,11 +80,6 @@ class ScopeChoice(ComboBox):
         super().__init__(
             choices=choices, value="stack", name="scope", label="Work on", tooltip=tooltip
         )
-        image.changed.connect(self.follow_image)
-
-    def follow_image(self) -> None:
-        """Show or hide, to suit the chosen image."""
-        self.visible = self._image.value is not None and self._image.value.ndim > 2
 
     def keywords(self) -> dict[str, Any]:
         """The choice as keywords of a function of `layers`."""

@@ -1,7 +1,7 @@
 """Controls that the widgets share. A control's ``name`` is the keyword that it sets."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -74,9 +74,13 @@ class WholeNumber(OptionalNumber):
 
     _KIND, _FORM = "whole number", r"[-+]?\d{1,40}"
 
-    def __init__(self, value: int, least: int, most: int, **options: Any) -> None:
+    def __init__(
+        self, name: str, label: str, value: int, least: int, most: int, tooltip: str
+    ) -> None:
         self._least, self._most = least, most
-        super().__init__(value, nothing=f"{least} to {most}", **options)
+        super().__init__(
+            value, nothing=f"{least} to {most}", name=name, label=label, tooltip=tooltip
+        )
 
     def _parsed(self, text: str) -> float:
         number = super()._parsed(text)
@@ -194,26 +198,29 @@ def file_button(
     return widget
 
 
-def number(name: str, label: str, value: int, least: int, most: int, tooltip: str) -> WholeNumber:
-    """A whole number within bounds."""
-    return WholeNumber(value, least, most, name=name, label=label, tooltip=tooltip)
+def choice(name: str, label: str, texts: Mapping[str, str], tooltip: str) -> ComboBox:
+    """One of the keys of `texts`, at first the first."""
+    choices = [(text, key) for key, text in texts.items()]
+    return ComboBox(choices=choices, name=name, label=label, tooltip=tooltip)
+
+
+def switch(name: str, text: str, tooltip: str) -> CheckBox:
+    """A box to tick, at first not ticked."""
+    return CheckBox(name=name, text=text, tooltip=tooltip)
 
 
 def histogram_box() -> CheckBox:
     """Whether to keep the example's histogram."""
-    return CheckBox(
-        name="histogram",
-        text="Keep the histogram",
-        tooltip="For skewed values, such as sparse bright specks on a dark ground.",
-    )
+    tooltip = "For skewed values, such as sparse bright specks on a dark ground."
+    return switch("histogram", "Keep the histogram", tooltip)
 
 
 def classes_box() -> CheckBox:
     """Whether the values are classes."""
-    return CheckBox(
-        name="categorical",
-        text="Classes",
-        tooltip="The values are classes, as in a land cover map, so none is made up between them. "
+    return switch(
+        "categorical",
+        "Classes",
+        "The values are classes, as in a land cover map, so none is made up between them. "
         "A Labels layer is always taken so.",
     )
 
@@ -241,14 +248,10 @@ def seed_field() -> OptionalInteger:
 def draws_field() -> WholeNumber:
     """How many draws to stack."""
     tooltip = "More than 1 adds a stack of equally likely results, to repeat an analysis on."
-    return number("draws", "Draws", 1, 1, 1000, tooltip)
+    return WholeNumber("draws", "Draws", 1, 1, 1000, tooltip)
 
 
 def variant_choice(drawback: str) -> ComboBox:
     """The default method, or the published one."""
-    return ComboBox(
-        choices=[("Default", "auto"), ("As published", "paper")],
-        name="variant",
-        label="Variant",
-        tooltip=f"{drawback} It is there for comparison.",
-    )
+    texts = {"auto": "Default", "paper": "As published"}
+    return choice("variant", "Variant", texts, f"{drawback} It is there for comparison.")

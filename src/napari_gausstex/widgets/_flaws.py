@@ -12,7 +12,7 @@ from napari.layers import Image
 from napari_gausstex.flaws.find import LOWEST, THRESHOLD
 from napari_gausstex.layers.grid import grid_shape, placement
 from napari_gausstex.layers.jobs.find import search
-from napari_gausstex.layers.masks.flaws import FlawMask, Suspects
+from napari_gausstex.layers.masks.flaws import Candidates, FlawMask
 from napari_gausstex.layers.outputs.publish import assign
 
 from ._choices import LayerChoice
@@ -24,7 +24,7 @@ _SIGNS = [("Bright and dark", "both"), ("Bright", "bright"), ("Dark", "dark")]
 
 
 @dataclass
-class _Finding:
+class _Search:
     """An image's mask, the slice that was last searched, and where its slider stands."""
 
     mask: FlawMask
@@ -51,7 +51,7 @@ class FlawControls(Section):
     ) -> None:
         self._viewer, self._image, self._mask = viewer, image, mask
         self._keywords, self._start, self._say = keywords, start, say
-        self._found: dict[Image, _Finding] = {}
+        self._found: dict[Image, _Search] = {}
         self.find_button = button(
             "Find flaws", "Mark specks and lines, or spots of a given size, in a mask.", self.find
         )
@@ -103,13 +103,13 @@ class FlawControls(Section):
         """Set the controls as they are in a new widget."""
         self.size.value, self.sign.value, self.threshold.value = None, "both", THRESHOLD
 
-    def _take(self, image: Image, suspects: Suspects) -> None:
+    def _take(self, image: Image, candidates: Candidates) -> None:
         earlier = self._found.get(image)
         fits = earlier is not None and earlier.mask.layer.data.shape == grid_shape(image)
         mask = earlier.mask if earlier and fits else FlawMask(image)
         assign(mask.layer, placement(image))
-        mask.take(suspects)
-        finding = self._found[image] = _Finding(mask, suspects.searched, self.threshold.value)
+        mask.take(candidates)
+        finding = self._found[image] = _Search(mask, candidates.searched, self.threshold.value)
         self._show(finding)
         self._viewer.layers.selection.active = mask.layer
         if image is self._image.value:
@@ -121,7 +121,7 @@ class FlawControls(Section):
             finding.threshold = self.threshold.value
             self._show(finding)
 
-    def _show(self, finding: _Finding) -> None:
+    def _show(self, finding: _Search) -> None:
         mask, shown = finding.mask, self._viewer.layers
         mask.mark(finding.threshold)
         if mask.layer not in shown:

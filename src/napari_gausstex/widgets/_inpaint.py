@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import CheckBox, ComboBox
+from magicgui.widgets import Widget
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 
@@ -23,17 +23,19 @@ from ._choices import ScopeChoice, image_choice, mask_choice, region_choice, sli
 from ._controls import (
     BoundsField,
     OptionalInteger,
+    WholeNumber,
     button,
+    choice,
     classes_box,
     draws_field,
     histogram_box,
     nodata_field,
-    number,
     seed_field,
+    switch,
     variant_choice,
 )
 from ._flaws import FlawControls
-from ._job import JobWidget, unwrapped
+from ._job import JobWidget, without_proxy
 from ._panel import Section, row
 from ._retouch import RetouchControls
 from ._summary import ADAPTATIONS, fill_summary
@@ -43,16 +45,15 @@ _ONE_RUN = (
     "It fills the whole mask in the original image, in one run, so it does not repeat this "
     "retouching. Save the result and the record to keep that."
 )
-_METHODS = [("Automatic", "auto"), ("Gaussian", "gaussian"), ("Patches", "patches")]
+_METHODS = {"auto": "Automatic", "gaussian": "Gaussian", "patches": "Patches"}
 _OF_PATCHES = ("source", "patch_variance")
-_OF_LEARNT_MODEL = ("method", *_OF_PATCHES, *ADJUSTMENTS)
 
 
 class InpaintWidget(JobWidget):
     """Fill what is painted in a mask with the image's own texture."""
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
-        viewer = unwrapped(napari_viewer)
+        viewer = without_proxy(napari_viewer)
         self.image = image_choice(
             viewer.layers, "The image to fill. It is never changed.", labels=True
         )
@@ -74,63 +75,15 @@ class InpaintWidget(JobWidget):
         self.flaws = FlawControls(
             viewer, self.image, self.mask, keywords=self._searched, start=self._start, say=self._say
         )
-        self.method = ComboBox(
-            choices=_METHODS,
-            name="method",
-            label="Method",
-            tooltip="Patches carry edges and shapes through a hole, by copying them from "
+        self.method = choice(
+            "method",
+            "Method",
+            _METHODS,
+            "Patches carry edges and shapes through a hole, by copying them from "
             "elsewhere. Gaussian draws new grain and copies nothing: choose it if you will count "
             "or measure objects. Automatic decides for each hole.",
         )
-        self.source = CheckBox(
-            name="source",
-            text="Show where patches came from",
-            tooltip="Add a layer in which each copied piece has the colour of its original.",
-        )
-        self.patch_variance = CheckBox(
-            name="patch_variance",
-            text="Variance of patches",
-            tooltip="Add the kriging, innovation and variance to a patch fill too. They take "
-            "about eight more draws.",
-        )
         self.scope = ScopeChoice(viewer, self.image)
-        self.grow = number(
-            "grow", "Grow mask", 0, 0, MAX_BORDER, "Pixels to widen holes by, to take in a halo."
-        )
-        self.margin = number(
-            "margin", "Grow canvas", 0, 0, 100_000, "Pixels of texture to add beyond each edge."
-        )
-        self.nodata = nodata_field()
-        self.missing = ComboBox(
-            choices=[("Fill all", "fill"), ("Keep the frame", "inner"), ("Keep all", "keep")],
-            name="missing",
-            label="Missing pixels",
-            tooltip="For NaN and no-data pixels outside the mask. The frame is those that are "
-            "joined to the image's edge.",
-        )
-        self.adapt = ComboBox(
-            choices=[("Automatic", "auto"), *((text, key) for key, text in ADAPTATIONS.items())],
-            name="adapt",
-            label="Adaptation",
-            tooltip="How the learnt model follows changes across the image.",
-        )
-        self.by_label = CheckBox(
-            name="by_label",
-            text="Match labels",
-            tooltip="Fill each hole from the pixels with the same label in Learn from.",
-        )
-        self.histogram = histogram_box()
-        self.draws = draws_field()
-        self.border = OptionalInteger(
-            3,
-            nothing="all known pixels",
-            name="border",
-            label="Border",
-            tooltip="The width, in pixels, of the ring round a hole that the fill must continue.",
-        )
-        self.variant = variant_choice("The paper's method is much slower.")
-        self.bounds, self.categorical = BoundsField(), classes_box()
-        self.seed = seed_field()
         self.retouch = RetouchControls(viewer, self)
         self._working: WorkingLayers | None = None  # of the last run
         brush = Section(row(self.new_mask_button, self.retouch.heal_box))
@@ -141,20 +94,12 @@ class InpaintWidget(JobWidget):
             controls=[self.method, self.scope],
             actions=[row(self.retouch.undo_button, self.retouch.redo_button)],
             fold_model=True,
-            advanced=[
-                *(self.source, self.patch_variance),
-                *(self.grow, self.margin, self.nodata, self.missing),
-                *(self.bounds, self.categorical),
-                *(self.adapt, self.by_label, self.histogram, self.border, self.variant),
-                *(self.draws, self.seed),
-            ],
+            advanced=_advanced(),
             hint=_HINT,
         )
-        self.scope.follow_image()
         self.runner.busy_changed.connect(self.flaws.show_busy)
-        for control in (self.model, self.method):
-            control.changed.connect(self._show_what_applies)
-        self._show_what_applies()
+        self.model.changed.connect(self._reveal_model)
+        self._reveal_model()
         self.retouch.connect()
 
     def new_mask(self) -> None:
@@ -163,7 +108,7 @@ class InpaintWidget(JobWidget):
             self._offer_hint()
             return
         self.mask.value = self._viewer.add_layer(layers.new_mask(image))
-        self.retouch.brush.hand_over(self.mask.value)
+        self.retouch.brush.select_on_top(self.mask.value)
         verb = "Paint over" if isinstance(self.mask.value, Labels) else "Draw round"
         self._say(f"{verb} what should go, then press Run.")
 
@@ -192,21 +137,18 @@ class InpaintWidget(JobWidget):
         """What a search for flaws takes from the other controls. A volume is searched by slices."""
         return {"nodata": self.nodata.value, "plane": self.scope.keywords().get("plane", ())}
 
-    def _show_what_applies(self) -> None:
-        for name in _OF_LEARNT_MODEL:
-            getattr(self, name).visible = name not in self._idle()
+    def _reveal_model(self) -> None:
         if self.model.value != "learnt":  # it may have come from a dropped file
             self.advanced_toggle.value = True
 
-    def _idle(self) -> tuple[str, ...]:
-        """The controls that the model and the method leave without effect."""
-        if self.model.value != "learnt":
-            return _OF_LEARNT_MODEL
-        return _OF_PATCHES if self.method.value == "gaussian" else ()
+    def _without_effect(self) -> dict[str, bool]:
+        fixed = self.model.value != "learnt"
+        unused = super()._without_effect() | dict.fromkeys(("method", *ADJUSTMENTS), fixed)
+        return unused | dict.fromkeys(_OF_PATCHES, fixed or self.method.value == "gaussian")
 
     def _call(self, values: dict[str, Any]) -> partial[Any]:
         image, mask, margin = self.retouch.image, values["mask"], values["margin"]
-        if not margin and values["nodata"] is None and _plainly_whole(image, mask):
+        if not margin and values["nodata"] is None and _has_no_hole(image, mask):
             raise ValueError(
                 "There is nothing to fill. Paint over what should go, in a mask layer."
             )
@@ -217,8 +159,10 @@ class InpaintWidget(JobWidget):
 
     def _settings_of(self, values: dict[str, Any]) -> dict[str, Any]:
         """The keywords that say how to fill, whatever is filled."""
-        left_out = ("image", "mask", "margin", "scope", *self._idle())
-        settings = {name: value for name, value in values.items() if name not in left_out}
+        left_out = self._without_effect() | dict.fromkeys(
+            ("image", "mask", "margin", "scope"), True
+        )
+        settings = {name: value for name, value in values.items() if not left_out.get(name)}
         if isinstance(settings["region"], Image):
             settings["example"] = settings.pop("region")
         return settings
@@ -245,10 +189,10 @@ class InpaintWidget(JobWidget):
             return partial(runs.extended, working.history, mask, preview=preview, **settings)
         return super()._job(call)
 
-    def _afresh(self, call: partial[Any]) -> Callable[..., JobLayers]:
+    def _redraw_job(self, call: partial[Any]) -> Callable[..., JobLayers]:
         if isinstance(self._output, Edit):
             return partial(draw_again, self._output.history, preview=self.runner.preview)
-        return super()._afresh(call)
+        return super()._redraw_job(call)
 
     def _inputs(self, call: partial[Any]) -> list[Any]:
         if call.func is layers.inpaint:  # a fill keeps its own marks
@@ -257,7 +201,7 @@ class InpaintWidget(JobWidget):
 
     def _fill_summary(self, output: JobLayers) -> str:
         working = self.retouch.working
-        return fill_summary(output) + (working.news() if working else "")
+        return fill_summary(output) + (working.lost_fills_note() if working else "")
 
     def _placing(self, output: JobLayers) -> Steps:
         if not isinstance(output, Edit):
@@ -282,12 +226,12 @@ class InpaintWidget(JobWidget):
         working, output = self.retouch.working, self._output
         if working:
             working.catch_up(self._viewer)
-            if news := working.news():  # the last fill may be among them
+            if news := working.lost_fills_note():  # the last fill may be among them
                 self._say(f"{news.strip()} Press Run to fill what the mask marks.")
                 return
         last = working.history.fills[-1] if working and working.history.fills else None
         has_solve = isinstance(output, Edit) and output.fill is last
-        if has_solve or (self._has_grown() and not (last and self.retouch.brush.wet)):
+        if has_solve or (self._has_grown() and not (last and self.retouch.brush.healing)):
             super().redraw()
         elif working and last:
             self.retouch.draw_again(working)
@@ -305,7 +249,61 @@ class InpaintWidget(JobWidget):
         return {name: values[name] for name in names} | self.scope.keywords()
 
 
-def _plainly_whole(image: Image, mask: Layer | None) -> bool:
+def _advanced() -> list[Widget]:
+    return [
+        switch(
+            "source",
+            "Show where patches came from",
+            "Add a layer in which each copied piece has the colour of its original.",
+        ),
+        switch(
+            "patch_variance",
+            "Variance of patches",
+            "Add the kriging, innovation and variance to a patch fill too. They take "
+            "about eight more draws.",
+        ),
+        WholeNumber(
+            "grow", "Grow mask", 0, 0, MAX_BORDER, "Pixels to widen holes by, to take in a halo."
+        ),
+        WholeNumber(
+            "margin", "Grow canvas", 0, 0, 100_000, "Pixels of texture to add beyond each edge."
+        ),
+        nodata_field(),
+        choice(
+            "missing",
+            "Missing pixels",
+            {"fill": "Fill all", "inner": "Keep the frame", "keep": "Keep all"},
+            "For NaN and no-data pixels outside the mask. The frame is those that are "
+            "joined to the image's edge.",
+        ),
+        BoundsField(),
+        classes_box(),
+        choice(
+            "adapt",
+            "Adaptation",
+            {"auto": "Automatic"} | ADAPTATIONS,
+            "How the learnt model follows changes across the image.",
+        ),
+        switch(
+            "by_label",
+            "Match labels",
+            "Fill each hole from the pixels with the same label in Learn from.",
+        ),
+        histogram_box(),
+        OptionalInteger(
+            3,
+            nothing="all known pixels",
+            name="border",
+            label="Border",
+            tooltip="The width, in pixels, of the ring round a hole that the fill must continue.",
+        ),
+        variant_choice("The paper's method is much slower."),
+        draws_field(),
+        seed_field(),
+    ]
+
+
+def _has_no_hole(image: Image, mask: Layer | None) -> bool:
     """Whether there is no hole. Lazy data is not searched: that would freeze the viewer."""
     if type(image.data) is not np.ndarray or (
         isinstance(mask, Labels) and type(mask.data) is not np.ndarray

@@ -17,8 +17,8 @@ from napari_gausstex.layers.inspection.finding import Inspection
 from napari_gausstex.layers.outputs.publish import Steps
 
 from ._choices import image_choice, mask_choice, region_choice, slice_on_show
-from ._controls import file_button, number
-from ._job import JobWidget, unwrapped
+from ._controls import WholeNumber, file_button
+from ._job import JobWidget, without_proxy
 from ._plot import PlotPanel
 
 _HINT = "Choose a view, then press Run."
@@ -37,7 +37,7 @@ class InspectWidget(JobWidget):
     """See an image's model, check it against the image, and look inside a fill."""
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
-        viewer = unwrapped(napari_viewer)
+        viewer = without_proxy(napari_viewer)
         self.image = image_choice(viewer.layers, "The image; of a stack, the slice on show.")
         self.mask = mask_choice(
             viewer.layers, self.image, "Optional: the holes, which are not learnt from."
@@ -57,8 +57,8 @@ class InspectWidget(JobWidget):
             tooltip="How the trial holes are filled, as in Inpaint texture.",
         )
         where = "of the pixel. A click on the image sets it."
-        self.row = number("row", "Row", 0, 0, 2**31 - 1, f"The row {where}")
-        self.column = number("column", "Column", 0, 0, 2**31 - 1, f"The column {where}")
+        self.row = WholeNumber("row", "Row", 0, 0, 2**31 - 1, f"The row {where}")
+        self.column = WholeNumber("column", "Column", 0, 0, 2**31 - 1, f"The column {where}")
         super().__init__(
             viewer,
             attrgetter("summary"),
@@ -75,8 +75,8 @@ class InspectWidget(JobWidget):
         self.save_plot_button.enabled = False
         self._run_row.append(self.save_plot_button)
         self._report.native.layout().insertWidget(1, self.plot, stretch=1)
-        self.view.changed.connect(self._show_what_applies)
-        self._show_what_applies()
+        self.view.changed.connect(self._follow_view)
+        self._follow_view()
         _on_click(viewer, self.probe)
 
     def probe(self, position: Any) -> None:
@@ -100,10 +100,12 @@ class InspectWidget(JobWidget):
     def _takes(self, keyword: str) -> bool:
         return keyword in signature(_VIEWS[self.view.value][1]).parameters
 
-    def _show_what_applies(self) -> None:
+    def _without_effect(self) -> dict[str, bool]:
+        view = self.view.value
+        return {"method": view != "check", "row": view != "pixel", "column": view != "pixel"}
+
+    def _follow_view(self) -> None:
         self.model.enabled = self._takes("model")
-        self.method.visible = self.view.value == "check"
-        self.row.visible = self.column.visible = self._takes("pixel")
         if self._takes("pixel") and self.image.value is not None:
             self._viewer.layers.selection.active = self.image.value  # or a click would paint
             self._say("Click a pixel in a hole, or one next to a hole.")

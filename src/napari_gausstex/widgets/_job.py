@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import ProgressBar, PushButton, Widget
+from magicgui.widgets import ComboBox, ProgressBar, PushButton, Widget
 from napari.components import ViewerModel
 from napari.layers import Image
 from qtpy.QtWidgets import QApplication
@@ -37,7 +37,8 @@ class JobWidget(Panel):
     The function also takes ``progress``, and may take ``preview`` as `layers.inpaint` does.
     ``summary`` puts what it returns into words. The image comes first, then the other ``inputs``,
     the model, the job's own ``controls``, and the ``advanced`` ones. With ``fold_model`` the model
-    is the first of those. ``actions`` are rows of buttons under Run.
+    is the first of those. ``actions`` are rows of buttons under Run. Each control becomes an
+    attribute of its own name. One that is `_without_effect` is hidden.
 
     Attributes
     ----------
@@ -67,6 +68,8 @@ class JobWidget(Panel):
             for control in (*inputs, self.model, *controls, *advanced)
             if not isinstance(control, PushButton | Section)
         ]
+        for control in self._keywords:
+            object.__setattr__(self, control.name, control)  # magicgui's needs a built container
         self._defaults = self._values()
         self._running: partial[JobLayers] | None = None
         self._then: Callable[[Any], None] = self._publish
@@ -118,11 +121,14 @@ class JobWidget(Panel):
         guard_removals(viewer)
         viewer.layers.events.removed.connect(self._cancel_if_input)
         self.image.changed.connect(self._offer_hint)
-        self.model.changed.connect(self._enable_examples)
+        for control in self._keywords:
+            if isinstance(control, ComboBox):
+                control.changed.connect(self._show_what_applies)
         self.image.changed.connect(self._take_nodata)
         self._image_nodata: float | None = None
         self._take_nodata()
         self.model.follow(viewer.layers)
+        self._show_what_applies()
         self._show_busy(False)
         self._offer_hint()
 
@@ -139,7 +145,7 @@ class JobWidget(Panel):
     def redraw(self) -> None:
         """Start another draw of the last run. Its work is reused if its inputs are unchanged."""
         if self.last_call and self._output is not None and not self.runner.busy:
-            self._start_run(self.last_call, self._afresh(self.last_call), self._output.resample)
+            self._start_run(self.last_call, self._redraw_job(self.last_call), self._output.resample)
 
     def cancel(self) -> None:
         """Stop the running job."""
@@ -208,7 +214,7 @@ class JobWidget(Panel):
         previews = call.func in (layers.inpaint, layers.extend, layers.upscale)
         return partial(call, preview=self.runner.preview) if previews else call
 
-    def _afresh(self, call: partial[JobLayers]) -> Callable[..., JobLayers]:
+    def _redraw_job(self, call: partial[JobLayers]) -> Callable[..., JobLayers]:
         """What the thread runs for another draw of a call whose inputs have changed."""
         return self._job(partial(call, seed=None))
 
@@ -312,8 +318,15 @@ class JobWidget(Panel):
                     control.value = own
         self._image_nodata = self._defaults["nodata"] = own
 
-    def _enable_examples(self) -> None:
+    def _without_effect(self) -> dict[str, bool]:
+        """For each control that the choices in others can leave without effect, whether they do."""
+        return {"scope": self.image.value is None or self.image.value.ndim == 2}
+
+    def _show_what_applies(self) -> None:
+        unused = self._without_effect()
         for control in self._keywords:
+            if control.name in unused:
+                control.visible = not unused[control.name]
             if control.name in _LEARNT_FROM:
                 control.enabled = not isinstance(self.model.value, Path)
 
@@ -330,6 +343,6 @@ class JobWidget(Panel):
         self.progress_bar.native.setValue(round(fraction * _PROGRESS_STEPS))
 
 
-def unwrapped(viewer: ViewerModel) -> ViewerModel:
+def without_proxy(viewer: ViewerModel) -> ViewerModel:
     """The viewer behind napari's proxy, whose layers keep their identity and suit threads."""
     return getattr(viewer, "__wrapped__", viewer)

@@ -40,10 +40,10 @@ class Panel(Container):
         advanced: Sequence[Widget],
         actions: Sequence[Widget],
     ) -> None:
-        self._rarer = _flush(widgets=list(_sections(advanced)), labels=False, visible=False)
+        self._advanced = _flush(widgets=list(_sections(advanced)), labels=False, visible=False)
         self.advanced_toggle = CheckBox(text="Advanced", tooltip="Show the rarer settings.")
         self.advanced_toggle.changed.connect(self._show_advanced)
-        more = [row(self.advanced_toggle), self._rarer] if advanced else []
+        more = [row(self.advanced_toggle), self._advanced] if advanced else []
         sections = [*_sections(controls), *more]
         self._settings = _flush(widgets=sections, labels=False)
         self.status = _status_line()
@@ -59,7 +59,7 @@ class Panel(Container):
         _align_labels([*controls, *advanced])
 
     def _show_advanced(self, shown: bool) -> None:
-        self._rarer.visible = shown
+        self._advanced.visible = shown
 
     def _say(self, text: str) -> None:
         self.status.value = text

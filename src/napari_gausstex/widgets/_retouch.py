@@ -2,7 +2,8 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+from contextlib import nullcontext
+from functools import cache, partial
 from typing import Any, Protocol
 
 from magicgui.widgets import CheckBox
@@ -30,7 +31,7 @@ _OFF_GRID = (
     "The mask no longer lies on the image's grid, so the stroke was not filled. Press Run to fill "
     "it where it shows, or New mask to go on."
 )
-_ALWAYS = "result", "record"
+_ALWAYS_SHOWN = "result", "record"
 _BRUSH = 24  # pixels, at most, in a mask that is made for healing
 
 
@@ -74,7 +75,9 @@ class RetouchControls:
         self._mask_keys = Keys(history)
 
         def original(_: Any) -> Iterator[None]:
-            yield from self._showing_original()
+            working = self.working
+            with working.showing_original(self.brush.mask) if working else nullcontext():
+                yield
 
         self._viewer_keys = Keys(history | {"H": original, "N": lambda _: owner.redraw()})
 
@@ -83,7 +86,7 @@ class RetouchControls:
         owner = self._owner
         for choice in (owner.image, owner.mask):
             choice.changed.connect(self._follow_choices)
-        owner.runner.busy_changed.connect(self._go_on)
+        owner.runner.busy_changed.connect(self._take_next)
         owner.runner.opened.connect(self._open)
         owner.runner.closed.connect(self._close)
         self._open()
@@ -109,7 +112,7 @@ class RetouchControls:
     def in_turn(self, action: Callable[[], None]) -> None:
         """Do something now, or after what is running and waiting."""
         self._queue.append(action)
-        self._go_on()
+        self._take_next()
 
     def drop_waiting(self) -> None:
         """Forget the queue. Its strokes stay in the mask, for a run to fill."""
@@ -131,7 +134,7 @@ class RetouchControls:
         yield from publishing(self._viewer, edit)
         self._viewer.layers.selection.active = working.reveal()
         see_through(mask)
-        self.brush.hand_over(mask)
+        self.brush.select_on_top(mask)
 
     def draw_again(self, working: WorkingLayers) -> None:
         """Start another draw of the last fill, from the pixels round it."""
@@ -141,28 +144,27 @@ class RetouchControls:
     def _showing(self, working: WorkingLayers, roles: Iterable[str]) -> Steps:
         """Add the layers that are lacking, and keep the brush in hand after each."""
         for work in working.adding(self._viewer, tuple(roles)):
-            self.brush.hand_over(self.brush.mask)
+            self.brush.select_on_top(self.brush.mask)
             yield work
-        self.brush.hand_over(self.brush.mask)
+        self.brush.select_on_top(self.brush.mask)
 
     def _heal(
         self, working: WorkingLayers, job: Callable[..., Edit], wipe: Callable[[], None]
     ) -> None:
         """Start a job that fills a stroke, and `wipe` that off as soon as the fill shows."""
-        history, wet = working.history, [wipe]
+        history, wipe_once = working.history, cache(wipe)
 
         def take(edit: Edit) -> None:
             working.add(edit)
-            while wet:
-                wet.pop()()
+            wipe_once()
 
         def finish(edit: Edit) -> Steps:
             take(edit)
             # A layer that the user has deleted does not come back with every stroke.
-            new = (x for x in history.roles if x in _ALWAYS or x not in working.names)
+            new = (x for x in history.roles if x in _ALWAYS_SHOWN or x not in working.names)
             yield from publishing(self._viewer, edit)
             yield from self._showing(working, new)
-            self._owner._say(fill_summary(edit) + working.news())
+            self._owner._say(fill_summary(edit) + working.lost_fills_note())
 
         runner, self._preview = self._owner.runner, take
         call = partial(job, image=history.image, working=working.layers.get("result"))
@@ -191,7 +193,7 @@ class RetouchControls:
 
         self.in_turn(start)
 
-    def _go_on(self) -> None:
+    def _take_next(self) -> None:
         while self._queue and not self._owner.runner.busy:
             self._queue.popleft()()
         self._enable_buttons()
@@ -211,48 +213,41 @@ class RetouchControls:
         history.undo() if back else history.redo()
         working.refresh(history.roles)
         working.catch_up(self._viewer)
-        for _ in self._showing(working, _ALWAYS):
+        for _ in self._showing(working, _ALWAYS_SHOWN):
             pass
         done, count = "Undone" if back else "Redone", len(history.fills)
-        self._owner._say(f"{done}. Fills in the result: {count}.{working.news()}")
+        self._owner._say(f"{done}. Fills in the result: {count}.{working.lost_fills_note()}")
 
     def _undo_key(self) -> None:
         """Paint that came after the last fill goes first."""
         working = self.working
         has_fills = self._owner.runner.busy or (working and working.history.can_undo)
-        if not self.brush.wet and (self.brush.repainted or not has_fills):
+        if not self.brush.healing and (self.brush.repainted or not has_fills):
             self.brush.undo()
         else:
             self.undo()
 
     def _redo_key(self) -> None:
         working = self.working
-        if self.brush.wet or (working and working.history.can_redo):
+        if self.brush.healing or (working and working.history.can_redo):
             self.redo()
         else:
             self.brush.redo()
 
-    def _showing_original(self) -> Iterator[None]:
-        if working := self.working:
-            with working.showing_original(self.brush.mask):
-                yield
-        else:
-            yield
-
     def _follow_choices(self) -> None:
-        """Watch the chosen mask. The brush stays wet only if that suits the image."""
+        """Watch the chosen mask. The brush goes on healing only if that suits the image."""
         mask = self._owner.mask.value
         self.brush.watch(mask, self.image)
         self._mask_keys.move_to(mask if isinstance(mask, Labels) else None)
         if self.heal_box.value and self.brush.can_heal:
-            self.brush.dip(own_label=not self._owner.by_label.value)
+            self.brush.start_healing(own_label=not self._owner.by_label.value)
         else:
             self.heal_box.value = False
         self._enable_buttons()
 
     def _toggle(self, on: bool) -> None:
         if not on:
-            self.brush.dry()
+            self.brush.stop_healing()
         elif self.image is None:
             self.heal_box.value = False
             self._owner._say("There is no image to heal. Open one.")
@@ -262,7 +257,7 @@ class RetouchControls:
                 if isinstance(mask := self.brush.mask, Labels):
                     mask.brush_size = min(mask.brush_size, _BRUSH)
             self._follow_choices()
-            self.brush.hand_over(self.brush.mask)
+            self.brush.select_on_top(self.brush.mask)
             self.in_turn(self._prepare)
 
     def _prepare(self) -> None:

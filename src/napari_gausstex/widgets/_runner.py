@@ -35,7 +35,7 @@ class Runner(QObject):
         super().__init__(owner)
         self._future: Future[Any] | None = None
         self._steps: Steps | None = None
-        self._aside: Future[Any] | None = None
+        self._read_ahead: Future[Any] | None = None
         self._fraction = 0.0
         self._offered = self._shown = None
         self._cancelled = threading.Event()
@@ -114,11 +114,11 @@ class Runner(QObject):
                 self.busy_changed.emit(False)
 
     def _step(self, steps: Steps) -> None:
-        if self._aside is not None and not self._aside.done():
+        if self._read_ahead is not None and not self._read_ahead.done():
             return
-        self._steps = self._aside = None  # also if the step fails
+        self._steps = self._read_ahead = None  # also if the step fails
         for work in steps:
-            self._steps, self._aside = steps, None if work is None else _on_a_thread(work)
+            self._steps, self._read_ahead = steps, None if work is None else _on_a_thread(work)
             return
 
     def _conclude(self, future: Future[Any]) -> None:

@@ -4,7 +4,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import CheckBox, ComboBox
 from napari.components import ViewerModel
 from napari.layers import Image
 
@@ -16,35 +15,34 @@ from ._choices import ScopeChoice, companion_choice, image_choice, region_choice
 from ._controls import (
     BoundsField,
     OptionalNumber,
+    WholeNumber,
+    choice,
     classes_box,
     draws_field,
     nodata_field,
-    number,
     seed_field,
+    switch,
     variant_choice,
 )
-from ._job import JobWidget, unwrapped
+from ._job import JobWidget, without_proxy
 from ._summary import upscale_summary
 
 _HINT = "Choose a factor and, if you have one, a sharp reference, then press Run."
-_BLURS = [
-    ("Bicubic", "bicubic"),
-    ("Gaussian", "gaussian"),
-    ("Box (binning)", "box"),
-    ("From a layer", "psf"),
-]
+_BLURS = {
+    "bicubic": "Bicubic",
+    "gaussian": "Gaussian",
+    "box": "Box (binning)",
+    "psf": "From a layer",
+}
 
 
 class UpscaleWidget(JobWidget):
     """Enlarge an image, with the grain of a sharp reference or with its own continued."""
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
-        viewer = unwrapped(napari_viewer)
+        viewer = without_proxy(napari_viewer)
         self.image = image_choice(
             viewer.layers, "The coarse image. It is never changed.", labels=True
-        )
-        self.factor = number(
-            "factor", "Factor", 4, 1, MAX_FACTOR, "How many times finer. 1 only undoes the blur."
         )
         self.reference = companion_choice(
             viewer.layers,
@@ -57,70 +55,69 @@ class UpscaleWidget(JobWidget):
             "result's.",
         )
         self.region = region_choice(viewer.layers, self.reference)
-        self.blur = ComboBox(
-            choices=_BLURS,
-            name="blur",
-            label="Blur",
-            tooltip="What made the image coarse: resizing, optics, or a camera's binning.",
-        )
-        self.blur_width = OptionalNumber(
-            nothing="half the factor",
-            name="blur_width",
-            label="Blur width",
-            tooltip="The Gaussian's standard deviation, in the result's pixels.",
-        )
-        self.psf = companion_choice(
-            viewer.layers,
-            (Image,),
-            self.image,
-            "psf",
-            nothing="(none)",
-            label="PSF",
-            tooltip="A centred point spread function, in the result's pixels.",
-        )
-        self.noise = OptionalNumber(
-            nothing="none",
-            name="noise",
-            label="Noise",
-            tooltip="The standard deviation of the image's noise, in its own units.",
-        )
-        self.scope = ScopeChoice(viewer, self.image, volume=False)
-        self.on_show = CheckBox(
-            name="on_show",
-            text="Only what is on show",
-            tooltip="For a large image: make only the part in view, as it would be in the whole.",
-        )
-        self.periodic = CheckBox(
-            name="periodic", text="Periodic", tooltip="The image is a tile, and so is the result."
-        )
-        self.nodata = nodata_field()
-        self.variant = variant_choice("The paper's method takes the image as periodic.")
-        self.draws = draws_field()
-        self.bounds, self.categorical = BoundsField(), classes_box()
-        self.seed = seed_field()
+        main = [
+            WholeNumber(
+                "factor",
+                "Factor",
+                4,
+                1,
+                MAX_FACTOR,
+                "How many times finer. 1 only undoes the blur.",
+            ),
+            choice(
+                "blur",
+                "Blur",
+                _BLURS,
+                "What made the image coarse: resizing, optics, or a camera's binning.",
+            ),
+            OptionalNumber(
+                nothing="half the factor",
+                name="blur_width",
+                label="Blur width",
+                tooltip="The Gaussian's standard deviation, in the result's pixels.",
+            ),
+            companion_choice(
+                viewer.layers,
+                (Image,),
+                self.image,
+                "psf",
+                nothing="(none)",
+                label="PSF",
+                tooltip="A centred point spread function, in the result's pixels.",
+            ),
+            OptionalNumber(
+                nothing="none",
+                name="noise",
+                label="Noise",
+                tooltip="The standard deviation of the image's noise, in its own units.",
+            ),
+            ScopeChoice(viewer, self.image, volume=False),
+            switch(
+                "on_show",
+                "Only what is on show",
+                "For a large image: make only the part in view, as it would be in the whole.",
+            ),
+        ]
+        advanced = [
+            switch("periodic", "Periodic", "The image is a tile, and so is the result."),
+            nodata_field(),
+            BoundsField(),
+            classes_box(),
+            variant_choice("The paper's method takes the image as periodic."),
+            draws_field(),
+            seed_field(),
+        ]
+        inputs = [self.reference, self.region]
         super().__init__(
-            viewer,
-            upscale_summary,
-            inputs=[self.reference, self.region],
-            controls=[
-                *(self.factor, self.blur, self.blur_width, self.psf, self.noise),
-                *(self.scope, self.on_show),
-            ],
-            advanced=[
-                *(self.periodic, self.nodata, self.bounds, self.categorical),
-                *(self.variant, self.draws, self.seed),
-            ],
-            hint=_HINT,
+            viewer, upscale_summary, inputs=inputs, controls=main, advanced=advanced, hint=_HINT
         )
-        self.scope.follow_image()
-        for control in (self.reference, self.blur):
-            control.changed.connect(self._show_what_applies)
-        self._show_what_applies()
 
-    def _show_what_applies(self) -> None:
-        self.region.visible = self.reference.value is not None
-        self.blur_width.visible = self.blur.value == "gaussian"
-        self.psf.visible = self.blur.value == "psf"
+    def _without_effect(self) -> dict[str, bool]:
+        return super()._without_effect() | {
+            "region": self.reference.value is None,
+            "blur_width": self.blur.value != "gaussian",
+            "psf": self.blur.value != "psf",
+        }
 
     def _call(self, values: dict[str, Any]) -> partial[Any]:
         if values["reference"] is None:

@@ -17,7 +17,7 @@ from napari_gausstex.layers.inspection import plots
 from napari_gausstex.layers.inspection.finding import Inspection
 from napari_gausstex.layers.outputs.results import LayerTemplate, signed_look
 from napari_gausstex.layers.reading.layer_slice import LayerSlice
-from napari_gausstex.layers.reading.training import ModelLike, given_model, known_part, needs_fit
+from napari_gausstex.layers.reading.training import ModelLike, known_part, texture_keywords
 
 _SIDE = 128
 _GAP = 8
@@ -130,10 +130,9 @@ def inspect_pixel(
         raise ValueError(f"Pixel {pixel} is not in the image, which has shape {shape}.")
     with tracking(progress), quietly():
         part = layer_slice.load_part(mask, region, tuple(pixel))
-        if needs_fit(model):
-            texture: dict[str, Any] = {"model": known_part(part, {}).model(model)}
-        else:
-            texture = {"model": given_model(model), "region": part.region}
+        texture = texture_keywords(
+            model, None, 2, known=lambda: known_part(part, {}), region=lambda: part.region
+        )
         texture |= {"method": "gaussian", "channel_axis": part.channel_axis}
         fill = gt.inpaint(part.data, part.mask, seed=0, **texture)
         place = tuple(np.subtract(pixel, part.start).tolist())

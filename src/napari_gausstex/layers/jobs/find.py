@@ -12,7 +12,7 @@ from napari_gausstex._types import Array, Shape
 from napari_gausstex.flaws.find import LOWEST, THRESHOLD, Sign, checked_threshold, flaw_scores
 from napari_gausstex.inputs.warning import warn
 from napari_gausstex.layers.grid import grid_shape, is_large
-from napari_gausstex.layers.masks.flaws import FlawMask, Suspects
+from napari_gausstex.layers.masks.flaws import Candidates, FlawMask
 from napari_gausstex.layers.masks.marks import is_paintable
 from napari_gausstex.layers.outputs.blocks import compute_blocks, require_room
 from napari_gausstex.layers.reading.layer_slice import LayerSlice, require_image
@@ -56,17 +56,17 @@ def find_flaws(
     ('frame flaws', 1)
     """
     threshold = checked_threshold(threshold)
-    suspects = search(image, size=size, sign=sign, nodata=nodata, plane=plane, progress=progress)
+    candidates = search(image, size=size, sign=sign, nodata=nodata, plane=plane, progress=progress)
     mask = FlawMask(image)
-    mask.take(suspects)
+    mask.take(candidates)
     mask.mark(threshold)
-    warn(mask.warnings(suspects.searched))
+    warn(mask.warnings(candidates.searched))
     return mask.layer
 
 
 def search(
     image: Image, *, plane: int | Shape = (), progress: Progress | None = None, **options: Any
-) -> Suspects:
+) -> Candidates:
     """The slow part of `find_flaws`, which no threshold changes."""
     require_image(image, "image")
     part, shape = LayerSlice.of(image, plane, {}), grid_shape(image)
@@ -83,7 +83,7 @@ def search(
         data = part.lazily(1) if part.is_large() else part.load(1)
         scores = flaw_scores(data, channel_axis=part.channel_axis, progress=None, **options)
         places, values = _listed_by_blocks(scores) if is_lazy(scores) else _listed(scores)
-    return Suspects(range(first, first + count), first + places, values)
+    return Candidates(range(first, first + count), first + places, values)
 
 
 def _listed(scores: Array) -> tuple[Array, Array]:

@@ -8,17 +8,15 @@ from napari.layers import Image, Layer
 import napari_gausstex as gt
 from napari_gausstex._progress import Progress, tracking
 from napari_gausstex._types import Shape
-from napari_gausstex.layers.grid import pixels
 from napari_gausstex.layers.masks.marks import REGION_KINDS, marks_on_grid
 from napari_gausstex.layers.outputs.blocks import BlockPlan
 from napari_gausstex.layers.outputs.results import Preview, ResultLayers, defaults
 from napari_gausstex.layers.reading.layer_slice import LayerSlice, class_keywords, require_image
 from napari_gausstex.layers.reading.training import (
     ModelLike,
-    TrainingImage,
-    given_model,
     known_part,
     needs_fit,
+    texture_keywords,
 )
 
 ADJUSTMENTS = ("adapt", "by_label", "histogram")  # of the learnt model alone
@@ -96,10 +94,45 @@ def inpaint(
     >>> [layer.name for layer in inpaint(image, mask, seed=1)]
     ['lawn result', 'lawn kriging', 'lawn innovation', 'lawn variance']
     """
-    options |= {"source": source, "patch_variance": patch_variance}
-    return _fill(
-        image, None, mask, region, example, model, plane, draws, progress, preview, **options
-    )
+    margin = options.pop("_margin", None)  # from `extend`
+    layer_slice = LayerSlice.of(image, plane, options)
+    options |= class_keywords(image, model, options)
+    check_layers(image, mask, region, example, classes=options.get("categorical", False))
+    check_model(model, options)
+    if source and layer_slice.is_large():
+        raise ValueError(
+            "A layer that goes by blocks gets no source layer. Work on one slice or a crop, or "
+            "use gausstex inpaint --source."
+        )
+    options |= layer_slice.keywords | {"spatial_dims": (dims := len(layer_slice.axes))}
+    if margin is not None:
+        options["margin"] = margin.tolist()
+    given = {"image": image, "mask": mask, "region": region, "example": example}
+    settings = DEFAULTS | options | given | {"model": model, "draws": draws}
+    settings |= {"source": source, "patch_variance": patch_variance}
+
+    with tracking(progress):
+        large = layer_slice.is_large()
+        data = layer_slice.lazily(draws) if large else layer_slice.load(draws)
+        marks = marks_on_grid(mask, image, dims)
+        options["mask"] = layer_slice.slice_marks(marks)
+        options |= texture_keywords(
+            model,
+            example,
+            dims,
+            known=lambda: known_part(layer_slice.load_part(mask, region), options),
+            region=lambda: layer_slice.slice_marks(
+                marks_on_grid(region, image, dims, REGION_KINDS)
+            ),
+        )
+    fill = (gt.inpaint if margin is None else gt.extend)(data, progress=progress, **options)
+    before = 0 if margin is None else np.broadcast_to(margin.astype(int), (dims, 2))[:, 0]
+    plan = None
+    if large and margin is None:
+        plan = layer_slice.overlay(marks, options.get("grow", 0))
+    elif large:
+        plan = BlockPlan(layer_slice.axes[-2:])
+    return ResultLayers(fill, layer_slice.template(-before), settings, progress, preview, plan)
 
 
 def extend(image: Image, margin: Any, mask: Layer | None = None, **options: Any) -> ResultLayers:
@@ -126,62 +159,7 @@ def extend(image: Image, margin: Any, mask: Layer | None = None, **options: Any)
     >>> result.data.shape, result.translate.tolist()
     ((80, 80), [-8.0, -8.0])
     """
-    return _fill(image, np.asarray(margin), mask, **options)
-
-
-def _fill(
-    image: Image,
-    margin: np.ndarray | None,
-    mask: Layer | None,
-    region: Layer | None = None,
-    example: Image | None = None,
-    model: ModelLike = "learnt",
-    plane: int | Shape = (),
-    draws: int = 1,
-    progress: Progress | None = None,
-    preview: Preview | None = None,
-    *,
-    source: bool = False,
-    patch_variance: bool = True,
-    **options: Any,
-) -> ResultLayers:
-    layer_slice = LayerSlice.of(image, plane, options)
-    options |= class_keywords(image, model, options)
-    check_layers(image, mask, region, example, classes=options.get("categorical", False))
-    check_model(model, options)
-    if source and layer_slice.is_large():
-        raise ValueError(
-            "A layer that goes by blocks gets no source layer. Work on one slice or a crop, or "
-            "use gausstex inpaint --source."
-        )
-    options |= layer_slice.keywords | {"spatial_dims": (dims := len(layer_slice.axes))}
-    if margin is not None:
-        options["margin"] = margin.tolist()
-    given = {"image": image, "mask": mask, "region": region, "example": example}
-    settings = DEFAULTS | options | given | {"model": model, "draws": draws}
-    settings |= {"source": source, "patch_variance": patch_variance}
-
-    with tracking(progress):
-        large = layer_slice.is_large()
-        data = layer_slice.lazily(draws) if large else layer_slice.load(draws)
-        marks = marks_on_grid(mask, image, dims)
-        options["mask"] = layer_slice.slice_marks(marks)
-        if not needs_fit(model):
-            patch = layer_slice.slice_marks(marks_on_grid(region, image, dims, REGION_KINDS))
-            other = None if example is None else pixels(example)
-            options |= {"region": patch, "example": other, "model": given_model(model)}
-        elif example is not None:
-            options["model"] = TrainingImage.of(example, None, dims).model(model)
-        else:
-            options["model"] = known_part(layer_slice.load_part(mask, region), options).model(model)
-    fill = (gt.inpaint if margin is None else gt.extend)(data, progress=progress, **options)
-    before = 0 if margin is None else np.broadcast_to(margin.astype(int), (dims, 2))[:, 0]
-    plan = None
-    if large and margin is None:
-        plan = layer_slice.overlay(marks, options.get("grow", 0))
-    elif large:
-        plan = BlockPlan(layer_slice.axes[-2:])
-    return ResultLayers(fill, layer_slice.template(-before), settings, progress, preview, plan)
+    return inpaint(image, mask, _margin=np.asarray(margin), **options)
 
 
 def check_layers(

@@ -17,18 +17,18 @@ _BRUSH = 5  # pixels; flaws are small
 
 
 @dataclass(frozen=True, eq=False)
-class Suspects:
+class Candidates:
     """The pixels that some threshold would mark. They are few, so they are listed."""
 
     searched: range
     """The flat indices of the slice that was searched."""
     places: Array
-    """(suspects,): flat indices on the image's whole grid."""
+    """(candidates,): flat indices on the image's whole grid."""
     scores: Array
 
 
 class FlawMask:
-    """A Labels layer on an image's grid, and the suspects that it can show.
+    """A Labels layer on an image's grid, and the candidates that it can show.
 
     A pixel is the user's for as long as it differs from what was last written there, so strokes,
     erasures and their undoing need no watching.
@@ -43,18 +43,22 @@ class FlawMask:
         self._scores = np.empty(0, np.float32)
         self._written = np.empty(0, bool)
 
-    def take(self, suspects: Suspects) -> None:
+    def take(self, candidates: Candidates) -> None:
         """Put a search in place of any earlier one of its slice. `mark` then shows it."""
-        old = (self._places >= suspects.searched.start) & (self._places < suspects.searched.stop)
+        old = (self._places >= candidates.searched.start) & (
+            self._places < candidates.searched.stop
+        )
         self._scores[old] = -np.inf
         self._write(self._holding(_FOUND, old & self._written), 0)
         kept = ~old | self._written  # what the user changed is remembered
-        self._places = np.concatenate([self._places[kept], suspects.places])
-        self._scores = np.concatenate([self._scores[kept], suspects.scores])
-        self._written = np.concatenate([self._written[kept], np.zeros(len(suspects.places), bool)])
+        self._places = np.concatenate([self._places[kept], candidates.places])
+        self._scores = np.concatenate([self._scores[kept], candidates.scores])
+        self._written = np.concatenate(
+            [self._written[kept], np.zeros(len(candidates.places), bool)]
+        )
 
     def mark(self, threshold: float) -> None:
-        """Mark the suspects that score above `threshold`, and no others."""
+        """Mark the candidates that score above `threshold`, and no others."""
         wanted = self._scores > threshold
         self._write(self._holding(_FOUND, self._written & ~wanted), 0)
         new, erased = self._holding(0, wanted & ~self._written), self._holding(0, self._written)
@@ -66,7 +70,7 @@ class FlawMask:
         self.layer.refresh()
 
     def count(self) -> int:
-        """How many of the suspects are marked, apart from those that were painted."""
+        """How many of the candidates are marked, apart from those that were painted."""
         return len(self._holding(_FOUND, self._written))
 
     def warnings(self, searched: range) -> tuple[str, ...]:
@@ -76,7 +80,7 @@ class FlawMask:
         return warnings(count / len(searched))
 
     def _holding(self, label: int, among: Array) -> Array:
-        """The numbers of those of the suspects whose pixel has this label."""
+        """The numbers of those of the candidates whose pixel has this label."""
         numbers = np.flatnonzero(among)
         return numbers[self.layer.data[self._coordinates(numbers)] == label]
 

@@ -75,10 +75,11 @@ class LayerTemplate:
             **place | keywords,
         )
 
-    def record_layer(self, data: Any) -> Labels:
-        """The hidden layer ``<image> record``, of which fill made each pixel."""
-        plain_labels = replace(self, labels=True)
-        layer = plain_labels.layer("record", data, {}, visible=False)
+    def locked_labels(
+        self, role: str, data: Any, record: dict[str, Any], **keywords: Any
+    ) -> Labels:
+        """A `layer` of labels that tell of a fill, and so cannot be painted in."""
+        layer = replace(self, labels=True).layer(role, data, record, **keywords)
         layer.editable = False
         return layer
 
@@ -88,15 +89,9 @@ class LayerTemplate:
         if not self.rgb and labels.ndim < fill.result.ndim:  # the layer has an axis of channels
             axis = -1 if record["channel_axis"] == "auto" else record["channel_axis"]
             labels = np.broadcast_to(np.expand_dims(labels, axis), fill.result.shape)
-        layer = Labels(
-            labels[(None,) * self.sliced_axes],
-            name=f"{self.name} source",
-            features=features,
-            opacity=_PIECE_OPACITY,
-            metadata={METADATA_KEY: plain({"role": "source", **record}), "source": fill.source},
-            **self.placement,
-        )
-        layer.editable = False
+        look = {"features": features, "opacity": _PIECE_OPACITY}
+        layer = replace(self, metadata={}).locked_labels("source", labels, record, **look)
+        layer.metadata["source"] = fill.source
         return layer
 
 

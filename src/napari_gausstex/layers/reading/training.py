@@ -1,5 +1,6 @@
 """Example layers as models, and a layer as a map between two of them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from os import PathLike
@@ -99,6 +100,24 @@ def known_part(part: LoadedPart, options: dict[str, Any]) -> TrainingImage:
             "No known pixel is left to fit the model to. Mask less, or learn from somewhere else."
         )
     return TrainingImage.of_array(part.data, known, part.channel_axis, part.dims)
+
+
+def texture_keywords(
+    model: ModelLike,
+    example: Image | None,
+    dims: int,
+    *,
+    known: Callable[[], TrainingImage],
+    region: Callable[[], Any] = lambda: None,
+) -> dict[str, Any]:
+    """The keywords of `gt.inpaint` that say what to imitate. Only what is needed is read.
+
+    A kind of model is fitted to the example, or else to the image's `known` pixels.
+    """
+    if needs_fit(model):
+        training = known() if example is None else TrainingImage.of(example, None, dims)
+        return {"model": training.model(model)}
+    return {"region": region(), "example": example and pixels(example), "model": given_model(model)}
 
 
 def needs_fit(model: Any) -> bool:

@@ -15,15 +15,16 @@ from napari_gausstex.engine.result import filled
 from napari_gausstex.inpainting.check import Method
 from napari_gausstex.inputs.warning import quietly
 from napari_gausstex.layers.grid import grid_shape, is_rgb, pixels
-from napari_gausstex.layers.jobs.inpaint import DEFAULTS, check_layers, check_model
-from napari_gausstex.layers.outputs.results import UNCERTAINTY, plain, reported, wants_variance
-from napari_gausstex.layers.reading.layer_slice import LoadedPart, class_keywords
-from napari_gausstex.layers.reading.training import (
-    TrainingImage,
-    given_model,
-    known_part,
-    needs_fit,
+from napari_gausstex.layers.jobs.inpaint import DEFAULTS, check_layers, check_model, inpaint
+from napari_gausstex.layers.outputs.results import (
+    UNCERTAINTY,
+    defaults,
+    plain,
+    reported,
+    wants_variance,
 )
+from napari_gausstex.layers.reading.layer_slice import LoadedPart, class_keywords
+from napari_gausstex.layers.reading.training import known_part, texture_keywords
 from napari_gausstex.layers.retouching.edits import Edit, listed
 from napari_gausstex.layers.retouching.history import Fill, History, Request
 from napari_gausstex.layers.retouching.runs import solve
@@ -34,7 +35,7 @@ _MARGIN = {2: 64, 3: 16}  # pixels of texture round a stroke, at least; more cos
 _MOST_PIXELS = 2**24  # a stroke across more is filled as a run is, by blocks if need be
 _TRIALS: tuple[tuple[Method, int], ...] = ("auto", 0), ("gaussian", 10), ("patches", 3)
 _READ = "result", "record"
-_OF_LAYERS = ("region", "example", "model", "plane", "draws", "source", "patch_variance")
+_OF_LAYERS = defaults(inpaint).keys()  # the settings that it does not pass on
 
 
 def warm_up(history: History, *, progress: Progress | None = None) -> None:
@@ -91,8 +92,14 @@ def heal(
         if (waiting := waiting & (stroke == 0)).any():
             hidden = np.broadcast_to(waiting.T, data.shape[::-1]).T
             data = np.ma.masked_array(data, np.ma.getmaskarray(data) | hidden)
+    model, example = settings.get("model", "learnt"), settings.get("example")
+    axis = -1 if is_rgb(image) else None
+    options |= class_keywords(image, model, options) | {"channel_axis": axis}
+    check_layers(image, None, None, example, classes=options.get("categorical", False))
+    check_model(model, options)
+    part = LoadedPart(data, stroke, None, axis, dims, (0,) * dims)
     with tracking(progress):
-        options |= _source_of_texture(history, settings, options, data, stroke)
+        options |= texture_keywords(model, example, dims, known=lambda: known_part(part, options))
     with quietly():
         draw = gt.inpaint(data, stroke, progress=progress, **options)
     where = filled(draw)
@@ -111,24 +118,6 @@ def heal(
     if preview:
         preview(edit({}))
     return edit(_uncertainty(draw, data, stroke, record != 0, options, progress))
-
-
-def _source_of_texture(
-    history: History, settings: dict[str, Any], options: dict[str, Any], data: Array, stroke: Array
-) -> dict[str, Any]:
-    """The keywords of `gt.inpaint` that say what the pixels are, and what is to be imitated."""
-    image, dims = history.image, options.get("spatial_dims", 2)
-    model, example = settings.get("model", "learnt"), settings.get("example")
-    axis = -1 if is_rgb(image) else None
-    found = class_keywords(image, model, options) | {"channel_axis": axis}
-    check_layers(image, None, None, example, classes="categorical" in found)
-    check_model(model, options)
-    if not needs_fit(model):
-        return found | {"example": example and pixels(example), "model": given_model(model)}
-    if example is not None:
-        return found | {"model": TrainingImage.of(example, None, dims).model(model)}
-    part = LoadedPart(data, stroke, None, axis, dims, (0,) * dims)
-    return found | {"model": known_part(part, options).model(model)}
 
 
 def _uncertainty(

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import deepcopy
-from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -39,7 +38,7 @@ class WorkingLayers:
             kept.remove(stale)
             stale._release(viewer)
         for working in kept:
-            working._let_go(viewer)
+            working._forget_lost_layers(viewer)
         own = (x for x in kept if layer is x.history.image or layer is x.layers.get("result", x))
         return next(own, None)
 
@@ -74,7 +73,7 @@ class WorkingLayers:
             viewer.layers.insert(0, earlier)
             viewer.layers.selection = selected
 
-    def news(self) -> str:
+    def lost_fills_note(self) -> str:
         """A paragraph on the fills that were taken back since it was last asked for, if any."""
         lost, self._lost = self._lost, 0
         text = f"\n\nFills taken back because the image has changed at them: {lost}."
@@ -125,7 +124,7 @@ class WorkingLayers:
                 if pixels(layer) is self.history.arrays[role][0]:
                     layer.refresh(extent=False, highlight=False)
                 else:
-                    layer.data = self._data(role)
+                    layer.data = as_data(self.history.arrays[role])
 
     @contextmanager
     def showing_original(self, *others: Layer | None) -> Iterator[None]:
@@ -142,10 +141,10 @@ class WorkingLayers:
                 layer.visible, layer.mode = layer is not image, mode
 
     def _new_layer(self, role: str) -> Layer:
-        image, data = self.history.image, self._data(role)
+        image, data = self.history.image, as_data(self.history.arrays[role])
         template = LayerTemplate.of(image, placement(image))
         if role == "record":
-            return template.record_layer(data)
+            return template.locked_labels(role, data, {}, visible=False)
         look = part_look(role, self._peak(role), template)
         if role == "result":
             look = look | {"opacity": image.opacity}
@@ -153,9 +152,6 @@ class WorkingLayers:
         if role == "result" and isinstance(image, Image):
             layer.contrast_limits_range = image.contrast_limits_range
         return layer
-
-    def _data(self, role: str) -> Any:
-        return as_data(self.history.arrays[role])
 
     def _peak(self, role: str) -> float:
         return max((fill.peaks.get(role, 0) for fill in self.history.fills), default=0)
@@ -188,7 +184,7 @@ class WorkingLayers:
             return self._shows(viewer, "result")
         return (self._kept or self.history.image) in viewer.layers
 
-    def _let_go(self, viewer: ViewerModel) -> None:
+    def _forget_lost_layers(self, viewer: ViewerModel) -> None:
         """Forget the layers that went or were taken over. One that was renamed stays as it is."""
         for role, layer in list(self.layers.items()):
             if not self._shows(viewer, role):
