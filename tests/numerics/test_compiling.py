@@ -27,3 +27,12 @@ def test_a_read_only_install_caches_elsewhere_or_not_at_all(tmp_path, has_cache)
     printed = subprocess.check_output([sys.executable, tmp_path / "loops.py"], env=environment)
     assert printed.strip() == b"42"
     assert any(tmp_path.rglob("*.nbc")) == has_cache
+
+
+def test_a_change_beside_a_compiled_function_is_not_served_from_the_cache(tmp_path):
+    (tmp_path / "loops.py").write_text(
+        "from factor import FACTOR\n" + SOURCE.replace("2 *", "FACTOR *")
+    )
+    for factor in (2, 30):
+        (tmp_path / "factor.py").write_text(f"FACTOR = {factor}")
+        assert int(subprocess.check_output([sys.executable, tmp_path / "loops.py"])) == 21 * factor
