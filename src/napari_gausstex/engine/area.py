@@ -1,6 +1,6 @@
 """Fitted windows, laid together into one box of one plane."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -37,6 +37,12 @@ class Area:
     fills: Sequence[Fill] = ()
     draws: Sequence[Sequence[Draw]] = ()
     """For each fill, one for each seed."""
+    calibrate: Callable[[Fill], Fill] | None = None
+
+    def calibrated(self) -> "Area":
+        """With fills whose variance and draws carry all the doubt, and no draws yet."""
+        fills = list(map(self.calibrate, self.fills)) if self.calibrate else self.fills
+        return replace(self, fills=fills, draws=(), calibrate=None)
 
     def sample(self, seeds: Sequence[int]) -> "Area":
         """With other draws."""

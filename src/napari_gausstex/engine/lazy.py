@@ -61,6 +61,12 @@ class LazySolution:
         """See `Solution`."""
         return replace(self, drawn=self.fitted.then("draw", partial(_sample, seeds)))
 
+    def calibrated(self) -> Self:
+        """See `Solution`."""
+        # After the draws, which have left the factorisations.
+        fitted = self.drawn.then("calibrate", Area.calibrated)
+        return replace(self, fitted=fitted, drawn=fitted)
+
     def ask(self, question: Callable[[Area], Any]) -> list[Any]:
         """See `Solution`."""
         return self.drawn.then("ask", question).compute()

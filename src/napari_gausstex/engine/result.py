@@ -80,7 +80,7 @@ class Result:
     def variance(self) -> Any:
         """The conditional variance in the data's units squared, computed when first asked for."""
         with running(None):
-            return self._solution.assemble("variance")
+            return self._calibrated.assemble("variance")
 
     @cached_property
     def variance_error(self) -> float:
@@ -145,12 +145,16 @@ class Result:
             draws += self._further(count)
         return np.stack(draws)
 
+    @cached_property
+    def _calibrated(self) -> Solution:
+        return self._solution.calibrated()
+
     def _further(self, count: int) -> Iterator[Any]:
         """The draws after the first, solved in batches and assembled one at a time."""
         seeds = range(self.seed + 1, self.seed + count)
         size = min(1 + _BATCH_VALUES // max(self._solution.size, 1), _BATCH_DRAWS)
         for first in range(0, len(seeds), size):
-            batch = self._solution.sample(some := seeds[first : first + size])
+            batch = self._calibrated.sample(some := seeds[first : first + size])
             for draw in range(len(some)):
                 yield batch.assemble("result", draw)
                 advance()

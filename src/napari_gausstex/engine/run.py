@@ -37,6 +37,9 @@ class Solution(Protocol):
     def sample(self, seeds: Sequence[int]) -> "Solution":
         """Other draws of the same fills."""
 
+    def calibrated(self) -> "Solution":
+        """With fills whose variance and draws carry all the doubt, and no draws yet."""
+
     def ask(self, question: Callable[[Area], Any]) -> list[Any]:
         """What each area answers."""
 
@@ -97,6 +100,10 @@ class InMemory(NamedTuple):
     def sample(self, seeds: Sequence[int]) -> "InMemory":
         """See `Solution`."""
         return InMemory([area.sample(seeds) for area in self.areas], self.stack)
+
+    def calibrated(self) -> "InMemory":
+        """See `Solution`."""
+        return InMemory(each(Area.calibrated, self.areas, steps=0), self.stack)
 
     def ask(self, question: Callable[[Area], Any]) -> list[Any]:
         """See `Solution`."""

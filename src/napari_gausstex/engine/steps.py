@@ -66,11 +66,13 @@ class Steps(NamedTuple):
     fit: Callable[[Plane, Any, Any, SolverCache], Fill]
     """Takes a plane, what was learnt from it, one window and a cache."""
     backdrop: Backdrop
+    calibrate: Callable[[SitePixels], Callable[[Shape, Fill], Fill]] | None = None
+    """From a plane's sample to what widens a fill of that plane, given its index."""
 
     def learnt(self, stack: Shape, pixels: SitePixels) -> Any:
         """What a plane's windows share. A blank plane is an error, but not in a `stack`."""
         try:
-            return self.learn(pixels)
+            return self.learn(pixels), self.calibrate and self.calibrate(pixels)
         except NothingKnownError:
             if prod(stack) == 1:
                 raise
@@ -85,9 +87,11 @@ class Steps(NamedTuple):
             text = f"Plane {name} has no known pixel to learn from, so it is left as it was."
             left = self.backdrop(plane, box, blank=True)
             return Plan(replace(left, warnings=(*left.warnings, text)), [])
+        learnt, calibrate = learnt
         windows = self.split(plane, box, learnt)
         fits = [partial(self.fit, plane, learnt, window, cache) for window in windows]
-        return Plan(self.backdrop(plane, box, blank=False), fits)
+        area = self.backdrop(plane, box, blank=False)
+        return Plan(replace(area, calibrate=calibrate and partial(calibrate, plane.index)), fits)
 
 
 class Plan(NamedTuple):

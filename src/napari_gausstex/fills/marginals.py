@@ -1,20 +1,29 @@
 """From each pixel's normal law to values that the image could hold."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 
 from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array, per_channel
+from napari_gausstex.engine.fill import Draw
 from napari_gausstex.inputs.rounding import Correction, correction
 from napari_gausstex.inputs.transforms import NormalScores, Transform
 from napari_gausstex.inputs.values import ValueRange
 from napari_gausstex.kriging.variance import Variance
 
+DRAWS = 8  # enough for a mean, and for what draws are like
+
 
 class Marginals(ABC):
     """The law of a window's values ``(channels, ...)``: normal, transformed back, kept in range."""
 
+    method: ClassVar[Any] = "gaussian"
+    trials: ClassVar[int] = 24
+    """How many trial holes a calibration can afford."""
+    window: Any
     values: ValueRange
     transform: Transform | None
 
@@ -31,8 +40,18 @@ class Marginals(ABC):
         """Whether the cast may move the mean, so that a correction is worth its cost."""
         return True
 
-    def _with_model_error(self, variance: Array) -> Array:
-        return variance
+    @abstractmethod
+    def innovations(self, seeds: Sequence[int]) -> Iterable[Draw]:
+        """Draws of the normal law, less its mean."""
+
+    def trend_variance(self) -> Array:
+        """That of smooth errors in the mean, which the normal law leaves out."""
+        return np.zeros_like(self.normal_mean)
+
+    def trial(self) -> tuple[Array, Array, Array, Array]:
+        """What a `Trial` needs of the law."""
+        drawn = np.stack([draw.values for draw in self.innovations(range(DRAWS))])
+        return self.normal_mean, self.normal_variance().values, drawn, self.trend_variance()
 
     @cached_property
     def mean(self) -> Array:
@@ -42,10 +61,15 @@ class Marginals(ABC):
     def variance(self) -> Variance:
         """See `Fill`."""
         values, error = self.normal_variance()
-        values = self._with_model_error(values)
-        if self.transform:
-            values = self.transform.moments(self.normal_mean, values)[1]
-        return Variance(values, error)
+        return Variance(self.of_values(values), error)
+
+    def sample(self, seeds: Sequence[int]) -> list[Draw]:
+        """See `Fill`."""
+        return [draw._replace(values=self.drawn(draw.values)) for draw in self.innovations(seeds)]
+
+    def of_values(self, variance: Array) -> Array:
+        """The variance of the values, given the normal law's."""
+        return self.transform.moments(self.normal_mean, variance)[1] if self.transform else variance
 
     def drawn(self, innovation: Array) -> Array:
         """The values for an `innovation` of the normal law, which this overwrites."""

@@ -10,6 +10,7 @@ from napari_gausstex.engine.run import run
 from napari_gausstex.engine.steps import Steps
 from napari_gausstex.fills.gaussian.local_model import Adapt
 from napari_gausstex.inpainting.assemble import KnownPixels
+from napari_gausstex.inpainting.calibrate import Calibrate
 from napari_gausstex.inpainting.check import Method, Options, Variant, check
 from napari_gausstex.inpainting.fit import fit
 from napari_gausstex.inpainting.learn import Learn
@@ -147,4 +148,6 @@ def inpaint(
     split = Split.of(options, checked.shape)
     with running(progress):
         learn, backdrop = Learn.of(options, other), KnownPixels(checked.layout, split.halo)
-        return Result(run(Steps(learn, split, partial(fit, split), backdrop), marked, seed), seed)
+        calibrate = None if options.is_fixed or categorical else partial(Calibrate, learn, split)
+        steps = Steps(learn, split, partial(fit, split), backdrop, calibrate)
+        return Result(run(steps, marked, seed), seed)

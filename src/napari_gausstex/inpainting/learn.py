@@ -49,7 +49,7 @@ class Learn:
 
     def sites(self, marked: MarkedImage, index: Shape) -> Sites:
         """Where to look, for the plane at `index`."""
-        if self.given is not None:
+        if self.options.model is not None or (self.given is not None and self.options.is_fixed):
             return {}
         if self.options.variant == "paper":
             return {None: [(index, marked.box)]}

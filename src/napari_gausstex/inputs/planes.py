@@ -35,6 +35,10 @@ class Plane(Neighbourhood):
     warnings: tuple[str, ...]
     """See `MarkedImage`."""
 
+    def cut(self, box: Box) -> "Plane":
+        """A copy of a box, as if it were all of the plane."""
+        return Plane(**vars(self.part(box, copy=True)), mask=None, image=box, warnings=())
+
 
 @dataclass(frozen=True)
 class Rules:

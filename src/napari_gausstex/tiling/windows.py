@@ -78,17 +78,23 @@ class Window:
         """Its pixels, in its box."""
         return self.share > 0
 
+    @property
+    def depth(self) -> int:
+        """How many pixels from their edge its holes reach."""
+        return int(ndimage.distance_transform_cdt(np.pad(self.holes, 1), "taxicab").max())
+
     def index(self, box: Box) -> tuple[Any, ...]:
         """Its pixels' index in an array whose last axes cover `box`."""
-        return trailing(*(self._points - np.array(box.start)[:, None]))
+        return trailing(*(self.points - np.array(box.start)[:, None]))
 
     def placed(self, box: Box) -> Placement:
         """See `Placed`."""
         fades = self.share.dtype != bool
-        return Placement.of(self._points, box, self.share[self.inside] if fades else None)
+        return Placement.of(self.points, box, self.share[self.inside] if fades else None)
 
     @cached_property
-    def _points(self) -> Array:
+    def points(self) -> Array:
+        """Its pixels ``(dims, n)``, in image coordinates."""
         return (np.nonzero(self.share) + np.array(self.box.start)[:, None]).astype(np.int32)
 
 

@@ -105,11 +105,11 @@ class GaussianFill(Marginals):
         values, error = self.simulator.variance(wanted)
         return Variance(values * self.adjustment.amplitude**2, error)
 
-    def sample(self, seeds: Sequence[int]) -> list[Draw]:
-        """See `Fill`."""
+    def innovations(self, seeds: Sequence[int]) -> list[Draw]:
+        """See `Marginals`."""
         return [
             Draw(
-                self.drawn(innovation * self.adjustment.amplitude),
+                innovation * self.adjustment.amplitude,
                 report.merged([self.report, report.of_solve(convergence)]),
             )
             for innovation, convergence in self.simulator.innovations(seeds)
@@ -125,9 +125,8 @@ class GaussianFill(Marginals):
             std = mean - lower
         return will_bias(mean, std, self.values)
 
-    def _with_model_error(self, variance: Array) -> Array:
-        if (widen := self.adjustment.model_error) is None:
-            return variance
-        laid, own = np.zeros((len(variance), *widen.box.shape)), self.window.index(widen.box)
-        laid[own] = variance
-        return widen(laid)[own]
+    def trend_variance(self) -> Array:
+        """See `Marginals`."""
+        if (error := self.adjustment.trend_error) is None:
+            return super().trend_variance()
+        return error.variance(self.window) * (self.normal_variance().values > 0)

@@ -7,8 +7,8 @@ import numpy as np
 from napari_gausstex._types import Array
 from napari_gausstex.fills import outliers
 from napari_gausstex.fills.gaussian.border import Border
-from napari_gausstex.fills.gaussian.model_error import ModelError, TrendError
 from napari_gausstex.fills.gaussian.roughness import amplitude, nearness
+from napari_gausstex.fills.gaussian.trend_error import TrendError
 from napari_gausstex.fills.texture import FEWEST, Texture
 from napari_gausstex.inputs.transforms import Transform
 from napari_gausstex.learning import bands, estimators
@@ -64,7 +64,7 @@ class Adjustment(NamedTuple):
     trend: Any = 0.0
     amplitude: Any = 1.0
     transform: Transform | None = None
-    model_error: ModelError | None = None
+    trend_error: TrendError | None = None
 
 
 class WindowModel(NamedTuple):
@@ -123,14 +123,15 @@ def adapted(
     reach = next((reach for reach in REACHES if reach >= needed), REACHES[-1])
     scale: Any = 1.0
     if texture is None or how == "shared":
-        kind, own, level = "none" if how == "none" else "shared", None, None
+        kind, own = "none" if how == "none" else "shared", None
     else:
         kind, own, level = _choose(texture, estimate, how, reach)
         scale = level * amplitude(texture, near.box, window.box)[window.inside]
     model = own or estimate.model(reach)
-    objects = None if local.objects is None else local.objects[window.box.within(extent)].copy()
-    guesses = TrendError(local.trend_variance, shared.trend, objects)
-    error = None if how == "none" else _model_error(border, texture, guesses, model, level)
+    objects = None if local.objects is None else local.objects[window.index(extent)]
+    error = None
+    if how != "none":
+        error = TrendError(near.box, near.known.copy(), local.trend_variance, shared.trend, objects)
     adjustment = Adjustment(kind, trend[window.index(extent)], scale, shared.transform, error)
     return WindowModel(border, model, values - trend, adjustment)
 
@@ -144,29 +145,8 @@ def with_kernel(border: Border, shared: Texture) -> WindowModel:
     from napari_gausstex.learning.kernels.model import default_kernel  # slow to import
 
     values, texture = shared.forward(border.cropped(border.near.values)), shared.seen(border.near)
-    model = default_kernel(texture)
-    centred = Example(texture.deviations, texture.weights)
-    guesses = TrendError(np.zeros(len(values)), shared.trend, None)
-    error = _model_error(border, centred, guesses, model)
-    adjustment = Adjustment("kernel", transform=shared.transform, model_error=error)
-    return WindowModel(border, model, values.copy(), adjustment)
-
-
-def _model_error(
-    border: Border,
-    texture: Example | None,
-    guesses: TrendError,
-    model: Model,
-    level: float | None = None,
-) -> ModelError:
-    near = border.near
-    if texture is None:
-        residual, kept = np.zeros((len(near.values), *[1] * near.known.ndim)), np.zeros(1, bool)
-    else:
-        residual = ModelError.standardised(texture.values[:, 0], near.learnable, model)
-        kept = texture.weights[0] > 0
-    known = near.learnable | border.pixels
-    return ModelError(model, level, border.window.box, near.box, known, residual, kept, guesses)
+    adjustment = Adjustment("kernel", transform=shared.transform)
+    return WindowModel(border, default_kernel(texture), values.copy(), adjustment)
 
 
 def _choose(

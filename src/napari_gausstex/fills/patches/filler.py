@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from napari_gausstex.draws.patches.sources import FEWEST, PLENTY, Sources
 from napari_gausstex.engine import report
 from napari_gausstex.engine.fill import Draw
 from napari_gausstex.engine.stages import fill_in_stages
+from napari_gausstex.fills.marginals import DRAWS, Marginals
 from napari_gausstex.fills.patches import ensemble
 from napari_gausstex.fills.patches.bounds import BoundedSeam, crowds_a_bound
 from napari_gausstex.inputs.values import ValueRange
@@ -33,6 +34,7 @@ _FRAME = {2: 48, 3: 16}  # pixels round a hole that the coarsest patches, or a l
 _LOOKAHEAD = {2: 32, 3: 8}  # pixels; a joint leaves the next stage at least this much room
 _WHOLE = Effort(peeled=2, shifted=3, turned=True)
 _IN_STAGES = Effort(peeled=1, shifted=1)  # a large hole has many pieces, and little to fit
+_TRIAL_DRAWS = 3  # each costs as much as a fill
 
 Finish = Callable[[PatchDraw, np.random.Generator], tuple[Array, Convergence]]
 """Makes a frame's values of a draw on it."""
@@ -59,7 +61,7 @@ class Patches:
     def fit(self, near: Neighbourhood, window: Window) -> "PatchFill":
         """See `Filler`."""
         searched = self.grid.spanned(window, self.image).grown(SEARCH[self.sample.dims])
-        return PatchFill(self, near.part(searched, copy=True), window)
+        return PatchFill(self, near.part(searched, copy=True), window, self.values)
 
     def sources(self, near: Neighbourhood, box: Box) -> Sources:
         """The patches for the holes in `box`."""
@@ -90,30 +92,42 @@ class _Piece(NamedTuple):
     convergence: Convergence
     values: Array
     source: Array
-    misfit: Array
 
 
 @dataclass(eq=False)
-class PatchFill:
+class PatchFill(Marginals):
     """A `Fill`."""
 
+    method: ClassVar[str] = "patches"
+    trials: ClassVar[int] = 12
     filler: Patches
     near: Neighbourhood
     window: Window
+    values: ValueRange
+    transform: None = None
 
     @property
-    def values(self) -> ValueRange:
-        """See `Fill`."""
-        return self.filler.values
+    def normal_mean(self) -> Array:
+        """See `Marginals`."""
+        return self._ensemble[0]
 
-    @property
-    def mean(self) -> Array:
-        """See `Fill`."""
-        return self._moments[0]
+    def normal_variance(self) -> Variance:
+        """See `Marginals`."""
+        return self._ensemble[1]
 
-    def variance(self) -> Variance:
-        """See `Fill`."""
-        return self._moments[1]
+    def innovations(self, seeds: Sequence[int]) -> list[Draw]:
+        """See `Marginals`."""
+        return [x._replace(values=x.values - self.normal_mean) for x in self.sample(seeds)]
+
+    def trial(self) -> tuple[Array, Array, Array, Array]:
+        """See `Marginals`."""
+        drawn = self._stacked(_TRIAL_DRAWS)
+        mean, (variance, _) = ensemble.moments(drawn, self.window)
+        innovations = (drawn - mean) / np.sqrt(1 - 1 / len(drawn))
+        return mean, variance, innovations, np.zeros_like(mean)
+
+    def _is_biased(self) -> bool:
+        return False
 
     def sample(self, seeds: Sequence[int]) -> list[Draw]:
         """See `Fill`."""
@@ -131,18 +145,16 @@ class PatchFill:
         return list(map(drawn, self._draws(seeds, "patches")))
 
     @cached_property
-    def _moments(self) -> tuple[Array, Variance]:
-        # A stream of their own: these draws are the same for every seed, and none is the result.
-        drawn, frame = self._draws(range(ensemble.DRAWS), "ensemble"), self._own_frame()
-        values, misfits = (
-            np.stack([self._joined(pieces, part) for pieces in drawn])
-            for part in ("values", "misfit")
-        )
+    def _ensemble(self) -> tuple[Array, Variance]:
+        drawn = self._stacked(DRAWS)
         if self.filler.sample.categorical:
-            return ensemble.likeliest(values, frame, self.filler.sample, self.values)
-        variance = ensemble.variance(values, misfits, frame, self.window.box)
-        values = np.stack([self.values.bounded(one) for one in values])
-        return values[0] + (values - values[0]).mean(0), variance  # exact where all draws agree
+            return ensemble.likeliest(drawn, self._own_frame(), self.filler.sample, self.values)
+        return ensemble.moments(drawn, self.window)
+
+    def _stacked(self, count: int) -> Array:
+        # A stream of their own: these draws are the same for every seed, and none is the result.
+        drawn = self._draws(range(count), "ensemble")
+        return np.stack([self.values.bounded(self._joined(x, "values")) for x in drawn])
 
     def _frame(self, box: Box) -> Neighbourhood:
         """A copy of what the patches for the holes in `box` must fit; 0 where it is not known."""
@@ -176,10 +188,7 @@ class PatchFill:
                 generator = WhiteNoise(seed, frame.index).generator(stream, box.start)
                 patches = draw(frame, sources, generator, effort)
                 values, convergence = finish(patches, generator)
-                misfit = (
-                    values[:0] if sources.categorical else ensemble.misfit(frame, patches.values)
-                )
-                parts = values, patches.source, misfit
+                parts = values, patches.source
                 return _Piece(box, convergence, *(x[box.within(frame.box)].copy() for x in parts))
 
             return filled

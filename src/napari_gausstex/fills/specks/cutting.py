@@ -31,9 +31,20 @@ class Batch(NamedTuple):
     is_cut: Array
     """(specks,): whether it is a piece."""
 
+    @property
+    def points(self) -> Array:
+        """(2, n), in image coordinates."""
+        return (self.pixels + self.box.start).T
+
+    @property
+    def depth(self) -> float:
+        """The radius of a disc that is like its typical speck."""
+        sizes = np.diff(self.starts)
+        return float(np.sqrt(np.median(np.where(self.is_cut, sizes**2 / SIDE**2, sizes)) / np.pi))
+
     def placed(self, box: Box) -> Placement:
         """See `Placed`."""
-        return Placement.of((self.pixels + self.box.start).T, box)
+        return Placement.of(self.points, box)
 
 
 def cut(plane: Plane, area: Box) -> tuple[list[Batch], Array]:

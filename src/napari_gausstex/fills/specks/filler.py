@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -68,6 +68,7 @@ class _Options(NamedTuple):
 class SpeckFill(Marginals):
     """A `Fill`. It keeps the image, for factors would take more."""
 
+    trials: ClassVar[int] = 128
     filler: Specks
     near: Neighbourhood
     window: Batch
@@ -84,15 +85,15 @@ class SpeckFill(Marginals):
         """See `Marginals`."""
         return Variance(self._solved.variance, 0.0)
 
-    def sample(self, seeds: Sequence[int]) -> list[Draw]:
-        """See `Fill`."""
+    def innovations(self, seeds: Sequence[int]) -> list[Draw]:
+        """See `Marginals`."""
         out = self._simulate(seeds)
         specks, local = len(out.is_local), int(out.is_local.sum())
         models, why = {"local": local, "shared": specks - local}, f"gaussian: {self.filler.why}"
         said = report.Report(warnings=self.filler.warnings, models=models, methods={why: specks})
         solve = report.of_solve(Convergence("cholesky", 0, float(out.residual[0])))
         said = report.merged([said, solve])
-        return [Draw(self.drawn(innovation), said) for innovation in out.innovations]
+        return [Draw(innovation, said) for innovation in out.innovations]
 
     def system(self, speck: int) -> tuple[Array, int, Array]:
         """One speck's points in the batch's box, how many of them are known, and their covariance.
