@@ -1,5 +1,7 @@
 """A smooth Gaussian field of unit variance, at any pixels, for a few operations each."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from napari_gausstex._types import Array, trailing
@@ -26,10 +28,10 @@ class SmoothField:
             weights = np.exp(-0.5 * (distance / length) ** 2) * (distance < _REACH * step)
             self._weights.append(weights / np.linalg.norm(weights, axis=1, keepdims=True))
 
-    def __call__(self, noise: WhiteNoise, stream: str, channels: int) -> Array:
-        """Its values ``(channels, n)``."""
+    def __call__(self, noises: Sequence[WhiteNoise], stream: str, channels: int) -> Array:
+        """Its values ``(noises, channels, n)``."""
         shape = tuple(weights.shape[1] for weights in self._weights)
-        field = noise(stream, channels, self._origin, shape)
+        field = np.stack([noise(stream, channels, self._origin, shape) for noise in noises])
         for weights in self._weights:
-            field = np.moveaxis(field, 1, -1) @ weights.T
+            field = np.tensordot(field, weights, (2, 1))
         return field[self._index]

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.draws.noise import WhiteNoise
 from napari_gausstex.draws.smooth import SmoothField
 from napari_gausstex.engine.fill import Draw
-from napari_gausstex.fills.calibration import Calibration
+from napari_gausstex.fills.calibration import RANKS, Calibration
 from napari_gausstex.fills.marginals import Marginals
+from napari_gausstex.inputs.rounding import ROUNDING
 from napari_gausstex.inputs.values import ValueRange
 from napari_gausstex.kriging.variance import Variance
 from napari_gausstex.tiling.windows import Placed
@@ -28,6 +30,8 @@ class Calibrated:
     radius: float
     """Of the trial holes, and so of the places that share one contrast."""
     plane: Shape
+    is_rounded: bool = False
+    """The image holds whole numbers as floats. Its ties count in an area above a level."""
 
     @property
     def window(self) -> Placed:
@@ -46,28 +50,51 @@ class Calibrated:
 
     def variance(self) -> Variance:
         """See `Fill`."""
-        variance, error = self.fill.normal_variance()
-        widened = self.calibration.factor * variance + self.fill.trend_variance()
-        return Variance(self.fill.of_values(widened), error)
+        (variance, error), (detail, local) = self.fill.normal_variance(), self._detail
+        trend = self._trend_variance
+        # A transform bends a wide draw more than a narrow one.
+        groups = np.split(RANKS, 4 if self.fill.transform else 1)
+        normal = (self.calibration.widened(variance, local, detail, x) + trend for x in groups)
+        return Variance(np.mean(list(map(self.fill.of_values, normal)), 0), error)
 
     def sample(self, seeds: Sequence[int]) -> list[Draw]:
         """See `Fill`."""
-        fill, learnt, points = self.fill, self.calibration, self.fill.window.points
-        lacking = learnt.lacking * fill.normal_variance().values
-        trend, channels = np.sqrt(fill.trend_variance()), len(lacking)
-        fine, wide = SmoothField(points, learnt.length), SmoothField(points, 2 * self.radius)
-        start = special.ndtr(wide(WhiteNoise(0, self.plane), "contrast", 1))
-        shares = np.sqrt([learnt.correlation, 1 - learnt.correlation])
+        raw = list(self.fill.innovations(seeds))
+        innovations = self._widened(np.stack([draw.values for draw in raw]), seeds)
+        values = map(self._rounded if self.is_rounded else self.fill.drawn, innovations)
+        return [draw._replace(values=x) for draw, x in zip(raw, values, strict=True)]
 
-        def drawn(seed: int, raw: Draw) -> Draw:
-            noise, innovation = WhiteNoise(seed, self.plane), raw.values
-            if learnt.lacking:
-                field = fine(noise, "lacking", 1 + channels * (channels > 1))
-                field = shares[0] * field[0] + shares[1] * field[1:] if channels > 1 else field
-                innovation = innovation + np.sqrt(lacking) * field
-            # Successive seeds take evenly spread quantiles, so that few draws show them all.
-            ranks = abs(2 * ((start + seed % 2**32 * _GOLDEN) % 1) - 1)
-            innovation = innovation * learnt.contrasts(ranks) + trend * wide(noise, "trend", 1)
-            return raw._replace(values=fill.drawn(innovation))
+    def _widened(self, innovations: Array, seeds: Sequence[int]) -> Array:
+        learnt, points, (detail, local) = self.calibration, self.fill.window.points, self._detail
+        noises = [WhiteNoise(seed, self.plane) for seed in seeds]
+        wide, fine = SmoothField(points, 2 * self.radius), SmoothField(points, learnt.length)
+        # Successive seeds take evenly spread ranks, so that few draws show them all.
+        start = special.ndtr(wide([WhiteNoise(0, self.plane)], "rank", 1))
+        turns = np.array([seed % 2**32 * _GOLDEN for seed in seeds])[:, None, None]
+        ranks = abs(2 * ((start + turns) % 1) - 1)
+        field = np.sqrt(learnt.correlation) * fine(noises, "lacking", 1)
+        if learnt.correlation < 1:
+            field = field + np.sqrt(1 - learnt.correlation) * fine(noises, "apart", len(local))
+        widened = learnt.contrasts(ranks) * (innovations + detail) - detail
+        widened += learnt.amplitudes(ranks) * np.sqrt(local) * field
+        return widened + np.sqrt(self._trend_variance) * wide(noises, "trend", 1)
 
-        return list(map(drawn, seeds, fill.innovations(seeds)))
+    def _rounded(self, innovation: Array) -> Array:
+        """Whole values, where rounding keeps the mean; it brings a variance of its own."""
+        rounds = (variance := self._own_variance) > 3 * ROUNDING
+        values = self.fill.drawn(
+            innovation * np.sqrt(1 - ROUNDING / np.where(rounds, variance, np.inf))
+        )
+        return np.where(rounds, np.rint(values), values)
+
+    @cached_property
+    def _detail(self) -> tuple[Array, Array]:
+        return self.fill.detail()
+
+    @cached_property
+    def _trend_variance(self) -> Array:
+        return self.fill.trend_variance()
+
+    @cached_property
+    def _own_variance(self) -> Array:
+        return self.fill.of_values(self._detail[1])

@@ -1,11 +1,11 @@
 """From the misses of trial fills to how far the draws must be widened.
 
-A draw's innovation becomes ``contrast * (innovation + sqrt(lacking * variance) * field)``. The
-contrast is log-normal, and the field is smooth.
+Each draw gets a log-normal factor on its contrast, and a smooth field for the variance that still
+lacks. One rank, from 0 to 1, sets the size of both: a hole is seldom wrong by an average amount.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import special
@@ -13,9 +13,11 @@ from scipy import special
 from napari_gausstex._types import Array
 
 _FEWEST = 3  # trials; fewer have no spread
-_FINEST = 2.0  # pixels; a field of a shorter length would roughen the draws
-_RANKS = (np.arange(32) + 0.5) / 32
-_SCORES = special.ndtri(_RANKS)
+_FINEST = 3.0  # pixels; a field of a shorter length would roughen the draws
+_UNSEEN_SPREAD = 0.25  # the least, where the fill's own variance explains none of the misses
+RANKS = (np.arange(32) + 0.5) / 32
+_SCORES = special.ndtri(RANKS)
+_BAND, _INTERVAL = 0.95, 0.9  # the shares of pixels, and of holes, that are to be covered
 
 
 class Trial(NamedTuple):
@@ -28,19 +30,27 @@ class Trial(NamedTuple):
     variance: Array
     innovations: Array
     trend_variance: Array
+    detail: Any = 0.0
+    """The part of the mean whose contrast is in doubt too."""
+    local_variance: Array | None = None
+    """What the field's variance follows, if not `variance`."""
 
-    def steps(self, values: Array) -> Array:
-        """The mean square step between neighbours, in the trial's own standard deviations."""
+    @property
+    def scale(self) -> Array:
+        """The field's standard deviation, for a `Calibration.lacking` of 1."""
+        return np.sqrt(self.variance if self.local_variance is None else self.local_variance)
+
+    def roughness(self, values: Array) -> Array:
+        """The mean square step between neighbours, in units of `scale`."""
         points = self.points - self.points.min(1, keepdims=True)
         order = np.full(points.max(1) + 2, -1)
         order[tuple(points)] = range(points.shape[1])
-        after = np.hstack(
-            [order[tuple(points + step[:, None])] for step in np.eye(len(points), dtype=int)]
-        )
-        before = np.tile(range(points.shape[1]), len(points))[after >= 0]
+        units = np.eye(len(points), dtype=int)[..., None]
+        after = np.hstack([order[tuple(points + step)] for step in units])
+        before = np.tile(np.arange(points.shape[1]), len(points))[after >= 0]
         steps = values[..., after[after >= 0]] - values[..., before]
-        unit = self.variance.mean(1, keepdims=True)
-        return (steps**2 / unit).sum((-2, -1)) / max(len(unit) * len(before), 1)
+        steps = _over(steps, np.sqrt((self.scale**2).mean(1, keepdims=True)))
+        return (steps**2).sum((-2, -1)) / max(steps.shape[-2] * len(before), 1)
 
 
 class Calibration(NamedTuple):
@@ -58,71 +68,89 @@ class Calibration(NamedTuple):
     """Between the field's channels."""
 
     def contrasts(self, ranks: Array) -> Array:
-        """The factors at these quantiles."""
-        return self.contrast * np.exp(self.spread * np.interp(ranks, _RANKS, _SCORES))
+        """The factors on the innovation, at these ranks."""
+        return self.contrast * np.exp(self.spread * np.interp(ranks, RANKS, _SCORES))
+
+    def amplitudes(self, ranks: Array) -> Array:
+        """The field's, at these ranks; their mean square is `lacking`."""
+        return np.sqrt(3 * self.lacking) * ranks
+
+    def widened(self, variance: Any, local_variance: Any, detail: Any, ranks: Array = RANKS) -> Any:
+        """The mean square about the best guess, of the draws that have these ranks."""
+        contrasts = self.contrasts(ranks)
+        scaled = np.mean(contrasts**2) * variance + np.mean((contrasts - 1) ** 2) * detail**2
+        return scaled + np.mean(self.amplitudes(ranks) ** 2) * local_variance
 
     @property
     def factor(self) -> float:
-        """On the variance."""
-        return float(np.mean(self.contrasts(_RANKS) ** 2) * (1 + self.lacking))
+        """On the variance of a Gaussian fill."""
+        return float(self.widened(1, 1, 0))
 
     @classmethod
     def of(cls, trials: Sequence[Trial], radius: float) -> Self:
         """Learn from trials in holes of this `radius`."""
-        trials = [trial for trial in trials if trial.variance.any()]
+        trials = [trial for trial in trials if trial.scale.any()]
         if len(trials) < _FEWEST:
             return cls()
-        learnt = cls(*_contrast(trials))
-        return learnt._widened(trials, radius)
-
-    def _widened(self, trials: Sequence[Trial], radius: float) -> Self:
-        """With a field that makes up what the misses of pixels, and of sums, call for."""
-        stds = [np.sqrt(trial.variance) for trial in trials]
-        misses = [
-            (trial.truth - trial.mean)
-            * np.sqrt(
-                trial.variance / (trial.variance + trial.trend_variance / self.factor).clip(1e-300)
-            )
-            for trial in trials
-        ]
-        scores = np.hstack(
-            [miss / std.clip(1e-300) for miss, std in zip(misses, stds, strict=True)]
-        )
-        pixels = (np.quantile(abs(scores), 0.95) / 1.96) ** 2 / self.factor - 1
-        totals = np.array([std.sum(1).clip(1e-300) for std in stds])
-        sums = np.array([miss.sum(1) for miss in misses]) / totals
-        drawn = np.mean(
-            [(t.innovations.sum(-1) / total) ** 2 for t, total in zip(trials, totals, strict=True)]
-        )
-        typical = np.mean(self.contrasts(_RANKS)) * np.sqrt(2 / np.pi)
-        lacking = (np.mean(abs(sums)) / typical) ** 2 * (1 + INFL / len(trials)) - drawn
-        dims = len(trials[0].points)
+        learnt = cls(*_contrast(trials), correlation=_correlation(trials))
+        pixels, sums = learnt._lacking_in_pixels(trials), learnt._lacking_in_sums(trials)
+        # The longer the field, the more of its variance is left in a disc's mean.
         lengths = np.geomspace(_FINEST, max(radius, _FINEST), 16)
-        kept = (1 + (radius / lengths) ** 2 / 4) ** (-dims / 2)  # of its variance, in a disc's mean
-        amount = max(pixels, lacking / kept[-1], 0)
-        length = np.interp(lacking / max(amount, 1e-9), kept, lengths)
-        return self._replace(lacking=float(amount), length=float(length))
+        left = (1 + (radius / lengths) ** 2 / 4) ** (-len(trials[0].points) / 2)
+        lacking = max(pixels, sums / left[-1], 0)
+        length = np.interp(sums / lacking, left, lengths) if lacking else _FINEST
+        spread = max(learnt.spread, _UNSEEN_SPREAD * np.sqrt(lacking / (1 + lacking)))
+        return learnt._replace(spread=float(spread), lacking=float(lacking), length=float(length))
 
+    def _lacking_in_pixels(self, trials: Sequence[Trial]) -> float:
+        needs = []
+        for trial in trials:
+            needed = ((trial.truth - trial.mean) / special.ndtri((1 + _BAND) / 2)) ** 2
+            present = self.widened(trial.variance, 0, trial.detail) + trial.trend_variance
+            needs.append(_over(needed - present, trial.scale**2)[trial.scale > 0])
+        return float(np.quantile(np.hstack(needs), _BAND))
 
-INFL = 1.0
-Q = 0.85
+    def _lacking_in_sums(self, trials: Sequence[Trial]) -> float:
+        """Taken from the mean size of the misses, which one star cannot sway."""
+        misses, present, contrast = [], [], np.mean(self.contrasts(RANKS))
+        for trial in trials:
+            total, trend = trial.scale.sum(1), np.sqrt(trial.trend_variance).sum(1)
+            drawn = np.mean((contrast * trial.innovations.sum(-1)) ** 2, 0)
+            misses += [*abs(_over((trial.truth - trial.mean).sum(1), total))[total > 0]]
+            present += [*np.sqrt(_over(drawn + trend**2, total**2))[total > 0]]
+        # So few trials leave their own mean in doubt.
+        needed = np.pi / 2 * np.mean(misses) ** 2 * (1 + 1 / len(trials))
+        return float(needed - np.mean(present) ** 2)
 
 
 def _contrast(trials: Sequence[Trial]) -> tuple[float, float]:
     """The median and the spread of the factor that would make draws as rough as the truth."""
     logs, chance = [], []
     for trial in trials:
-        missed, drawn = trial.steps(trial.truth - trial.mean), trial.steps(trial.innovations)
-        if len(trial.innovations) == 3:
-            true, mean = trial.steps(trial.truth), trial.steps(trial.mean)
-            missed = max(true - mean + drawn.mean() / 3, 0.1 * drawn.mean())
-        if drawn.all() and missed:
-            logs.append(np.log(missed) / 2 - np.log(drawn).mean() / 2)
+        true = trial.roughness(trial.truth - trial.mean + trial.detail)
+        if true and (drawn := trial.roughness(trial.innovations + trial.detail)).all():
+            logs.append(np.log(true) / 2 - np.log(drawn).mean() / 2)
             chance.append(np.log(drawn).var(ddof=1) / 4)
     if len(logs) < _FEWEST:
         return 1.0, 0.0
     middle = np.median(logs)
-    spread = np.quantile(abs(logs - middle), Q) / special.ndtri((1 + Q) / 2)
-    return float(np.exp(middle)), float(
-        np.sqrt(max(spread**2 * (1 + 2 / len(logs)) - np.mean(chance), 0))
-    )
+    # This quantile is the one that a further trial stays under, as often as it says.
+    reach = np.quantile(abs(logs - middle), _INTERVAL, method="weibull")
+    spread = reach / special.ndtri((1 + _INTERVAL) / 2)
+    beyond_chance = spread**2 * (1 + 2 / len(logs)) - np.mean(chance)
+    return float(np.exp(middle)), float(np.sqrt(max(beyond_chance, 0)))
+
+
+def _correlation(trials: Sequence[Trial]) -> float:
+    """The mean correlation between the misses of two channels."""
+    scores = np.hstack([_over(trial.truth - trial.mean, trial.scale) for trial in trials])
+    scores = scores[scores.any(1)]
+    if (count := len(scores)) < 2:
+        return 1.0
+    scores /= np.linalg.norm(scores, axis=1, keepdims=True)
+    return float(np.clip(((scores @ scores.T).sum() - count) / (count**2 - count), 0, 1))
+
+
+def _over(values: Array, unit: Array) -> Array:
+    """The ratio; 0 where nothing varies."""
+    return values / np.where(unit > 0, unit, np.inf)

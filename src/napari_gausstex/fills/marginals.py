@@ -48,10 +48,15 @@ class Marginals(ABC):
         """That of smooth errors in the mean, which the normal law leaves out."""
         return np.zeros_like(self.normal_mean)
 
-    def trial(self) -> tuple[Array, Array, Array, Array]:
-        """What a `Trial` needs of the law."""
+    def detail(self) -> tuple[Array, Array]:
+        """The part of the mean whose contrast is in doubt, and the variance that misses follow."""
+        return np.zeros_like(self.normal_mean), self.normal_variance().values
+
+    def trial(self) -> tuple[Array, ...]:
+        """What a `Trial` holds of the law."""
         drawn = np.stack([draw.values for draw in self.innovations(range(DRAWS))])
-        return self.normal_mean, self.normal_variance().values, drawn, self.trend_variance()
+        variance = self.normal_variance().values
+        return self.normal_mean, variance, drawn, self.trend_variance(), *self.detail()
 
     @cached_property
     def mean(self) -> Array:

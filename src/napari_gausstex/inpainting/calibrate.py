@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.engine.fill import Fill
 from napari_gausstex.engine.solver_cache import SolverCache
@@ -17,6 +18,7 @@ from napari_gausstex.fills.calibration import Calibration, Trial
 from napari_gausstex.fills.marginals import Marginals
 from napari_gausstex.fills.specks import cutting
 from napari_gausstex.fills.specks.cutting import Batch
+from napari_gausstex.fills.surfaces import OnSurfaces
 from napari_gausstex.inpainting.fit import fit
 from napari_gausstex.inpainting.learn import Learn
 from napari_gausstex.inpainting.split import Split
@@ -48,6 +50,8 @@ class Calibrate:
 
     def __call__(self, plane: Shape, fill: Fill) -> Fill:
         """The fill, with all of its doubt."""
+        if isinstance(fill, OnSurfaces):
+            return replace(fill, rest=self(plane, fill.rest))
         assert isinstance(fill, Marginals)
         label = fill.window.label if isinstance(fill.window, Window) else None
         known = sum(np.count_nonzero(site.known) for site in self.sites[label])
@@ -58,7 +62,13 @@ class Calibrate:
             if (key := (type(fill), label, radius)) not in self._found:
                 trials = list(islice(self._trials(fill, label, radius), fill.trials))
                 self._found[key] = Calibration.of(trials, radius)
-        return Calibrated(fill, self._found[key], radius, plane)
+        return Calibrated(fill, self._found[key], radius, plane, self._is_rounded)
+
+    @cached_property
+    def _is_rounded(self) -> bool:
+        seen = np.hstack([x.values[:, x.known] for sites in self.sites.values() for x in sites])
+        is_free = seen.dtype.kind == "f" and not self.split.options.values.is_stated
+        return is_free and bool((seen == np.rint(seen)).all())
 
     def _trials(self, like: Marginals, label: float | None, radius: int) -> Iterator[Trial]:
         split = replace(self.split, options=replace(self.split.options, method=like.method))
@@ -131,6 +141,8 @@ def _scored(fill: Any, site: Plane, numbers: Array) -> list[Trial]:
     """A trial for each disc that a fill covers."""
     place = fill.window.placed(site.box).place
     truth, known = (x[place] for x in site.read(site.box))
+    if isinstance(fill, OnSurfaces):  # those pixels say nothing about the texture
+        known[fill.own], fill = False, fill.rest
     truth, numbers = fill.transform.forward(truth) if fill.transform else truth, numbers[place]
     parts = fill.window.points, truth, *fill.trial()
     own = (known & (numbers == number) for number in np.unique(numbers[known]))

@@ -9,6 +9,7 @@ from scipy import special
 from napari_gausstex._types import Array, per_channel
 from napari_gausstex.inputs.values import ValueRange
 
+ROUNDING = 1 / 12  # the variance of rounding to whole numbers
 _REACH = 4  # standard deviations, beyond which a limit is not felt
 _SHARP = 0.5  # steps; a wider normal law keeps its mean when rounded
 _NARROW = 1.5  # steps; a wider one does so even where it is clipped

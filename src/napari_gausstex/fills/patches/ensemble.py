@@ -21,14 +21,29 @@ def moments(draws: Array, window: Window) -> tuple[Array, Variance]:
 
     So few draws give a speckled variance, so neighbours pool theirs.
     """
-    inside, spread = window.inside, np.zeros((draws.shape[1], *window.box.shape))
-    spread[:, inside] = draws.var(0, ddof=1)
-    axes = tuple(range(-inside.ndim, 0))
-    total, weight = (ndimage.gaussian_filter(x, _POOLED, axes=axes) for x in (spread, 1.0 * inside))
     one, other = (half.var(0) for half in np.array_split(draws, 2))
     error = float(abs(one - other).sum() / max((one + other).sum(), 1e-300))
     mean = draws[0] + (draws - draws[0]).mean(0)  # exact where all draws agree
-    return mean, Variance(total[:, inside] / weight[inside], error)
+    return mean, Variance(_local_mean(draws.var(0, ddof=1), window, _POOLED), error)
+
+
+def detail(mean: Array, variance: Array, window: Window) -> tuple[Array, Array]:
+    """The mean less its local mean, and the draws' local variance.
+
+    Draws copy from the same few places, so they agree better than they are right. Where the
+    picture is busy tells more of their misses than where they differ.
+    """
+    fine = mean - mean[:, :1] - _local_mean(mean - mean[:, :1], window, 2 * _POOLED)
+    return fine, _local_mean(fine**2 + variance, window, 2 * _POOLED)
+
+
+def _local_mean(values: Array, window: Window, width: float) -> Array:
+    inside, laid = window.inside, np.zeros((len(values), *window.box.shape))
+    laid[:, inside], axes = values, tuple(range(-inside.ndim, 0))
+    total, weight = (
+        ndimage.gaussian_filter(x, width, mode="constant", axes=axes) for x in (laid, 1.0 * inside)
+    )
+    return total[:, inside] / weight[inside]
 
 
 def likeliest(

@@ -99,7 +99,7 @@ class PatchFill(Marginals):
     """A `Fill`."""
 
     method: ClassVar[str] = "patches"
-    trials: ClassVar[int] = 12
+    trials: ClassVar[int] = 16
     filler: Patches
     near: Neighbourhood
     window: Window
@@ -119,12 +119,18 @@ class PatchFill(Marginals):
         """See `Marginals`."""
         return [x._replace(values=x.values - self.normal_mean) for x in self.sample(seeds)]
 
-    def trial(self) -> tuple[Array, Array, Array, Array]:
+    def detail(self) -> tuple[Array, Array]:
+        """See `Marginals`."""
+        return ensemble.detail(self.normal_mean, self.normal_variance().values, self.window)
+
+    def trial(self) -> tuple[Array, ...]:
         """See `Marginals`."""
         drawn = self._stacked(_TRIAL_DRAWS)
         mean, (variance, _) = ensemble.moments(drawn, self.window)
-        innovations = (drawn - mean) / np.sqrt(1 - 1 / len(drawn))
-        return mean, variance, innovations, np.zeros_like(mean)
+        detail = ensemble.detail(mean, variance, self.window)
+        # The mean of fewer draws misses by more.
+        variance *= 1 + 1 / _TRIAL_DRAWS - 1 / DRAWS
+        return mean, variance, drawn - mean, np.zeros_like(mean), *detail
 
     def _is_biased(self) -> bool:
         return False
