@@ -90,6 +90,8 @@ def _has_shapes(window: Window, like: Example, local: LocalTexture | None) -> tu
         return True, "the texture has edges or shapes"
     if local and local.has_line():
         return True, "a line runs into the hole"
+    if like.is_uneven:
+        return True, "the detail is uneven"
     return False, "the texture is grain or noise"
 
 

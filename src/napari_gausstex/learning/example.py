@@ -104,10 +104,16 @@ class Example:
         """Whether it has edges or outlines, which patches keep and a Gaussian draw does not."""
         return bool(self.basis.size) and gaussianity.has_shapes(*self._fullest_patch)
 
+    @cached_property
+    def is_uneven(self) -> bool:
+        """Whether its detail gathers in places, where a Gaussian draw would spread it evenly."""
+        return bool(self.basis.size) and gaussianity.is_uneven(*self._fullest_patch)
+
     @property
     def _fullest_patch(self) -> tuple[Array, Array]:
+        """Its first component, and its weights."""
         patch = self.weights.reshape(len(self.weights), -1).sum(1).argmax()
-        return self.components[0, patch], self.weights[patch] > 0
+        return self.components[0, patch], self.weights[patch]
 
 
 def with_example(model: Model, example: Example, layout: Layout) -> Model:
