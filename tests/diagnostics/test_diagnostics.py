@@ -38,7 +38,7 @@ def test_an_adapted_fill_of_a_stack_is_probed_under_its_own_model():
     window = fill._solution.areas[1].fills[0]
     (exact,) = window.normal_variance().values[window.window.placed(Box((30, 35), (31, 36))).own][0]
     assert covariance[1, 30, 35] == pytest.approx(exact)
-    assert fill.variance[1, 30, 35] >= exact * (1 - 1e-6)  # it adds the model's error
+    assert fill.variance[1, 30, 35] == pytest.approx(exact, rel=0.5)  # it is calibrated
     assert not covariance[0].any()
     with pytest.raises(ValueError, match="not in a hole"):
         diagnostics.kriging_weights(fill, (0, 0, 0))

@@ -105,6 +105,8 @@ def test_many_lazy_draws_are_learnt_and_factorised_once(monkeypatch):
     monkeypatch.setattr(Texture, "learn", lambda *a, **k: learnt.append(1) or learn(*a, **k))
     monkeypatch.setattr(solvers, "Factor", lambda matrix: factors.append(1) or factor(matrix))
     image, mask = texture((48, 48)), disc((48, 48), 9)
+    gt.inpaint(image, mask, seed=3).compute_variance()
+    once = len(learnt), len(factors)  # the fill's, and its trials'
     draws = gt.inpaint(da.from_array(image), mask, seed=3).draws(10).compute(scheduler="sync")
-    assert (len(learnt), len(factors)) == (1, 1)
+    assert (len(learnt), len(factors)) == (2 * once[0], 2 * once[1])
     np.testing.assert_allclose(draws, gt.inpaint(image, mask, seed=3).draws(10), atol=1e-5)

@@ -1,14 +1,16 @@
 """Random numbers as a function of seed and position, so that no tiling can change them."""
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from hashlib import blake2b
 from itertools import product
 from math import prod
 from zlib import crc32
 
 import numpy as np
+from scipy import special
 
 from napari_gausstex._types import Array, Shape, trailing
 from napari_gausstex.numerics import fourier
@@ -111,3 +113,19 @@ def tiled(
         start = tuple(a - b for a, b in zip(part.start, copy.start, strict=True))
         out[part.within(box)] = noise(stream, channels, start, part.shape)
     return out
+
+
+def noise_at(noises: Sequence[WhiteNoise], stream: str, channels: int, points: Array) -> Array:
+    """Other such numbers ``(noises, channels, n)``, for a few `points` ``(dims, n)`` and many seeds.
+
+    Each is a hash of its key and its place, by SplitMix64's mixing, so no block is drawn.
+    """
+    keys = (repr((x.seed, x.plane if any(x.plane) else (), stream)).encode() for x in noises)
+    state = np.frombuffer(b"".join(blake2b(key, digest_size=8).digest() for key in keys), "<u8")
+    state = state[:, None, None]
+    for numbers in (np.arange(channels)[:, None], *points):
+        state = state + (numbers + 1).astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+            state = (state ^ state >> np.uint64(shift)) * np.uint64(factor)
+        state ^= state >> np.uint64(31)
+    return special.ndtri(((state >> np.uint64(12)) + 0.5) / 2**52)

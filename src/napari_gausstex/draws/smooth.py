@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from napari_gausstex._types import Array, trailing
-from napari_gausstex.draws.noise import WhiteNoise
+from napari_gausstex.draws.noise import WhiteNoise, noise_at
 
 _REACH = 3  # nodes, beyond which a node has no weight
 
@@ -31,7 +31,8 @@ class SmoothField:
     def __call__(self, noises: Sequence[WhiteNoise], stream: str, channels: int) -> Array:
         """Its values ``(noises, channels, n)``."""
         shape = tuple(weights.shape[1] for weights in self._weights)
-        field = np.stack([noise(stream, channels, self._origin, shape) for noise in noises])
+        nodes = np.indices(shape).reshape(len(shape), -1) + np.array(self._origin)[:, None]
+        field = noise_at(noises, stream, channels, nodes).reshape(len(noises), channels, *shape)
         for weights in self._weights:
             field = np.tensordot(field, weights, (2, 1))
         return field[self._index]

@@ -5,13 +5,20 @@ from dataclasses import dataclass, field, replace
 from math import prod
 from typing import Any
 
+import numpy as np
+
 from napari_gausstex._types import Array, Shape
-from napari_gausstex.draws.noise import WhiteNoise
+from napari_gausstex.draws.noise import WhiteNoise, noise_at
 from napari_gausstex.engine.solver_cache import Budget
 from napari_gausstex.kriging.conditioning import Conditioning, Unconditional, gaussian_draw
 from napari_gausstex.kriging.system import Convergence
-from napari_gausstex.kriging.variance import Variance, conditional_variance
+from napari_gausstex.kriging.variance import (
+    Variance,
+    conditional_variance,
+    dense_conditional_covariance,
+)
 from napari_gausstex.numerics.box import Box
+from napari_gausstex.numerics.cholesky import Factor
 
 _BATCH = 1 << 21  # values of fields that are solved together
 
@@ -58,6 +65,19 @@ class Simulator:
             needed = conditioning.nbytes_of_spectra + (solver.nbytes if solver else 0)
             self._keeps = self.budget.grant(needed)
         self._release()
+
+    def dense_innovations(self, seeds: Sequence[int]) -> Array:
+        """Others of the same law ``(seeds, channels, pixels)``, far quicker for a few pixels."""
+        conditioning, points = self.conditioning, np.array(self.own[1:])
+        components, noises = (
+            len(conditioning.model.root),
+            [WhiteNoise(x, self.plane) for x in seeds],
+        )
+        white = noise_at(noises, "dense", components, points + np.array(self.extent.start)[:, None])
+        covariance = dense_conditional_covariance(conditioning, points.T)
+        self._release()
+        drawn = Factor(covariance).colour(white.mT.reshape(len(seeds), -1))
+        return conditioning.model.basis @ drawn.reshape(white.mT.shape).mT
 
     def variance(self, wanted: Array) -> Variance:
         """The conditional variance, where it is `wanted` in the extent."""

@@ -59,7 +59,7 @@ class Calibrated:
 
     def sample(self, seeds: Sequence[int]) -> list[Draw]:
         """See `Fill`."""
-        raw = list(self.fill.innovations(seeds))
+        raw = list(self.fill.ensemble(seeds))
         innovations = self._widened(np.stack([draw.values for draw in raw]), seeds)
         values = map(self._rounded if self.is_rounded else self.fill.drawn, innovations)
         return [draw._replace(values=x) for draw, x in zip(raw, values, strict=True)]

@@ -92,12 +92,17 @@ class Calibration(NamedTuple):
         trials = [trial for trial in trials if trial.scale.any()]
         if len(trials) < _FEWEST:
             return cls()
-        learnt = cls(*_contrast(trials), correlation=_correlation(trials))
+        # A few holes hide a star, which no band should hold: the variance that the holes call for
+        # may be twice that of the pixels, and no more.
+        most = max(1 + cls()._lacking_in_pixels(trials), 1)
+        contrast, spread = _contrast(trials)
+        spread = min(spread, np.sqrt(max(np.log(2 * most / contrast**2), 0) / 2))
+        learnt = cls(contrast, spread, correlation=_correlation(trials))
         pixels, sums = learnt._lacking_in_pixels(trials), learnt._lacking_in_sums(trials)
         # The longer the field, the more of its variance is left in a disc's mean.
         lengths = np.geomspace(_FINEST, max(radius, _FINEST), 16)
         left = (1 + (radius / lengths) ** 2 / 4) ** (-len(trials[0].points) / 2)
-        lacking = max(pixels, sums / left[-1], 0)
+        lacking = max(pixels, min(sums / left[-1], most + max(pixels, 0)), 0)
         length = np.interp(sums / lacking, left, lengths) if lacking else _FINEST
         spread = max(learnt.spread, _UNSEEN_SPREAD * np.sqrt(lacking / (1 + lacking)))
         return learnt._replace(spread=float(spread), lacking=float(lacking), length=float(length))
@@ -111,7 +116,7 @@ class Calibration(NamedTuple):
         return float(np.quantile(np.hstack(needs), _BAND))
 
     def _lacking_in_sums(self, trials: Sequence[Trial]) -> float:
-        """Taken from the mean size of the misses, which one star cannot sway."""
+        """Taken from the mean size of the misses, which one star sways less than their square."""
         misses, present, contrast = [], [], np.mean(self.contrasts(RANKS))
         for trial in trials:
             total, trend = trial.scale.sum(1), np.sqrt(trial.trend_variance).sum(1)

@@ -44,6 +44,10 @@ class Marginals(ABC):
     def innovations(self, seeds: Sequence[int]) -> Iterable[Draw]:
         """Draws of the normal law, less its mean."""
 
+    def ensemble(self, seeds: Sequence[int]) -> Iterable[Draw]:
+        """Like `innovations`, but a seed may select another, where that is quicker for many."""
+        return self.innovations(seeds)
+
     def trend_variance(self) -> Array:
         """That of smooth errors in the mean, which the normal law leaves out."""
         return np.zeros_like(self.normal_mean)
@@ -54,7 +58,7 @@ class Marginals(ABC):
 
     def trial(self) -> tuple[Array, ...]:
         """What a `Trial` holds of the law."""
-        drawn = np.stack([draw.values for draw in self.innovations(range(DRAWS))])
+        drawn = np.stack([draw.values for draw in self.ensemble(range(DRAWS))])
         variance = self.normal_variance().values
         return self.normal_mean, variance, drawn, self.trend_variance(), *self.detail()
 

@@ -57,7 +57,9 @@ class Calibrate:
         known = sum(np.count_nonzero(site.known) for site in self.sites[label])
         # A wider hole would hide too much of what there is to learn from.
         widest = min(_WIDEST[self.split.dims], (known / 32) ** (1 / self.split.dims))
-        radius = 2 ** int(np.log2(max(min(2**0.5 * fill.window.depth, widest), 1)))
+        # And the few pixels of a narrower one would tell too little for what a window costs.
+        depth = max(fill.window.depth, 2 if isinstance(fill.window, Batch) else 4)
+        radius = 2 ** int(np.log2(max(min(2**0.5 * depth, widest), 1)))
         with self._lock:
             if (key := (type(fill), label, radius)) not in self._found:
                 trials = list(islice(self._trials(fill, label, radius), fill.trials))
@@ -141,7 +143,7 @@ def _scored(fill: Any, site: Plane, numbers: Array) -> list[Trial]:
     """A trial for each disc that a fill covers."""
     place = fill.window.placed(site.box).place
     truth, known = (x[place] for x in site.read(site.box))
-    if isinstance(fill, OnSurfaces):  # those pixels say nothing about the texture
+    while isinstance(fill, OnSurfaces):  # those pixels say nothing about the texture
         known[fill.own], fill = False, fill.rest
     truth, numbers = fill.transform.forward(truth) if fill.transform else truth, numbers[place]
     parts = fill.window.points, truth, *fill.trial()

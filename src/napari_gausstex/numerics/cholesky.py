@@ -61,6 +61,10 @@ class Factor:
         """The inverse of L times each vector."""
         return _divide(self._root, vectors, b"N")
 
+    def colour(self, vectors: Array) -> Array:
+        """L times each vector, as a new array."""
+        return vectors @ np.triu(self._root)
+
     def solve(self, vectors: Array) -> Array:
         """The inverse of the matrix times each vector."""
         return _divide(self._root, self.whiten(vectors), b"T")

@@ -26,6 +26,8 @@ from napari_gausstex.models.model import Model
 from napari_gausstex.numerics.neighbourhood import Neighbourhood
 from napari_gausstex.tiling.windows import Window
 
+_MOST_DENSE = 1000  # values in a hole and on its border; their factor costs as much as ten draws
+
 
 @dataclass(eq=False)
 class Gaussian:
@@ -114,6 +116,16 @@ class GaussianFill(Marginals):
             )
             for innovation, convergence in self.simulator.innovations(seeds)
         ]
+
+    def ensemble(self, seeds: Sequence[int]) -> list[Draw]:
+        """See `Marginals`. Windows that are faded into each other must filter the same noise."""
+        conditioning = self.simulator.conditioning
+        pixels = self.window.points.shape[1] + np.count_nonzero(conditioning.observation.where)
+        is_small = pixels * len(conditioning.model.root) <= _MOST_DENSE
+        if conditioning.is_trivial or not (self.window.is_whole and is_small):
+            return self.innovations(seeds)
+        drawn = self.simulator.dense_innovations(seeds) * self.adjustment.amplitude
+        return [Draw(innovation, self.report) for innovation in drawn]
 
     def _is_biased(self) -> bool:
         mean, amplitude = self.normal_mean, self.adjustment.amplitude
