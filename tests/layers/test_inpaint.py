@@ -92,7 +92,7 @@ def test_a_grown_canvas_and_its_draws_keep_the_image_in_place(stack):
     output = layers.extend(stack, ((2, 0), (5, 3)), plane=1, draws=3, seed=0)
     result, draws = output[0], output[-1]
     assert_array_equal(result.data[0, 2:, 5:-3], stack.data[1])
-    assert_array_equal(draws.data[2], output.resample(2)[0].data)
+    assert_array_equal(draws.data[:, 0], output.fill.draws(3))
     for y, x in [(0, 0), (9, 4)]:
         world = stack.data_to_world((1, y, x))
         assert_allclose(result.data_to_world((0, y + 2, x + 5)), world)

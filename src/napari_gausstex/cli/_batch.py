@@ -6,15 +6,19 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import dask.config
 import typer
 
+from napari_gausstex._atomic import replacing
 from napari_gausstex._progress import Progress
 from napari_gausstex.files import formats, sidecar_names
 from napari_gausstex.files.accounting import listed
+from napari_gausstex.files.faults import blaming
 from napari_gausstex.files.picture import Picture
 from napari_gausstex.files.saving import drafting, save
+from napari_gausstex.files.tables import check_name, write_table
 from napari_gausstex.inputs.checks import read_seed
 
 from . import _plan
@@ -24,6 +28,9 @@ from ._terminal import FAULTS, complain, say, watching
 
 MOST_IN_MEMORY = 2**23
 """A result of more pixels than this is streamed."""
+
+_DRAWS = 100
+_MOST_STACKED = 2**26  # pixels of an ensemble that is not streamed
 
 
 @dataclass(frozen=True)
@@ -37,21 +44,35 @@ class Task:
     overwrite: bool
     clustered: bool
     progress: Progress
+    draws: int = _DRAWS
 
     def streams(self, output: Picture) -> bool:
         """Whether such an output is computed block by block."""
-        return self.clustered or output.area > MOST_IN_MEMORY
+        stacked = "ensemble" in self.targets and self.draws * output.area > _MOST_STACKED
+        return self.clustered or stacked or output.area > MOST_IN_MEMORY
 
     def write(
-        self, planned: Mapping[str, Picture], compute: Callable[[], Sequence[Picture]]
+        self,
+        planned: Mapping[str, Picture],
+        compute: Callable[[], Sequence[Picture]],
+        table: Callable[[], Mapping[str, Any]] = dict,
     ) -> None:
         """Check that each part can be written as planned, and only then `compute` them."""
         with ExitStack() as stack:
+            if path := self.targets.get("table"):
+                check_name(path)
+                with blaming("write", path):
+                    sheet = stack.enter_context(replacing(path, overwrite=self.overwrite))
             drafts = [
                 stack.enter_context(drafting(path, planned[part], overwrite=self.overwrite))
                 for part, path in self.targets.items()
+                if part != "table"
             ]
             save(drafts, compute())
+            if path:
+                columns = table()
+                with blaming("write", path):
+                    write_table(sheet, columns)
         for path in self.targets.values():
             typer.echo(f"Wrote {path}")
 
@@ -74,6 +95,21 @@ def images_in(folder: Path) -> list[Path]:
     if others := [path.name for path in files if path.is_file() and path not in known]:
         say(folder, f"Skipped, for their endings name no format: {listed(others)}.")
     return found
+
+
+def one_or_each(name: Path | None) -> Path | list[Path] | None:
+    """A file that serves every input, or a folder's files, which serve one each."""
+    return images_in(name) if name and is_folder(name) else name
+
+
+def named_as(image: Path, files: list[Path], role: str) -> Path:
+    """An image's own file among a folder's: ``NAME`` or ``NAME_<role>``."""
+    stem = formats.split_ending(image)[0]
+    found = [x for x in files if formats.split_ending(x)[0] in (stem, f"{stem}_{role}")]
+    if len(found) != 1:
+        kind = role.removesuffix("s")
+        raise ValueError(f"{files[0].parent} has {len(found)} {kind}s of its name, and needs one.")
+    return found[0]
 
 
 def check_free(path: Path, overwrite: bool) -> None:
@@ -124,7 +160,8 @@ def run(
                     watching(source) as progress,
                     dask.config.set(scheduler=partial(get, progress)),
                 ):
-                    job(Task(source, targets, seed, overwrite, scheduler is not None, progress))
+                    clustered, draws = scheduler is not None, flags.get("draws") or _DRAWS
+                    job(Task(source, targets, seed, overwrite, clustered, progress, draws))
             except FAULTS as error:
                 complain(error, source)
                 failures += 1
@@ -140,7 +177,7 @@ def _paired(
     several = len(names) > 1 or is_folder(names[0])
     folders = {Path(name) for name in outputs.values() if several or is_folder(name)}
     for folder in folders:
-        if formats.by_ending(folder) and not is_folder(folder):
+        if (formats.by_ending(folder) or folder.suffix.lower() == ".csv") and not is_folder(folder):
             raise ValueError(f"Several inputs need a folder to go to, and {folder} names a file.")
     if ending and not folders:
         raise ValueError("--format is for a folder. A file's own ending picks its format.")
@@ -156,8 +193,10 @@ def _paired(
 def _name(source: Path, part: str, ending: str | None) -> str:
     """A part's name in an output folder."""
     (stem, own), form = formats.split_ending(source), formats.by_ending(source)
-    if ending is None:
+    if part == "table":
+        ending = "csv"
+    elif ending is None:
         holds = form is not None and (part == "result" or form.module_name != "photo")
-        holds &= not (part == "source" and form is formats.MRC)  # it has no 32-bit integers
+        holds &= not (part in ("source", "ensemble") and form is formats.MRC)  # no int32, no 4-D
         ending = own if holds else "tif"
     return f"{stem}{'' if part == 'result' else f'_{part}'}.{ending.lstrip('.')}"

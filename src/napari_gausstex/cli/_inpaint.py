@@ -68,6 +68,10 @@ def inpaint(
     kriging: options.Kriging = None,
     innovation: options.Innovation = None,
     variance: options.Variance = None,
+    ensemble: options.Ensemble = None,
+    measure: options.Measure = None,
+    table: options.Table = None,
+    draws: options.Draws = None,
     source: Annotated[
         str | None,
         Option(metavar="FILE", help="Also write the row and column that each patch came from."),
@@ -105,10 +109,12 @@ def inpaint(
       gausstex inpaint wood.png hole.png -o filled.png
       gausstex inpaint heights.tif -o filled.tif --variance variance.tif
       gausstex inpaint frame.fits --find -o clean.fits --save-mask rays.fits
+      gausstex inpaint sky.fits -o clean.fits --measure stars.tif --table fluxes.csv
       gausstex inpaint wall.png hole.png --method patches -o filled.png --source source.tif
       gausstex inpaint tilts/*.mrc --mask beads.png --seed 1 -o filled/
     """  # noqa: D301
     flags = dict(locals())
+    options.check_draws(flags)
     search = options.given(size=size, sign=sign, threshold=threshold)
     if not find and (search or save_mask):
         raise BadParameter(f"--{next(iter(search), 'save-mask')} needs --find.")
@@ -135,11 +141,13 @@ def inpaint(
         numeric = (method == "gaussian", variant == "paper", kriging, innovation, variance, find)
         classes = _inputs.classes(categorical, model, example, bounds, histogram, *numeric)
 
+        labels = _batch.one_or_each(measure)
+
         def job(task: _batch.Task) -> None:
             image = _inputs.image(task.source, channel_axis, nodata, classes)
             picture, holes = image.picture, shared
             if masks:
-                holes = _inputs.marks(_mask_named_as(task.source, masks), bits)
+                holes = _inputs.marks(_batch.named_as(task.source, masks, "mask"), bits)
             elif own:
                 holes = _inputs.marks(_other_member(task.source, str(mask)[1:-1]), bits)
             unmarked = holes is None and picture.nodata is None and picture.invalid is None
@@ -166,16 +174,24 @@ def inpaint(
             whole = missing == "fill" and (volume or picture.planes == 1)
             filled = replace(picture, invalid=None) if whole else picture
             _outputs.write_result(
-                task, image, filled, lambda **run: fill(mask=used(), **run), spatial_dims, used
+                task,
+                image,
+                filled,
+                lambda **run: fill(mask=used(), **run),
+                labels,
+                spatial_dims,
+                used,
             )
 
         parts = {"kriging": kriging, "innovation": innovation, "variance": variance}
+        parts |= {"ensemble": ensemble, "table": table}
+        reads = {"mask": masks or mask, "region": region, "example": example, "model": model}
         _batch.run(
             job,
             images,
             {"result": output, **parts, "source": source, "mask": save_mask},
             flags,
-            reads={"mask": masks or mask, "region": region, "example": example, "model": model},
+            reads=reads | {"labels": labels},
             in_place=True,
         )
 
@@ -187,13 +203,3 @@ def _other_member(image: Path, member: str) -> Path:
     file, own = split_member(image)
     version = "".join(own.partition(",")[1:]) if own and member.isidentifier() else ""
     return Path(f"{file}[{member}{version}]")
-
-
-def _mask_named_as(image: Path, masks: list[Path]) -> Path:
-    from napari_gausstex.files.formats import split_ending
-
-    stem = split_ending(image)[0]
-    found = [mask for mask in masks if split_ending(mask)[0] in (stem, f"{stem}_mask")]
-    if len(found) != 1:
-        raise ValueError(f"{masks[0].parent} has {len(found)} masks of its name, and needs one.")
-    return found[0]

@@ -124,7 +124,11 @@ def marks(path: Path | None, bits: int | None = None) -> Any:
     if path is None:
         return None
     with saying(path):
-        values = read_marks(path, bits)
+        return loaded(read_marks(path, bits))
+
+
+def loaded(values: Any) -> Any:
+    """Marks or labels, in memory unless they are large."""
     values = np.asarray(values) if values.size <= MOST_IN_MEMORY else values
     # Axes of length 1, which OME-Zarr is full of, need not be the image's.
     while values.ndim > 2 and len(values) == 1:

@@ -5,7 +5,7 @@ from inspect import signature
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 Flags = Mapping[str, Any]
 """A command's arguments by name, as ``locals()`` gives them on its first line."""
@@ -24,6 +24,24 @@ Output = Annotated[
 Kriging = Annotated[str | None, Option(metavar="FILE", help="Also write the best guess.")]
 Innovation = Annotated[str | None, Option(metavar="FILE", help="Also write the random part.")]
 Variance = Annotated[str | None, Option(metavar="FILE", help="Also write the uncertainty.")]
+Ensemble = Annotated[
+    str | None,
+    Option(metavar="FILE", help="Also write a stack of draws, to repeat a measurement on."),
+]
+Measure = Annotated[
+    Path | None,
+    Option(
+        metavar="LABELS",
+        help="Measure each label's sum and mean, with error bars; or a folder of label images.",
+    ),
+]
+Table = Annotated[
+    str | None, Option(metavar="FILE.csv", help="Where to write what --measure finds.")
+]
+Draws = Annotated[
+    int | None,
+    Option(metavar="N", min=1, help="The draws of --ensemble and --measure. By default 100."),
+]
 Ending = Annotated[
     str | None,
     Option("--format", metavar="ENDING", help="In a folder, write this format, such as tif."),
@@ -92,6 +110,16 @@ Threshold = Annotated[
 def given(**values: Any) -> dict[str, Any]:
     """The options that were given, so that the library's defaults stand for the others."""
     return {name: value for name, value in values.items() if value is not None}
+
+
+def check_draws(flags: Flags) -> None:
+    """Refuse flags of error bars that lack their partner."""
+    if bool(flags["measure"]) != bool(flags["table"]):
+        raise BadParameter("--measure LABELS and --table FILE.csv go together. Give both.")
+    if flags["draws"] and not (flags["measure"] or flags["ensemble"]):
+        raise BadParameter("--draws needs --ensemble or --measure.")
+    if flags["draws"] == 1 and flags["measure"]:
+        raise BadParameter("--measure needs 2 or more --draws.")
 
 
 def keywords(function: Callable[..., Any], flags: Flags, **converted: Any) -> dict[str, Any]:

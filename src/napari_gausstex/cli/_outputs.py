@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,12 +13,13 @@ from napari_gausstex.engine.report import Report
 from napari_gausstex.engine.result import filled
 from napari_gausstex.files import formats, parts
 from napari_gausstex.files.palettes import indexed
-from napari_gausstex.files.picture import Picture
+from napari_gausstex.files.picture import About, Picture
 from napari_gausstex.files.units import Calibration
 from napari_gausstex.tiling.graphs import is_lazy
 
-from ._batch import Task
+from ._batch import Task, named_as
 from ._inputs import Image
+from ._measure import described, labels_for
 
 
 def write_result(
@@ -24,31 +27,29 @@ def write_result(
     image: Image,
     output: Picture,
     job: Callable[..., Any],
+    labels: Path | list[Path] | None,
     spatial_dims: int = 2,
     mask: Callable[[], Any] = lambda: None,
 ) -> None:
     """Run a job that takes a seed and a progress; write the parts of its `Result`, and its mask."""
+    labels = named_as(task.source, labels, "labels") if isinstance(labels, list) else labels
+    objects = labels and labels_for(labels, image, output, spatial_dims)
+    solved = cache(partial(job, seed=task.seed, progress=task.progress))
     maps = {
         "source": lambda: _planned_source(image, spatial_dims),
         "mask": lambda: planned_mask(task, image),
     }
+    makers = maps | {"ensemble": lambda: _planned_ensemble(output, task.draws)}
     planned = {
-        part: maps[part]() if part in maps else parts.planned(output, part, path)
+        part: makers[part]() if part in makers else parts.planned(output, part, path)
         for part, path in task.targets.items()
+        if part != "table"
     }
 
-    def stored(part: str, picture: Picture) -> Picture:
-        if part == "mask":
-            return picture
-        if part == "source":  # It keeps the job's order, in which its coordinates count.
-            as_planes = formats.by_ending(task.targets[part]) is formats.FITS  # or a WCS misfits
-            return picture.arranged(picture.axes[:-1]) if as_planes else picture
-        picture = image.restored(picture)
-        repaint = part == "result" and output.zoom == 1 and not image.categorical
-        return indexed(picture, image.stored) if repaint else picture
+    stored = partial(_stored, task, image)
 
     def compute() -> list[Picture]:
-        result = job(seed=task.seed, progress=task.progress)
+        result = solved()
         # A streamed job's report would take a run of its own.
         report = Report() if is_lazy(result.result) else result.report
         for method, count in report.methods.items():
@@ -62,13 +63,42 @@ def write_result(
             invalid = invalid & ~filled(result)
         pictures = []
         for part, plan in planned.items():
-            pixels = white(mask()) if part == "mask" else getattr(result, part)
+            if part == "ensemble":
+                pixels = result.draws(task.draws, progress=task.progress)
+            else:
+                pixels = white(mask()) if part == "mask" else getattr(result, part)
             pixels = pixels.astype(plan.pixels.dtype, copy=False)
-            missing = None if part in maps else invalid
+            missing = (
+                None if part in maps or invalid is None else np.broadcast_to(invalid, pixels.shape)
+            )
             pictures.append(stored(part, replace(plan, pixels=pixels, invalid=missing)))
         return pictures
 
-    task.write({part: stored(part, plan) for part, plan in planned.items()}, compute)
+    def table() -> dict[str, Any]:
+        columns = solved().measure(objects, task.draws, progress=task.progress)
+        return described(columns, image, task.source)
+
+    task.write({part: stored(part, plan) for part, plan in planned.items()}, compute, table)
+
+
+def _stored(task: Task, image: Image, part: str, picture: Picture) -> Picture:
+    """A part as its file holds it."""
+    if part == "mask":
+        return picture
+    if part == "source":  # It keeps the job's order, in which its coordinates count.
+        as_planes = formats.by_ending(task.targets[part]) is formats.FITS  # or a WCS misfits
+        return picture.arranged(picture.axes[:-1]) if as_planes else picture
+    if part == "ensemble":
+        return picture.transposed([0, *(np.argsort(image.order) + 1).tolist()])
+    picture = image.restored(picture)
+    repaint = part == "result" and picture.zoom == 1 and not image.categorical
+    return indexed(picture, image.stored) if repaint else picture
+
+
+def _planned_ensemble(output: Picture, count: int) -> Picture:
+    """The result's grid and values, with the draws along a new first axis."""
+    one = output.derived(About.VALUES, About.SCENE, About.GRID)
+    return replace(one, axes=f"Q{one.axes}").blank((count, *one.pixels.shape), one.pixels.dtype)
 
 
 def planned_mask(task: Task, image: Image) -> Picture:

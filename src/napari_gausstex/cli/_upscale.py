@@ -25,6 +25,10 @@ def upscale(
     kriging: options.Kriging = None,
     innovation: options.Innovation = None,
     variance: options.Variance = None,
+    ensemble: options.Ensemble = None,
+    measure: options.Measure = None,
+    table: options.Table = None,
+    draws: options.Draws = None,
     blur: Annotated[
         str,
         Option(
@@ -61,6 +65,7 @@ def upscale(
       gausstex upscale scans/ --factor 2 --blur box --noise 3 -o enlarged/
     """  # noqa: D301
     flags = dict(locals())
+    options.check_draws(flags)
     with command():
         import napari_gausstex as gt
 
@@ -72,6 +77,8 @@ def upscale(
         blurred = blur.lower() != "bicubic"
         numeric = (blurred, noise, variant != "auto", kriging, innovation, variance)
         classes = _inputs.classes(categorical, model, reference, bounds, *numeric)
+
+        labels = _batch.one_or_each(measure)
 
         def job(task: _batch.Task) -> None:
             image = _inputs.image(task.source, channel_axis, nodata, classes)
@@ -87,13 +94,15 @@ def upscale(
                 **image.keywords | {"nodata": enlarged.nodata},
             )
             enlarge = partial(gt.upscale, image.array(lazy=task.streams(enlarged)), **settings)
-            _outputs.write_result(task, image, enlarged, enlarge)
+            _outputs.write_result(task, image, enlarged, enlarge, labels)
 
+        parts = {"kriging": kriging, "innovation": innovation, "variance": variance}
+        reads = {"reference": reference, "region": region, "model": model, "blur": spread}
         _batch.run(
             job,
             images,
-            {"result": output, "kriging": kriging, "innovation": innovation, "variance": variance},
+            {"result": output, **parts, "ensemble": ensemble, "table": table},
             flags,
-            reads={"reference": reference, "region": region, "model": model, "blur": spread},
+            reads=reads | {"labels": labels},
             in_place=True,
         )

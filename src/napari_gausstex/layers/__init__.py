@@ -5,6 +5,7 @@ from napari_gausstex.layers.inspection.views import inspect_model, inspect_pixel
 from napari_gausstex.layers.jobs.find import find_flaws
 from napari_gausstex.layers.jobs.inpaint import extend, inpaint
 from napari_gausstex.layers.jobs.learn import learn
+from napari_gausstex.layers.jobs.measure import measure
 from napari_gausstex.layers.jobs.synthesize import synthesize
 from napari_gausstex.layers.jobs.upscale import upscale
 from napari_gausstex.layers.masks.marks import new_mask
@@ -19,6 +20,7 @@ __all__ = [
     "inspect_model",
     "inspect_pixel",
     "learn",
+    "measure",
     "new_mask",
     "publish",
     "rank_models",

@@ -36,6 +36,7 @@ from ._controls import (
 )
 from ._flaws import FlawControls
 from ._job import JobWidget, without_proxy
+from ._measure import MeasureControls
 from ._panel import Section, row
 from ._retouch import RetouchControls
 from ._summary import ADAPTATIONS, fill_summary
@@ -85,19 +86,23 @@ class InpaintWidget(JobWidget):
         )
         self.scope = ScopeChoice(viewer, self.image)
         self.retouch = RetouchControls(viewer, self)
+        self.measuring = MeasureControls(
+            viewer, self.mask, call=self._measurement, start=self._start, say=self._say
+        )
         self._working: WorkingLayers | None = None  # of the last run
         brush = Section(row(self.new_mask_button, self.retouch.heal_box))
         super().__init__(
             viewer,
             self._fill_summary,
             inputs=[self.mask, brush, self.flaws, self.region],
-            controls=[self.method, self.scope],
+            controls=[self.method, self.scope, self.measuring],
             actions=[row(self.retouch.undo_button, self.retouch.redo_button)],
             fold_model=True,
             advanced=_advanced(),
             hint=_HINT,
         )
         self.runner.busy_changed.connect(self.flaws.show_busy)
+        self.runner.busy_changed.connect(self.measuring.show_busy)
         self.model.changed.connect(self._reveal_model)
         self._reveal_model()
         self.retouch.connect()
@@ -136,6 +141,19 @@ class InpaintWidget(JobWidget):
     def _searched(self) -> dict[str, Any]:
         """What a search for flaws takes from the other controls. A volume is searched by slices."""
         return {"nodata": self.nodata.value, "plane": self.scope.keywords().get("plane", ())}
+
+    def _measurement(self, labels: Labels) -> partial[Any]:
+        if (image := self.retouch.image) is None:
+            raise ValueError("There is no image to measure. Open one.")
+        values, working = self._values(), self.retouch.working
+        if working and not self.runner.busy:
+            working.catch_up(self._viewer)
+        settings = self._settings_of(values) | self.scope.keywords()
+        settings = {key: settings[key] for key in settings.keys() - {"draws", *_OF_PATCHES}}
+        fills = list(working.history.fills) if working else []
+        return partial(
+            runs.measured, image=image, labels=labels, mask=values["mask"], fills=fills, **settings
+        )
 
     def _reveal_model(self) -> None:
         if self.model.value != "learnt":  # it may have come from a dropped file

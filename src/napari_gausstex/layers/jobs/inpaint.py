@@ -62,7 +62,7 @@ def inpaint(
     plane : int or tuple of int
         Fill only this slice of a stack, with the noise that it gets when all are filled.
     draws : int
-        More than 1 adds a layer ``<image> draws``, with that many results along a new first axis.
+        More than 1 adds a layer ``<image> draws``, with that many draws along a new first axis.
     source : bool
         Add a Labels layer ``<image> source``, in which each piece that patches copied shares a
         label with its original; with `example`, only the pieces show. Its ``features`` give each
@@ -97,8 +97,6 @@ def inpaint(
     margin = options.pop("_margin", None)  # from `extend`
     layer_slice = LayerSlice.of(image, plane, options)
     options |= class_keywords(image, model, options)
-    check_layers(image, mask, region, example, classes=options.get("categorical", False))
-    check_model(model, options)
     if source and layer_slice.is_large():
         raise ValueError(
             "A layer that goes by blocks gets no source layer. Work on one slice or a crop, or "
@@ -111,20 +109,9 @@ def inpaint(
     settings = DEFAULTS | options | given | {"model": model, "draws": draws}
     settings |= {"source": source, "patch_variance": patch_variance}
 
+    large = layer_slice.is_large()
     with tracking(progress):
-        large = layer_slice.is_large()
-        data = layer_slice.lazily(draws) if large else layer_slice.load(draws)
-        marks = marks_on_grid(mask, image, dims)
-        options["mask"] = layer_slice.slice_marks(marks)
-        options |= texture_keywords(
-            model,
-            example,
-            dims,
-            known=lambda: known_part(layer_slice.load_part(mask, region), options),
-            region=lambda: layer_slice.slice_marks(
-                marks_on_grid(region, image, dims, REGION_KINDS)
-            ),
-        )
+        data, marks, options = arguments(layer_slice, mask, options, region, example, model, draws)
     fill = (gt.inpaint if margin is None else gt.extend)(data, progress=progress, **options)
     before = 0 if margin is None else np.broadcast_to(margin.astype(int), (dims, 2))[:, 0]
     plan = None
@@ -160,6 +147,32 @@ def extend(image: Image, margin: Any, mask: Layer | None = None, **options: Any)
     ((80, 80), [-8.0, -8.0])
     """
     return inpaint(image, mask, _margin=np.asarray(margin), **options)
+
+
+def arguments(
+    layer_slice: LayerSlice,
+    mask: Layer | None,
+    options: dict[str, Any],
+    region: Layer | None = None,
+    example: Image | None = None,
+    model: ModelLike = "learnt",
+    draws: int = 1,
+) -> tuple[Any, Any, dict[str, Any]]:
+    """The pixels, the marks on the whole grid, and the keywords of `napari_gausstex.inpaint`."""
+    image, dims = layer_slice.image, len(layer_slice.axes)
+    check_layers(image, mask, region, example, classes=options.get("categorical", False))
+    check_model(model, options)
+    data = layer_slice.lazily(draws) if layer_slice.is_large() else layer_slice.load(draws)
+    marks = marks_on_grid(mask, image, dims)
+    options = options | layer_slice.keywords | {"mask": layer_slice.slice_marks(marks)}
+    options |= texture_keywords(
+        model,
+        example,
+        dims,
+        known=lambda: known_part(layer_slice.load_part(mask, region), options),
+        region=lambda: layer_slice.slice_marks(marks_on_grid(region, image, dims, REGION_KINDS)),
+    )
+    return data, marks, options
 
 
 def check_layers(

@@ -9,14 +9,16 @@ from napari.layers import Image, Labels, Layer
 
 from napari_gausstex._progress import Progress, checkpoint, tracking
 from napari_gausstex._types import Shape
+from napari_gausstex.engine.measure import Table
 from napari_gausstex.layers.grid import as_data, grid_shape, placement
 from napari_gausstex.layers.jobs.inpaint import check_layers, extend, inpaint
+from napari_gausstex.layers.jobs.measure import tabulate
 from napari_gausstex.layers.masks.marks import marked_cells, marks_on_grid, scattered
 from napari_gausstex.layers.outputs.results import LayerTemplate, Preview, ResultLayers
 from napari_gausstex.layers.overlay import Overlay, Scattered
 from napari_gausstex.layers.reading.layer_slice import LayerSlice
 from napari_gausstex.layers.retouching.edits import Edit
-from napari_gausstex.layers.retouching.history import History, Request
+from napari_gausstex.layers.retouching.history import Fill, History, Request
 from napari_gausstex.numerics.box import Box
 
 NOTHING_NEW = "There is nothing new to fill here. Check the mask and the slice."
@@ -76,6 +78,31 @@ def extended(history: History, mask: Layer | None, **settings: Any) -> ResultLay
     marks = _unfilled(cells, history, settings.get("plane", ()))
     image = _working_image(history, f"{history.image.name} extended", before_last=False)
     return extend(image, mask=marks, **settings)
+
+
+def measured(
+    image: Image, labels: Labels, mask: Layer | None, fills: Sequence[Fill], **settings: Any
+) -> Table:
+    """Measure the original, with all that is marked or was filled as its holes.
+
+    One run fills them all, for an earlier fill is no evidence for a later one.
+    """
+    marks: Any = mask
+    if fills:
+        with tracking(settings.get("progress")):
+            cells = marked_cells(marks_on_grid(mask, image, settings.get("spatial_dims", 2)))
+        parts = [fill.request.marks for fill in fills] + ([scattered(cells)] if cells else [])
+        shape = grid_shape(image)[-max(len(x.places) for x in parts) :]
+        marks = Scattered.joined([_through(x, shape) for x in parts])
+    return tabulate(image, labels, marks, **settings)
+
+
+def _through(marks: Scattered, shape: Shape) -> Scattered:
+    """Marks that lack leading axes, in each of their slices."""
+    for length in shape[: -len(marks.places)][::-1]:
+        places = np.vstack([np.arange(length).repeat(len(marks)), np.tile(marks.places, length)])
+        marks = Scattered(places, np.tile(marks.values, length))
+    return marks
 
 
 def _working_image(history: History, name: str, *, before_last: bool) -> Image:
