@@ -9,6 +9,7 @@ from napari_gausstex._types import Array
 from napari_gausstex.engine.fill import Fill
 from napari_gausstex.fills.gaussian.filler import GaussianFill
 from napari_gausstex.fills.specks.filler import SpeckFill
+from napari_gausstex.fills.surfaces import OnSurfaces
 from napari_gausstex.kriging.conditioning import Conditioning
 from napari_gausstex.numerics.box import Box
 
@@ -31,6 +32,13 @@ class HoleSystem(Protocol):
 
 def systems_near(fill: Fill, place: Box, reach: int) -> Iterator[HoleSystem]:
     """Those of a window's systems that may fill a pixel within `reach` of `place`."""
+    while isinstance(fill, OnSurfaces):
+        if (abs(fill.points.T - place.start).max(1) <= min(reach, 3)).any():
+            raise ValueError(
+                "This hole's border is level or holds a step, so it was continued and not kriged. "
+                'Fill it with adapt="shared" to see weights.'
+            )
+        fill = fill.rest
     if isinstance(fill, GaussianFill):
         yield _WindowSystem(fill, fill.simulator.conditioning, fill.simulator.extent)
     elif isinstance(fill, SpeckFill):

@@ -6,8 +6,10 @@ from napari_gausstex.draws.patches.sources import Sources
 from napari_gausstex.engine.fill import Fill
 from napari_gausstex.engine.solver_cache import SolverCache
 from napari_gausstex.fills.gaussian.border import WIDEST_MARGIN
-from napari_gausstex.fills.patches.filler import SEARCH
+from napari_gausstex.fills.patches.filler import SEARCH, PatchFill
+from napari_gausstex.fills.rim import Rim
 from napari_gausstex.fills.specks.cutting import Batch
+from napari_gausstex.fills.texture import Texture
 from napari_gausstex.inpainting.choose import choose
 from napari_gausstex.inpainting.labels import own_pixels
 from napari_gausstex.inpainting.learn import Textures
@@ -23,7 +25,14 @@ def fit(
     """The law of a window's pixels."""
     label = window.label if isinstance(window, Window) else None
     near = plane if isinstance(window, Batch) else _neighbourhood(split, plane, textures, window)
-    return choose(split, textures[label], near, window, plane.image, cache).fit(near, window)
+    texture, options = textures[label], split.options
+    # A texture that was asked for, from elsewhere or unadapted, is drawn whatever the rim shows.
+    adapts = options.in_place and near.region is None and options.adapt not in ("none", "shared")
+    if not (adapts and isinstance(texture, Texture)):
+        return choose(split, texture, near, window, plane.image, cache).fit(near, window)
+    rim = Rim.of(near, window, texture.speck_transform)
+    fill = choose(split, texture, rim.near, window, plane.image, cache).fit(rim.near, window)
+    return rim.settled(fill, steps=options.method == "auto", is_copied=isinstance(fill, PatchFill))
 
 
 def _neighbourhood(split: Split, plane: Plane, textures: Textures, window: Window) -> Neighbourhood:

@@ -9,11 +9,11 @@ import numpy as np
 from napari_gausstex._types import Array
 from napari_gausstex.fills.specks.border import corners
 from napari_gausstex.fills.specks.factor import PANEL
+from napari_gausstex.fills.surfaces import REACH
 from napari_gausstex.numerics.compiling import compiled, inner
 
 SHARED, SMOOTH, WHITE, ROWS, MIXED, COLUMNS = range(6)
 """A model's numbers: three weights, and the metric in which the smooth part is round."""
-REACH = 5  # pixels round a speck's box, in which its model is learnt
 
 # Second differences: along the axes and the diagonals, and the same at twice the step.
 _STEPS = np.array([(0, 1), (1, 0), (1, 1), (1, -1), (0, 2), (2, 0), (2, 2), (2, -2)])

@@ -11,7 +11,8 @@ import numpy as np
 from napari_gausstex._types import Array
 from napari_gausstex.fills.specks.border import corners, gather, rows_of
 from napari_gausstex.fills.specks.factor import factorise
-from napari_gausstex.fills.specks.local_model import REACH, SHARED, WHITE, covariance, fit
+from napari_gausstex.fills.specks.local_model import SHARED, WHITE, covariance, fit
+from napari_gausstex.fills.surfaces import REACH
 from napari_gausstex.numerics.compiling import compiled, inner
 
 Point = tuple[int, int]

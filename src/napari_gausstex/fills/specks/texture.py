@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_gausstex._types import Array
 from napari_gausstex.fills.specks.cutting import SIDE, WIDEST_BORDER
+from napari_gausstex.fills.spikes import spikes, steep
 from napari_gausstex.inputs.transforms import Transform
 from napari_gausstex.learning.correlogram import Correlogram
 from napari_gausstex.learning.example import Example
@@ -15,6 +16,7 @@ LONGEST_LAG = SIDE + 2 * WIDEST_BORDER + 3  # so that a torus of 48 holds them a
 _SIDE = 64  # pixels; a few such squares tell the short lags to a few per cent
 _NUGGET = 1e-9  # of the sample's variance, which keeps the smoothest covariance regular
 _WORTH_COUPLING = 1.15  # the kriging variance of components apart, over theirs together
+_SUSPECT = 16  # times the mean step; a lesser spike adds little to a square's covariance
 _NEAR = np.argwhere(np.ones((5, 5)))
 
 
@@ -65,6 +67,8 @@ def _squares(example: Example, transform: Transform | None) -> Example:
     ]
     weights = np.stack([example.weights[place] for place in chosen])
     values = np.stack([example.values[place] for place in chosen], 1)
+    for square, weight in zip(values.swapaxes(0, 1), weights, strict=True):
+        weight[spikes(square, weight > 0, steep(square, weight > 0, _SUSPECT), transform)] = 0
     values = transform.forward(values) if transform else values
     values -= values.reshape(len(values), -1)[
         :, weights.argmax(), None, None, None
