@@ -116,7 +116,7 @@ def tiled(
 
 
 def noise_at(noises: Sequence[WhiteNoise], stream: str, channels: int, points: Array) -> Array:
-    """Other such numbers ``(noises, channels, n)``, for a few `points` ``(dims, n)`` and many seeds.
+    """Other numbers ``(noises, channels, n)``, for a few `points` ``(dims, n)`` and many seeds.
 
     Each is a hash of its key and its place, by SplitMix64's mixing, so no block is drawn.
     """
