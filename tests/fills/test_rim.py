@@ -93,6 +93,12 @@ def test_the_variance_at_a_step_is_that_of_the_draws():
     assert (np.diff(fill.draws(8)[:, 20:76, 30:42] < 2).sum(-1) == 1).mean() > 0.95
 
 
+def test_lone_pixels_leave_a_straight_step_straight():
+    image, mask = 200.0 * (X >= 48), (Y % 8 == 4) & (X == 47 + Y // 8 % 2)
+    wrong = gt.inpaint(image, mask, seed=0).draws(10)[:, mask] != image[mask]
+    assert wrong.mean() < 0.05
+
+
 def test_a_slope_across_a_gap_is_no_step():
     image, gap = 10.0 * X + 0.1 * texture(Y.shape), abs(X - 48) < 6
     assert abs(gt.inpaint(image, gap, method="auto", seed=0).result - image).max() < 10

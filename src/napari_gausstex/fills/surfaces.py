@@ -27,7 +27,7 @@ CONTEXT = 8  # pixels round a hole, in which a surface shows that it is no line
 STEP = 8  # times the step between neighbours, from which a gap is no grain
 _NEAREST = 8  # pixels of a surface that give its height; half as many give its distance
 _BAND = 3  # standard deviations, within which a copied value lies on a surface
-_DOUBT = 0.25  # of where the step runs, on a scale from -1 at one surface to 1 at the other
+_DOUBT = 0.25  # of where a step runs, over half the room that it has
 
 
 class Sides(NamedTuple):
@@ -86,7 +86,8 @@ def step(values: Array, known: Array, hole: Array, points: Array, only_two: bool
     nearest = np.sort(distances.argsort(0)[[0, min(1, len(sides) - 1)]], 0)
     a, b = np.take_along_axis(distances, nearest, 0)
     heights, grain, drift = (np.take_along_axis(x, nearest[:, None], 0) for x in parts)
-    return Sides(heights, grain, drift, (a - b) / (a + b) / _DOUBT)
+    room = (a + b - 2).clip(_DOUBT)  # pixels in which the step could run
+    return Sides(heights, grain, drift, (a - b) / room / _DOUBT)
 
 
 def _split(channel: Array, known: Array, ring: Array) -> list[Array]:
