@@ -13,6 +13,7 @@ from typing import Any
 import dask.base
 import dask.local
 import numpy as np
+from dask.core import subs
 from dask.optimization import cull
 
 from napari_gausstex._progress import advance, checkpoint
@@ -65,7 +66,7 @@ class LazyDraws:
         fitting = MOST_LOADED // (solution.size * solution.layout.dtype.itemsize)
         self._room = min(int(np.clip(fitting, *_HELD)), len(solution.drawn.keys))
         self._held: dict[Shape, AreaDraws] = {}
-        self._learnt: set[Hashable] = set()
+        self._learnt: dict[Hashable, Any] = {}
         self._lock = threading.Lock()
         self._folder = Path(tempfile.mkdtemp(prefix="gausstex-"))
         weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
@@ -106,17 +107,20 @@ class LazyDraws:
 
     def _fitted(self, index: Shape) -> Area:
         """Compute a block. What is learnt on the way takes the place of its task."""
-        key = self._solution.drawn.keys[index]
-        with self._lock:
-            for needed in cull(self._tasks, [key])[0].keys() - self._learnt:
-                if isinstance(needed, tuple) and needed[0].startswith("learn-"):
-                    self._tasks[needed] = (partial(_same, self._computed(needed)),)
-                    self._learnt.add(needed)
-        area: Area = self._computed(key)
+        key: Any = self._solution.drawn.keys[index]
+        tasks, needs = cull(self._tasks, [key])
+        for learn in [x for x in tasks if isinstance(x, tuple) and x[0].startswith("learn-")]:
+            with self._lock:
+                if learn not in self._learnt:
+                    self._learnt[learn] = self._computed(tasks, learn)
+            known = f"known-{learn[0]}", learn[1]  # to a cluster, a key means one task
+            tasks[known] = (partial(_same, self._learnt[learn]),)
+            tasks |= {x: subs(tasks[x], learn, known) for x in needs if learn in needs[x]}
+        area: Area = self._computed(tasks, key)
         return area
 
-    def _computed(self, key: Hashable) -> Any:
-        return self._get(cull(self._tasks, [key])[0], [key])[0]
+    def _computed(self, tasks: dict[Any, Any], key: Any) -> Any:
+        return self._get(cull(tasks, [key])[0], [key])[0]
 
 
 def _same(value: Any) -> Any:

@@ -151,11 +151,11 @@ class _Listed:
 def _only(area: Area, where: Array) -> Area:
     """The area as a list of some of its pixels, without the fills that miss them."""
     checkpoint()
-    count = np.count_nonzero(where)
+    count = int(np.count_nonzero(where))
     numbers = np.zeros(where.shape, np.min_scalar_type(count))
     numbers[where] = np.arange(count)
     fills: list[Any] = []
-    draws = []
+    draws: list[Any] = []
     for n, fill in enumerate(area.fills):
         own, place, share = fill.window.placed(area.box)
         if (wanted := where[place]).any():
