@@ -9,12 +9,15 @@ from napari_gausstex.learning.example import Example, principal_axes
 from napari_gausstex.models.model import Model
 from napari_gausstex.numerics import fourier, matrices
 from napari_gausstex.numerics.circulant import Circulant
+from napari_gausstex.numerics.neighbourhood import LARGEST
 from napari_gausstex.upscaling import blurs
 from napari_gausstex.upscaling.blurs import Camera
 
 _REACH = 12  # coarse pixels
 _CHANCE = 1.5  # an estimated spectrum exceeds the true one by up to this factor
 _SURPLUS = 0.28  # nepers, root mean square, beyond chance
+_FALL = 0.2  # of its power, which a texture with no noise keeps over the last octave at most
+_NOISIEST = 6.0  # times the extrapolated power; more has nearly always been a coarse grain
 
 
 class Comparison:
@@ -77,6 +80,32 @@ class Comparison:
         expected = expected + rounding * (self.unmixing**2).sum()
         surplus = np.sqrt(np.mean(np.log(seen / expected).clip(0) ** 2))
         return bool(surplus > _SURPLUS + 3 / np.sqrt(self.count))
+
+    def hidden_noise(self, sharp: Array, room: Array) -> float:
+        """The power of white noise that the input may hold, over that of `sharp` where unseen.
+
+        Shrinking averages a sensor's noise away, and leaves only a spectrum that levels off. A
+        coarse grain does the same, but as noise it would not fit in the `room` ``(channels,)``
+        between the mean and the nearer limit of the values.
+        """
+        rows, columns = fourier.frequencies(self.torus)
+        unseen = np.maximum(abs(rows), abs(columns)) > 0.5 / self.camera.factor
+        if not (sharp.any() and unseen.any()):
+            return 0.0
+
+        def power(spectrum: Array) -> Array:
+            return np.einsum("ci,cj,ij...->...", self.basis, self.basis, spectrum.real)
+
+        white = np.eye(len(sharp))[trailing(None, None)] * np.ones(sharp.shape)
+        stated = power(self.expected(0 * white))
+        seen, passed = power(self.seen) - stated, power(self.expected(white)) - stated
+        rows, columns = fourier.frequencies(self.grid)
+        lesser, greater = np.minimum(abs(rows), abs(columns)), np.maximum(abs(rows), abs(columns))
+        octaves = lesser > 1 / 4, (lesser > 1 / 8) & (greater <= 1 / 4)
+        last, before = (seen[at].sum() / max(passed[at].sum(), 1e-300) for at in octaves)
+        level = np.clip((last - _FALL * before) / (1 - _FALL), 0, _CHANCE * max(before, 0))
+        noise = min(level * (self.basis**2).sum(), ((room.clip(max=LARGEST) / 2) ** 2).sum())
+        return float(min(noise / power(sharp)[unseen].mean(), _NOISIEST))
 
     def widened(self, sharp: Array, expected: Array, mean: Array) -> Model:
         """The model of `sharp`, plus a smooth part for all that it cannot explain in the input.

@@ -21,8 +21,6 @@ _PATCHY = (2.2, 3.0)  # upper over lower quartile of the roughness: textures bel
 _CONCENTRATED = (1.5, 3.0)  # likewise for the concentration, which sees objects on a plain ground
 _RESOLVED = (5.0, 6.5)  # bends over two pixels against one; a sharp outline gives less
 _TRACE = 1e-6  # the weight of the plane's own roughness, which stands where nothing is known
-_REFERRED = 1.15  # two crops of one material differ in grain by this much variance, unseen
-_EXTRAPOLATED = 2.0  # a law that is continued past the data errs by about 3 dB
 
 
 class Roughness(NamedTuple):
@@ -69,8 +67,9 @@ class Roughness(NamedTuple):
     def contrast(self, values: Array, known: Array, *, periodic: bool) -> tuple[Array, Array]:
         """Factors on the model's variance, at each pixel of ``(channels, rows, columns)``.
 
-        The first is for draws: the roughness that fills an area in every direction, as an
-        outline's does not. The second is for the variance, which outlines raise too.
+        The first is for the result: the roughness that fills an area in every direction, as an
+        outline's does not. The second is for the variance and the ensemble, which outlines
+        raise too.
         """
         if not self.usual.any():
             return np.ones(known.shape), np.ones(known.shape)
@@ -137,13 +136,3 @@ def _beyond_chance(ratio: Array) -> Array:
 def _unseen(ratio: Array) -> Array:
     """The factor on the unseen variance where the roughness is `ratio` times the usual."""
     return ratio**_EXPONENT * _beyond_chance(ratio) ** (1 - _EXPONENT)
-
-
-def misjudged(contrast: float | None) -> float:
-    """The factor on a plane's variance for the error of its model.
-
-    `contrast` is the log of the input's power over the reference's; None without a reference.
-    """
-    if contrast is None:
-        return _EXTRAPOLATED
-    return float(_REFERRED * np.exp(_EXPONENT * np.clip(contrast, 0, np.log(_CHANCE))))

@@ -2,7 +2,7 @@
 
 Nothing in the input fixes the tail. Its slope is a regression, fitted to the spectrum error of 24
 photographs of materials and specimens, shrunk 2, 4 and 8 times, and checked on 12 others.
-`benchmarks/power_law.py` makes such a fit on other photographs, those of scikit-image.
+`benchmarks/power_law.py` makes such a fit on scikit-image's photographs, and gets other constants.
 """
 
 from itertools import product

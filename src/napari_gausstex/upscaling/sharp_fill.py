@@ -1,7 +1,8 @@
 """A tile's law, brought to values that the image could hold."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from napari_gausstex._types import Array, per_channel
 from napari_gausstex.engine import report
 from napari_gausstex.engine.fill import Draw
 from napari_gausstex.engine.simulator import Simulator
+from napari_gausstex.fills.calibration import Calibration
 from napari_gausstex.inputs.transforms import Stabiliser
 from napari_gausstex.inputs.values import ValueRange
 from napari_gausstex.kriging.conditioning import Unconditional
@@ -19,7 +21,10 @@ from napari_gausstex.kriging.variance import Variance
 from napari_gausstex.tiling.windows import Tile
 from napari_gausstex.upscaling.outlines import sharpening
 from napari_gausstex.upscaling.projection import Projection
+from napari_gausstex.upscaling.sharp_model import ROUNDING
 
+_GOLDEN = (5**0.5 - 1) / 2
+_TRIED = 2  # draws in a trial; each of its squares has many pixels
 _EXACT = 1e-9  # of the greatest value; about what the solvers leave
 _UNSEEN = 0.4  # of a step between whole numbers, which their rounding hides
 _UNCOUNTED = 0.02  # of a count; in the dark, more would move the mean
@@ -64,10 +69,12 @@ class SharpFill:
     """A `Fill`. The blur is linear in values, so the way back ends in a `Projection`."""
 
     window: Tile
-    normal: Simulator
+    normal: SharpSimulator
     """The solve, unbounded and over its whole extent; of scores, if there is a `transform`."""
     widening: Array
-    """The factor on its variance."""
+    """(*extent): the factor on its variance, for the roughness of each place."""
+    least_widening: float
+    """See `SharpModel`."""
     transform: Stabiliser | None
     coarse: Array
     """(channels, *grid): the input."""
@@ -76,6 +83,19 @@ class SharpFill:
     """Whether to project. Else the solve stands, and only the cast clips it."""
     alpha: Array | None
     report: report.Report
+    calibration: Calibration | None = None
+
+    def calibrated(self, calibration: Calibration) -> "SharpFill":
+        """With draws as wide as the variance: outlines get their share of grain."""
+        normal = copy(self.normal)  # which keeps the kriging and the factorisation
+        normal.grain = np.sqrt(self.widening)
+        return replace(self, normal=normal, calibration=calibration)
+
+    def trial(self) -> tuple[Array, Array, Array]:
+        """What a `Trial` needs of the law: its mean, its variance and some innovations."""
+        normal = self.calibrated(Calibration()).normal
+        drawn = np.stack([innovation for innovation, _ in normal.innovations(range(_TRIED))])
+        return normal.kriging[self._own], self._normal_variance().values, drawn[self._own]
 
     @cached_property
     def mean(self) -> Array:
@@ -84,21 +104,31 @@ class SharpFill:
 
     def variance(self) -> Variance:
         """See `Fill`."""
-        wanted = np.zeros(self.normal.extent.shape, bool)
-        wanted[self._own] = True
-        variance, error = self.normal.variance(wanted)
-        variance = (variance * self.widening)[self._own]
+        variance, error = self._normal_variance()
+        if self.calibration:
+            variance *= self.calibration.factor
         if self.transform:
             variance = self.transform.moments(self.normal.kriging[self._own], variance)[1]
+        if self.calibration and self.values.is_whole:  # the truth is rounded, as the draws are
+            variance += ROUNDING * (variance > 0)
         if self.alpha is not None:
             variance[-1] = 0
         return Variance(variance, error)
 
     def sample(self, seeds: Sequence[int]) -> list[Draw]:
         """See `Fill`."""
-        return [self._drawn(*solved) for solved in self.normal.innovations(seeds)]
+        solved = zip(seeds, self.normal.innovations(seeds), strict=True)
+        return [self._drawn(seed, *answer) for seed, answer in solved]
 
-    def _drawn(self, innovation: Array, convergence: Convergence) -> Draw:
+    def _normal_variance(self) -> Variance:
+        wanted = np.zeros(self.normal.extent.shape, bool)
+        wanted[self._own] = True
+        variance, error = self.normal.variance(wanted)
+        return Variance((variance * self.widening)[self._own], error)
+
+    def _drawn(self, seed: int, innovation: Array, convergence: Convergence) -> Draw:
+        if self.calibration:  # one contrast for the whole plane, so the draw still shrinks back
+            innovation *= self.calibration.contrasts(np.array(seed % 2**32 * _GOLDEN % 1))
         values, warnings = self._held(np.add(innovation, self.normal.kriging, out=innovation))
         if self.values.counts:
             values = _rounded(values, self.normal.conditioning.observation.factor)

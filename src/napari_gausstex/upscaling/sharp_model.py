@@ -19,7 +19,7 @@ from napari_gausstex.numerics.box import Box
 from napari_gausstex.upscaling import power_law
 from napari_gausstex.upscaling.blurs import Camera
 from napari_gausstex.upscaling.comparison import Comparison
-from napari_gausstex.upscaling.contrast import Roughness, misjudged
+from napari_gausstex.upscaling.contrast import Roughness
 from napari_gausstex.upscaling.stabilising import scored, stabiliser
 
 ROUNDING = 1 / 12  # the variance of rounding to whole numbers
@@ -44,8 +44,8 @@ class SharpModel(NamedTuple):
     """If there is one, the model and the roughness are those of its scores."""
     roughness: Roughness | None = None
     """None for a model that is taken as true."""
-    error: float = 1.0
-    """The factor on the variance for the model's own error."""
+    least_widening: float = 0.0
+    """The factor on the variance, if what looks like noise in the input is noise."""
 
 
 @dataclass(frozen=True)
@@ -113,18 +113,21 @@ class SharpLearner:
             brightness = _brightness(sample.example, transform)
             sharp = power_law.continued(comparison, brightness, roughness.concentration)
             expected = comparison.expected(sharp)
-            warnings, error = [EXTRAPOLATED], misjudged(None)
+            room = abs(np.stack(values.limits) - example.mean).min(0)
+            least = comparison.hidden_noise(
+                sharp, np.full_like(room, np.inf) if transform else room
+            )
+            warnings = [EXTRAPOLATED]
         else:
             sharp = model.spectrum(comparison.torus, comparison.unmixing)
             contrast = comparison.contrast(comparison.expected(sharp))
             sharp *= np.exp(_exposure(contrast, example.mean, model)) if varies else 0
             expected = comparison.expected(sharp)
             contradicted = varies and comparison.contradicts(expected, self.rounding)
-            warnings = [IMPLAUSIBLE] if contradicted else []
+            warnings, least = [IMPLAUSIBLE] if contradicted else [], 0.0  # it shows its noise
             roughness = roughness.referred(comparison.roughness(expected))
-            error = misjudged(comparison.contrast(expected))
         model = comparison.widened(sharp, expected, example.mean)
-        return SharpModel(model, values, tuple(warnings), transform, roughness, error)
+        return SharpModel(model, values, tuple(warnings), transform, roughness, least)
 
 
 def _brightness(example: Example, transform: Stabiliser | None) -> Array | None:

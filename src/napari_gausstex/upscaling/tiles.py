@@ -110,9 +110,8 @@ class TileSolver:
         keeps_range = fitted.roughness is not None or values.is_stated
         alpha = None if plane.opaque is None else self._alpha(near, tile.box)
         said = Report(warnings=fitted.warnings, models={self.learn.kind: 1})
-        return SharpFill(
-            tile, simulator, widening, fitted.transform, coarse, values, keeps_range, alpha, said
-        )
+        law = simulator, widening, fitted.least_widening, fitted.transform
+        return SharpFill(tile, *law, coarse, values, keeps_range, alpha, said)
 
     def _simulator(
         self, fitted: SharpModel, scores: Array, near: Neighbourhood, cache: SolverCache
@@ -140,7 +139,7 @@ class TileSolver:
                 interpolated, context=near.box, factor=factor, box=extent, periodic=periodic
             )
             grain = None if (drawn == 1).all() else enlarged(np.sqrt(drawn))
-            widening = enlarged(fitted.error * expected)
+            widening = enlarged(expected)
         place = extent, (...,), near.index
         simulator = SharpSimulator(
             conditioning, scores - base, *place, cache.budget, trend, grain, self._outlined(fitted)

@@ -1,5 +1,6 @@
 """`upscale`: enlarge or deblur."""
 
+from functools import partial
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -23,6 +24,7 @@ from napari_gausstex.tiling.graphs import is_lazy
 from napari_gausstex.tiling.windows import Grid
 from napari_gausstex.upscaling import blurs
 from napari_gausstex.upscaling.blurs import Camera
+from napari_gausstex.upscaling.calibrate import Calibrate
 from napari_gausstex.upscaling.class_maps import ClassSolver, CommonestClass
 from napari_gausstex.upscaling.sharp_model import ROUNDING, SharpLearner
 from napari_gausstex.upscaling.tiles import Denoiser, Enlargement, Tiles, TileSolver
@@ -181,7 +183,8 @@ def upscale(
         else:
             learn = SharpLearner(kind, given, example, camera, period, values)
             solve = TileSolver(learn, method, denoiser)
-            steps = Steps(learn, split, solve, backdrop)
+            calibrate = None if kind in ("given", "paper") else partial(Calibrate, solve)
+            steps = Steps(learn, split, solve, backdrop, calibrate)
         return Result(run(steps, marked, seed), seed)
 
 
