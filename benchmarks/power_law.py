@@ -2,6 +2,9 @@
 
 Each photograph is shrunk and its spectrum continued. The misfit is the error of that spectrum
 against the photograph's own, in rings of the frequencies that the shrinking has removed.
+
+This fit does not reproduce the constants in use. They were fitted to photographs of materials that
+the repository does not hold, and these are scikit-image's, most of them scenes.
 """
 
 from contextlib import suppress
@@ -104,6 +107,7 @@ def main():
     for label, cases in groups.items():
         found = (errors(x, cases, refit=True) for x in (none, shifts))
         row(f"Images {label}", *(DECIBELS * np.sqrt(np.mean(x**2)) for x in found))
+    print("\nThe constants in use come from other photographs, so this fit does not give them.")
 
 
 if __name__ == "__main__":
