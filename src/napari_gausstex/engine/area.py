@@ -32,6 +32,8 @@ class Area:
     """(*box): the last channel of an RGBA fill, which is no texture and is not drawn."""
     unfilled: Array | None = None
     """(*box): the pixels of a blank plane that were to be made, and have no best guess."""
+    blank: tuple[int, ...] = ()
+    """The channels with no known pixel, which are left as they were."""
     warnings: tuple[str, ...] = ()
     """Those that no window has."""
     fills: Sequence[Fill] = ()
@@ -92,6 +94,9 @@ class Area:
             np.copyto(out, np.nan, where=self.unfilled)
         if self.intact is not None and quantity != "source":
             np.copyto(out, 0 if given is None else given, "unsafe", where=self.intact)
+        for channel in self.blank if quantity != "source" else ():
+            left = {"result": given is not None and given[channel], "filled": False}
+            out[channel] = left.get(quantity, np.nan)
         return out
 
     def _of_fills(self, quantity: Quantity, draw: int) -> Sequence[Any]:

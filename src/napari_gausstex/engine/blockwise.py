@@ -42,7 +42,7 @@ def blockwise(
     for index in np.ndindex(marked.image.stack):
         found = sites(marked, index)
         boxes = {label: [box for _, box in group] for label, group in found.items()}
-        planes = (read(*site) for group in found.values() for site in group)
+        planes = (read(*site, alone=True) for group in found.values() for site in group)
         learnt = graph.add("learn", partial(_learn, boxes), steps, *planes)
         for block in product(*(range(len(ends) - 1) for ends in edges)):
             box = Box.of_block(edges, block)

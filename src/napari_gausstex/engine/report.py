@@ -31,6 +31,9 @@ class Report:
     methods : dict
         How many windows of a fill used each method, and why, such as
         ``{"gaussian: a small or thin hole": 12, "patches: the texture has edges or shapes": 3}``.
+    explained : float
+        The share of the variance in the holes that other planes, bands and guides explained, on
+        average over the windows.
     """
 
     residual: float = 0.0
@@ -39,6 +42,7 @@ class Report:
     warnings: tuple[str, ...] = ()
     models: dict[str, int] = field(default_factory=dict)
     methods: dict[str, int] = field(default_factory=dict)
+    explained: float = 0.0
 
 
 def of_solve(convergence: Convergence) -> Report:
@@ -51,6 +55,8 @@ def merged(reports: Iterable[Report]) -> Report:
     """The report of a whole made of these parts."""
     reports = list(reports)
     solvers = {name for report in reports for name in report.solver.split("+")} - {"none"}
+    windows = [sum(report.methods.values()) for report in reports]
+    explained = sum(n * report.explained for n, report in zip(windows, reports, strict=True))
     return Report(
         max((report.residual for report in reports), default=0.0),
         max((report.iterations for report in reports), default=0),
@@ -58,4 +64,5 @@ def merged(reports: Iterable[Report]) -> Report:
         tuple(dict.fromkeys(text for report in reports for text in report.warnings)),
         dict(sum((Counter(report.models) for report in reports), Counter())),
         dict(sum((Counter(report.methods) for report in reports), Counter())),
+        explained / max(sum(windows), 1),
     )

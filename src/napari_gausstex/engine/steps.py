@@ -11,7 +11,7 @@ from napari_gausstex.engine.area import Area
 from napari_gausstex.engine.fill import Fill
 from napari_gausstex.engine.solver_cache import SolverCache
 from napari_gausstex.inputs.planes import MarkedImage, Plane
-from napari_gausstex.learning.sites import NothingKnownError, SitePixels, Sites
+from napari_gausstex.learning.sites import NothingKnownError, SitePixels, Sites, blank_bands
 from napari_gausstex.numerics.box import Box
 
 
@@ -51,6 +51,10 @@ class Backdrop(Protocol):
     def factor(self) -> int:
         """Output pixels to an input pixel."""
 
+    @property
+    def spares_blank_bands(self) -> bool:
+        """Whether a band with no known pixel can be left as it is."""
+
     def has_work(self, plane: Plane, /) -> bool:
         """Whether a plane needs a model."""
 
@@ -71,26 +75,30 @@ class Steps(NamedTuple):
 
     def learnt(self, stack: Shape, pixels: SitePixels) -> Any:
         """What a plane's windows share. A blank plane is an error, but not in a `stack`."""
+        blank = blank_bands(pixels) if self.backdrop.spares_blank_bands else ()
+        pixels = {k: [(plane.ignoring(blank), box) for plane, box in pixels[k]] for k in pixels}
         try:
-            return self.learn(pixels), self.calibrate and self.calibrate(pixels)
+            return self.learn(pixels), self.calibrate and self.calibrate(pixels), blank
         except NothingKnownError:
             if prod(stack) == 1:
                 raise
             return _Blank()
 
     def plan(self, plane: Plane, box: Box, learnt: Any, cache: SolverCache) -> "Plan":
-        """Split a box. A blank plane is left as it was."""
+        """Split a box. A blank plane is left as it was, and so is a blank band."""
         if not self.backdrop.has_work(plane):
             return Plan(self.backdrop(plane, box, blank=False), [])
+        area = self.backdrop(plane, box, blank=isinstance(learnt, _Blank))
         if isinstance(learnt, _Blank):
-            name = plane.index[0] if len(plane.index) == 1 else plane.index
-            text = f"Plane {name} has no known pixel to learn from, so it is left as it was."
-            left = self.backdrop(plane, box, blank=True)
-            return Plan(replace(left, warnings=(*left.warnings, text)), [])
-        learnt, calibrate = learnt
-        windows = self.split(plane, box, learnt)
-        fits = [partial(self.fit, plane, learnt, window, cache) for window in windows]
-        area = self.backdrop(plane, box, blank=False)
+            text = f"Plane {plane.name} has no known pixel to learn from, so it is left as it was."
+            return Plan(replace(area, warnings=(*area.warnings, text)), [])
+        shared, calibrate, blank = learnt
+        if blank:
+            where = f" of plane {plane.name}" if plane.index else ""
+            texts = (f"Band {c}{where} has no known pixel, so it is left as it was." for c in blank)
+            area = replace(area, blank=blank, warnings=(*area.warnings, *texts))
+        plane = plane.ignoring(blank)
+        fits = [partial(self.fit, plane, shared, x, cache) for x in self.split(plane, box, shared)]
         return Plan(replace(area, calibrate=calibrate and partial(calibrate, plane.index)), fits)
 
 

@@ -140,7 +140,7 @@ def _contrast(trials: Sequence[Trial]) -> tuple[float, float]:
         return 1.0, 0.0
     middle = np.median(logs)
     # This quantile is the one that a further trial stays under, as often as it says.
-    reach = np.quantile(abs(logs - middle), _INTERVAL, method="weibull")
+    reach = np.quantile(abs(np.subtract(logs, middle)), _INTERVAL, method="weibull")
     spread = reach / special.ndtri((1 + _INTERVAL) / 2)
     beyond_chance = spread**2 * (1 + 2 / len(logs)) - np.mean(chance)
     return float(np.exp(middle)), float(np.sqrt(max(beyond_chance, 0)))

@@ -15,6 +15,7 @@ class KnownPixels(NamedTuple):
     layout: Layout
     halo: int
     factor: int = 1
+    spares_blank_bands: bool = True
 
     def has_work(self, plane: Plane) -> bool:
         """See `Backdrop`."""

@@ -15,6 +15,7 @@ from napari_gausstex.engine.fill import Fill
 from napari_gausstex.engine.solver_cache import SolverCache
 from napari_gausstex.fills.calibrated import Calibrated
 from napari_gausstex.fills.calibration import Calibration, Trial
+from napari_gausstex.fills.guided import Guided, Unfilled
 from napari_gausstex.fills.marginals import Marginals
 from napari_gausstex.fills.specks import cutting
 from napari_gausstex.fills.specks.cutting import Batch
@@ -50,6 +51,8 @@ class Calibrate:
 
     def __call__(self, plane: Shape, fill: Fill) -> Fill:
         """The fill, with all of its doubt."""
+        if isinstance(fill, Guided | Unfilled):
+            return fill.calibrated() if isinstance(fill, Guided) else fill
         if isinstance(fill, OnSurfaces):
             return replace(fill, rest=self(plane, fill.rest))
         assert isinstance(fill, Marginals)

@@ -31,6 +31,8 @@ class Options:
     model: Any
     """Once checked, a `Model` or None."""
     has_example: bool
+    has_others: bool
+    """Whether other planes, or guides, show the place."""
     labels: tuple[float | None, ...] = (None,)
     """Those of the textures; the one label None stands for all holes."""
     in_place: bool = True
@@ -40,6 +42,11 @@ class Options:
     def is_fixed(self) -> bool:
         """Whether one Gaussian model is used exactly as it is."""
         return self.model is not None or self.variant == "paper"
+
+    @property
+    def takes_guides(self) -> bool:
+        """Whether nothing says what the texture is, so that guides may explain a part of it."""
+        return self.in_place and not (self.is_fixed or self.histogram or self.categorical)
 
     def checked(self, marked: MarkedImage) -> Self:
         """Refuse what does not go together, and settle what was left open."""
@@ -56,6 +63,16 @@ class Options:
         named = [name for name, is_given in given.items() if is_given]
         if len(named) > 1:
             raise ValueError(f"{' and '.join(named)} each say what the texture is. Give only one.")
+        if marked.rules.missing == "seen" and marked.along is None:
+            raise ValueError(
+                'missing="seen" keeps what no plane saw. Give along, the planes\' axis.'
+            )
+        fixed = {'variant="paper"': self.variant == "paper", "histogram": self.histogram}
+        if self.has_others and (others := named + [name for name in fixed if fixed[name]]):
+            raise ValueError(
+                f"With along or guides, a hole is filled with what they show, and the rest is "
+                f"learnt round it. That cannot go with {others[0]}: leave out one or the other."
+            )
         adapt = self.adapt
         if adapt == "auto" and named:
             adapt = "none" if self.has_example else "shared"

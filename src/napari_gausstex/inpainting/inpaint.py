@@ -1,5 +1,6 @@
 """`inpaint`: fill holes."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,10 +13,10 @@ from napari_gausstex.fills.gaussian.local_model import Adapt
 from napari_gausstex.inpainting.assemble import KnownPixels
 from napari_gausstex.inpainting.calibrate import Calibrate
 from napari_gausstex.inpainting.check import Method, Options, Variant, check
-from napari_gausstex.inpainting.fit import fit
+from napari_gausstex.inpainting.guide import fit_guided
 from napari_gausstex.inpainting.learn import Learn
 from napari_gausstex.inpainting.split import Split
-from napari_gausstex.inputs import checks, images
+from napari_gausstex.inputs import checks, images, others
 from napari_gausstex.inputs.planes import MarkedImage, Missing, Rules
 from napari_gausstex.inputs.values import Bounds, ValueRange
 from napari_gausstex.models.texture_model import TextureModel
@@ -28,6 +29,8 @@ def inpaint(
     *,
     region: Any = None,
     model: TextureModel | None = None,
+    along: int | str | None = None,
+    guides: Any = None,
     example: Any = None,
     method: Method = "auto",
     categorical: bool = False,
@@ -38,6 +41,7 @@ def inpaint(
     bounds: Bounds = None,
     nodata: float | None = None,
     missing: Missing = "fill",
+    max_hole: int | None = None,
     grow: int = 0,
     seed: int | None = None,
     plane: int | Shape = (),
@@ -53,14 +57,20 @@ def inpaint(
     Parameters
     ----------
     image : array of shape ([planes, ...,] rows, columns[, channels])
-        NaN, infinite and masked pixels are holes. Leading axes are independent planes. A dask or
-        zarr array gives a lazy result.
+        NaN, infinite and masked values are holes; those in some channels are filled from the other
+        channels. Leading axes are independent planes. A dask or zarr array gives a lazy result.
     mask : array of shape ([planes, ...,] rows, columns), optional
-        Non-zero in the holes. Without leading axes it applies to every plane.
+        Non-zero in the holes, of every channel. Without leading axes it applies to every plane.
     region : array like `mask`, optional
         Non-zero where the model is learnt; holes are left out of it.
     model : TextureModel, optional
         Use exactly this model, with no trend and no local adjustment.
+    along : int or str, optional
+        A leading axis, by its index or its name in a labelled array, whose planes show one scene,
+        as those of a film or a z-stack do. A hole is then filled from the planes beside its own.
+    guides : list of arrays like `mask`, optional
+        Other images on the same grid, which show what is in the holes. They may have channels, and
+        NaNs of their own.
     example : array of shape (rows, columns[, channels]), optional
         Learn from this other image, of any size.
     method : {"auto", "gaussian", "patches"}
@@ -90,9 +100,12 @@ def inpaint(
         negative stay so, unless a `model` is given; ``(None, None)`` lifts that.
     nodata : float, optional
         A value that marks missing pixels, as NaN does. No fill takes it.
-    missing : {"fill", "inner", "keep"}
+    missing : {"fill", "inner", "keep", "seen"}
         What becomes of missing pixels outside `mask`. ``"inner"`` keeps those joined to the
-        image's edge, such as the frame round a map. Kept pixels are never learnt from.
+        image's edge, such as the frame round a map. ``"seen"`` keeps those that no plane `along`
+        the stack saw. Kept pixels are never learnt from.
+    max_hole : int, optional
+        Missing regions of more pixels than this stay missing. What `mask` marks is always filled.
     grow : int
         Widen the holes by this many pixels.
     seed : int, optional
@@ -130,8 +143,12 @@ def inpaint(
     (True, 10.0)
     """
     checked = images.read_image(image, channel_axis, spatial_dims)
-    rules, seed = Rules.of(checked, nodata, missing, grow), checks.read_seed(seed)
-    marked = MarkedImage.of(checked, mask, region, rules=rules, offset=checks.read_plane(plane))
+    rules, seed = Rules.of(checked, nodata, missing, grow, max_hole), checks.read_seed(seed)
+    marked = replace(
+        MarkedImage.of(checked, mask, region, rules=rules, offset=checks.read_plane(plane)),
+        along=others.read_along(along, image, checked),
+        guides=others.read_guides(guides, checked),
+    )
     options = Options(
         method=method,
         categorical=categorical,
@@ -143,11 +160,12 @@ def inpaint(
         values=ValueRange.of(checked.layout, checked.channels, bounds, rules.nodata),
         model=model,
         has_example=example is not None,
+        has_others=along is not None or bool(marked.guides),
     )
     marked, other, options = check(marked, example, options)
     split = Split.of(options, checked.shape)
     with running(progress):
         learn, backdrop = Learn.of(options, other), KnownPixels(checked.layout, split.halo)
         calibrate = None if options.is_fixed or categorical else partial(Calibrate, learn, split)
-        steps = Steps(learn, split, partial(fit, split), backdrop, calibrate)
+        steps = Steps(learn, split, partial(fit_guided, split), backdrop, calibrate)
         return Result(run(steps, marked, seed), seed)

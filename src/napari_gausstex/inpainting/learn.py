@@ -14,6 +14,7 @@ from napari_gausstex.inpainting.check import Options
 from napari_gausstex.inputs.planes import MarkedImage, Plane
 from napari_gausstex.learning import estimators
 from napari_gausstex.learning.sites import (
+    NothingKnownError,
     SitePixels,
     Sites,
     choose_sites,
@@ -27,7 +28,7 @@ from napari_gausstex.numerics.box import Box
 Learnt = Texture | Model | Sources
 """A texture that follows the image, a model that does not, or the patches of a class map."""
 Textures = Mapping[float | None, Learnt]
-"""That of each of the options' labels."""
+"""That of each of the options' labels; none, if only guides can show the plane."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,13 @@ class Learn:
         """What is learnt there."""
         if self.given is not None:
             return {None: self.given}
-        return {label: _learnt(self.options, pixels[label], label) for label in pixels}
+        try:
+            return {label: _learnt(self.options, pixels[label], label) for label in pixels}
+        except NothingKnownError:
+            has_bands = any(x.intact is not None for group in pixels.values() for x, _ in group)
+            if self.options.takes_guides and (self.options.has_others or has_bands):
+                return {}
+            raise
 
 
 def _learnt(options: Options, pixels: Sequence[tuple[Plane, Box]], label: float | None) -> Learnt:

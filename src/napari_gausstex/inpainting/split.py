@@ -1,13 +1,17 @@
 """Split: group the holes of a box into windows."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 from math import prod
-from typing import Self
+from typing import Any, Self
+
+import numpy as np
 
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.fills.gaussian.border import WIDEST_MARGIN
+from napari_gausstex.fills.guided import OfChannels
 from napari_gausstex.fills.specks import cutting
 from napari_gausstex.fills.specks.cutting import Batch
 from napari_gausstex.inpainting.check import Options
@@ -78,13 +82,36 @@ class Split:
         suits = self.dims == 2 and self.border <= cutting.WIDEST_BORDER and self.grid.margin > 0
         return is_plain and follows and suits and options.method != "patches"
 
-    def __call__(self, plane: Plane, box: Box, textures: Textures) -> list[Window | Batch]:
+    def __call__(self, plane: Plane, box: Box, textures: Textures) -> list[Any]:
         """The windows."""
+        if plane.intact is None or not self.options.takes_guides:
+            return self._of_pixels(plane, box, textures)
+        partly = plane.holes & plane.intact.any(0)
+        whole = self._of_pixels(replace(plane, holes=plane.holes & ~partly), box, textures)
+        return [*whole, *self._of_bands(replace(plane, holes=partly), box)]
+
+    def _of_bands(self, plane: Plane, box: Box) -> Iterator[OfChannels]:
+        """For holes in some channels. Those that have the same holes in a window go together."""
+        holes = plane.holes & ~plane.seen
+        for c in np.flatnonzero(holes.any((1, 2))).tolist() if self.takes_specks else ():
+            band = replace(plane, known=plane.seen[c], holes=holes[c])
+            batches, holes[c] = cutting.cut(band, box)
+            yield from (OfChannels(batch, (c,)) for batch in batches)
+        for window in self._of_amounts(plane, box, holes.any(0)):
+            owns, alike = holes[window.group.within(plane.box)] & window.holes, defaultdict(list)
+            for c, own in enumerate(owns):
+                alike[own.tobytes()].append(c)
+            for channels in alike.values():
+                own = owns[channels[0]]
+                if (share := window.share * own[window.box.within(window.group)]).any():
+                    yield OfChannels(replace(window, share=share, holes=own), tuple(channels))
+
+    def _of_pixels(self, plane: Plane, box: Box, textures: Textures) -> list[Window | Batch]:
         batches, others = cutting.cut(plane, box) if self.takes_specks else ([], plane.holes)
         find = self._of_classes if self.options.categorical else self._of_amounts
         windows = [
             replace(window, label=label)
-            for label, holes in label_holes(plane, others, list(textures)).items()
+            for label, holes in label_holes(plane, others, list(textures) or [None]).items()
             for window in find(plane, box, holes)
         ]
         # The largest first, so that no thread is left alone with one at the end. While the first

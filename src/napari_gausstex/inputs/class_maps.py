@@ -28,6 +28,6 @@ def as_class_map(marked: MarkedImage, nodata: float | None) -> MarkedImage:
     """With each colour a class, a transparent one too, and no-data only if every channel is."""
     image = marked.image
     if nodata is not None:
-        absent = (image.values == nodata).all(len(image.stack))
+        absent = (image.values == nodata).all(len(image.stack), keepdims=True)
         image = image._replace(masked=absent if image.masked is None else absent | image.masked)
     return replace(marked, image=image, rules=replace(marked.rules, nodata=None, categorical=True))

@@ -22,7 +22,7 @@ class Image(NamedTuple):
     values: Any
     """(*stack, channels, *spatial), in the user's dtype."""
     masked: Any
-    """(*stack, *spatial): a masked array's masked pixels, or None."""
+    """Like `values`, or with one channel for all: a masked array's mask, or None."""
     layout: Layout
 
     @property
@@ -60,7 +60,7 @@ def read_image(
     layout = Layout(array.dtype, axis, spatial_dims)
     masked = None
     if isinstance(graphs.empty_block(array), np.ma.MaskedArray):
-        masked = layout.inward(graphs.each_block(np.ma.getmaskarray, array)).any(-spatial_dims - 1)
+        masked = layout.inward(graphs.each_block(np.ma.getmaskarray, array))
     image = Image(layout.inward(graphs.each_block(np.asarray, array)), masked, layout)
     if image.channels > MAX_CHANNELS:
         raise ValueError(

@@ -1,28 +1,46 @@
 """One plane of an image, or the part of it that is in memory."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial, reduce
-from math import prod
 from typing import Any, Literal, get_args
 
 import numpy as np
-from scipy import ndimage
 
 from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array, Shape
-from napari_gausstex.inputs import checks
+from napari_gausstex.inputs import checks, kept
 from napari_gausstex.inputs.alpha import opaque_value
 from napari_gausstex.inputs.images import Image, plain_marks, read_marks, read_nodata
 from napari_gausstex.inputs.soft_masks import hardened
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.neighbourhood import Neighbourhood
 from napari_gausstex.numerics.neighbours import dilate
-from napari_gausstex.tiling.graphs import Graph, as_dask, each_block, is_lazy
+from napari_gausstex.tiling.graphs import Graph, as_dask
 
-Missing = Literal["fill", "inner", "keep"]
-MAX_FRAMED = 16_384**2  # pixels; labelling them takes 1 GB
+Missing = Literal["fill", "inner", "keep", "seen"]
 MAX_BORDER = 256  # pixels; no model reaches further, and a lazy block reads this much more
+PLANES_BESIDE = 8  # on each side; a scene that drifts must have time to come out from behind dust
+
+Source = Callable[[Box], "Plane"]
+"""Reads a plane on a box, or on a little more."""
+
+
+@dataclass(frozen=True)
+class Others:
+    """What else shows the place of a plane. It is read only where it is asked for."""
+
+    planes: Mapping[int, Source] = field(default_factory=dict)
+    """By how far along they lie from this one."""
+    guides: Sequence[Source] = ()
+
+    @classmethod
+    def of(cls, offsets: Sequence[int], *sources: Source) -> "Others":
+        """From the planes at `offsets`, and then the guides."""
+        return cls(dict(zip(offsets, sources, strict=False)), sources[len(offsets) :])
+
+    def __bool__(self) -> bool:
+        return bool(self.planes or self.guides)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +52,27 @@ class Plane(Neighbourhood):
     """All of the plane, of which `box` is in memory."""
     warnings: tuple[str, ...]
     """See `MarkedImage`."""
+    others: Others = field(default_factory=Others)
+
+    @property
+    def name(self) -> str:
+        """What messages call it."""
+        return str(self.index[0] if len(self.index) == 1 else self.index)
 
     def cut(self, box: Box) -> "Plane":
         """A copy of a box, as if it were all of the plane."""
         return Plane(**vars(self.part(box, copy=True)), mask=None, image=box, warnings=())
+
+    def ignoring(self, blank: Sequence[int]) -> "Plane":
+        """As if some channels were 0 all over, in place of missing."""
+        if not blank or self.intact is None:
+            return self
+        values, intact = self.values.copy(), self.intact.copy()
+        values[[*blank]], intact[[*blank]] = 0, self.intact.any(0)
+        known = self.known | intact.all(0)
+        return replace(
+            self, values=values, known=known, holes=self.holes & ~known, intact=intact & ~known
+        )
 
 
 @dataclass(frozen=True)
@@ -47,50 +82,70 @@ class Rules:
     nodata: float | None = None
     missing: Missing = "fill"
     grow: int = 0
+    max_hole: int | None = None
     categorical: bool = False
     """Each colour is a class, so no channel is alpha, and none is sound by itself."""
 
     @classmethod
-    def of(cls, image: Image, nodata: Any, missing: Any = "fill", grow: Any = 0) -> "Rules":
+    def of(
+        cls, image: Image, nodata: Any, missing: Any = "fill", grow: Any = 0, max_hole: Any = None
+    ) -> "Rules":
         """Check the user's options."""
         checks.choice("missing", missing, get_args(Missing))
-        return cls(read_nodata(nodata, image), missing, checks.whole("grow", grow, 0, MAX_BORDER))
+        grow = checks.whole("grow", grow, 0, MAX_BORDER)
+        max_hole = None if max_hole is None else checks.whole("max_hole", max_hole, 0)
+        return cls(read_nodata(nodata, image), missing, grow, max_hole)
 
-    def plane(
-        self,
-        held: Box,
-        image: Box,
-        index: Shape,
-        values: Array,
-        *marks: Any,
-        opaque: float | None,
-        warnings: tuple[str, ...],
-    ) -> Plane:
-        """Sort the pixels of a box, given its part of each of a `MarkedImage`'s arrays."""
-        mask, region, masked, frame = marks
-        bad = _unusable(values, self.nodata)
-        lacking = reduce(np.logical_or, bad)  # far quicker than `any` on interleaved channels
-        absent = lacking if masked is None else lacking | masked
-        painted = np.zeros(held.shape, bool) if mask is None else mask != 0
-        kept = None if self.missing == "fill" else absent if frame is None else frame
-        if opaque is not None:
+    def unusable(self, values: Any, masked: Any) -> Any:
+        """Which values are missing."""
+        bad = ~np.isfinite(values) if values.dtype.kind == "f" else np.zeros_like(values, bool)
+        bad = bad if self.nodata is None else bad | (values == self.nodata)
+        return bad if masked is None else bad | masked
+
+
+@dataclass(frozen=True)
+class _Sorter:
+    """Makes planes of a `MarkedImage`'s arrays, and holds none of them."""
+
+    rules: Rules
+    image: Box
+    offset: Shape
+    opaque: float | None
+    warnings: tuple[str, ...]
+
+    def source(self, index: Shape, *readers: Callable[[Any], Array] | None) -> Source:
+        """For a plane whose arrays these read, given a place in each."""
+        return partial(self._plane, index, readers)
+
+    def _plane(self, index: Shape, readers: Sequence[Any], box: Box) -> Plane:
+        rules, box = self.rules, box.grown(self.rules.grow) & self.image
+        place = (*index, *box.within(self.image))
+        values, mask, region, masked, kept = (read and read(place) for read in readers)
+        bad = rules.unusable(values, masked)
+        absent = reduce(np.logical_or, bad)  # far quicker than `any` on interleaved channels
+        painted = np.zeros(box.shape, bool) if mask is None else mask != 0
+        kept = absent if rules.missing == "keep" else kept
+        if self.opaque is not None:
             clear = values[-1] == 0
             bad |= clear  # no colour under alpha 0 is sound
-            if self.nodata != 0:
-                clear = clear if masked is None else clear & ~masked
+            if rules.nodata != 0:
+                clear = clear if masked is None else clear & ~masked.any(0)
                 kept = clear if kept is None else kept | clear
         if kept is None:
-            holes = dilate(painted | absent, self.grow)
+            holes = dilate(painted | absent, rules.grow)
             known = ~holes
         else:
             kept = kept & ~painted
-            holes = dilate(painted | absent & ~kept, self.grow) & ~kept
+            holes = dilate(painted | absent & ~kept, rules.grow) & ~kept
             known = ~(holes | kept)
         intact = None
-        if len(values) > 1 and not (self.grow or self.categorical) and (lacking & ~painted).any():
-            intact = lacking & ~painted & ~bad
-        own: dict[str, Any] = {"intact": intact, "region": region, "index": index, "opaque": opaque}
-        return Plane(held, values, known, holes, mask, image, warnings, **own)
+        if len(values) > 1 and not rules.categorical and (absent & ~painted).any():
+            spread = bad if kept is None else bad & ~kept
+            intact = ~(known | bad | np.stack([dilate(x | painted, rules.grow) for x in spread]))
+            intact = intact if intact.any() else None
+        own: dict[str, Any] = {"intact": intact, "region": region, "opaque": self.opaque}
+        index = self.offset + index
+        return Plane(box, values, known, holes, mask, self.image, self.warnings, index=index, **own)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +160,9 @@ class MarkedImage:
     """The image's index in a stack that it was cut from."""
     warnings: tuple[str, ...] = ()
     """How marks that were not clear have been read."""
+    along: int | None = None
+    """The axis of the stack whose planes show one scene."""
+    guides: tuple["MarkedImage", ...] = ()
 
     @classmethod
     def of(cls, image: Image, mask: Any = None, region: Any = None, **rest: Any) -> "MarkedImage":
@@ -136,70 +194,85 @@ class MarkedImage:
         """The values in a box, and which of its pixels no mark hides."""
         place = (*index, *box.within(self.box))
         values = np.asarray(self.image.values[place])
-        hidden = _unusable(values, self.rules.nodata).all(0)
-        for marks in (self.mask, self.image.masked):
-            hidden |= marks is not None and np.asarray(marks[place]) != 0
+        masked = None if self.image.masked is None else np.asarray(self.image.masked[place])
+        hidden = self.rules.unusable(values, None).all(0) | (masked is not None and masked.any(0))
+        hidden |= self.mask is not None and np.asarray(self.mask[place]) != 0
         return values, ~dilate(hidden, self.rules.grow)
-
-    @cached_property
-    def arrays(self) -> tuple[Any, ...]:
-        """The values, mask, region, masked pixels and frame; all but the first may be None."""
-        frame = self._frame() if self.rules.missing == "inner" else None
-        return self.image.values, self.mask, self.region, self.image.masked, frame
-
-    def reader(self, index: Shape, box: Box) -> tuple[Callable[..., Plane], tuple[Any, ...]]:
-        """A function that makes a `Plane` on `box`, and the index of its arguments in `arrays`."""
-        held = box.grown(self.rules.grow) & self.box
-        make = partial(
-            self.rules.plane,
-            held,
-            self.box,
-            self.offset + index,
-            opaque=self.opaque,
-            warnings=self.warnings,
-        )
-        return make, (*index, *held.within(self.box))
-
-    def in_graph(self, graph: Graph) -> Callable[[Shape, Box], tuple[Any, ...]]:
-        """A function like `plane`, that gives an input for a task of `graph`."""
-        arrays = [None if array is None else as_dask(array) for array in self.arrays]
-
-        def read(index: Shape, box: Box) -> tuple[Any, ...]:
-            make, place = self.reader(index, box)
-            return make, *(None if array is None else graph.read(array, place) for array in arrays)
-
-        return read
 
     def plane(self, index: Shape, box: Box | None = None) -> Plane:
         """Read one plane, or a box of it."""
-        make, place = self.reader(index, box or self.box)
-        return make(*(None if array is None else np.asarray(array[place]) for array in self.arrays))
+        offsets, shown = self._beside(index)
+        others = Others.of(offsets, *(marked._source(at) for marked, at in shown))
+        return _read(box or self.box, self._source(index), others)
 
-    def _frame(self) -> Any:
-        """The absent pixels that are joined to their plane's edge."""
-        image = self.image
-        if prod(image.shape) > MAX_FRAMED:
-            raise ValueError(
-                f'missing="inner" looks at a whole plane at once, up to {MAX_FRAMED:,} pixels. '
-                'Give a mask of the holes, and missing="keep".'
-            )
-        absent: Any = _unusable(image.values, self.rules.nodata).any(len(image.stack))
-        absent = absent if image.masked is None else absent | image.masked
-        if self.opaque is not None:  # a frame reaches through transparent pixels of any colour
-            absent = absent | (np.moveaxis(image.values, len(image.stack), 0)[-1] == 0)
-        if is_lazy(absent):
-            absent = absent.rechunk((1,) * len(image.stack) + image.shape)
-        return each_block(partial(_joined_to_edge, dims=len(image.shape)), absent)
+    def in_graph(self, graph: Graph) -> Callable[..., tuple[Any, ...]]:
+        """A function like `plane`, that gives an input for a task; `alone`, it has no `others`."""
+        arrays = {
+            marked: [None if x is None else as_dask(x) for x in marked._arrays]
+            for marked in (self, *self.guides)
+        }
+
+        def source(marked: MarkedImage, index: Shape, box: Box) -> tuple[Any, ...]:
+            place = (*index, *(box.grown(self.rules.grow) & self.box).within(self.box))
+            readers = (None if x is None else graph.reader(x, place) for x in arrays[marked])
+            return partial(marked._sorter.source, index), *readers
+
+        def read(index: Shape, box: Box, *, alone: bool = False) -> tuple[Any, ...]:
+            offsets, shown = ([], []) if alone else self._beside(index)
+            others = partial(Others.of, offsets), *(source(*other, box) for other in shown)
+            return partial(_read, box), source(self, index, box), others
+
+        return read
+
+    def _beside(self, index: Shape) -> tuple[list[int], list[tuple["MarkedImage", Shape]]]:
+        """The offsets of the planes beside one, and then where they and the guides are."""
+        offsets, planes = [], []
+        if (axis := self.along) is not None:
+            span = range(self.image.stack[axis])[max(index[axis] - PLANES_BESIDE, 0) :]
+            beside = [i for i in span if i != index[axis] and i <= index[axis] + PLANES_BESIDE]
+            offsets = [i - index[axis] for i in beside]
+            planes = [(self, (*index[:axis], i, *index[axis + 1 :])) for i in beside]
+        return offsets, [*planes, *((guide, index) for guide in self.guides)]
+
+    def _source(self, index: Shape) -> Source:
+        readers = (None if x is None else partial(_take, x) for x in self._arrays)
+        return self._sorter.source(index, *readers)
+
+    @cached_property
+    def _sorter(self) -> _Sorter:
+        return _Sorter(self.rules, self.box, self.offset, self.opaque, self.warnings)
+
+    @cached_property
+    def _arrays(self) -> tuple[Any, ...]:
+        """The values, and the mask, region, masked values and kept pixels, each of those or None."""
+        return self.image.values, self.mask, self.region, self.image.masked, self._kept()
+
+    def _kept(self) -> Any:
+        image, rules, axis = self.image, self.rules, len(self.image.stack)
+        if rules.missing == "keep" or (rules.missing == "fill" and rules.max_hole is None):
+            return None
+        bad = rules.unusable(image.values, image.masked)
+        blank = bad.all(tuple(range(axis + 1, bad.ndim)), keepdims=True)
+        absent = (bad & (~blank | blank.all(axis, keepdims=True))).any(axis)  # blank bands apart
+        if self.opaque is not None:  # a region reaches through transparent pixels of any colour
+            absent = absent | (np.moveaxis(image.values, axis, 0)[-1] == 0)
+        unseen = None
+        if rules.missing == "seen":
+            assert self.along is not None
+            unseen = kept.never_seen(absent, self.along)
+            if rules.max_hole is None:
+                return unseen
+            absent = absent & ~unseen
+        at_edge = rules.missing == "inner"
+        found = kept.of_regions(
+            absent, len(image.shape), at_edge=at_edge, larger_than=rules.max_hole
+        )
+        return found if unseen is None else found | unseen
 
 
-def _joined_to_edge(absent: Array, dims: int) -> Array:
-    joined = np.zeros_like(absent)
-    for index in np.ndindex(absent.shape[:-dims]):
-        labels, _ = ndimage.label(np.pad(absent[index], 1, constant_values=True))
-        joined[index] = labels[(slice(1, -1),) * dims] == 1
-    return joined
+def _take(array: Any, place: Any) -> Array:
+    return np.asarray(array[place])
 
 
-def _unusable(values: Array, nodata: float | None) -> Array:
-    bad = ~np.isfinite(values) if values.dtype.kind == "f" else np.zeros_like(values, bool)
-    return bad if nodata is None else bad | (values == nodata)
+def _read(box: Box, source: Source, others: Others) -> Plane:
+    return replace(source(box), others=others)

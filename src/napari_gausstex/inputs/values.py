@@ -1,5 +1,6 @@
 """The values that an image could hold."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, Self
@@ -51,6 +52,10 @@ class ValueRange:
             return replace(self, counts=counts)
         floor = 0 if counts or self.layout.dtype.kind != "f" else _UNDERCUT * least
         return replace(self, low=np.where(least >= 0, floor, -np.inf), counts=counts)
+
+    def of_channels(self, channels: Sequence[int]) -> Self:
+        """For some of the channels."""
+        return replace(self, low=self.low[[*channels]], high=self.high[[*channels]])
 
     def near(self, least: Array) -> Self:
         """For holes whose border goes down to `least`, ``(channels,)``, which may belie a floor."""

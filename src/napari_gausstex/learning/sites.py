@@ -75,6 +75,15 @@ def read_sites(marked: MarkedImage, found: Sequence[Site]) -> list[tuple[Plane, 
     return pixels
 
 
+def blank_bands(pixels: SitePixels) -> tuple[int, ...]:
+    """The channels in which nothing is known at the sites, while something is in others."""
+    planes = [plane for group in pixels.values() for plane, _ in group]
+    if any(plane.known.any() for plane in planes) or not planes:
+        return ()
+    seen = np.any([plane.seen.any(tuple(range(1, plane.values.ndim))) for plane in planes], 0)
+    return tuple(np.flatnonzero(~seen).tolist()) if seen.any() else ()
+
+
 def gather(pixels: Sequence[tuple[Plane, Box]], label: float | None = None) -> Sample:
     """The known pixels of some boxes that are in the region, or in one `label` of it."""
     values, weights, boxes = [], [], []

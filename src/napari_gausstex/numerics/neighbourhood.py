@@ -1,5 +1,6 @@
 """Some holes, and the pixels round them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -50,6 +51,32 @@ class Neighbourhood:
             index=self.index,
             opaque=self.opaque,
         )
+
+    @property
+    def seen(self) -> Array:
+        """Like `values`: which are known."""
+        seen = self.known if self.intact is None else self.known | self.intact
+        return np.broadcast_to(seen, self.values.shape)
+
+    def of_channels(self, channels: Sequence[int]) -> "Neighbourhood":
+        """With only some channels, so that more pixels may be known in all of them."""
+        if len(channels) == len(self.values):
+            return self
+        seen = self.seen[[*channels]]
+        known, is_alpha = np.all(seen, 0), channels[-1] == len(self.values) - 1
+        return Neighbourhood(
+            self.box,
+            self.values[[*channels]],
+            known,
+            self.holes & ~known,
+            intact=seen & ~known,
+            index=self.index,
+            opaque=self.opaque if is_alpha else None,
+        )
+
+    def read_channels(self) -> tuple[Array, Array]:
+        """All values as floats, 0 where they are not known, and `seen`."""
+        return np.where(self.seen, self.values, 0).astype(float), self.seen
 
     def as_floats(self) -> Self:
         """With the values that `read` gives."""

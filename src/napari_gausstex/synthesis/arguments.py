@@ -120,7 +120,9 @@ def _without_nodata(
 
 def masking(image: images.Image, nodata: float) -> images.Image:
     """The image, with the pixels masked that hold `nodata` in any channel."""
-    absent = (image.values == images.read_nodata(nodata, image)).any(len(image.stack))
+    absent = (image.values == images.read_nodata(nodata, image)).any(
+        len(image.stack), keepdims=True
+    )
     return image._replace(masked=absent if image.masked is None else absent | image.masked)
 
 

@@ -80,20 +80,17 @@ class Graph:
         """Add a value under a key of its own, so that a cluster is sent it once."""
         return self.add("constant", partial(_same, value))
 
-    def read(self, array: Any, place: tuple[Any, ...]) -> tuple[Any, ...]:
-        """An input for ``array[place]``; `place` is integers, an ellipsis, then slices."""
+    def reader(self, array: Any, place: tuple[Any, ...]) -> Any:
+        """An input for a function that reads any part of ``array[place]``, given the part's place.
+
+        A place is integers, an ellipsis, then slices.
+        """
         if _is_stored(array):
             # Read afresh: as shared tasks, a whole row of chunks would wait for the next row.
             if array.name not in self._stores:
                 self._stores[array.name] = self.constant(_Store(array))
-            return partial(_Store.read, place=place), self._stores[array.name]
-        at = place.index(...)
-        index, slices = place[:at], place[at + 1 :]
-        between = array.shape[len(index) : array.ndim - len(slices)]
-        box = Box(
-            (*index, *[0] * len(between), *(s.start for s in slices)),
-            (*(i + 1 for i in index), *between, *(s.stop for s in slices)),
-        )
+            return self._stores[array.name]
+        box = _box_of(array.shape, place)
         if array.name not in self._sources:
             self._sources[array.name] = array
             self._edges[array.name] = [[0, *accumulate(sizes)] for sizes in array.chunks]
@@ -104,8 +101,7 @@ class Graph:
         )
         chunks = list(product(*spans))
         boxes = [Box.of_block(edges, chunk) for chunk in chunks]
-        assemble = partial(_assemble, box, boxes, array.dtype, len(index))
-        return assemble, *((array.name, *chunk) for chunk in chunks)
+        return partial(_reader, array.shape, boxes), *((array.name, *chunk) for chunk in chunks)
 
     def blocks(self, keys: dict[Shape, Hashable]) -> "Blocks":
         """The finished graph, with the task of each block."""
@@ -191,7 +187,7 @@ class _Store:
     def __init__(self, array: Any) -> None:
         self.array = array
 
-    def read(self, place: tuple[Any, ...]) -> Array:
+    def __call__(self, place: tuple[Any, ...]) -> Array:
         return np.asarray(self.array[place].compute(scheduler="synchronous"))
 
 
@@ -200,8 +196,24 @@ def _serially(function: Callable[..., Any], *inputs: Any) -> Any:
         return function(*inputs)
 
 
-def _assemble(box: Box, boxes: Sequence[Box], dtype: Any, dropped: int, *chunks: Array) -> Array:
-    out = np.empty(box.shape, dtype)
-    for place, chunk in zip(boxes, chunks, strict=True):
-        out[(place & box).within(box)] = chunk[(place & box).within(place)]
-    return out[(0,) * dropped]
+def _box_of(shape: Shape, place: tuple[Any, ...]) -> Box:
+    at = place.index(...)
+    index, slices = place[:at], place[at + 1 :]
+    between = shape[len(index) : len(shape) - len(slices)]
+    return Box(
+        (*index, *[0] * len(between), *(s.start for s in slices)),
+        (*(i + 1 for i in index), *between, *(s.stop for s in slices)),
+    )
+
+
+def _reader(shape: Shape, boxes: Sequence[Box], *chunks: Array) -> Callable[[Any], Array]:
+    return partial(_assemble, shape, boxes, chunks)
+
+
+def _assemble(shape: Shape, boxes: Sequence[Box], chunks: Sequence[Array], place: Any) -> Array:
+    box = _box_of(shape, place)
+    out = np.empty(box.shape, chunks[0].dtype)
+    for own, chunk in zip(boxes, chunks, strict=True):
+        if not (common := own & box).is_empty:
+            out[common.within(box)] = chunk[common.within(own)]
+    return out[(0,) * place.index(...)]

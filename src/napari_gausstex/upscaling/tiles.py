@@ -74,6 +74,7 @@ class Enlargement(NamedTuple):
 
     layout: Layout
     factor: int
+    spares_blank_bands: bool = False
 
     def has_work(self, _: Plane) -> bool:
         """See `Backdrop`."""

@@ -1,0 +1,1 @@
+"""What other planes, bands and images say of a hole."""
