@@ -131,3 +131,24 @@ def test_bad_input_is_explained(fill):
     ]:
         with pytest.raises((ValueError, TypeError), match=words):
             call()
+
+
+@pytest.mark.parametrize("kind", [np.asanyarray, da.from_array])
+def test_no_data_and_masked_pixels_that_are_kept_are_not_added_up(kind):
+    image = IMAGE.copy()
+    image[2, 2] = image[22, 22] = -99
+    for given, nodata in ((image, -99), (np.ma.masked_equal(image, -99), None)):
+        options = {"nodata": nodata, "missing": "keep", "method": "gaussian"}
+        fill = gt.inpaint(kind(given), HOLE, seed=1, **options).resample(2)
+        assert np.isnan(fill.measure(LABELS, 2)["sum"]).tolist() == [False, False, True]
+
+
+def test_classes_have_no_sum():
+    classes, hole = (IMAGE > 0).astype(np.uint8), np.zeros_like(HOLE)
+    hole[5, 5] = True
+    for fill in (
+        gt.inpaint(classes, hole, categorical=True),
+        gt.upscale(classes[:24, :28], 2, categorical=True),
+    ):
+        with pytest.raises(ValueError, match="Classes have no sum"):
+            fill.measure(LABELS)

@@ -57,6 +57,7 @@ def measure(
         del chunks[-layout.spatial_dims - 1]
         shape = tuple(map(sum, chunks))
     labels = read_labels(labels, shape, layout.spatial_dims)
+    masked = None if masked is None else masked.any(-layout.spatial_dims - 1)
     marks = [labels] if masked is None or masked.shape != shape else [labels, masked]
     tally = partial(_tally, seeds, nodata)
     if isinstance(solution, InMemory):

@@ -168,4 +168,4 @@ def inpaint(
         learn, backdrop = Learn.of(options, other), KnownPixels(checked.layout, split.halo)
         calibrate = None if options.is_fixed or categorical else partial(Calibrate, learn, split)
         steps = Steps(learn, split, partial(fit_guided, split), backdrop, calibrate)
-        return Result(run(steps, marked, seed), seed)
+        return Result(run(steps, marked, seed), seed, marked)

@@ -185,7 +185,7 @@ def upscale(
             solve = TileSolver(learn, method, denoiser)
             calibrate = None if kind in ("given", "paper") else partial(Calibrate, solve)
             steps = Steps(learn, split, solve, backdrop, calibrate)
-        return Result(run(steps, marked, seed), seed)
+        return Result(run(steps, marked, seed), seed, marked)
 
 
 def _read_camera(factor: Any, blur: Any, width: Any, noise: Any, image: images.Image) -> Camera:
