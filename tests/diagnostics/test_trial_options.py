@@ -5,6 +5,7 @@ import pytest
 from helpers import disc, texture
 from skimage import data
 
+import napari_gausstex as gt
 from napari_gausstex import diagnostics
 from napari_gausstex.diagnostics import trials
 
@@ -46,7 +47,9 @@ def test_trial_holes_take_the_label_of_their_region():
 
 def test_an_example_with_too_little_contrast_fails_whatever_the_axes():
     image = np.moveaxis(texture(SHAPE, 3), -1, 0)
-    assert diagnostics.check(image, example=image / 2, channel_axis=0).coverage < 0.8
+    assert not diagnostics.check(image, example=image / 2, channel_axis=0).passed
+    model = gt.estimate(image / 2, channel_axis=0)  # which, unlike an example, is not calibrated
+    assert diagnostics.check(image, model=model, channel_axis=0).coverage < 0.8
 
 
 def test_shapes_are_no_fault_of_patches():

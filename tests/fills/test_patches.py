@@ -140,8 +140,8 @@ def test_the_parts_add_up_and_further_draws_wait_until_they_are_asked_for(monkey
     fill = gt.inpaint(CELLS, HOLE, seed=0)
     assert (fill.report.residual < 1e-6, fill.source.shape, len(calls)) == (True, (*SHAPE, 2), 1)
     np.testing.assert_allclose(fill.kriging + fill.innovation, fill.result)
-    np.testing.assert_array_equal(fill.variance > 0, HOLE)
     assert len(calls) == 9
+    np.testing.assert_array_equal(fill.variance > 0, HOLE)
 
 
 def test_the_variance_covers_the_truth():

@@ -105,7 +105,10 @@ def of_values(name: str, area: Area, trials: Array, fill: Result) -> Check:
     score = float(np.mean(errors**2 / 2 + np.log(np.sqrt(2 * np.pi) * deviation / std[varying])))
     standard = (
         (x - truth[usable].mean(0))[..., varying] / std[varying]
-        for x in (truth, *map(area.like_values, fill.draws(2)))
+        for x in (
+            truth,
+            *(area.like_values(one.result) for one in (fill, fill.resample(fill.seed + 1))),
+        )
     )
     true, first, second = (np.where(area.plane.known, x.mean(-1), 0) for x in standard)
     bands = [_band_levels(grey, trials) for grey in (true, first, second)]

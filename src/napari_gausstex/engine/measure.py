@@ -158,7 +158,8 @@ def _only(area: Area, where: Array) -> Area:
     fills: list[Any] = []
     draws: list[Any] = []
     for n, fill in enumerate(area.fills):
-        own, place, share = fill.window.placed(area.box)
+        own, (channels, *pixels), share = fill.window.placed(area.box)
+        place = tuple(pixels)
         if (wanted := where[place]).any():
             if isinstance(own[-1], slice) and wanted.ndim > 1:  # a tile
                 own = trailing(
@@ -170,7 +171,7 @@ def _only(area: Area, where: Array) -> Area:
                 )
                 own = trailing(listed[wanted])
             weights = None if share is None else share[wanted]
-            fills.append(_Listed(fill, Placement(own, trailing(numbers[place][wanted]), weights)))
+            fills.append(_Listed(fill, Placement(own, (channels, numbers[place][wanted]), weights)))
             draws += area.draws[n : n + 1]
     arrays: dict[str, Any] = {
         name: array[..., where]
