@@ -1,21 +1,23 @@
 """Regress the known pixels near a hole on the guides."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
+from scipy import ndimage
 
 from napari_gausstex._types import Array
+from napari_gausstex.guides.consensus import FEWEST_PLANES, Consensus, consensus, odd
 from napari_gausstex.guides.contrasts import Contrasts
 from napari_gausstex.guides.explanation import Explanation
 from napari_gausstex.guides.gaps import Completed
+from napari_gausstex.guides.layers import FEWEST, layers_for, standardised
 from napari_gausstex.guides.ridge import ridge
 from napari_gausstex.guides.scales import scale_of
-from napari_gausstex.guides.terms import MOST_BANDS, components, standardised, terms
+from napari_gausstex.guides.terms import terms
 from napari_gausstex.numerics.neighbourhood import Neighbourhood
 
-_FEWEST = 30  # known pixels, or trials, to learn from
 _WORTH = 0.05  # the share of the error that guides must take off
-_SHARED = 6  # layers, up to which every channel is regressed on all of them
+_FAR = 30  # pixels from what is known, at which a hole's doubt is mostly that of a blind guess
 
 
 def regress(near: Neighbourhood, guides: Sequence[Neighbourhood]) -> Explanation | None:
@@ -24,55 +26,66 @@ def regress(near: Neighbourhood, guides: Sequence[Neighbourhood]) -> Explanation
     The first guide may also act through a curve, so bands and other modalities go before planes.
     """
     values, known = near.read(near.box)
-    if known.sum() < _FEWEST or not guides:
+    if known.sum() < FEWEST or not guides:
         return None
-    trials = Contrasts.near(near.holes & ~known, known)
-    if len(trials.blocks) < _FEWEST:
+    holes = near.holes & ~known
+    trials = Contrasts.near(holes, known)
+    if len(trials.blocks) < FEWEST:
         return None
     targets, mean, unit = standardised(values, np.broadcast_to(known, values.shape))
     drift, scale, gains = np.zeros_like(targets), np.ones_like(targets), np.zeros(len(targets))
     contrasts = trials(targets)
-    for channels, layers, seen, curved in _layers(near, guides):
-        completed = Completed(layers, seen)
+    for channels, (layers, seen, units), curved in layers_for(near, guides):
+        # Planes of the target's scene vary about as much as it does.
+        first = channels[0]
+        planes = np.flatnonzero((units > unit[first] / 30) & (units < unit[first] * 30))
+        sizes = _per_field(units[planes] / unit[first], known).astype(np.float32)
+        if are_many := len(planes) >= FEWEST_PLANES:
+            seen[planes] &= ~odd(layers[planes] * sizes, seen[planes], targets[first], known)
+            layers *= seen
+        completed, agreed = Completed(layers, seen), None
+        if are_many and holes.sum() > known.sum():
+            agreed = consensus(completed.layers[planes] * sizes, seen[planes], holes, known)
         fields, kinds = terms(completed.layers, curved, trials.points[0])
         design = trials(fields)
         for c in channels:
-            fit = ridge(design, contrasts[c], kinds, trials.blocks, np.ones(len(trials.blocks)))
-            if (gain := fit.gain(contrasts[c], trials.blocks)) < _WORTH:
-                continue
-            drift[c] = np.tensordot(fit.weights, fields, 1)
-            drift[c] += np.median(trials.at(targets[[c]] - drift[c])[0, 0])
-            doubt = completed.doubt(fit.weights[kinds == 0])
-            scale[c] = scale_of(targets[[c]] - drift[c], drift[[c]], doubt, trials)[0]
-            gains[c] = gain
+            fit = ridge(design, contrasts[c], kinds, trials.blocks)
+            if (gain := fit.gain(contrasts[c], trials.blocks)) >= _WORTH:
+                drift[c], gains[c] = np.tensordot(fit.weights, fields, 1), gain
+                drift[c] += np.median((targets[c] - drift[c]).ravel()[trials.points[0]])
+                doubt = completed.doubt(fit.weights[kinds == 0])
+                scale[c] = scale_of(targets[[c]] - drift[c], drift[[c]], doubt, trials)[0]
+            if agreed:
+                own = targets[c], drift[c], scale[c], gains[c]
+                drift[c], scale[c], gains[c] = _far(agreed, *own, trials, known)
     if not gains.any():
         return None
     explained = np.average(gains, weights=contrasts.var(1))
-    return Explanation(mean + unit * drift, scale.astype(float), float(explained))
+    drift = _per_field(mean, known) + _per_field(unit, known) * drift
+    return Explanation(drift, scale.astype(float), float(explained))
 
 
-def _layers(
-    near: Neighbourhood, guides: Sequence[Neighbourhood]
-) -> Iterator[tuple[Sequence[int], Array, Array, int]]:
-    """Channels, the layers that they are regressed on, where those are seen, and how many curve."""
-    count, holes = len(near.values), near.holes if near.holes.any() else near.known
-    parts = []
-    for guide in guides:
-        seen = guide.seen & np.isfinite(guide.values)
-        layers, _, unit = standardised(guide.values, seen)
-        shows = seen[:, holes].any(1) & (seen[:, near.known].sum(1) >= _FEWEST)
-        parts.append((layers, seen, shows & (unit.ravel() > 0)))
-    # Among many planes in colour, a channel needs only its own kind.
-    is_split = count > 1 and sum(len(x.values) for x in guides) > _SHARED and len(guides) > 1
-    alike = [x for x in parts if is_split and len(x[0]) == count]
-    shared = [
-        components(x[use], seen[use]) if use.sum() > MOST_BANDS else (x[use], seen[use])
-        for x, seen, use in parts
-        if use.any() and not (is_split and len(x) == count)
-    ]
-    curved = len(shared[0][0]) if shared and (len(guides) == 1 or len(shared[0][0]) > count) else 0
-    for channels in [[c] for c in range(count)] if alike else [list(range(count))]:
-        own = [(x[channels], seen[channels]) for x, seen, use in alike if use[channels[0]]]
-        if shared or own:
-            layers, seen = map(np.concatenate, zip(*shared, *own, strict=True))
-            yield channels, layers, seen, curved
+def _per_field(numbers: Array, field: Array) -> Array:
+    return numbers.reshape(-1, *[1] * field.ndim)
+
+
+def _far(
+    agreed: Consensus,
+    target: Array,
+    drift: Array,
+    scale: Array,
+    gain: float,
+    trials: Contrasts,
+    known: Array,
+) -> tuple[Array, Array, float]:
+    """Lean on the planes' consensus, as far as the holes hold more than the trials could show."""
+    blind = max(1 - 2 * trials(target[None]).var() / agreed.missed, 0)
+    share = blind * (1 - gain**2) ** 2
+    if share * agreed.gain < _WORTH:
+        return drift, scale, gain
+    drift = drift + share * (agreed.drift - drift)
+    drift += (target - drift)[known].mean()
+    left = max(((target - drift) / scale)[known].var(), 1e-6)
+    far = 1 - np.exp(-((ndimage.distance_transform_edt(~known) / _FAR) ** 2))
+    scale = np.sqrt(scale**2 + share * far * agreed.missed * (1 - agreed.gain) / left)
+    return drift, scale, gain + share * (agreed.gain - gain)

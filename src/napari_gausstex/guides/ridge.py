@@ -38,20 +38,20 @@ class Ridge(NamedTuple):
         return float(share) if share > 2 * luck else 0.0
 
 
-def _trust(errors: Array, beyond: float = _OUTLIER) -> Array:
+def _trust(errors: Array) -> Array:
     """Under 1 for outliers. The yardstick is high, as a flat background is no measure of cells."""
     typical = max(np.quantile(abs(errors), 0.9) / 1.64, 0.05 * errors.std(), 1e-9)
-    return 1 / np.maximum(abs(errors) / (beyond * typical), 1) ** 2
+    return 1 / np.maximum(abs(errors) / (_OUTLIER * typical), 1) ** 2
 
 
-def ridge(design: Array, target: Array, kinds: Array, blocks: Array, trust: Array) -> Ridge:
-    """Fit (trials,) by (terms, trials), where the trials deserve so much `trust` beforehand."""
+def ridge(design: Array, target: Array, kinds: Array, blocks: Array) -> Ridge:
+    """Fit (trials,) by (terms, trials), whose `kinds` share a penalty."""
     table, plain = np.vstack([design, target], dtype=float), design[kinds == 0].astype(float)
-    prior, trust = trust, trust * _trust(np.hypot(target, np.linalg.norm(plain, axis=0)))
+    trust = _trust(np.hypot(target, np.linalg.norm(plain, axis=0)))
     for _ in range(2):
         gram = (plain * trust) @ plain.T
         gram += np.diag(1e-6 * gram.diagonal() + 1e-12)
-        trust = prior * _trust(target - np.linalg.solve(gram, plain @ (trust * target)) @ plain)
+        trust = _trust(target - np.linalg.solve(gram, plain @ (trust * target)) @ plain)
     folds, weighted = blocks % FOLDS, table * np.sqrt(trust)
     held = np.array([x @ x.T for x in (weighted[:, folds == k] for k in range(FOLDS))])
     whole = held.sum(0)
