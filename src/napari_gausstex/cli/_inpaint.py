@@ -55,6 +55,22 @@ def inpaint(
     save_mask: Annotated[
         str | None, Option(metavar="FILE", help="With --find, also write the mask that was used.")
     ] = None,
+    along: Annotated[
+        str | None,
+        Option(
+            metavar="AXIS",
+            help="The planes on this axis show one scene, so fill each from those beside it. The "
+            "file's own letter or name, such as t or z, or an index from 0.",
+        ),
+    ] = None,
+    guide: Annotated[
+        list[Path] | None,
+        Option(
+            metavar="FILE",
+            help="Another image on the same grid, which shows what is in the holes; or a folder "
+            "of them, named as the images. Repeat it for several.",
+        ),
+    ] = None,
     region: options.Region = None,
     example: Annotated[
         Path | None, Option(metavar="FILE", help="Learn the texture from this other image.")
@@ -92,9 +108,16 @@ def inpaint(
     categorical: options.Categorical = None,
     nodata: options.Nodata = None,
     missing: Annotated[
-        Literal["fill", "inner", "keep"],
-        Option(help="What becomes of NaN and no-data; inner keeps what touches the edge."),
+        Literal["fill", "inner", "keep", "seen"],
+        Option(
+            help="What becomes of NaN and no-data; inner keeps what touches the edge, and seen "
+            "what no plane of --along saw."
+        ),
     ] = "fill",
+    max_hole: Annotated[
+        int | None,
+        Option(metavar="PIXELS", min=0, help="Larger regions of NaN and no-data stay missing."),
+    ] = None,
     variant: options.Variant = "auto",
     volume: options.Volume = False,
     channel_axis: options.ChannelAxis = "auto",
@@ -108,6 +131,7 @@ def inpaint(
     Examples:
       gausstex inpaint wood.png hole.png -o filled.png
       gausstex inpaint heights.tif -o filled.tif --variance variance.tif
+      gausstex inpaint film.tif dust.png --along t -o clean.tif
       gausstex inpaint frame.fits --find -o clean.fits --save-mask rays.fits
       gausstex inpaint sky.fits -o clean.fits --measure stars.tif --table fluxes.csv
       gausstex inpaint wall.png hole.png --method patches -o filled.png --source source.tif
@@ -116,15 +140,12 @@ def inpaint(
     flags = dict(locals())
     options.check_draws(flags)
     search = options.given(size=size, sign=sign, threshold=threshold)
-    if not find and (search or save_mask):
-        raise BadParameter(f"--{next(iter(search), 'save-mask')} needs --find.")
-    if find and (by_label or categorical):
-        raise BadParameter("--find goes with neither --by-label nor --categorical.")
+    _refuse_clashes(flags, search)
     with command():
         import napari_gausstex as gt
         from napari_gausstex.files.formats import is_store
 
-        from . import _batch, _flaws, _inputs, _outputs
+        from . import _batch, _flaws, _inputs, _others, _outputs
 
         one_output = not _batch.is_folder(output) and (
             bool(Path(output).suffix) or is_store(Path(output).parent)
@@ -142,10 +163,12 @@ def inpaint(
         classes = _inputs.classes(categorical, model, example, bounds, histogram, *numeric)
 
         labels = _batch.one_or_each(measure)
+        guides = [_batch.images_in(x) if _batch.is_folder(x) else x for x in guide or ()]
 
         def job(task: _batch.Task) -> None:
             image = _inputs.image(task.source, channel_axis, nodata, classes)
             picture, holes = image.picture, shared
+            axis = _others.axis(along, image)
             if masks:
                 holes = _inputs.marks(_batch.named_as(task.source, masks, "mask"), bits)
             elif own:
@@ -161,6 +184,8 @@ def inpaint(
             settings = options.keywords(
                 gt.inpaint,
                 flags,
+                along=axis,
+                guides=_others.guides(guides, task.source, image, spatial_dims),
                 region=where,
                 model=texture,
                 example=_inputs.example_for(example, image),
@@ -170,8 +195,9 @@ def inpaint(
                 **image.keywords,
             )
             fill = partial(gt.inpaint, image.array(lazy=task.streams(picture)), **settings)
-            # A stack may have a blank plane, which stays missing.
-            whole = missing == "fill" and (volume or picture.planes == 1)
+            # A blank plane stays missing, and so does a blank band.
+            whole = missing == "fill" and max_hole is None and (volume or picture.planes == 1)
+            whole = whole and not image.has_invalid_band()
             filled = replace(picture, invalid=None) if whole else picture
             _outputs.write_result(
                 task,
@@ -181,19 +207,32 @@ def inpaint(
                 labels,
                 spatial_dims,
                 used,
+                guided=axis is not None or bool(guides),
             )
 
         parts = {"kriging": kriging, "innovation": innovation, "variance": variance}
         parts |= {"ensemble": ensemble, "table": table}
         reads = {"mask": masks or mask, "region": region, "example": example, "model": model}
+        every_guide = [x for some in guides for x in (some if isinstance(some, list) else [some])]
         _batch.run(
             job,
             images,
             {"result": output, **parts, "source": source, "mask": save_mask},
             flags,
-            reads=reads | {"labels": labels},
+            reads=reads | {"labels": labels, "guide": every_guide},
             in_place=True,
         )
+
+
+def _refuse_clashes(flags: options.Flags, search: dict[str, Any]) -> None:
+    if not flags["find"] and (search or flags["save_mask"]):
+        raise BadParameter(f"--{next(iter(search), 'save-mask')} needs --find.")
+    if flags["find"] and (flags["by_label"] or flags["categorical"]):
+        raise BadParameter("--find goes with neither --by-label nor --categorical.")
+    if flags["missing"] == "seen" and flags["along"] is None:
+        raise BadParameter("--missing seen needs --along, the axis of the planes.")
+    if flags["volume"] and flags["along"] is not None:
+        raise BadParameter("--along fills plane by plane, and --volume all at once. Give one.")
 
 
 def _other_member(image: Path, member: str) -> Path:

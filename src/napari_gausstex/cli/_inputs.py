@@ -41,6 +41,13 @@ class Image:
         picture = without_clear_entries(self.picture)
         return _masked(picture, lazy=lazy, nodata=picture.nodata is not None)
 
+    def has_invalid_band(self) -> bool:
+        """Whether all of some channel is marked invalid."""
+        if (invalid := self.picture.invalid) is None or self.channel_axis is None:
+            return False
+        bands = np.moveaxis(invalid, self.channel_axis, 0)
+        return bool(bands.all(tuple(range(1, bands.ndim))).any())
+
     @property
     def keywords(self) -> dict[str, Any]:
         """What a job must be told of it."""

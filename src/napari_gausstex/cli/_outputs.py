@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import typer
 
-from napari_gausstex.engine.report import Report
+from napari_gausstex.engine.report import Report, merged
 from napari_gausstex.engine.result import filled
 from napari_gausstex.files import formats, parts
 from napari_gausstex.files.palettes import indexed
@@ -20,6 +19,7 @@ from napari_gausstex.tiling.graphs import is_lazy
 from ._batch import Task, named_as
 from ._inputs import Image
 from ._measure import described, labels_for
+from ._summary import reporting, say_explained, say_methods
 
 
 def write_result(
@@ -30,6 +30,8 @@ def write_result(
     labels: Path | list[Path] | None,
     spatial_dims: int = 2,
     mask: Callable[[], Any] = lambda: None,
+    *,
+    guided: bool = False,
 ) -> None:
     """Run a job that takes a seed and a progress; write the parts of its `Result`, and its mask."""
     labels = named_as(task.source, labels, "labels") if isinstance(labels, list) else labels
@@ -47,15 +49,13 @@ def write_result(
     }
 
     stored = partial(_stored, task, image)
+    reports: list[Report] = []
 
     def compute() -> list[Picture]:
         result = solved()
-        # A streamed job's report would take a run of its own.
-        report = Report() if is_lazy(result.result) else result.report
-        for method, count in report.methods.items():
-            typer.echo(f"{count} window{'s' * (count > 1)} by {method}")
-        if report.solver == "normal_equations":  # the papers' solver, which seldom converges
-            typer.echo(f"Relative residual {report.residual:.2g} after {report.iterations} steps")
+        streamed = is_lazy(result.result)
+        reports.append(report := Report() if streamed else result.report)
+        say_methods(report)
         invalid = output.invalid
         if "variance" in planned or (planned.keys() & parts.POWERS and "patches" in report.models):
             result.compute_variance(progress=task.progress)
@@ -65,6 +65,8 @@ def write_result(
         for part, plan in planned.items():
             if part == "ensemble":
                 pixels = result.draws(task.draws, progress=task.progress)
+            elif part == "result" and streamed and not task.clustered:
+                pixels = reporting(result, reports)
             else:
                 pixels = white(mask()) if part == "mask" else getattr(result, part)
             pixels = pixels.astype(plan.pixels.dtype, copy=False)
@@ -79,6 +81,7 @@ def write_result(
         return described(columns, image, task.source)
 
     task.write({part: stored(part, plan) for part, plan in planned.items()}, compute, table)
+    say_explained(merged(reports), guided=guided)
 
 
 def _stored(task: Task, image: Image, part: str, picture: Picture) -> Picture:
