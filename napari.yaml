@@ -48,6 +48,9 @@ contributions:
     - id: napari-gausstex.sample_sky
       title: Open the generated sky
       python_name: napari_gausstex._samples:sky
+    - id: napari-gausstex.sample_film
+      title: Open the damaged film
+      python_name: napari_gausstex._samples:film
   readers:
     # napari goes by the name alone, and asks the user when two plugins match. With *.tif here,
     # every plain TIFF would raise that question, so a calibrated one opens from the File menu.
@@ -131,3 +134,6 @@ contributions:
     - key: sky
       display_name: Sky with cosmic rays (generated)
       command: napari-gausstex.sample_sky
+    - key: film
+      display_name: Film with dust, a blot and a lost frame
+      command: napari-gausstex.sample_film

@@ -75,6 +75,28 @@ def sky() -> list[LayerData]:
     return [(frame.astype(np.uint16), {"name": "sky", "contrast_limits": (80, 600)}, "image")]
 
 
+def film() -> list[LayerData]:
+    """A drifting film of scikit-image's ``gravel``, CC0: with dust, a blot and a lost frame."""
+    frames, mask = drifting(), np.zeros((12, 192, 192), np.uint8)
+    for centre, radii in (((40, 140), (5, 6)), ((150, 48), (6, 4)), ((160, 150), (4, 4))):
+        mask |= _ellipse(frames[0], centre, radii)  # on the sensor, so it stays where it is
+    mask[5] |= _ellipse(frames[0], centre=(92, 88), radii=(26, 34), turn=0.5)
+    mask[8] = 1
+    frames[mask != 0] = 0
+    labels = {"axis_labels": ("t", "y", "x")}
+    layers = _sample("film", frames, mask=mask)
+    return [(array, keywords | labels, kind) for array, keywords, kind in layers]
+
+
+def drifting() -> np.ndarray:
+    """The film as it would be without flaws: 12 noisy frames, which drift and flicker."""
+    generator, scene = np.random.default_rng(0), data.gravel()[:256, :256].astype(float)
+    shifts = np.cumsum(generator.normal((1.4, 2.3), 0.3, (12, 2)), 0)
+    frames = np.array([ndimage.shift(scene, -shift)[:192, :192] for shift in shifts])
+    frames = frames * generator.normal(1, 0.015, (12, 1, 1)) + generator.normal(0, 4, frames.shape)
+    return frames.round().clip(0, 255).astype(np.uint8)
+
+
 def plank(
     shape: tuple[int, int], seed: int, knot: np.ndarray | float = 0, speckle: float = 3
 ) -> np.ndarray:

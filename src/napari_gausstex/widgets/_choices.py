@@ -73,7 +73,7 @@ class ScopeChoice(ComboBox):
     def __init__(self, viewer: ViewerModel, image: LayerChoice, *, volume: bool = True) -> None:
         self._viewer, self._image = viewer, image
         choices = [("This slice", "slice"), ("Every slice", "stack")]
-        tooltip = "Slices are independent images."
+        tooltip = "Each slice is an image of its own."
         if volume:
             choices.append(("The volume", "volume"))
             tooltip += " The volume is one texture in three dimensions."

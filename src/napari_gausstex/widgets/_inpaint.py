@@ -14,12 +14,20 @@ from napari_gausstex.inputs.planes import MAX_BORDER
 from napari_gausstex.layers.jobs.inpaint import ADJUSTMENTS
 from napari_gausstex.layers.masks.marks import REGION_KINDS, is_blank
 from napari_gausstex.layers.outputs.publish import JobLayers, Steps
+from napari_gausstex.layers.reading.others import likeliest_axis
 from napari_gausstex.layers.retouching import runs
 from napari_gausstex.layers.retouching.edits import Edit
 from napari_gausstex.layers.retouching.healing import draw_again
 from napari_gausstex.layers.retouching.working import WorkingLayers
 
-from ._choices import ScopeChoice, image_choice, mask_choice, region_choice, slice_on_show
+from ._choices import (
+    LayerChoice,
+    ScopeChoice,
+    image_choice,
+    mask_choice,
+    region_choice,
+    slice_on_show,
+)
 from ._controls import (
     BoundsField,
     OptionalInteger,
@@ -47,6 +55,13 @@ _ONE_RUN = (
     "retouching. Save the result and the record to keep that."
 )
 _METHODS = {"auto": "Automatic", "gaussian": "Gaussian", "patches": "Patches"}
+_RARE = ("guides", "max_hole")  # left out of a script while they are empty
+_MISSING = {
+    "fill": "Fill all",
+    "inner": "Keep the frame",
+    "keep": "Keep all",
+    "seen": "Keep the never seen",
+}
 _OF_PATCHES = ("source", "patch_variance")
 
 
@@ -85,6 +100,21 @@ class InpaintWidget(JobWidget):
             "or measure objects. Automatic decides for each hole.",
         )
         self.scope = ScopeChoice(viewer, self.image)
+        along = switch(
+            "along",
+            "Use neighbouring slices",
+            "For a film, a z-stack or dates, whose slices show one scene: fill a hole with what "
+            "the slices beside it saw there. It serves Run and the heal brush.",
+        )
+        guides = LayerChoice(
+            viewer.layers,
+            (Image, Labels),
+            lambda _: None,
+            nothing="(none)",
+            name="guides",
+            label="Guide",
+            tooltip="Optional: another image on the same grid, which shows what is in the holes.",
+        )
         self.retouch = RetouchControls(viewer, self)
         self.measuring = MeasureControls(
             viewer, self.mask, call=self._measurement, start=self._start, say=self._say
@@ -95,10 +125,10 @@ class InpaintWidget(JobWidget):
             viewer,
             self._fill_summary,
             inputs=[self.mask, brush, self.flaws, self.region],
-            controls=[self.method, self.scope, self.measuring],
+            controls=[self.method, self.scope, along, self.measuring],
             actions=[row(self.retouch.undo_button, self.retouch.redo_button)],
             fold_model=True,
-            advanced=_advanced(),
+            advanced=[guides, *_advanced()],
             hint=_HINT,
         )
         self.runner.busy_changed.connect(self.flaws.show_busy)
@@ -162,6 +192,8 @@ class InpaintWidget(JobWidget):
     def _without_effect(self) -> dict[str, bool]:
         fixed = self.model.value != "learnt"
         unused = super()._without_effect() | dict.fromkeys(("method", *ADJUSTMENTS), fixed)
+        flat = unused["scope"] or self.scope.value == "volume"
+        unused |= {"along": flat, "axis": flat or self.image.value.ndim == 3}
         return unused | dict.fromkeys(_OF_PATCHES, fixed or self.method.value == "gaussian")
 
     def _call(self, values: dict[str, Any]) -> partial[Any]:
@@ -183,7 +215,17 @@ class InpaintWidget(JobWidget):
         settings = {name: value for name, value in values.items() if not left_out.get(name)}
         if isinstance(settings["region"], Image):
             settings["example"] = settings.pop("region")
-        return settings
+        axis = settings.pop("axis", None)
+        if settings.pop("along", False):
+            settings["along"] = likeliest_axis(values["image"]) if axis is None else axis
+        _refuse_clashes(settings)
+        working = self.retouch.working
+        own = [self.retouch.image, values["mask"], *(working.layers.values() if working else ())]
+        if settings["guides"] is not None and settings["guides"] in own:
+            raise ValueError(
+                "The guide has the image's own holes. Choose another image under Guide."
+            )
+        return {key: x for key, x in settings.items() if x is not None or key not in _RARE}
 
     def _stroke_settings(self) -> dict[str, Any]:
         image: Image = self.image.value
@@ -269,6 +311,13 @@ class InpaintWidget(JobWidget):
 
 def _advanced() -> list[Widget]:
     return [
+        OptionalInteger(
+            nothing="automatic",
+            name="axis",
+            label="Neighbours' axis",
+            tooltip="The axis, from 0, along which Use neighbouring slices looks. Automatic takes "
+            "time, or else depth, or else the longest.",
+        ),
         switch(
             "source",
             "Show where patches came from",
@@ -290,9 +339,17 @@ def _advanced() -> list[Widget]:
         choice(
             "missing",
             "Missing pixels",
-            {"fill": "Fill all", "inner": "Keep the frame", "keep": "Keep all"},
+            _MISSING,
             "For NaN and no-data pixels outside the mask. The frame is those that are "
-            "joined to the image's edge.",
+            "joined to the image's edge. Never seen are those that every slice lacks, such as land "
+            "in maps of the sea.",
+        ),
+        OptionalInteger(
+            nothing="any size",
+            name="max_hole",
+            label="Largest gap",
+            tooltip="NaN and no-data regions of more pixels than this stay missing. What the mask "
+            "marks is always filled.",
         ),
         BoundsField(),
         classes_box(),
@@ -319,6 +376,27 @@ def _advanced() -> list[Widget]:
         draws_field(),
         seed_field(),
     ]
+
+
+def _refuse_clashes(settings: dict[str, Any]) -> None:
+    """In the controls' own words."""
+    if settings["missing"] == "seen" and "along" not in settings:
+        raise ValueError(
+            f"{_MISSING['seen']} needs a stack, and Use neighbouring slices. Tick that, or choose "
+            "otherwise under Missing pixels."
+        )
+    clashes = {
+        "Learn from": settings.get("region") is not None or "example" in settings,
+        "Model": settings["model"] != "learnt",
+        "Keep the histogram": settings.get("histogram"),
+        "Variant": settings["variant"] == "paper",
+    }
+    clash = next((name for name, is_set in clashes.items() if is_set), None)
+    if clash and ("along" in settings or settings["guides"] is not None):
+        other = "Use neighbouring slices" if "along" in settings else "Guide"
+        raise ValueError(
+            f"{other} learns round each hole, so it cannot go with {clash}. Reset one."
+        )
 
 
 def _has_no_hole(image: Image, mask: Layer | None) -> bool:

@@ -14,6 +14,7 @@ ADAPTATIONS = {
     "shared": "Shared, on a trend",
     "none": "One for the image",
 }
+_LEAST_SHARE = 0.05
 _TEMPORARY = " The new pixels are in a temporary folder: save the layers to keep them."
 
 
@@ -23,7 +24,7 @@ def fill_summary(output: JobLayers) -> str:
     if "blocks" in record:
         where = "that the mask touches" if record["blocks"] == "masked" else "of the image"
         remarks = [f"All blocks {where} were filled."]
-    elif models := record["models"]:
+    elif (models := record["models"]) or record["methods"]:
         names = ADAPTATIONS | {
             "given": MODEL_KINDS.get(record["model"], "From a file"),
             "kernel": "A spectral mixture, fitted to the pattern",
@@ -36,9 +37,26 @@ def fill_summary(output: JobLayers) -> str:
             remarks.append("Shapes in a patch fill are copies, not measurements.")
     else:
         return "Done, but there was nothing to fill here. Check the mask and the slice."
+    remarks = [*_guided(record), *remarks]
     if not wants_variance(record) and not record["categorical"]:
         remarks.append("For the uncertainty, tick Variance of patches, under Advanced.")
     return _done(record, " ".join(remarks))
+
+
+def _guided(record: dict[str, Any]) -> list[str]:
+    """What else showed the holes, and how much that helped."""
+    share, guides = record.get("explained"), record.get("guides")
+    names = [f"the guide {guides!r}"] if guides else []
+    if (along := record.get("along")) is not None:
+        names.insert(0, f"the neighbouring slices on axis {along}")
+    if not (names or share):
+        return []
+    who = " and ".join(names) or "the other channels"
+    if share is None:  # by blocks
+        return [f"Filled with the help of {who}."]
+    if share < _LEAST_SHARE:
+        return [f"Little or nothing could be taken from {who}, so the fill is simulated."]
+    return [f"Filled from {who}, which explained {min(share, 0.99):.0%}; the rest is simulated."]
 
 
 def _counted(windows: dict[str, int]) -> list[str]:

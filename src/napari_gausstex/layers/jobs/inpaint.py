@@ -1,5 +1,7 @@
 """Inpainting and growing the canvas, from layers to layers."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,16 +10,19 @@ from napari.layers import Image, Layer
 import napari_gausstex as gt
 from napari_gausstex._progress import Progress, tracking
 from napari_gausstex._types import Shape
+from napari_gausstex.layers.jobs.one_slice import one_slice
 from napari_gausstex.layers.masks.marks import REGION_KINDS, marks_on_grid
 from napari_gausstex.layers.outputs.blocks import BlockPlan
 from napari_gausstex.layers.outputs.results import Preview, ResultLayers, defaults
 from napari_gausstex.layers.reading.layer_slice import LayerSlice, class_keywords, require_image
+from napari_gausstex.layers.reading.others import Guides, along_axis, guide_arrays
 from napari_gausstex.layers.reading.training import (
     ModelLike,
     known_part,
     needs_fit,
     texture_keywords,
 )
+from napari_gausstex.numerics.threads import running
 
 ADJUSTMENTS = ("adapt", "by_label", "histogram")  # of the learnt model alone
 
@@ -31,6 +36,8 @@ def inpaint(
     region: Layer | None = None,
     example: Image | None = None,
     model: ModelLike = "learnt",
+    along: int | str | None = None,
+    guides: Guides = None,
     plane: int | Shape = (),
     draws: int = 1,
     source: bool = False,
@@ -59,6 +66,11 @@ def inpaint(
         ``"learnt"``, ``"texton"``, the name of a kernel of `napari_gausstex.fit_kernel`, or a model
         or its file, to use as it is. A texton or a kernel is fitted to the known pixels of the
         example, or else as by `learn`, and is kept for the next run.
+    along : int or str, optional
+        The index or the label of an axis whose slices show one scene. A hole is then filled from
+        the slices beside its own, less what `mask` marks in them.
+    guides : napari.layers.Image or Labels, or a list of them, optional
+        Other layers on the image's grid, which show what is in the holes.
     plane : int or tuple of int
         Fill only this slice of a stack, with the noise that it gets when all are filled.
     draws : int
@@ -75,7 +87,8 @@ def inpaint(
     preview : callable, optional
         Called with a layer of the result as soon as there is one, before the variance is computed.
     **options
-        Passed on to `napari_gausstex.inpaint`, such as ``method``, ``seed`` and ``spatial_dims``.
+        Passed on to `napari_gausstex.inpaint`, such as ``method``, ``missing``, ``max_hole``,
+        ``seed`` and ``spatial_dims``.
 
     Returns
     -------
@@ -104,15 +117,17 @@ def inpaint(
         )
     options |= layer_slice.keywords | {"spatial_dims": (dims := len(layer_slice.axes))}
     if margin is not None:
+        if guides:
+            raise ValueError("A guide does not reach beyond the canvas. Fill first, then grow it.")
         options["margin"] = margin.tolist()
+    options |= {"along": along_axis(along, layer_slice), "guides": guides}
     given = {"image": image, "mask": mask, "region": region, "example": example}
     settings = DEFAULTS | options | given | {"model": model, "draws": draws}
     settings |= {"source": source, "patch_variance": patch_variance}
 
     large = layer_slice.is_large()
-    with tracking(progress):
-        data, marks, options = arguments(layer_slice, mask, options, region, example, model, draws)
-    fill = (gt.inpaint if margin is None else gt.extend)(data, progress=progress, **options)
+    job = gt.inpaint if margin is None else gt.extend
+    fill, marks = solved(job, layer_slice, mask, options, progress, region, example, model, draws)
     before = 0 if margin is None else np.broadcast_to(margin.astype(int), (dims, 2))[:, 0]
     plan = None
     if large and margin is None:
@@ -149,30 +164,42 @@ def extend(image: Image, margin: Any, mask: Layer | None = None, **options: Any)
     return inpaint(image, mask, _margin=np.asarray(margin), **options)
 
 
-def arguments(
+def solved(
+    job: Callable[..., gt.Result],
     layer_slice: LayerSlice,
     mask: Layer | None,
     options: dict[str, Any],
+    progress: Progress | None,
     region: Layer | None = None,
     example: Image | None = None,
     model: ModelLike = "learnt",
     draws: int = 1,
-) -> tuple[Any, Any, dict[str, Any]]:
-    """The pixels, the marks on the whole grid, and the keywords of `napari_gausstex.inpaint`."""
+) -> tuple[gt.Result, Any]:
+    """The slice as the library's `job` fills it, and the marks on the whole grid."""
     image, dims = layer_slice.image, len(layer_slice.axes)
     check_layers(image, mask, region, example, classes=options.get("categorical", False))
     check_model(model, options)
-    data = layer_slice.lazily(draws) if layer_slice.is_large() else layer_slice.load(draws)
-    marks = marks_on_grid(mask, image, dims)
-    options = options | layer_slice.keywords | {"mask": layer_slice.slice_marks(marks)}
-    options |= texture_keywords(
-        model,
-        example,
-        dims,
-        known=lambda: known_part(layer_slice.load_part(mask, region), options),
-        region=lambda: layer_slice.slice_marks(marks_on_grid(region, image, dims, REGION_KINDS)),
-    )
-    return data, marks, options
+    along, large = along_axis(options.get("along"), layer_slice), layer_slice.is_large()
+    read = layer_slice if along is None else replace(layer_slice, index=())
+    with tracking(progress):
+        data = layer_slice.lazily(draws) if large else layer_slice.load(draws)
+        if read.index != layer_slice.index:
+            data = read.lazily(1)
+        marks = marks_on_grid(mask, image, dims)
+        options = options | read.keywords | {"mask": read.slice_marks(marks), "along": along}
+        options["guides"] = guide_arrays(options.get("guides"), image, read.index)
+        options |= texture_keywords(
+            model,
+            example,
+            dims,
+            known=lambda: known_part(layer_slice.load_part(mask, region), options),
+            region=lambda: read.slice_marks(marks_on_grid(region, image, dims, REGION_KINDS)),
+        )
+    fill = job(data, progress=progress, **options)
+    if read.index != layer_slice.index:
+        with running(progress):
+            fill = one_slice(fill, layer_slice.index, fit_now=not large)
+    return fill, marks
 
 
 def check_layers(
@@ -196,6 +223,10 @@ def check_model(model: ModelLike, options: dict[str, Any]) -> None:
     if needs_fit(model) and any(options.get(x, DEFAULTS[x]) != DEFAULTS[x] for x in ADJUSTMENTS):
         raise ValueError(
             f"{', '.join(ADJUSTMENTS)} adjust the learnt model. Leave them out with {model!r}."
+        )
+    if model != "learnt" and (options.get("along") is not None or options.get("guides")):
+        raise ValueError(
+            "Neighbouring slices and guides take the learnt model. Leave the other out."
         )
     if options.get("method") == "patches" and model != "learnt":
         raise ValueError("Patches are copied from an image, and need no model. Leave it out.")

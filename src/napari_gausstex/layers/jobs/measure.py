@@ -9,7 +9,7 @@ import napari_gausstex as gt
 from napari_gausstex._progress import Progress, tracking
 from napari_gausstex.engine.measure import NO_SUM, Table
 from napari_gausstex.inputs.checks import whole
-from napari_gausstex.layers.jobs.inpaint import arguments
+from napari_gausstex.layers.jobs.inpaint import solved
 from napari_gausstex.layers.masks.marks import marks_on_grid
 from napari_gausstex.layers.reading.layer_slice import LayerSlice
 
@@ -86,9 +86,9 @@ def tabulate(
         objects = part.slice_marks(marks)
         if image.ndim - len(part.index) == objects.ndim and not image.rgb:
             objects = _without_channels(objects, part, labels.name)
-        given = {x: options.pop(x) for x in options.keys() & {"region", "example", "model"}}
-        data, _, options = arguments(part, mask, options, **given)
-    return gt.inpaint(data, progress=progress, **options).measure(objects, count, progress=progress)
+    given = {x: options.pop(x) for x in options.keys() & {"region", "example", "model"}}
+    fill, _ = solved(gt.inpaint, part, mask, options, progress, **given)
+    return fill.measure(objects, count, progress=progress)
 
 
 def _without_channels(objects: Any, part: LayerSlice, name: str) -> Any:

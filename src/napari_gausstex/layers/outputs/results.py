@@ -8,6 +8,7 @@ from functools import partial
 from os import PathLike, fspath
 from typing import Any, Self
 
+import dask
 import numpy as np
 from napari.layers import Image, Labels, Layer
 
@@ -25,6 +26,7 @@ UNCERTAINTY = ("kriging", "innovation", "variance")
 _PARTS = ("result", *UNCERTAINTY)
 _OTHERS = "draws", "source", "record"  # an earlier run's would not match this one
 _OF_VALUES = "result", "kriging", "draws", "preview"  # roles in the image's own units
+_REPORTED = "models", "methods", "warnings", "explained"
 _PIECE_OPACITY = 0.45  # the structure that was copied shows through
 
 Preview = Callable[[Image], object]
@@ -85,13 +87,14 @@ class LayerTemplate:
 
     def source_layer(self, fill: Result, record: dict[str, Any]) -> Labels:
         """The layer ``<image> source``, with the map itself as ``metadata["source"]``."""
-        labels, features = pieces(fill.source, originals=record["example"] is None)
+        source = _loaded(fill.source)
+        labels, features = pieces(source, originals=record["example"] is None)
         if not self.rgb and labels.ndim < fill.result.ndim:  # the layer has an axis of channels
             axis = -1 if record["channel_axis"] == "auto" else record["channel_axis"]
             labels = np.broadcast_to(np.expand_dims(labels, axis), fill.result.shape)
         look = {"features": features, "opacity": _PIECE_OPACITY}
         layer = replace(self, metadata={}).locked_labels("source", labels, record, **look)
-        layer.metadata["source"] = fill.source
+        layer.metadata["source"] = source
         return layer
 
 
@@ -154,11 +157,11 @@ class ResultLayers(JobLayers):
         roles = _PARTS if wants_variance(record) else _PARTS[:1]
         if plan is None:
             if preview:
-                preview(template.layer("preview", fill.result, record, **template.look))
+                preview(template.layer("preview", _loaded(fill.result), record, **template.look))
             if "variance" in roles:
                 fill.compute_variance(progress=progress)
                 record["variance_error"] = fill.variance_error
-            parts = peaks = _parts(fill, roles, template.rgb)
+            parts = peaks = _loaded(_parts(fill, roles, template.rgb))
         else:
             record["blocks"] = "all" if plan.wanted is None else "masked"
             lazy = _parts(fill, roles, template.rgb)
@@ -173,7 +176,7 @@ class ResultLayers(JobLayers):
             template = replace(template, sliced_axes=0)
         views = {role: (parts[role], part_look(role, peaks[role], template)) for role in roles}
         if (count := settings.get("draws", 1)) > 1:
-            views["draws"] = (fill.draws(count, progress=progress), template.look)
+            views["draws"] = (_loaded(fill.draws(count, progress=progress)), template.look)
         made = [
             template.layer(role, data, record, visible=role in ("result", "draws"), **look)
             for role, (data, look) in views.items()
@@ -199,7 +202,7 @@ class ResultLayers(JobLayers):
 
 def reported(fill: Result) -> dict[str, Any]:
     """What a layer's record keeps of a report."""
-    return {key: getattr(fill.report, key) for key in ("models", "methods", "warnings")}
+    return {key: getattr(fill.report, key) for key in _REPORTED}
 
 
 def wants_variance(record: dict[str, Any]) -> bool:
@@ -211,6 +214,11 @@ def wants_variance(record: dict[str, Any]) -> bool:
     if "models" in record:
         return "patches" not in record["models"]
     return bool(record["method"] != "patches")  # by blocks, what "auto" chooses is known too late
+
+
+def _loaded(arrays: Any) -> Any:
+    """One slice of a stack comes as dask arrays, if it has several blocks."""
+    return dask.compute(arrays)[0]
 
 
 def _parts(fill: Result, roles: tuple[str, ...], rgb: bool) -> dict[str, Any]:

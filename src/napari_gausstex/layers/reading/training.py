@@ -87,9 +87,8 @@ class TrainingImage:
 def known_part(part: LoadedPart, options: dict[str, Any]) -> TrainingImage:
     """The pixels as an example, less all that these options would have filled."""
     image = images.read_image(part.data, part.channel_axis, part.dims)
-    rules = Rules.of(
-        image, options.get("nodata"), options.get("missing", "fill"), options.get("grow", 0)
-    )
+    missing = options.get("missing", "fill").replace("seen", "fill")  # seen takes an axis
+    rules = Rules.of(image, options.get("nodata"), missing, options.get("grow", 0))
     marked = MarkedImage.of(image, part.mask, rules=rules)
     known = np.array([marked.plane(index).known for index in np.ndindex(image.stack)])
     known = known.reshape(image.stack + image.shape)

@@ -46,7 +46,7 @@ class Edit(JobLayers):
             levels = {role: levels_of(x) for role, x in made.items()}
             changes = _stored(history, levels, plane, number)
         else:
-            where = filled(run.fill)[(None,) * len(plane)]
+            where = np.asarray(filled(run.fill))[(None,) * len(plane)]
             start = plane + (0,) * (history.image.ndim - len(plane))
             parts = {role: made[role].data for role in made.keys() & history.roles}
             changes = listed(history, parts, where, start, number)

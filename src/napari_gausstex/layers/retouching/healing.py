@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from napari.layers import Labels
+from napari.layers import Image, Labels, Layer
 from scipy import ndimage
 
 import napari_gausstex as gt
@@ -13,9 +13,11 @@ from napari_gausstex._progress import Progress, tracking
 from napari_gausstex._types import Array
 from napari_gausstex.engine.result import filled
 from napari_gausstex.inpainting.check import Method
+from napari_gausstex.inputs.planes import PLANES_BESIDE
 from napari_gausstex.inputs.warning import quietly
 from napari_gausstex.layers.grid import grid_shape, is_rgb, pixels
 from napari_gausstex.layers.jobs.inpaint import DEFAULTS, check_layers, check_model, inpaint
+from napari_gausstex.layers.masks.marks import marked_cells, marks_on_grid
 from napari_gausstex.layers.outputs.results import (
     UNCERTAINTY,
     defaults,
@@ -24,6 +26,7 @@ from napari_gausstex.layers.outputs.results import (
     wants_variance,
 )
 from napari_gausstex.layers.reading.layer_slice import LoadedPart, class_keywords
+from napari_gausstex.layers.reading.others import guide_arrays
 from napari_gausstex.layers.reading.training import known_part, texture_keywords
 from napari_gausstex.layers.retouching.edits import Edit, listed
 from napari_gausstex.layers.retouching.history import Fill, History, Request
@@ -78,23 +81,32 @@ def heal(
     bounds = Box.at(places.min(1), np.ptp(places, axis=1) + 1)
     margin = max(_MARGIN[dims], int(len(request.marks) ** (1 / dims))) + options.get("grow", 0)
     whole = Box.whole(grid_shape(image))
-    box = bounds.grown([0] * (image.ndim - dims) + [margin] * dims) & whole
+    along = settings.get("along")
+    beside = [PLANES_BESIDE * (axis == along) for axis in range(image.ndim - dims)]
+    box = bounds.grown(beside + [margin] * dims) & whole
     if settings.get("region") is not None or np.prod(box.shape) > _MOST_PIXELS:
-        flat = np.prod(box.shape[:-dims]) == 1
-        options |= {"plane": box.start[:-dims] if flat else (), "draws": 1, "source": False}
+        flat = np.prod(bounds.shape[:-dims]) == 1
+        options |= {"plane": bounds.start[:-dims] if flat else (), "draws": 1, "source": False}
         return solve(history, replace(request, settings=settings | options), again, progress)
 
     data, record = (history.view(x, before_last=again)[0][box.within(whole)[1:]] for x in _READ)
     stroke = np.zeros(box.shape, request.marks.values.dtype)
     stroke[tuple(places - np.c_[list(box.start)])] = request.marks.values
-    if isinstance(request.mask, Labels):  # other marks cover flaws too, which must not spread
-        waiting = (np.asarray(pixels(request.mask)[box.within(whole)]) != 0) & (record == 0)
-        if (waiting := waiting & (stroke == 0)).any():
-            hidden = np.broadcast_to(waiting.T, data.shape[::-1]).T
-            data = np.ma.masked_array(data, np.ma.getmaskarray(data) | hidden)
+    # Shapes are slow to read, and in the stroke's own slice it is one of them.
+    others = request.mask if along is not None or isinstance(request.mask, Labels) else None
+    marked, simulated = _marked(others, image, box, dims), record != 0
+    own = (stroke != 0).any(tuple(range(-dims, 0)), keepdims=True)
+    # Other marks cover flaws too, which must not spread. A fill in another slice is no evidence.
+    hidden = marked & ~simulated & (stroke == 0) & isinstance(request.mask, Labels)
+    if along is not None:
+        hidden = hidden | _widened((marked | simulated) & ~own, options.get("grow", 0), dims)
+    if hidden.any():
+        hidden = np.broadcast_to(hidden.T, data.shape[::-1]).T
+        data = np.ma.masked_array(data, np.ma.getmaskarray(data) | hidden)
     model, example = settings.get("model", "learnt"), settings.get("example")
     axis = -1 if is_rgb(image) else None
-    options |= class_keywords(image, model, options) | {"channel_axis": axis}
+    options |= class_keywords(image, model, options) | {"channel_axis": axis, "along": along}
+    options["guides"] = guide_arrays(settings.get("guides"), image, box.within(whole)[1:])
     check_layers(image, None, None, example, classes=options.get("categorical", False))
     check_model(model, options)
     part = LoadedPart(data, stroke, None, axis, dims, (0,) * dims)
@@ -117,7 +129,23 @@ def heal(
         return edit({})
     if preview:
         preview(edit({}))
-    return edit(_uncertainty(draw, data, stroke, record != 0, options, progress))
+    return edit(_uncertainty(draw, data, stroke, simulated & own, options, progress))
+
+
+def _marked(mask: Layer | None, image: Image, box: Box, dims: int) -> Array:
+    """What a mask marks in a box. Of Labels, no more than that is read."""
+    whole, found = Box.whole(grid_shape(image)), np.zeros(box.shape, bool)
+    if isinstance(mask, Labels):
+        return np.asarray(pixels(mask)[box.within(whole)]) != 0
+    for cell, labels in marked_cells(marks_on_grid(mask, image, dims)):
+        if not (common := cell & box).is_empty:
+            found[common.within(box)] = labels[common.within(cell)] != 0
+    return found
+
+
+def _widened(marks: Array, grow: int, dims: int) -> Array:
+    planes = marks.reshape(-1, *marks.shape[-dims:])
+    return np.reshape([dilate(plane, grow) for plane in planes], marks.shape)
 
 
 def _uncertainty(

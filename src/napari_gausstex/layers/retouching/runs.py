@@ -65,7 +65,9 @@ def solve(
     """Fill the request's marks in the working image; if `again`, as it was before the last fill."""
     _ = history.arrays  # before the fill, so that a change meanwhile is noticed later
     image = _working_image(history, history.image.name, before_last=again)
-    output = inpaint(image, request.marks, progress=progress, preview=preview, **request.settings)
+    with tracking(progress):
+        marks = _with_others(request.marks, request.mask, history, request.settings)
+    output = inpaint(image, marks, progress=progress, preview=preview, **request.settings)
     edit = Edit.of_run(history, request, output, again=again)
     if edit.fill.record.get("pixels") == 0:
         raise ValueError("\n\n".join([NOTHING_NEW, *edit.fill.record["warnings"]]))
@@ -77,7 +79,7 @@ def extended(history: History, mask: Layer | None, **settings: Any) -> ResultLay
     cells = marked_cells(marks_on_grid(mask, history.image, settings.get("spatial_dims", 2)))
     marks = _unfilled(cells, history, settings.get("plane", ()))
     image = _working_image(history, f"{history.image.name} extended", before_last=False)
-    return extend(image, mask=marks, **settings)
+    return extend(image, mask=_with_others(marks, mask, history, settings), **settings)
 
 
 def measured(
@@ -95,6 +97,25 @@ def measured(
         shape = grid_shape(image)[-max(len(x.places) for x in parts) :]
         marks = Scattered.joined([_through(x, shape) for x in parts])
     return tabulate(image, labels, marks, **settings)
+
+
+def _with_others(
+    marks: Scattered, mask: Layer | None, history: History, settings: dict[str, Any]
+) -> Scattered:
+    """With all that is marked or was filled in the other slices, if one slice is to read them."""
+    if settings.get("along") is None or not (plane := settings.get("plane", ())):
+        return marks
+    shape, cells = grid_shape(history.image), marked_cells(marks_on_grid(mask, history.image, 2))
+    parts = [scattered(cells)] if cells else []
+    for fill in history.fills:
+        change = fill.changes["record"][0]
+        parts.append(change if isinstance(change, Scattered) else fill.request.marks)
+    found = [marks]
+    for part in parts:
+        places = _through(part, shape).places
+        places = places[:, (places[: len(plane)] != np.c_[list(plane)]).any(0)]
+        found.append(Scattered(places, np.ones(places.shape[1], marks.values.dtype)))
+    return Scattered.joined(found)
 
 
 def _through(marks: Scattered, shape: Shape) -> Scattered:
