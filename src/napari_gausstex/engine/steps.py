@@ -72,6 +72,10 @@ class Steps(NamedTuple):
     backdrop: Backdrop
     calibrate: Callable[[SitePixels], Callable[[Shape, Fill], Fill]] | None = None
     """From a plane's sample to what widens a fill of that plane, given its index."""
+    warnings: tuple[str, ...] = ()
+    """About the job as a whole."""
+    remedy: str = ""
+    """For a blank plane."""
 
     def learnt(self, stack: Shape, pixels: SitePixels) -> Any:
         """What a plane's windows share. A blank plane is an error, but not in a `stack`."""
@@ -89,9 +93,10 @@ class Steps(NamedTuple):
         if not self.backdrop.has_work(plane):
             return Plan(self.backdrop(plane, box, blank=False), [])
         area = self.backdrop(plane, box, blank=isinstance(learnt, _Blank))
+        area = replace(area, warnings=(*area.warnings, *self.warnings))
         if isinstance(learnt, _Blank):
             text = f"Plane {plane.name} has no known pixel to learn from, so it is left as it was."
-            return Plan(replace(area, warnings=(*area.warnings, text)), [])
+            return Plan(replace(area, warnings=(*area.warnings, text + self.remedy)), [])
         shared, calibrate, blank = learnt
         if blank:
             where = f" of plane {plane.name}" if plane.index else ""

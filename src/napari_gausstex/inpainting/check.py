@@ -13,6 +13,7 @@ from napari_gausstex.inputs.values import ValueRange
 
 Method = Literal["auto", "gaussian", "patches"]
 Variant = Literal["auto", "paper"]
+_FEW_BANDS = 16  # filled as they are, 16 take 7 times as long as their components, and 24 take 25
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,12 @@ class Options:
         """Whether nothing says what the texture is, so that guides may explain a part of it."""
         return self.in_place and not (self.is_fixed or self.histogram or self.categorical)
 
+    @property
+    def takes_components(self) -> bool:
+        """Whether the bands are so many that their leading components are filled in their place."""
+        is_plain = not (self.is_fixed or self.histogram or self.categorical or self.by_label)
+        return is_plain and len(self.values.low) > _FEW_BANDS
+
     def checked(self, marked: MarkedImage) -> Self:
         """Refuse what does not go together, and settle what was left open."""
         for name, kind in {"variant": Variant, "method": Method, "adapt": Adapt}.items():
@@ -55,6 +62,17 @@ class Options:
         if self.border is not None:
             checks.whole("border", self.border, 1, MAX_BORDER)
         self._refuse_clashes()
+        if (count := marked.image.channels) > images.MAX_CHANNELS and not self.takes_components:
+            raise ValueError(
+                f"The image has {count} channels, and with model, histogram, categorical, by_label "
+                f'or variant="paper" the limit is {images.MAX_CHANNELS}. Leave that option out, or '
+                "check channel_axis."
+            )
+        if self.categorical and marked.guides:
+            raise ValueError(
+                "guides explain amounts, so they cannot go with categorical=True. Leave them out; "
+                "along does fill a class map from the planes beside it."
+            )
         given = {
             "region": marked.region is not None,
             "model": self.model is not None,

@@ -48,7 +48,7 @@ def extend(
     """
     if options.get("by_label"):
         raise ValueError("A margin has no label. Fill by label first, then extend the result.")
-    checked = images.read_image(image, channel_axis, spatial_dims)
+    checked = images.read_image(image, channel_axis, spatial_dims, most=images.MAX_BANDS)
     try:
         widths = np.broadcast_to(np.asarray(margin, object), (spatial_dims, 2))
     except ValueError:

@@ -10,11 +10,12 @@ from napari_gausstex.engine.result import Result
 from napari_gausstex.engine.run import run
 from napari_gausstex.engine.steps import Steps
 from napari_gausstex.fills.gaussian.local_model import Adapt
+from napari_gausstex.inpainting import advise
 from napari_gausstex.inpainting.assemble import KnownPixels
-from napari_gausstex.inpainting.calibrate import Calibrate
 from napari_gausstex.inpainting.check import Method, Options, Variant, check
+from napari_gausstex.inpainting.classes import fit_classes
+from napari_gausstex.inpainting.cubes import LearnCube, SplitCube, fit_bands, learn_doubt
 from napari_gausstex.inpainting.guide import fit_guided
-from napari_gausstex.inpainting.learn import Learn
 from napari_gausstex.inpainting.split import Split
 from napari_gausstex.inputs import checks, images, others
 from napari_gausstex.inputs.planes import MarkedImage, Missing, Rules
@@ -142,7 +143,7 @@ def inpaint(
     >>> bool((fill.result == image)[~mask].all()), round(float(fill.variance[48, 48]) ** 0.5, -1)
     (True, 10.0)
     """
-    checked = images.read_image(image, channel_axis, spatial_dims)
+    checked = images.read_image(image, channel_axis, spatial_dims, most=images.MAX_BANDS)
     rules, seed = Rules.of(checked, nodata, missing, grow, max_hole), checks.read_seed(seed)
     marked = replace(
         MarkedImage.of(checked, mask, region, rules=rules, offset=checks.read_plane(plane)),
@@ -163,9 +164,11 @@ def inpaint(
         has_others=along is not None or bool(marked.guides),
     )
     marked, other, options = check(marked, example, options)
-    split = Split.of(options, checked.shape)
+    split = (SplitCube if options.takes_components else Split).of(options, checked.shape)
     with running(progress):
-        learn, backdrop = Learn.of(options, other), KnownPixels(checked.layout, split.halo)
-        calibrate = None if options.is_fixed or categorical else partial(Calibrate, learn, split)
-        steps = Steps(learn, split, partial(fit_guided, split), backdrop, calibrate)
+        learn, backdrop = LearnCube.of(split, other), KnownPixels(checked.layout, split.halo)
+        fit = partial(fit_classes, split) if categorical else partial(fit_bands, fit_guided, split)
+        calibrate = None if options.is_fixed or categorical else partial(learn_doubt, learn, split)
+        said = advise.advice(marked, options), advise.for_lost_planes(marked, options)
+        steps = Steps(learn, split, fit, backdrop, calibrate, *said)
         return Result(run(steps, marked, seed), seed, marked)

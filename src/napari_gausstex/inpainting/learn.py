@@ -67,7 +67,7 @@ class Learn:
             return {label: _learnt(self.options, pixels[label], label) for label in pixels}
         except NothingKnownError:
             has_bands = any(x.intact is not None for group in pixels.values() for x, _ in group)
-            if self.options.takes_guides and (self.options.has_others or has_bands):
+            if self.options.has_others or (self.options.takes_guides and has_bands):
                 return {}
             raise
 

@@ -14,6 +14,7 @@ from napari_gausstex.tiling import graphs
 
 ChannelAxis = int | Literal["auto"] | None
 MAX_CHANNELS = 64
+MAX_BANDS = 512  # for a fill, which works on their leading components
 
 
 class Image(NamedTuple):
@@ -42,7 +43,11 @@ class Image(NamedTuple):
 
 
 def read_image(
-    array: Any, channel_axis: ChannelAxis, spatial_dims: int, name: str = "image"
+    array: Any,
+    channel_axis: ChannelAxis,
+    spatial_dims: int,
+    name: str = "image",
+    most: int = MAX_CHANNELS,
 ) -> Image:
     """Check an image and find its axes. One that is checked already passes as it is."""
     if isinstance(array, Image):
@@ -62,9 +67,9 @@ def read_image(
     if isinstance(graphs.empty_block(array), np.ma.MaskedArray):
         masked = layout.inward(graphs.each_block(np.ma.getmaskarray, array))
     image = Image(layout.inward(graphs.each_block(np.asarray, array)), masked, layout)
-    if image.channels > MAX_CHANNELS:
+    if image.channels > most:
         raise ValueError(
-            f"The {name} has {image.channels} channels and the limit is {MAX_CHANNELS}. "
+            f"The {name} has {image.channels} channels and the limit is {most}. "
             "Check channel_axis, or treat the channels as a stack of planes."
         )
     return image
@@ -112,9 +117,8 @@ def read_like(array: Any, image: Image, name: str) -> Image:
     axis, dims = image.layout.channel_axis, image.layout.spatial_dims
     array = read_array(array, name)
     ndim = array.ndim
-    other = read_image(
-        array, "auto" if axis is None or ndim <= dims else max(axis, -ndim), dims, name
-    )
+    channel_axis: ChannelAxis = "auto" if axis is None or ndim <= dims else max(axis, -ndim)
+    other = read_image(array, channel_axis, dims, name, MAX_BANDS)
     if other.channels != image.channels:
         raise ValueError(
             f"The {name} has {other.channels} channels, but the image has {image.channels}. "

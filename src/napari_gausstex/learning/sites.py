@@ -20,6 +20,7 @@ from napari_gausstex.tiling import sampling
 from napari_gausstex.tiling.graphs import is_lazy
 
 _SIDE = {2: 256, 3: 48}
+_BANDS = 64  # with more, the boxes shrink to hold no more values
 _STACKED = "The paper's variants take one reference, so only one plane of this stack is used."
 
 Site = tuple[Shape, Box]
@@ -51,7 +52,8 @@ def choose_sites(
     marked: MarkedImage, planes: Sequence[Shape], label: float | None = None, scale: int = 1
 ) -> list[Site]:
     """A bounded number of equal boxes to learn from. Only the region is read to find them."""
-    side = scale * _SIDE[len(marked.image.shape)]
+    dims = len(marked.image.shape)
+    side = int(scale * _SIDE[dims] * min(_BANDS / marked.image.channels, 1) ** (1 / dims))
     if marked.region is None:
         boxes = sampling.lattice(marked.image.shape, side, 3)
     else:
