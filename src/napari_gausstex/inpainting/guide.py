@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_gausstex.draws.likeness import Copies
 from napari_gausstex.engine.fill import Fill
 from napari_gausstex.engine.solver_cache import SolverCache
 from napari_gausstex.fills.guided import Guided, OfChannels, Unfilled
@@ -13,9 +14,9 @@ from napari_gausstex.fills.specks.cutting import Batch
 from napari_gausstex.fills.texture import Texture
 from napari_gausstex.guides.explain import MARGIN, explain
 from napari_gausstex.guides.explanation import Explanation
-from napari_gausstex.inpainting.calibrate import Calibrate
+from napari_gausstex.inpainting.cubes import Cube, LearnCube, fit_bands, learn_doubt
 from napari_gausstex.inpainting.fit import fit
-from napari_gausstex.inpainting.learn import Learn, Textures
+from napari_gausstex.inpainting.learn import Textures
 from napari_gausstex.inpainting.split import Split
 from napari_gausstex.inputs.class_maps import Codes
 from napari_gausstex.inputs.planes import Plane
@@ -50,17 +51,22 @@ def fit_guided(
         return Unfilled(placed, own.values[index], codes, _UNSEEN.format(name))
     found = found or Explanation(np.zeros(own.values.shape), np.ones(own.values.shape), 0.0)
     # Each set of channels has noise of its own.
-    noise = plane.index if channels == every else (*plane.index, -1 - channels[0])
+    noise = () if found.kin else plane.index
+    noise = noise if channels == every else (*noise, -1 - channels[0])
     residual, example = _residual(own, found, plane, noise)
     inner = _for_residual(split, len(channels))
     pixels: SitePixels = {None: [(example, example.box)]}
-    learn = Learn(inner.options, None)
-    fill = fit(inner, residual, learn(pixels), window, cache)
-    calibrate = partial(Calibrate(learn, inner, pixels), noise)
+    learn = LearnCube.of(inner)
+    fill = fit_bands(fit, inner, residual, learn(pixels), window, cache)
+    calibrate = partial(learn_doubt(learn, inner, pixels), noise)
     values = _range(split.options.values, textures, own, found, channels)
     spread = example.values[:, example.known].std(1, keepdims=True)
-    parts = found.drift[index], found.scale[index], spread
-    return Guided(placed, fill, *parts, values, found.explained, calibrate)
+    drift, scale = found.drift[index], found.scale[index]
+    if not own.known.any():  # the trend of another plane's residual says nothing of this one's
+        drift = drift - scale * fill.mean
+    parts = drift, scale, spread
+    copies = Copies(found.likeness, window.points) if found.likeness else None
+    return Guided(placed, fill, *parts, values, found.explained, calibrate, copies, found.kin)
 
 
 def _residual(
@@ -88,6 +94,6 @@ def _range(
 ) -> ValueRange:
     """What the plane holds; or else, what the pixels nearby or the drift do."""
     seen = own.values[:, own.known] if own.known.any() else found.drift.reshape(len(channels), -1)
-    if isinstance(texture := textures.get(None), Texture):
+    if isinstance(texture := textures.get(None), Texture | Cube):
         return texture.values.of_channels(channels).near(seen.min(1))
     return stated.of_channels(channels).learnt(seen.astype(float))

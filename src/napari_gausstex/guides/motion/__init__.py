@@ -1,0 +1,1 @@
+"""How one plane has moved against another."""
