@@ -71,7 +71,7 @@ def test_a_speck_is_the_dense_conditional_of_its_own_model(image, coupled):
         rows = (own[:, None] == points).all(-1).argmax(1)
         variance = np.einsum("ca,iaib,cb->ic", basis, posterior, basis)
         assert_allclose(fill.kriging[tuple(own.T)], (plane + mean @ basis.T)[rows], atol=1e-5)
-        assert_allclose(fill.variance[tuple(own.T)], variance[rows], rtol=1e-4)
+        assert_allclose(window.variance().values[:, first:last].T, variance[rows], rtol=1e-4)
 
 
 @pytest.mark.parametrize("image", [texture((160, 160), sigma=0.8), shifted_colours((160, 160))])
@@ -155,7 +155,9 @@ def test_the_diagnostics_read_a_specks_own_system(image):
     assert np.count_nonzero(weights) == np.count_nonzero(weights[27:34, 27:36])
     assert gt.diagnostics.influence(fill, (29, 31))[30, 31, 0] == pytest.approx(weights[29, 31, 0])
     covariance = gt.diagnostics.conditional_covariance(fill, (30, 31))
-    assert covariance[30, 31, 0] == pytest.approx(fill.variance[30, 31, 0], rel=1e-4)
+    assert covariance[30, 31, 0] == pytest.approx(
+        fill._solution.assemble("variance")[30, 31, 0], rel=1e-4
+    )
 
 
 @pytest.mark.parametrize("size", [4, 12, 64])

@@ -11,14 +11,12 @@ from napari_gausstex._types import Array, Shape
 from napari_gausstex.draws.noise import WhiteNoise
 from napari_gausstex.draws.smooth import SmoothField
 from napari_gausstex.engine.fill import Draw
-from napari_gausstex.fills.calibration import RANKS, Calibration
+from napari_gausstex.fills.calibration import RANKS, Calibration, turns
 from napari_gausstex.fills.marginals import Marginals
 from napari_gausstex.inputs.rounding import ROUNDING
 from napari_gausstex.inputs.values import ValueRange
 from napari_gausstex.kriging.variance import Variance
 from napari_gausstex.tiling.windows import Placed
-
-_GOLDEN = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,10 +66,8 @@ class Calibrated:
         learnt, points, (detail, local) = self.calibration, self.fill.window.points, self._detail
         noises = [WhiteNoise(seed, self.plane) for seed in seeds]
         wide, fine = SmoothField(points, 2 * self.radius), SmoothField(points, learnt.length)
-        # Successive seeds take evenly spread ranks, so that few draws show them all.
         start = special.ndtr(wide([WhiteNoise(0, self.plane)], "rank", 1))
-        turns = np.array([seed % 2**32 * _GOLDEN for seed in seeds])[:, None, None]
-        ranks = abs(2 * ((start + turns) % 1) - 1)
+        ranks = abs(2 * ((start + turns(seeds)[:, None, None]) % 1) - 1)
         field = np.sqrt(learnt.correlation) * fine(noises, "lacking", 1)
         if learnt.correlation < 1:
             field = field + np.sqrt(1 - learnt.correlation) * fine(noises, "apart", len(local))

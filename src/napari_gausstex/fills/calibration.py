@@ -20,6 +20,11 @@ _SCORES = special.ndtri(RANKS)
 _BAND, _INTERVAL = 0.95, 0.9  # the shares of pixels, and of holes, that are to be covered
 
 
+def turns(seeds: Sequence[int]) -> Array:
+    """From 0 to 1. Successive seeds spread evenly, so that few draws show all ranks."""
+    return np.array([seed % 2**32 * (5**0.5 - 1) / 2 % 1 for seed in seeds])
+
+
 class Trial(NamedTuple):
     """Pixels that were hidden and filled. The arrays are ``(..., channels, pixels)``."""
 
@@ -105,7 +110,11 @@ class Calibration(NamedTuple):
         lacking = max(pixels, min(sums / left[-1], most + max(pixels, 0)), 0)
         length = np.interp(sums / lacking, left, lengths) if lacking else _FINEST
         spread = max(learnt.spread, _UNSEEN_SPREAD * np.sqrt(lacking / (1 + lacking)))
-        return learnt._replace(spread=float(spread), lacking=float(lacking), length=float(length))
+        learnt = learnt._replace(spread=float(spread), lacking=float(lacking), length=float(length))
+        # Where that is more than the pixels call for, the contrast gives way, within its doubt.
+        surplus = lacking - learnt._lacking_in_pixels(trials)
+        narrowing = np.clip(1 - surplus / learnt.factor, np.exp(-spread), 1) ** 0.5
+        return learnt._replace(contrast=float(contrast * narrowing))
 
     def _lacking_in_pixels(self, trials: Sequence[Trial]) -> float:
         needs = []
@@ -125,7 +134,8 @@ class Calibration(NamedTuple):
             present += [*np.sqrt(_over(drawn + trend**2, total**2))[total > 0]]
         # So few trials leave their own mean in doubt.
         needed = np.pi / 2 * np.mean(misses) ** 2 * (1 + 1 / len(trials))
-        return float(needed - np.mean(present) ** 2)
+        lacking, chance = needed - np.mean(present) ** 2, np.mean(present) ** 4 * 2 / len(trials)
+        return float(lacking**3 / (lacking**2 + chance + 1e-300))  # less, if chance explains it
 
 
 def _contrast(trials: Sequence[Trial]) -> tuple[float, float]:

@@ -23,6 +23,7 @@ from napari_gausstex.numerics.threads import each
 from napari_gausstex.tiling.windows import Window, hole_windows
 
 _APART = 12  # pixels between trial holes at least, so that each has its own surroundings
+_SPARSEST = 0.25  # where a smaller share is known, trials are not multiplied further
 _ROUNDS = 4  # of trial holes, where one has no room for enough
 
 
@@ -45,6 +46,8 @@ def try_out(
     )
     trials: list[Trial] = []
     for turn in range(_ROUNDS):
+        if len(trials) >= like.trials:
+            break
         holes = _trial_holes(sites[label], label, radius, turn, like.trials - len(trials))
         hidden = list(map(_hiding, sites[label], holes))
         if not any(plane.holes.any() for plane in hidden):
@@ -77,7 +80,7 @@ def _tried(split: Split, textures: Textures, cache: SolverCache, task: Any) -> l
 def _trial_holes(
     sites: list[Plane], label: float | None, radius: int, turn: int, count: int
 ) -> list[Array]:
-    """Up to `count` numbered discs on a lattice, where most is known."""
+    """Numbered discs on a lattice, where most is known: `count`, or more if they have gaps."""
     dims, step = sites[0].known.ndim, 2 * radius + max(2 * radius, _APART)
     disc = ((np.indices((2 * radius - 1,) * dims) - radius + 1) ** 2).sum(0) < radius**2
     shift = [(turn >> axis % 2 & 1) * step // 2 for axis in range(dims)]
@@ -91,6 +94,7 @@ def _trial_holes(
                 places.append((usable[(box.grown(3) & whole).within(whole)].mean(), which, box))
     best = max((share for share, *_ in places), default=0)
     places = [place for place in places if place[0] > 0.8 * best]
+    count = round(count / max(best, _SPARSEST))
     holes = [np.zeros(site.known.shape, np.int32) for site in sites]
     for number in np.random.default_rng(turn).permutation(len(places))[:count]:
         _, which, box = places[number]

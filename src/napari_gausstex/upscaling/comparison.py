@@ -101,9 +101,12 @@ class Comparison:
         seen, passed = power(self.seen) - stated, power(self.expected(white)) - stated
         rows, columns = fourier.frequencies(self.grid)
         lesser, greater = np.minimum(abs(rows), abs(columns)), np.maximum(abs(rows), abs(columns))
-        octaves = lesser > 1 / 4, (lesser > 1 / 8) & (greater <= 1 / 4)
-        last, before = (seen[at].sum() / max(passed[at].sum(), 1e-300) for at in octaves)
-        level = np.clip((last - _FALL * before) / (1 - _FALL), 0, _CHANCE * max(before, 0))
+        level = 0.0
+        # A smooth image may reach its noise only in the last half octave.
+        for start, middle, fall in ((1 / 8, 1 / 4, _FALL), (1 / 4, 3 / 8, _FALL**0.5)):
+            bands = lesser > middle, (lesser > start) & (greater <= middle)
+            last, before = (seen[at].sum() / max(passed[at].sum(), 1e-300) for at in bands)
+            level = max(level, min((last - fall * before) / (1 - fall), _CHANCE * before))
         noise = min(level * (self.basis**2).sum(), ((room.clip(max=LARGEST) / 2) ** 2).sum())
         return float(min(noise / power(sharp)[unseen].mean(), _NOISIEST))
 

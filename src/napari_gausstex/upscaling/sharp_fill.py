@@ -12,7 +12,8 @@ from napari_gausstex._types import Array, per_channel
 from napari_gausstex.engine import report
 from napari_gausstex.engine.fill import Draw
 from napari_gausstex.engine.simulator import Simulator
-from napari_gausstex.fills.calibration import Calibration
+from napari_gausstex.fills.calibration import Calibration, turns
+from napari_gausstex.inputs.rounding import ROUNDING
 from napari_gausstex.inputs.transforms import Stabiliser
 from napari_gausstex.inputs.values import ValueRange
 from napari_gausstex.kriging.conditioning import Unconditional
@@ -21,9 +22,7 @@ from napari_gausstex.kriging.variance import Variance
 from napari_gausstex.tiling.windows import Tile
 from napari_gausstex.upscaling.outlines import sharpening
 from napari_gausstex.upscaling.projection import Projection
-from napari_gausstex.upscaling.sharp_model import ROUNDING
 
-_GOLDEN = (5**0.5 - 1) / 2
 _TRIED = 2  # draws in a trial; each of its squares has many pixels
 _EXACT = 1e-9  # of the greatest value; about what the solvers leave
 _UNSEEN = 0.4  # of a step between whole numbers, which their rounding hides
@@ -128,7 +127,7 @@ class SharpFill:
 
     def _drawn(self, seed: int, innovation: Array, convergence: Convergence) -> Draw:
         if self.calibration:  # one contrast for the whole plane, so the draw still shrinks back
-            innovation *= self.calibration.contrasts(np.array(seed % 2**32 * _GOLDEN % 1))
+            innovation *= self.calibration.contrasts(turns([seed]))
         values, warnings = self._held(np.add(innovation, self.normal.kriging, out=innovation))
         if self.values.counts:
             values = _rounded(values, self.normal.conditioning.observation.factor)

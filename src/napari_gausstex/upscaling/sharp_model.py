@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_gausstex._types import Array, Shape, per_channel
 from napari_gausstex.inputs.planes import MarkedImage
+from napari_gausstex.inputs.rounding import ROUNDING
 from napari_gausstex.inputs.transforms import Stabiliser
 from napari_gausstex.inputs.values import ValueRange
 from napari_gausstex.learning import em
@@ -22,7 +23,6 @@ from napari_gausstex.upscaling.comparison import Comparison
 from napari_gausstex.upscaling.contrast import Roughness
 from napari_gausstex.upscaling.stabilising import scored, stabiliser
 
-ROUNDING = 1 / 12  # the variance of rounding to whole numbers
 _UNDERSHOT = 50  # of 1024 quantiles; bicubic shrinking takes so many of a dark picture below 0
 EXTRAPOLATED = (
     "There is no reference, so the grain is extrapolated from the input's own spectrum. "

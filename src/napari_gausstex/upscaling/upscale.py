@@ -14,6 +14,7 @@ from napari_gausstex.inputs import checks, images
 from napari_gausstex.inputs.class_maps import as_class_map, refuse_for_classes
 from napari_gausstex.inputs.models import read_model
 from napari_gausstex.inputs.planes import MarkedImage, Rules
+from napari_gausstex.inputs.rounding import ROUNDING
 from napari_gausstex.inputs.values import Bounds, ValueRange
 from napari_gausstex.learning import em
 from napari_gausstex.learning.estimators import periodic_spot
@@ -26,7 +27,7 @@ from napari_gausstex.upscaling import blurs
 from napari_gausstex.upscaling.blurs import Camera
 from napari_gausstex.upscaling.calibrate import Calibrate
 from napari_gausstex.upscaling.class_maps import ClassSolver, CommonestClass
-from napari_gausstex.upscaling.sharp_model import ROUNDING, SharpLearner
+from napari_gausstex.upscaling.sharp_model import SharpLearner
 from napari_gausstex.upscaling.tiles import Denoiser, Enlargement, Tiles, TileSolver
 from napari_gausstex.upscaling.variants import by_channel, read_variant
 

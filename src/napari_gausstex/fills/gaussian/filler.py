@@ -1,7 +1,8 @@
 """Fill a window with a draw of a Gaussian model, conditioned on its border."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import starmap
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from napari_gausstex.inputs.rounding import will_bias
 from napari_gausstex.inputs.values import ValueRange
 from napari_gausstex.kriging.conditioning import Conditioning
 from napari_gausstex.kriging.observation import Observation
-from napari_gausstex.kriging.system import Solver, System
+from napari_gausstex.kriging.system import Convergence, Solver, System
 from napari_gausstex.kriging.variance import Variance
 from napari_gausstex.models.model import Model
 from napari_gausstex.numerics.neighbourhood import Neighbourhood
@@ -107,17 +108,15 @@ class GaussianFill(Marginals):
         values, error = self.simulator.variance(wanted)
         return Variance(values * self.adjustment.amplitude**2, error)
 
-    def innovations(self, seeds: Sequence[int]) -> list[Draw]:
+    def innovations(self, seeds: Sequence[int]) -> Iterable[Draw]:
         """See `Marginals`."""
-        return [
-            Draw(
-                innovation * self.adjustment.amplitude,
-                report.merged([self.report, report.of_solve(convergence)]),
-            )
-            for innovation, convergence in self.simulator.innovations(seeds)
-        ]
+        return starmap(self._scaled, self.simulator.innovations(seeds))
 
-    def ensemble(self, seeds: Sequence[int]) -> list[Draw]:
+    def _scaled(self, innovation: Array, convergence: Convergence) -> Draw:
+        said = report.merged([self.report, report.of_solve(convergence)])
+        return Draw(innovation * self.adjustment.amplitude, said)
+
+    def ensemble(self, seeds: Sequence[int]) -> Iterable[Draw]:
         """See `Marginals`. Windows that are faded into each other must filter the same noise."""
         conditioning = self.simulator.conditioning
         pixels = self.window.points.shape[1] + np.count_nonzero(conditioning.observation.where)
