@@ -8,7 +8,7 @@ from scipy import ndimage
 from napari_gausstex._types import Array
 
 FOLDS = 4
-_COUNT = 4000
+_COUNT = 7000
 _LONGEST = 20  # pixels; beyond, few trials are independent
 _NEAR = 16  # pixels from a hole, at which a trial is half as likely
 
@@ -18,14 +18,16 @@ class Contrasts(NamedTuple):
 
     points: Array
     """(3, trials): flat indices of the pixel, and of those on either side."""
+    folds: Array
+    """Like `points`: their quadrants. Smaller folds would let smooth guides fit by chance."""
     blocks: Array
-    """(trials,): trials in one block are held out together; a block's fold is it modulo `FOLDS`."""
+    """(trials,): finer parts, which differ by luck."""
 
     @classmethod
     def near(cls, holes: Array, known: Array) -> Self:
         """Most of them close to the `holes`. The same masks give the same trials."""
         random, shape = np.random.default_rng(0), np.array(known.shape)[:, None]
-        centres, depths, tries = np.flatnonzero(known), np.array([_LONGEST / 2]), 4 * _COUNT
+        centres, depths, tries = np.flatnonzero(known), np.array([_LONGEST / 2]), 3 * _COUNT
         odds = np.ones(len(centres))
         if holes.any():
             depths = ndimage.distance_transform_cdt(~known)[holes]
@@ -41,9 +43,11 @@ class Contrasts(NamedTuple):
         ends = middle, middle - step, middle + step
         points = np.array([np.ravel_multi_index(tuple(x), known.shape) for x in ends])
         kept = np.flatnonzero(known.ravel()[points].all(0))[:_COUNT]
-        cells = middle[:, kept] * 6 // shape
-        blocks = cells[-1] + 6 * cells[-2] + (37 * cells[0] if len(cells) > 2 else 0)
-        return cls(points[:, kept], blocks)
+        if not len(kept):
+            return cls(points[:, kept], points[:, kept], kept)
+        places = np.unravel_index(points[:, kept], known.shape)[-2:]
+        y, x = (np.searchsorted(np.quantile(at[0], np.arange(1, 6) / 6), at) for at in places)
+        return cls(points[:, kept], y // 3 * 2 + x // 3, 6 * y[0] + x[0])
 
     def at(self, fields: Array) -> Array:
         """The values of (fields, *box) at the points: (fields, 3, trials)."""

@@ -9,7 +9,7 @@ from napari_gausstex._types import Array
 from napari_gausstex.guides.consensus import FEWEST_PLANES, Consensus, consensus, odd
 from napari_gausstex.guides.contrasts import Contrasts
 from napari_gausstex.guides.explanation import Explanation
-from napari_gausstex.guides.gaps import Completed
+from napari_gausstex.guides.gaps import Completed, blur
 from napari_gausstex.guides.layers import FEWEST, layers_for, standardised
 from napari_gausstex.guides.ridge import ridge
 from napari_gausstex.guides.scales import scale_of
@@ -17,6 +17,7 @@ from napari_gausstex.guides.terms import terms
 from napari_gausstex.numerics.neighbourhood import Neighbourhood
 
 _WORTH = 0.05  # the share of the error that guides must take off
+_REFUTED = 1.5  # times the trials' error without it: the planes are of another kind or unit
 _FAR = 30  # pixels from what is known, at which a hole's doubt is mostly that of a blind guess
 
 
@@ -34,7 +35,7 @@ def regress(near: Neighbourhood, guides: Sequence[Neighbourhood]) -> Explanation
         return None
     targets, mean, unit = standardised(values, np.broadcast_to(known, values.shape))
     drift, scale, gains = np.zeros_like(targets), np.ones_like(targets), np.zeros(len(targets))
-    contrasts = trials(targets)
+    contrasts, unlearnt = trials(targets), blur(np.float32(1) * ~known[None], 7)[0]
     for channels, (layers, seen, units), curved in layers_for(near, guides):
         # Planes of the target's scene vary about as much as it does.
         first = channels[0]
@@ -42,19 +43,20 @@ def regress(near: Neighbourhood, guides: Sequence[Neighbourhood]) -> Explanation
         sizes = _per_field(units[planes] / unit[first], known).astype(np.float32)
         if are_many := len(planes) >= FEWEST_PLANES:
             seen[planes] &= ~odd(layers[planes] * sizes, seen[planes], targets[first], known)
-            layers *= seen
+            layers[~seen] = 0
         completed, agreed = Completed(layers, seen), None
         if are_many and holes.sum() > known.sum():
             agreed = consensus(completed.layers[planes] * sizes, seen[planes], holes, known)
         fields, kinds = terms(completed.layers, curved, trials.points[0])
         design = trials(fields)
         for c in channels:
-            fit = ridge(design, contrasts[c], kinds, trials.blocks)
-            if (gain := fit.gain(contrasts[c], trials.blocks)) >= _WORTH:
-                drift[c], gains[c] = np.tensordot(fit.weights, fields, 1), gain
+            fit = ridge(design, contrasts[c], kinds, trials)
+            if fit.gain >= _WORTH:
+                drift[c], gains[c] = np.tensordot(fit.weights, fields, 1), fit.gain
                 drift[c] += np.median((targets[c] - drift[c]).ravel()[trials.points[0]])
                 doubt = completed.doubt(fit.weights[kinds == 0])
                 scale[c] = scale_of(targets[[c]] - drift[c], drift[[c]], doubt, trials)[0]
+                scale[c] *= np.sqrt(1 + (fit.optimism - 1) * unlearnt)
             if agreed:
                 own = targets[c], drift[c], scale[c], gains[c]
                 drift[c], scale[c], gains[c] = _far(agreed, *own, trials, known)
@@ -79,9 +81,10 @@ def _far(
     known: Array,
 ) -> tuple[Array, Array, float]:
     """Lean on the planes' consensus, as far as the holes hold more than the trials could show."""
-    blind = max(1 - 2 * trials(target[None]).var() / agreed.missed, 0)
+    before, after = np.mean(trials(np.array([target, target - agreed.drift])) ** 2, 1)
+    blind = np.clip(2 - 2 * before / agreed.missed, 0, 1)
     share = blind * (1 - gain**2) ** 2
-    if share * agreed.gain < _WORTH:
+    if share * agreed.gain < _WORTH or after > _REFUTED * before:
         return drift, scale, gain
     drift = drift + share * (agreed.drift - drift)
     drift += (target - drift)[known].mean()

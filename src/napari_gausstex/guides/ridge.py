@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_gausstex._types import Array
-from napari_gausstex.guides.contrasts import FOLDS
+from napari_gausstex.guides.contrasts import FOLDS, Contrasts
 
 _OFF = 1e6
-# For layers, filters and curves; the plainest first, as it wins a tie.
+# For layers, filters and curves; the plainest first, as it wins unless another is clearly better.
 _PENALTIES = np.array(
     [
         *[(a, _OFF, _OFF) for a in (1, 0.1, 1e-2, 1e-3, 1e-7)],
@@ -16,6 +16,7 @@ _PENALTIES = np.array(
         *[(1e-5, b, c) for c in (_OFF, 0.1, 1e-2, 1e-3, 1e-5) for b in (1e-2, 1e-4)],
     ]
 )
+_SURE = 2.5  # standard errors, by which a gain must exceed 0
 _OUTLIER = 3.0  # typical errors, beyond which a trial counts for less
 
 
@@ -23,19 +24,10 @@ class Ridge(NamedTuple):
     """One channel's fit."""
 
     weights: Array
-    errors: Array
-    """Of each trial, when its block was held out."""
-    trust: Array
-    """Each trial's weight."""
-
-    def gain(self, target: Array, blocks: Array) -> float:
-        """The share taken off the squared `target`; 0 if luck with a few blocks might do that."""
-        before = self.trust * target**2
-        gains = np.bincount(blocks, before - self.trust * self.errors**2)
-        sizes = np.bincount(blocks, before)
-        share = gains.sum() / max(sizes.sum(), 1e-30)
-        luck = np.linalg.norm(gains - share * sizes) / max(sizes.sum(), 1e-30)
-        return float(share) if share > 2 * luck else 0.0
+    gain: float
+    """The share taken off the held-out squares; 0 if luck with a few blocks might do that."""
+    optimism: float
+    """The squared error on held-out blocks, over that on the blocks learnt from."""
 
 
 def _trust(errors: Array) -> Array:
@@ -44,7 +36,7 @@ def _trust(errors: Array) -> Array:
     return 1 / np.maximum(abs(errors) / (_OUTLIER * typical), 1) ** 2
 
 
-def ridge(design: Array, target: Array, kinds: Array, blocks: Array) -> Ridge:
+def ridge(design: Array, target: Array, kinds: Array, trials: Contrasts) -> Ridge:
     """Fit (trials,) by (terms, trials), whose `kinds` share a penalty."""
     table, plain = np.vstack([design, target], dtype=float), design[kinds == 0].astype(float)
     trust = _trust(np.hypot(target, np.linalg.norm(plain, axis=0)))
@@ -52,18 +44,30 @@ def ridge(design: Array, target: Array, kinds: Array, blocks: Array) -> Ridge:
         gram = (plain * trust) @ plain.T
         gram += np.diag(1e-6 * gram.diagonal() + 1e-12)
         trust = _trust(target - np.linalg.solve(gram, plain @ (trust * target)) @ plain)
-    folds, weighted = blocks % FOLDS, table * np.sqrt(trust)
-    held = np.array([x @ x.T for x in (weighted[:, folds == k] for k in range(FOLDS))])
-    whole = held.sum(0)
+    folds, blocks, weighted = trials.folds[0], trials.blocks, (table * np.sqrt(trust)).T.copy()
+    whole = weighted.T @ weighted
+    touching = (weighted[(trials.folds == k).any(0)] for k in range(FOLDS))
+    rest = whole - np.array([x.T @ x for x in touching])
     sizes = whole.diagonal()[:-1]
     sizes = sizes + 1e-3 * sizes.mean() + 1e-12
     penalties = _PENALTIES if kinds.max() > 1 else _PENALTIES[_PENALTIES[:, 2] == _OFF]
     ridges = (penalties[:, kinds] * sizes)[:, None, :, None] * np.eye(len(kinds))
-    rest = whole - held
     fits = np.linalg.solve(rest[:, :-1, :-1] + ridges, rest[None, :, :-1, -1:])[..., 0]
-    misfits = np.concatenate([fits, -np.ones_like(fits[..., :1])], -1)
-    losses = np.einsum("pfi,fij,pfj->p", misfits, held, misfits)
-    best = np.argmax(losses <= losses.min() + 0.01 * abs(losses.min()))
-    errors = target - (fits[best] @ table[:-1])[folds, np.arange(len(folds))]
+    errors = np.empty((len(penalties), len(target)))
+    for k in range(FOLDS):
+        errors[:, folds == k] = target[folds == k] - fits[:, k] @ design[:, folds == k]
+    losses = np.array([np.bincount(blocks, trust * x**2) for x in errors])
+    excess = losses - losses[losses.sum(1).argmin()]
+    best = np.argmax(excess.sum(1) <= _luck(excess, losses[0]))
     weights = np.linalg.solve(whole[:-1, :-1] + ridges[best, 0], whole[:-1, -1])
-    return Ridge(weights.astype(np.float32), errors, trust)
+    sizes = np.bincount(blocks, trust * target**2)
+    gains = sizes - losses[best]
+    gain = gains.sum() / sizes.sum() if gains.sum() > _SURE * _luck(gains, sizes) else 0.0
+    optimism = (losses[best].sum() + 1e-9) / (trust @ (target - weights @ design) ** 2 + 1e-9)
+    return Ridge(weights.astype(np.float32), float(gain), float(np.clip(optimism, 1, 4)))
+
+
+def _luck(gains: Array, sizes: Array) -> Array:
+    """The standard error of a sum of `gains` over blocks that have such `sizes`."""
+    expected = gains.sum(-1, keepdims=True) * sizes / max(sizes.sum(), 1e-30)
+    return np.linalg.norm(gains - expected, axis=-1)

@@ -42,4 +42,5 @@ def _bumps(layers: Array, known: Array) -> Array:
     table /= np.sqrt(spread * spread[0]) + 1e-6  # half whitened, as weak components are noisy
     centres = table[:, known[: _BUMPS if len(table) > 1 else _BUMPS // 3]]
     squares = (centres**2).sum(0)[:, None] - 2 * centres.T @ table + (table**2).sum(0)
-    return (1 / (1 + np.maximum(squares, 0))).reshape(-1, *layers.shape[1:])
+    bumps = (1 / (1 + np.maximum(squares, 0))).reshape(-1, *layers.shape[1:])
+    return np.concatenate([bumps, blur(bumps[: len(bumps) * 2 // 3])])
