@@ -217,12 +217,13 @@ class Beside:
     def mean(self) -> Array:
         """See `Fill`."""
         best = self.poll.codes[:, self.poll.best].astype(self.values.layout.float_dtype)
-        return self._joined(best, self.rest and self.rest.mean)
+        return self._joined(best, self.rest.mean if self.rest else None)
 
     def variance(self) -> Variance:
         """See `Fill`."""
         wrong = np.tile(self.poll.wrong, (len(self.poll.codes), 1))
-        return Variance(self._joined(wrong, self.rest and self.rest.variance().values), np.nan)
+        rest = self.rest.variance().values if self.rest else None
+        return Variance(self._joined(wrong, rest), np.nan)
 
     def sample(self, seeds: Sequence[int]) -> list[Draw]:
         """The next likeliest class comes up as often as the likeliest is wrong, in patches."""

@@ -81,7 +81,7 @@ class LearnCube:
         """The step that suits the number of bands."""
         if not split.options.takes_components:
             return Learn.of(split.options, example)
-        return cls(split, example and _learnt(split, read_sample(example)))
+        return cls(split, _learnt(split, read_sample(example)) if example else None)
 
     def sites(self, marked: MarkedImage, index: Shape) -> Sites:
         """See `Learn`."""

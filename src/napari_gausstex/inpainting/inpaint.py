@@ -60,6 +60,7 @@ def inpaint(
     image : array of shape ([planes, ...,] rows, columns[, channels])
         NaN, infinite and masked values are holes; those in some channels are filled from the other
         channels. Leading axes are independent planes. A dask or zarr array gives a lazy result.
+        Over 16 channels, and up to 512, are filled by way of their leading components.
     mask : array of shape ([planes, ...,] rows, columns), optional
         Non-zero in the holes, of every channel. Without leading axes it applies to every plane.
     region : array like `mask`, optional
@@ -167,7 +168,9 @@ def inpaint(
     split = (SplitCube if options.takes_components else Split).of(options, checked.shape)
     with running(progress):
         learn, backdrop = LearnCube.of(split, other), KnownPixels(checked.layout, split.halo)
-        fit = partial(fit_classes, split) if categorical else partial(fit_bands, fit_guided, split)
+        fit = partial(fit_classes if categorical else fit_guided, split)
+        if options.takes_components:
+            fit = partial(fit_bands, fit_guided, split)
         calibrate = None if options.is_fixed or categorical else partial(learn_doubt, learn, split)
         said = advise.advice(marked, options), advise.for_lost_planes(marked, options)
         steps = Steps(learn, split, fit, backdrop, calibrate, *said)

@@ -14,6 +14,7 @@ _MOST = 64  # components; as many as an image may have channels
 _PIXELS = 1 << 14  # that are learnt from; some tens for each of the most bands
 _CHANCE = 1.5  # times the lowest eigenvalue, which only chance puts below 0
 _SLIGHT = 1e-6  # of the leading component's variance
+_CLEANEST = 1e-4  # of a band's variance, the least that is taken for its noise
 _QUIETEST = 0.05  # of a band's mean noise variance, where it is darkest
 _PART = 1 << 21  # values that are held as floats at once
 
@@ -58,13 +59,11 @@ class Components:
         values /= unit
         steps = (after - mean) / unit - values
         covariance = values @ values.T / values.shape[1]
-        shared, axes = np.linalg.eigh(covariance - steps @ steps.T / (2 * values.shape[1]))
-        stands_out = shared > max(-_CHANCE * shared[0], _SLIGHT * shared[-1], 0)
-        axes = axes[:, -int(np.clip(stands_out.sum(), 1, _MOST)) :]
-        sizes, turn = np.linalg.eigh(axes.T @ covariance @ axes)
-        weights = (axes @ turn).T[::-1]
-        weights *= np.where(weights.sum(1, keepdims=True) < 0, -1, 1)
-        loadings = covariance @ weights.T / np.where(sizes > 0, sizes, np.inf)[::-1]
+        shared = covariance - steps @ steps.T / (2 * values.shape[1])
+        weights, loadings = _leading(covariance, shared, np.ones(len(values)))
+        # Again, in units of the noise that was left: the cleanest bands then count most.
+        left = np.diag(covariance - loadings @ weights @ covariance).clip(_CLEANEST)
+        weights, loadings = _leading(covariance, shared, left**-0.5, len(weights))
         signal = loadings @ (weights @ values)
         noise = values - signal
         sizes, axes = np.linalg.eigh(noise @ noise.T / noise.shape[1])
@@ -89,6 +88,17 @@ class Components:
     def noisiness(self, bands: Array) -> Array:
         """The factor on the noise's variance, where the signal is `bands` ``(bands, n)``."""
         return (1 + self.gain * (bands - self.mean)).clip(_QUIETEST)
+
+
+def _leading(covariance: Array, shared: Array, scale: Array, count: int = 0) -> tuple[Array, Array]:
+    """The weights and loadings of so many axes of `shared`, or of all that stand out."""
+    sizes, axes = np.linalg.eigh(shared * np.outer(scale, scale))
+    stands_out = sizes > max(-_CHANCE * sizes[0], _SLIGHT * sizes[-1], 0)
+    axes = scale[:, None] * axes[:, -(count or int(np.clip(stands_out.sum(), 1, _MOST))) :]
+    sizes, turn = np.linalg.eigh(axes.T @ covariance @ axes)
+    weights = (axes @ turn).T[::-1]
+    weights *= np.where(weights.sum(1, keepdims=True) < 0, -1, 1)
+    return weights, covariance @ weights.T / np.where(sizes > 0, sizes, np.inf)[::-1]
 
 
 def _pairs(plane: Neighbourhood, chosen: Array, step: int) -> tuple[Array, Array]:
