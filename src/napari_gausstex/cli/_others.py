@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from napari_gausstex.files.faults import blaming
-from napari_gausstex.inputs.images import read_image
+from napari_gausstex.inputs.images import MAX_BANDS, read_image
 from napari_gausstex.inputs.others import read_guides
 
 from . import _inputs
@@ -57,7 +57,9 @@ def guides(
             pixels = np.moveaxis(pixels, channels, -1)
         while pixels.ndim > spatial_dims + (channels is not None) and len(pixels) == 1:
             pixels = pixels[0]
-        checked = read_image(image.array(lazy=True), image.channel_axis, spatial_dims)
+        checked = read_image(
+            image.array(lazy=True), image.channel_axis, spatial_dims, most=MAX_BANDS
+        )
         with blaming("use", path):
             read_guides([pixels], checked)
         found.append(pixels)

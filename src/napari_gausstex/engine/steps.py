@@ -76,6 +76,8 @@ class Steps(NamedTuple):
     """About the job as a whole."""
     remedy: str = ""
     """For a blank plane."""
+    fit_alone: Callable[[Plane, Any, Any, SolverCache], Fill] | None = None
+    """What `fit` comes to in a plane that nothing else shows, if that is less."""
 
     def learnt(self, stack: Shape, pixels: SitePixels) -> Any:
         """What a plane's windows share. A blank plane is an error, but not in a `stack`."""
@@ -103,7 +105,10 @@ class Steps(NamedTuple):
             texts = (f"Band {c}{where} has no known pixel, so it is left as it was." for c in blank)
             area = replace(area, blank=blank, warnings=(*area.warnings, *texts))
         plane = plane.ignoring(blank)
-        fits = [partial(self.fit, plane, shared, x, cache) for x in self.split(plane, box, shared)]
+        fit = self.fit
+        if self.fit_alone and shared and plane.intact is None and not plane.others:
+            fit = self.fit_alone
+        fits = [partial(fit, plane, shared, x, cache) for x in self.split(plane, box, shared)]
         return Plan(replace(area, calibrate=calibrate and partial(calibrate, plane.index)), fits)
 
 

@@ -15,6 +15,7 @@ from napari_gausstex.inpainting.assemble import KnownPixels
 from napari_gausstex.inpainting.check import Method, Options, Variant, check
 from napari_gausstex.inpainting.classes import fit_classes
 from napari_gausstex.inpainting.cubes import LearnCube, SplitCube, fit_bands, learn_doubt
+from napari_gausstex.inpainting.fit import fit
 from napari_gausstex.inpainting.guide import fit_guided
 from napari_gausstex.inpainting.split import Split
 from napari_gausstex.inputs import checks, images, others
@@ -168,10 +169,13 @@ def inpaint(
     split = (SplitCube if options.takes_components else Split).of(options, checked.shape)
     with running(progress):
         learn, backdrop = LearnCube.of(split, other), KnownPixels(checked.layout, split.halo)
-        fit = partial(fit_classes if categorical else fit_guided, split)
+        guided, alone = (
+            partial(fit_classes if categorical else fit_guided, split),
+            partial(fit, split),
+        )
         if options.takes_components:
-            fit = partial(fit_bands, fit_guided, split)
+            guided = alone = partial(fit_bands, fit_guided, split)
         calibrate = None if options.is_fixed or categorical else partial(learn_doubt, learn, split)
         said = advise.advice(marked, options), advise.for_lost_planes(marked, options)
-        steps = Steps(learn, split, fit, backdrop, calibrate, *said)
+        steps = Steps(learn, split, guided, backdrop, calibrate, *said, alone)
         return Result(run(steps, marked, seed), seed, marked)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from napari_gausstex.inputs.arrays import read_array
-from napari_gausstex.inputs.images import Image, read_image
+from napari_gausstex.inputs.images import MAX_BANDS, Image, read_image
 from napari_gausstex.inputs.planes import MarkedImage
 
 
@@ -59,7 +59,7 @@ def _guide(array: Any, image: Image) -> MarkedImage:
         pairs = zip(shape[-dims - 1 :: -1], image.stack[::-1], strict=False)
         fits = len(shape) <= dims + len(image.stack) and all(n in (1, m) for n, m in pairs)
         if fits and tuple(shape[-dims:]) == image.shape:
-            guide = read_image(array, axis, dims, "guide")
+            guide = read_image(array, axis, dims, "guide", MAX_BANDS)
             values, masked = (
                 None if x is None else np.broadcast_to(x, (*image.stack, *x.shape[-dims - 1 :]))
                 for x in (guide.values, guide.masked)
