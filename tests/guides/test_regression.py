@@ -5,6 +5,7 @@ import pytest
 from scipy import ndimage
 
 from napari_gausstex.guides.regression import regress
+from napari_gausstex.guides.scales import stamp
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.neighbourhood import Neighbourhood
 
@@ -121,3 +122,11 @@ def test_guides_that_agree_in_another_unit_are_not_copied():
     hole[:, :30] = False
     truth = field(0) + field(9)
     assert error(regress(near(truth, hole), [near(10 * x) for x in planes(4)]), truth, hole) < 1.1
+
+
+def test_a_scale_leaves_no_pattern_on_an_even_residual():
+    scale = np.ones(SHAPE, np.float32)
+    scale[36:44, 36:44] = 3
+    # From the border, the residual over the scale is 2 all through the hole.
+    filled = 2 * scale - stamp(np.full(SHAPE, 2, np.float32), scale, ~HOLE)
+    np.testing.assert_allclose(filled, 2, atol=1e-4)

@@ -10,7 +10,7 @@ from napari_gausstex._types import Array
 FOLDS = 4
 _COUNT = 7000
 _LONGEST = 20  # pixels; beyond, few trials are independent
-_NEAR = 16  # pixels from a hole, at which a trial is half as likely
+_NEAR = 8  # pixels from a hole, at which a trial is half as likely
 
 
 class Contrasts(NamedTuple):

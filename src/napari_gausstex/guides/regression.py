@@ -12,7 +12,7 @@ from napari_gausstex.guides.explanation import Explanation
 from napari_gausstex.guides.gaps import Completed, blur
 from napari_gausstex.guides.layers import FEWEST, layers_for, standardised
 from napari_gausstex.guides.ridge import ridge
-from napari_gausstex.guides.scales import scale_of
+from napari_gausstex.guides.scales import scale_of, stamp
 from napari_gausstex.guides.terms import terms
 from napari_gausstex.numerics.neighbourhood import Neighbourhood
 
@@ -57,6 +57,7 @@ def regress(near: Neighbourhood, guides: Sequence[Neighbourhood]) -> Explanation
                 doubt = completed.doubt(fit.weights[kinds == 0])
                 scale[c] = scale_of(targets[[c]] - drift[c], drift[[c]], doubt, trials)[0]
                 scale[c] *= np.sqrt(1 + (fit.optimism - 1) * unlearnt)
+                drift[c] -= stamp(targets[c] - drift[c], scale[c], known)
             if agreed:
                 own = targets[c], drift[c], scale[c], gains[c]
                 drift[c], scale[c], gains[c] = _far(agreed, *own, trials, known)

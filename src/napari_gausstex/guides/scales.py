@@ -5,7 +5,7 @@ from scipy.optimize import nnls
 
 from napari_gausstex._types import Array
 from napari_gausstex.guides.contrasts import Contrasts
-from napari_gausstex.guides.gaps import blur
+from napari_gausstex.guides.gaps import blur, membrane
 
 _FLOOR = 0.1  # of the mean variance
 _DEARER = 1.03  # the most by which a scale may raise the best guess's squared error
@@ -39,3 +39,10 @@ def scale_of(residual: Array, drift: Array, doubt: Array, trials: Contrasts) -> 
         if np.mean((rest[0] - ends.mean(0)) ** 2) <= _DEARER * typical:
             return scale**power
     return np.ones_like(scale)
+
+
+def stamp(residual: Array, scale: Array, known: Array) -> Array:
+    """The pattern that `scale` leaves on a smooth residual in the holes; 0 where it is `known`."""
+    fields = np.array([residual, residual / scale])
+    plain, scaled = membrane(fields, np.broadcast_to(known, fields.shape))
+    return (scale * scaled - plain) * ~known
