@@ -44,6 +44,10 @@ def test_an_axis_goes_by_letter_name_or_index(run, axis):
     assert error("out.tif", FILM, (2, *HOLE)) < 0.2
 
 
+def test_a_hint_names_the_flag(run):
+    assert "--along 0" in run("film.tif -o out.tif").output
+
+
 def test_a_streamed_film_gets_the_same_pixels_and_summary(run, monkeypatch):
     loaded = run("film.tif --along t -o loaded.tif").output
     monkeypatch.setattr(_batch, "MOST_IN_MEMORY", 100)

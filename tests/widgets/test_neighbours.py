@@ -112,6 +112,17 @@ def test_a_run_on_one_slice_hides_the_marks_beside_it_and_leaves_them(widget, vi
     assert_array_equal(press(widget.retouch.undo), second)
 
 
+@pytest.mark.filterwarnings("ignore::napari_gausstex.GausstexWarning")
+def test_following_the_hint_does_the_whole_run_again(widget, viewer, press):
+    viewer.layers["film mask"].data[4] = 1  # a lost frame, which the first run leaves
+    widget.along.value = False
+    assert not is_restored(press(widget.run)[2])
+    assert "ick Use neighbouring slices" in widget.status.value
+    assert "along=" not in widget.status.value
+    widget.along.value = True
+    assert all(map(is_restored, press(widget.run)))
+
+
 def test_the_brush_reads_the_slices_beside_its_stroke(widget, viewer, press):
     mask = viewer.layers["film mask"]
     mask.data[2] = 0

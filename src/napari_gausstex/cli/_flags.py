@@ -6,6 +6,8 @@ _WORDS = {
     "spatial_dims": "--volume",
     "channel_axis": "--channel-axis",
     "by_label": "--by-label",
+    "along=": "--along ",
+    "give along,": "give --along,",
     "max_hole": "--max-hole",
     "With along or guides": "With --along or --guide",
     "border=None": "--border 0",

@@ -193,7 +193,7 @@ class InpaintWidget(JobWidget):
         fixed = self.model.value != "learnt"
         unused = super()._without_effect() | dict.fromkeys(("method", *ADJUSTMENTS), fixed)
         flat = unused["scope"] or self.scope.value == "volume"
-        unused |= {"along": flat, "axis": flat or self.image.value.ndim == 3}
+        unused |= {"along": flat, "axis": flat or getattr(self.image.value, "ndim", 3) == 3}
         return unused | dict.fromkeys(_OF_PATCHES, fixed or self.method.value == "gaussian")
 
     def _call(self, values: dict[str, Any]) -> partial[Any]:
@@ -314,7 +314,7 @@ def _advanced() -> list[Widget]:
         OptionalInteger(
             nothing="automatic",
             name="axis",
-            label="Neighbours' axis",
+            label="Slice axis",
             tooltip="The axis, from 0, along which Use neighbouring slices looks. Automatic takes "
             "time, or else depth, or else the longest.",
         ),

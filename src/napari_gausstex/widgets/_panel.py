@@ -12,6 +12,7 @@ from ._controls import keep_every_key
 
 _LABEL_PADDING = 16  # room for napari's style sheet, which comes after docking
 _LEAST_HEIGHT = 110  # of the settings, and of the report
+_ADVANCED_SPACING = 4
 _WIDTH = 312  # makes a new dock 320 wide
 
 
@@ -46,6 +47,8 @@ class Panel(Container):
         more = [row(self.advanced_toggle), self._advanced] if advanced else []
         sections = [*_sections(controls), *more]
         self._settings = _flush(widgets=sections, labels=False)
+        for section in self._advanced:  # closer, so that all fit on a common screen
+            section.native.layout().setSpacing(_ADVANCED_SPACING)
         self.status = _status_line()
         self._report = _flush(widgets=[self.status], labels=False)
         super().__init__(widgets=actions, labels=False)

@@ -1,5 +1,6 @@
 """What the status line says of a finished run."""
 
+import re
 from typing import Any
 
 from napari_gausstex.layers.outputs.publish import METADATA_KEY, JobLayers
@@ -30,8 +31,9 @@ def fill_summary(output: JobLayers) -> str:
             "kernel": "A spectral mixture, fitted to the pattern",
         }
         gaussian = {names.get(x, x).lower(): n for x, n in models.items() if x != "patches"}
-        remarks = [f"{x[0].upper()}{x[1:]}." for x in _counted(record["methods"])]
-        if gaussian:
+        methods = [x for x in _counted(record["methods"]) if not x.startswith("guided")]
+        remarks = [f"{x[0].upper()}{x[1:]}." for x in methods]
+        if gaussian and methods:
             remarks.append(f"Model: {'; '.join(_counted(gaussian))}.")
         if "patches" in models:
             remarks.append("Shapes in a patch fill are copies, not measurements.")
@@ -80,7 +82,13 @@ def _done(record: dict[str, Any], remark: str) -> str:
         text += f" The variance is approximate: about {max(error, 0.001):.1%} too high at worst."
     if "blocks" in record:
         text += _TEMPORARY
-    return "\n\n".join([text, *record.get("warnings", ())])
+    return "\n\n".join([text, *map(_in_controls, record.get("warnings", ()))])
+
+
+def _in_controls(warning: str) -> str:
+    """Name the box where a warning names Python's keyword."""
+    tick = r"\b([Gg])ive along(?:=\d+|, their axis,)"
+    return re.sub(tick, lambda x: f"{'tT'[x[1] == 'G']}ick Use neighbouring slices", warning)
 
 
 def synthesis_summary(output: JobLayers) -> str:

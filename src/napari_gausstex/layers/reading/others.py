@@ -1,7 +1,7 @@
 """What else shows the place of a hole: the slices along an axis, and other layers."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import dask.array as da
 import numpy as np
@@ -13,7 +13,7 @@ from napari_gausstex.layers.grid import grid_shape, index_map, pixels
 from napari_gausstex.layers.reading.layer_slice import LayerSlice, require_image
 from napari_gausstex.tiling.graphs import as_dask, is_lazy
 
-Guides = Layer | Sequence[Layer] | None
+Guides: TypeAlias = Layer | Sequence[Layer] | None
 
 _LIKELIEST = ("t", "time", "frame", "z", "depth", "slice")
 _CHANNELS = ("c", "channel", "band")

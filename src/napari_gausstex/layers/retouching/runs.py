@@ -44,7 +44,9 @@ def run(
     with tracking(progress):
         cells = marked_cells(marks_on_grid(mask, image, len(part.axes)))
         marks = _unfilled(cells, history, part.index, repainted)
-        again = not marks and _repeats(history, mask, settings)
+        again = _repeats(history, mask, settings) and (
+            not marks or (not repainted and _were_left(marks, history))
+        )
         if again:
             repainted = history.fills[-1].request.repainted
             marks = _unfilled(cells, history, part.index, repainted, before_last=True)
@@ -144,6 +146,16 @@ def _repeats(history: History, mask: Layer | None, settings: dict[str, Any]) -> 
     if not history.fills or (last := history.fills[-1].request).stroke:
         return False
     return last.mask is mask and last.settings.get("plane") == settings.get("plane")
+
+
+def _were_left(marks: Scattered, history: History) -> bool:
+    """Whether the last run was given all these marks, as it was those of a slice that it left."""
+    shape = grid_shape(history.image)
+    now, then = (
+        np.ravel_multi_index(tuple(_through(x, shape).places), shape)
+        for x in (marks, history.fills[-1].request.marks)
+    )
+    return bool(np.isin(now, then).all())
 
 
 def _unfilled(
