@@ -14,6 +14,7 @@ nav:
   - Tutorial: index.md
   - Jobs:
       - inpainting.md
+      - stacks.md
       - error-bars.md
       - retouching.md
       - shapes.md

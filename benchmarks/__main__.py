@@ -20,6 +20,7 @@ SUITES = (
     "published",
     "startup",
     "memory",
+    "frames",
     "viewer",
 )
 

@@ -12,8 +12,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 from qtpy.QtTest import QTest
+from scipy import ndimage
 from skimage import data, draw
 from skimage.color import label2rgb
+from skimage.registration import optical_flow_ilk
+from skimage.restoration import inpaint_biharmonic
 
 import napari_gausstex as gt
 from napari_gausstex import _samples, layers
@@ -56,6 +59,44 @@ def save_overview(name):
         panels[0].contour(mask != 0, levels=[0.5], colors="cyan", linewidths=1)
         panels[-1].imshow(np.sqrt(np.atleast_3d(fill.variance).mean(-1)), cmap="magma")
         panels[-1].set_title("its uncertainty")
+    figure.savefig(IMAGES / name)
+
+
+def halfway(before, after):
+    """The frame between two, each moved by half of the optical flow."""
+    flow, grid = optical_flow_ilk(before / 255, after / 255) / 2, np.indices(before.shape)
+    moved = ((before, grid - flow), (after, grid + flow))
+    return np.mean([ndimage.map_coordinates(*pair, mode="nearest") for pair in moved], 0)
+
+
+def save_stacks(name):
+    """The sample film beside the peers, which get neighbours with their own holes filled."""
+    (film, *_), (mask, *_) = _samples.film()
+    truth, mask = _samples.drifting().astype(float), mask != 0
+    ours = gt.inpaint(film, mask, along=0, seed=1)
+    cases = {"a blot": (5, 40, 38, 100), "dust": (2, 20, 120, 40), "a lost frame": (8, 46, 46, 100)}
+    figure, grid = bare_panels(3, 7)
+    for panels, (title, (t, top, left, side)) in zip(grid, cases.items(), strict=True):
+        before, alone, after = (
+            None if mask[i].all() else inpaint_biharmonic(film[i].astype(float), mask[i])
+            for i in (t - 1, t, t + 1)
+        )
+        pictures = {
+            title: film[t],
+            "biharmonic": alone,
+            "linear": (before + after) / 2,
+            "optical flow": halfway(before, after),
+            "our best guess": ours.kriging[t],
+            "our draw": ours.result[t],
+            "the truth": truth[t],
+        }
+        crop = np.s_[top : top + side, left : left + side]
+        for panel, (label, picture) in zip(panels, pictures.items(), strict=True):
+            shown = np.where(mask[t], 255 if picture is None else picture, film[t])[crop]
+            panel.imshow(shown, cmap="gray", vmin=0, vmax=255, interpolation="nearest")
+            error = np.sqrt(np.mean((shown - truth[t][crop])[mask[t][crop]] ** 2))
+            score = ": no fill" if picture is None else f": {error:.1f}"
+            panel.set_title(label + score * (panel not in panels[[0, -1]]))
     figure.savefig(IMAGES / name)
 
 
@@ -299,6 +340,7 @@ PICTURES = {
     "heal.gif": save_healing,
     "inpainting.jpg": save_overview,
     "flaws.jpg": save_flaws,
+    "stacks.jpg": save_stacks,
     "source.jpg": save_source,
     "suits.jpg": lambda name: save_pairs(name, lawn=LAWN, fur=FUR),
     "viewer.jpg": lambda name: save_viewer(name, *open_demo("table", 1)),
