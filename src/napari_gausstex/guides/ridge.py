@@ -8,7 +8,7 @@ from napari_gausstex._types import Array
 from napari_gausstex.guides.contrasts import FOLDS, Contrasts
 
 _OFF = 1e6
-# For layers, filters and curves; the plainest first, as it wins unless another is clearly better.
+# For layers, filters and curves; the plainest first.
 _PENALTIES = np.array(
     [
         *[(a, _OFF, _OFF) for a in (1, 0.1, 1e-2, 1e-3, 1e-7)],
@@ -58,8 +58,10 @@ def ridge(design: Array, target: Array, kinds: Array, trials: Contrasts) -> Ridg
         errors[:, folds == k] = target[folds == k] - fits[:, k] @ design[:, folds == k]
     losses = np.array([np.bincount(blocks, trust * x**2) for x in errors])
     excess = losses - losses[losses.sum(1).argmin()]
-    best = np.argmax(excess.sum(1) <= _luck(excess, losses[0]))
-    weights = np.linalg.solve(whole[:-1, :-1] + ridges[best, 0], whole[:-1, -1])
+    # The mean of all that may be the best is steadier than any one. The plainest gives the verdict.
+    good = excess.sum(1) <= _luck(excess, losses[0])
+    weights = np.linalg.solve(whole[:-1, :-1] + ridges[good, 0], whole[None, :-1, -1:])
+    weights, best = weights.mean(0)[:, 0], good.argmax()
     sizes = np.bincount(blocks, trust * target**2)
     gains = sizes - losses[best]
     gain = gains.sum() / sizes.sum() if gains.sum() > _SURE * _luck(gains, sizes) else 0.0
