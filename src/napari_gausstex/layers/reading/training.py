@@ -86,7 +86,7 @@ class TrainingImage:
 
 def known_part(part: LoadedPart, options: dict[str, Any]) -> TrainingImage:
     """The pixels as an example, less all that these options would have filled."""
-    image = images.read_image(part.data, part.channel_axis, part.dims)
+    image = images.read_image(part.data, part.channel_axis, part.dims, most=images.MAX_BANDS)
     missing = options.get("missing", "fill").replace("seen", "fill")  # seen takes an axis
     rules = Rules.of(image, options.get("nodata"), missing, options.get("grow", 0))
     marked = MarkedImage.of(image, part.mask, rules=rules)
