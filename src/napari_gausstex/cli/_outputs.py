@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_gausstex.engine.lazy_parts import reporting
 from napari_gausstex.engine.report import Report, merged
 from napari_gausstex.engine.result import filled
 from napari_gausstex.files import formats, parts
@@ -19,7 +20,7 @@ from napari_gausstex.tiling.graphs import is_lazy
 from ._batch import Task, named_as
 from ._inputs import Image
 from ._measure import described, labels_for
-from ._summary import reporting, say_explained, say_methods
+from ._summary import say_explained, say_methods
 
 
 def write_result(

@@ -10,9 +10,9 @@ from napari.layers import Image, Layer
 import napari_gausstex as gt
 from napari_gausstex._progress import Progress, tracking
 from napari_gausstex._types import Shape
-from napari_gausstex.layers.jobs.one_slice import one_slice
+from napari_gausstex.engine.lazy_parts import one_slice
 from napari_gausstex.layers.masks.marks import REGION_KINDS, marks_on_grid
-from napari_gausstex.layers.outputs.blocks import BlockPlan
+from napari_gausstex.layers.outputs.blocks import BlockPlan, compute_blocks
 from napari_gausstex.layers.outputs.results import Preview, ResultLayers, defaults
 from napari_gausstex.layers.reading.layer_slice import LayerSlice, class_keywords, require_image
 from napari_gausstex.layers.reading.others import Guides, along_axis, guide_arrays
@@ -198,7 +198,7 @@ def solved(
     fill = job(data, progress=progress, **options)
     if read.index != layer_slice.index:
         with running(progress):
-            fill = one_slice(fill, layer_slice.index, fit_now=not large)
+            fill = one_slice(fill, layer_slice.index, None if large else compute_blocks)
     return fill, marks
 
 

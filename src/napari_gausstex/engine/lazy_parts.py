@@ -1,6 +1,8 @@
-"""One slice of a lazy fill. It reads the slices beside it, and no other is filled."""
+"""Parts of a lazy `Result` that would else cost a run of all of it."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import dask
 from dask.delayed import Delayed
@@ -9,23 +11,23 @@ from napari_gausstex._progress import advance
 from napari_gausstex._types import Shape
 from napari_gausstex.engine.area import Area
 from napari_gausstex.engine.lazy import LazySolution
+from napari_gausstex.engine.report import Report
 from napari_gausstex.engine.result import Result
 from napari_gausstex.engine.run import InMemory, Solution
-from napari_gausstex.layers.outputs.blocks import compute_blocks
 from napari_gausstex.tiling.graphs import Graph
 
 
-def one_slice(fill: Result, index: Shape, *, fit_now: bool) -> Result:
-    """The slice at `index`. With `fit_now` it is in memory, unless a plane has several blocks."""
+def one_slice(fill: Result, index: Shape, compute: Callable[[list[Any]], Any] | None) -> Result:
+    """The slice at `index`. It is fitted now, if there is a way to `compute` delayed values."""
     whole, cut = fill._solution, len(index)
     assert isinstance(whole, LazySolution)
     keys = {at[cut:]: key for at, key in whole.fitted.keys.items() if at[:cut] == index}
     fitted, chunks = replace(whole.fitted, keys=keys), whole.chunks[cut:]
     axis = len(chunks) - whole.layout.spatial_dims - 1
     solution: Solution = replace(whole, fitted=fitted, chunks=chunks)
-    if fit_now:
+    if compute:
         blocks = (Delayed(key, fitted.graph, layer=fitted.layer) for key in keys.values())
-        areas = compute_blocks([*map(dask.delayed(_counted), blocks)])
+        areas = compute([*map(dask.delayed(_counted), blocks)])
         if all(len(sizes) == 1 for sizes in chunks[axis:]):
             solution = InMemory(areas, tuple(map(len, chunks[:axis])))
         else:
@@ -40,3 +42,18 @@ def one_slice(fill: Result, index: Shape, *, fit_now: bool) -> Result:
 def _counted(area: Area) -> Area:
     advance()
     return area
+
+
+def reporting(result: Result, reports: list[Report]) -> Any:
+    """A lazy draw that adds each block's report as this process computes it.
+
+    The result's own report would take a second run.
+    """
+
+    def note(area: Area) -> Area:
+        reports.append(area.report())
+        return area
+
+    solution = result._solution
+    assert isinstance(solution, LazySolution)
+    return replace(solution, drawn=solution.drawn.then("note", note)).assemble("result")
