@@ -11,7 +11,7 @@ import numpy as np
 from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.draws.likeness import Copies
-from napari_gausstex.draws.noise import WhiteNoise
+from napari_gausstex.draws.noise import WhiteNoise, noise_at
 from napari_gausstex.engine.fill import Draw, Fill
 from napari_gausstex.engine.report import Report
 from napari_gausstex.fills.marginals import Marginals
@@ -53,6 +53,8 @@ class Guided(Marginals):
     """They stand in for a share of the residual's innovation, to give it shapes."""
     kin: Mapping[Shape, float] | None = None
     """See `Explanation`. With these, the residual's noise must not depend on the plane."""
+    level: Array | None = None
+    """See `Explanation`."""
     transform: None = None
 
     def calibrated(self) -> "Guided":
@@ -67,7 +69,8 @@ class Guided(Marginals):
     def normal_variance(self) -> Variance:
         """See `Marginals`."""
         values, error = self.residual.variance()
-        return Variance(self.scale**2 * values, error)
+        level = 0 if self.level is None else self.level**2
+        return Variance(self.scale**2 * values + level, error)
 
     def innovations(self, seeds: Sequence[int]) -> list[Draw]:
         """See `Marginals`."""
@@ -80,6 +83,10 @@ class Guided(Marginals):
             mixed += gain * np.array(
                 [self.copies.draw([*map(WhiteNoise, x)], shares) for x in keyed]
             )
+        if self.level is not None:  # one number for the whole plane, so that its windows agree
+            noises = [*map(WhiteNoise, chain(*keyed))]
+            numbers = noise_at(noises, "level", 1, np.zeros((1, 1), int)).reshape(len(seeds), -1)
+            mixed += self.level * (numbers @ shares)[:, None, None]
         reports = (self._said(x.report) for x in draws[:: len(kin)])
         return [*map(Draw, mixed, reports)]
 

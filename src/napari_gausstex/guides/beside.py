@@ -18,7 +18,8 @@ STIFFNESS = 3.0  # of the motion between two other planes
 _STIFFER = 8.0  # of a correction, which must hold across the hole
 _FURTHEST = 200  # pixels; a lazy plane can be read no further from its window
 _GLIMPSE = 0.02  # of the holes; a plane that shows less is no guide
-_WORSE = 2.0  # a plane with this many times the least misfit has nothing more to tell
+_WORSE = 4.0  # a plane with this many times the least misfit has nothing more to tell
+_APART = 6  # planes beyond the nearest two that get weights of their own; the rest share one
 _RIM = 12  # pixels round the holes, on which a correction is tried
 _GAIN = 0.9  # the most of the misfit that it may leave there
 
@@ -57,7 +58,7 @@ def bracket(offsets: Sequence[int]) -> list[int]:
 
 
 def aligned(own: View, holes: Array, beside: Beside) -> tuple[dict[int, View], list[View]]:
-    """The planes that show the `holes` of `own`, moved onto it: the nearest, and means of more."""
+    """The planes that show the `holes` of `own`, moved onto it: the nearest two, and the rest."""
     target = detail(grey(own))
     shifts, views = {}, {}
     for sign in (-1, 1):
@@ -81,9 +82,11 @@ def aligned(own: View, holes: Array, beside: Beside) -> tuple[dict[int, View], l
     if pair and (by := _correction(own, holes, averaged([views[k] for k in pair]))).any():
         views |= {k: beside.view(k, motion + by) for k, motion in motions.items()}
     nearest = {k: views.pop(k) for k in pair}
-    outer = [views.pop(k) for k in motions if k not in pair]
+    rest = [views[k] for k in sorted(views, key=abs)]
     unbent = rigid if pair and nearest[pair[0]] is not rigid[0] else []
-    return nearest, [averaged(x) for x in (outer, [*views.values()], unbent) if x]
+    # What stays on the sensor, such as its pattern or a film's blocks, shows in unmoved planes.
+    unmoved = [beside.view(k) for k in pair] if any(shifts[k].any() for k in pair) else []
+    return nearest, rest[:_APART] + [averaged(x) for x in (rest[_APART:], unbent, unmoved) if x]
 
 
 def _correction(own: View, holes: Array, guess: View) -> Array:

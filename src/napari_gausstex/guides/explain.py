@@ -8,7 +8,7 @@ from napari_gausstex.guides.beside import Beside, aligned
 from napari_gausstex.guides.explanation import Explanation
 from napari_gausstex.guides.kinship import kin, likeness
 from napari_gausstex.guides.lost import explain_lost
-from napari_gausstex.guides.motion.views import View
+from napari_gausstex.guides.motion.views import View, averaged
 from napari_gausstex.guides.regression import regress
 from napari_gausstex.guides.sizes import mix_of, signs
 from napari_gausstex.inputs.planes import Others
@@ -30,18 +30,26 @@ def explain(near: Neighbourhood, channels: Sequence[int], others: Others) -> Exp
     if not others.planes:
         return regress(own, guides)
     beside = Beside(others.planes, near.box, channels)
+    more: list[View] = []
     if own.known.sum() < min(_FEWEST, own.known.size / 10):
         found, nearest = explain_lost(own, beside) or (None, {})
     else:
-        nearest, means = aligned(View(*own.read(own.box)), own.holes, beside)
-        views = [Neighbourhood(own.box, *view, ~view.known) for view in (*nearest.values(), *means)]
-        found = regress(own, guides + views)
+        nearest, more = aligned(View(*own.read(own.box)), own.holes, beside)
+        views = [*nearest.values(), *more]
+        found = regress(own, guides + [_on(own, view) for view in views])
+        if found is None and len(views) > 1:  # in heavy noise, one weight is all that can be learnt
+            found = regress(own, [*guides, _on(own, averaged(views))])
         found = found and _resized(own, found, [*nearest.values()])
     if found is None or not nearest:
         return found
     return found._replace(
-        likeness=likeness(own, found, [*nearest.values()]), kin=kin(own, found, beside)
+        likeness=likeness(own, found, [*nearest.values()]),
+        kin=kin(own, found, beside, [*nearest.values(), *more]),
     )
+
+
+def _on(near: Neighbourhood, view: View) -> Neighbourhood:
+    return Neighbourhood(near.box, *view, ~view.known)
 
 
 def _resized(near: Neighbourhood, found: Explanation, pair: Sequence[View]) -> Explanation:

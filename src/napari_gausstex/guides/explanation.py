@@ -23,3 +23,5 @@ class Explanation(NamedTuple):
     """Planes that show what shapes the residual has."""
     kin: Mapping[Shape, float] | None = None
     """The share that each plane's noise has in this one's, so that draws do not flicker."""
+    level: Array | None = None
+    """(channels, 1): the standard deviation of the brightness, if no pixel shows it."""

@@ -15,6 +15,7 @@ from napari_gausstex.numerics.neighbourhood import Neighbourhood
 _BENDS = 0.0, 0.7, 1.4, 2.8, 5.6  # pixels
 _GRAIN, _SHAPES = 0.3, 0.6  # a residual's correlation at one pixel: it is mere grain, or all shapes
 _MOST = 0.95  # of a draw's variance is copied, or shared with the next plane
+_SAMPLE = 4000  # pixels
 _KIN = 2  # planes each way that share noise
 
 
@@ -37,22 +38,21 @@ def likeness(near: Neighbourhood, found: Explanation, views: Sequence[View]) -> 
     return Likeness(planes, near.box.start, bend, float(share))
 
 
-def kin(near: Neighbourhood, found: Explanation, beside: Beside) -> dict[Shape, float]:
+def kin(
+    near: Neighbourhood, found: Explanation, beside: Beside, guides: Sequence[View]
+) -> dict[Shape, float]:
     """The share of each plane's noise, such that draws step from plane to plane as the data do."""
     views = {k: beside.view(k) for k in beside.planes if abs(k) <= _KIN}
     damaged = [k for k, view in views.items() if view.known[near.holes].mean() < 0.5]
-    if not {-1, 1} & {*damaged}:
+    if not (next_to := [views[k] for k in damaged if abs(k) == 1]):
         return {near.index: 1.0}
-    views[0], left = View(*near.read(near.box)), _left(near, found)
-    variance = (left.values - left.mean_over(31))[:, left.known].var(1)
-    for k in sorted([0, *beside.planes], key=lambda k: abs(k + 0.5)):
-        if k + 1 == 0 or k + 1 in beside.planes:
-            a, b = (views.get(i) or beside.view(i) for i in (k, k + 1))
-            if (a.known & b.known).sum() > left.known.sum() / 4:
-                break
+    own, left = View(*near.read(near.box)), _left(near, found)
+    other = max(next_to, key=lambda view: (view.known & own.known).sum())
+    if (other.known & own.known).sum() > left.known.sum() / 4:
+        alike = _partial_correlation(own, _onto(own, other), guides)
     else:
-        return {near.index: 1.0}
-    alike = np.clip(1 - np.mean(_step(a, b) / (2 * variance + 1e-300)), 0, _MOST)
+        alike = _by_steps(left, beside)
+    alike = min(max(alike, 0), _MOST)
     # Shares that fall by this factor give neighbours that correlation.
     fall = alike / (1 + np.sqrt(1 - alike**2))
     shares = {near.index: 1.0} | {beside.indices[k]: fall ** abs(k) for k in damaged}
@@ -68,11 +68,40 @@ def _left(near: Neighbourhood, found: Explanation) -> View:
     return View((values - found.drift) * known, known)
 
 
-def _step(a: View, b: View) -> Array:
-    """Each channel's variance from one plane to the next, apart from motion and lighting."""
+def _partial_correlation(a: View, b: View, guides: Sequence[View]) -> float:
+    """Between what the `guides` leave of two views."""
+    both = a.known & b.known
+    some = np.flatnonzero(both)[:: 1 + both.sum() // _SAMPLE]
+    fine = [_fine(view.only(both)) for view in (a, b, *guides)]
+    found = []
+    for table in np.reshape(fine, (len(fine), len(a.values), -1))[..., some].transpose(1, 2, 0):
+        left = table[:, :2] - table[:, 2:] @ np.linalg.lstsq(table[:, 2:], table[:, :2])[0]
+        (first, cross), (_, second) = left.T @ left
+        # If b is one of the guides, nothing is left of it.
+        found.append(cross / (max(np.sqrt(first * second), first / 2) + 1e-300))
+    return float(np.mean(found))
+
+
+def _by_steps(left: View, beside: Beside) -> float:
+    """The correlation at which residuals like `left` step as far as two whole planes do."""
+    for k in sorted(beside.planes, key=lambda k: abs(k + 0.5)):
+        if k + 1 in beside.planes:
+            a, b = beside.view(k), beside.view(k + 1)
+            if (a.known & b.known).sum() > left.known.sum() / 4:
+                b = _onto(a, b)
+                step = View(a.values - b.values, a.known).only(a.known & b.known)
+                steps, own = (
+                    (_fine(x) ** 2).sum((1, 2)) / max(x.known.sum(), 1) for x in (step, left)
+                )
+                return float(1 - np.mean(steps / (2 * own + 1e-300)))
+    return 0.0
+
+
+def _onto(a: View, b: View) -> View:
     b = b.moved(shift(detail(grey(a)), detail(grey(b))))
-    b = b.moved(flow(grey(a.only(b.known)), grey(b.only(a.known)), (0, 1), 16 * STIFFNESS))
-    step = View(a.values - b.values, a.known).only(a.known & b.known)
-    return ((step.values - step.mean_over(31))[:, step.known] ** 2).sum(1) / max(
-        step.known.sum(), 1
-    )
+    return b.moved(flow(grey(a.only(b.known)), grey(b.only(a.known)), (0, 1), 16 * STIFFNESS))
+
+
+def _fine(view: View) -> Array:
+    """Without the lighting."""
+    return (view.values - view.mean_over(31)) * view.known

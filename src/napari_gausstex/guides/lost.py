@@ -6,11 +6,12 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from napari_gausstex._types import Array
 from napari_gausstex.guides.beside import STIFFNESS, STILL, Beside, bracket
 from napari_gausstex.guides.explanation import Explanation
-from napari_gausstex.guides.motion.matching import detail, flow, grey, shift
+from napari_gausstex.guides.motion.matching import detail, flow, grey, misfit, shift
 from napari_gausstex.guides.motion.views import View, averaged, blurred
 from napari_gausstex.guides.sizes import mix_of, signs
 from napari_gausstex.numerics.neighbourhood import Neighbourhood
@@ -19,6 +20,8 @@ _TEACHERS = 3  # planes that are hidden in turn
 _AROUND = 8  # planes that one is predicted from
 _ODD = 3.0  # times the usual step, in variance; a plane this far from both neighbours is left out
 _BLURS = 0.8, 1.6, 4.0  # pixels, each on top of the last, between the bands that get weights
+_SAMPLE = 20_000  # values of each plane that the weights are learnt on
+_UNTAUGHT = 0.7  # a miss over the gap between two planes: 0.5 in a random walk, 0.87 in noise
 _RIDGE = 0.01  # the share of the error that a weight of 1 must take off to be worth having
 
 
@@ -50,17 +53,24 @@ def explain_lost(near: Neighbourhood, beside: Beside) -> tuple[Explanation, dict
         weights = _weights(lessons, unit)
         drift = clues.guess + np.tensordot(weights, clues.terms, 1)
         mix, example = _misses(lessons, weights, unit)
-        scale = (mix * signs(clues.pair, drift)).sum(0)
+        causes = signs(clues.pair, drift)
+        # Where the neighbours disagree far more than any teacher's did, the misses grow in step.
+        gaps = [signs(x.pair, x.guess)[1].mean((1, 2), keepdims=True) for x, _ in lessons]
+        beyond = causes[1].mean((1, 2), keepdims=True) / (np.max(gaps, 0) + 1e-9 * unit)
+        causes[[0, 2, 3]] *= np.maximum(beyond, 1)
+        scale = (mix * causes).sum(0)
     else:
         first, last = clues.pair[0].values, clues.pair[-1].values
-        left = (first - last) / 2 if len(clues.pair) > 1 else first - blurred(first, 2)
+        left = _UNTAUGHT * (first - last) if len(clues.pair) > 1 else first - blurred(first, 2)
+        left = left - left.mean((1, 2), keepdims=True)
         drift, scale, example = clues.guess, np.ones_like(first), View(left, clues.pair[0].known)
     missed = np.mean((scale / unit) ** 2 * example.values[:, example.known].var(1)[:, None, None])
     explained = 1 - missed / (missed + (drift / unit).var((1, 2)).mean() + 1e-12)
     residual = replace(near, values=example.values, known=example.known, intact=None)
-    return Explanation(drift, scale, float(explained), residual), dict(
-        zip(pattern, clues.pair, strict=False)
-    )
+    usual = {k: views[k] for k in places if k not in restless or k in pattern[:2]}
+    level = None if near.known.any() else _level(usual, pattern[:2])
+    found = Explanation(drift, scale, float(explained), residual, level=level)
+    return found, dict(zip(pattern, clues.pair, strict=False))
 
 
 def _strays(views: dict[int, View]) -> tuple[set[int], set[int]]:
@@ -81,9 +91,16 @@ def _strays(views: dict[int, View]) -> tuple[set[int], set[int]]:
 
 def _places(views: dict[int, View]) -> dict[int, Array]:
     """How far the scene has drifted in each plane."""
-    details = map(detail, map(grey, views.values()))
-    shifts = np.cumsum([STILL, *(shift(a, b) for a, b in pairwise(details))], 0)
-    return dict(zip(views, shifts, strict=True))
+    details = {k: detail(grey(view)) for k, view in views.items()}
+    steps = {(a, b): shift(details[a], details[b]) for a, b in pairwise(views)}
+    single = [step for (a, b), step in steps.items() if b - a == 1]
+    speed = np.median(single or [STILL], 0)
+    for (a, b), step in steps.items():
+        # Across a gap, a steady drift may carry the scene further than a search reaches.
+        if b - a > 1 and (start := np.rint((b - a) * speed)).any():
+            ahead = start + shift(details[a], details[b].moved(start))
+            steps[a, b] = min(step, ahead, key=lambda by: misfit(details[a], details[b].moved(by)))
+    return dict(zip(views, np.cumsum([STILL, *steps.values()], 0), strict=True))
 
 
 def _step(a: View, b: View) -> float:
@@ -109,7 +126,7 @@ def _clues(beside: Beside, places: dict[int, Array], at: int, pattern: Sequence[
     place = (1 - share) * places[at + a] + share * places[at + b]
     around = sorted({*places} - {at}, key=lambda k: (k - at not in pattern, abs(k - at)))[:_AROUND]
     rigid = {k - at: beside.view(k, places[k] - place) for k in around}
-    motion = flow(grey(rigid[a]), grey(rigid[b]), (a, b), STIFFNESS) if a != b else STILL
+    motion = flow(grey(rigid[a]), grey(rigid[b]), (a, b), STIFFNESS, fine=True) if a != b else STILL
     moved = {k: beside.view(at + k, places[at + k] - place + k * motion) for k in pattern}
     mean = averaged([*rigid.values()]).completed()
     share = max(share, 0)  # beyond the last plane the motion goes on, but the values do not
@@ -126,9 +143,7 @@ def _clues(beside: Beside, places: dict[int, Array], at: int, pattern: Sequence[
     rivals = [unbent, middle] + [last] * (a * b > 0)
     if pattern[2:]:
         rivals.append(averaged([moved[k] for k in pattern[2:]]).over(guess))
-    rest = (np.array([2 * guess - guess.mean((1, 2), keepdims=True), *rivals]) - guess).astype(
-        np.float32
-    )
+    rest = np.array([2 * guess - guess.mean((1, 2), keepdims=True), *rivals]) - guess
     bands = []
     for sigma in _BLURS:
         bands += [*(rest - (rest := blurred(rest, sigma)))]
@@ -142,11 +157,11 @@ def _weights(lessons: Sequence[tuple[_Clues, View]], unit: Array) -> Array:
     """Ridge regression toward interpolation. A plane counts less the worse it is predicted."""
     xs, ys = [], []
     for clues, truth in lessons:
-        some = truth.known.copy()
-        some.flat[np.arange(some.size) % (1 + truth.values.size // 20_000) > 0] = False
-        some = some if some.any() else truth.known
-        xs.append((clues.terms[..., some] / unit[..., 0]).reshape(len(clues.terms), -1))
-        ys.append(((truth.values - clues.guess)[:, some] / unit[..., 0]).ravel())
+        some = np.flatnonzero(truth.known)[:: 1 + truth.known.sum() * len(unit) // _SAMPLE]
+        table = np.concatenate([[truth.values - clues.guess], clues.terms])
+        table = table.reshape(*table.shape[:2], -1)[..., some] / unit[..., 0]
+        xs.append(table[1:].reshape(len(clues.terms), -1))
+        ys.append(table[0].ravel())
     # The second term of each band undoes the motion, which may be mere noise.
     kinds = (len(xs[0]) + 1) // (len(_BLURS) + 1)
     unbent = np.zeros(len(xs[0]))
@@ -171,6 +186,17 @@ def _weights(lessons: Sequence[tuple[_Clues, View]], unit: Array) -> Array:
     return plain + trust * np.linalg.lstsq(gram, moment)[0]
 
 
+def _level(views: dict[int, View], pair: Sequence[int]) -> Array:
+    """(channels, 1): the spread of a plane's brightness about that of a `pair` of others."""
+    trios = [[t, *(t + k for k in pair)] for t in views if all(t + k in views for k in pair)]
+    misses = []
+    for trio in trios or [pair]:
+        if (shown := np.all([views[k].known for k in trio], 0)).any():
+            own, *others = (views[k].values[:, shown].mean(1) for k in trio)
+            misses.append(abs(own - np.mean(others or [own], 0)))
+    return np.median(misses or [[0.0]], 0)[:, None] / special.ndtri(0.75)
+
+
 def _misses(
     lessons: Sequence[tuple[_Clues, View]], weights: Array, unit: Array
 ) -> tuple[Array, View]:
@@ -178,7 +204,10 @@ def _misses(
     found = []
     for clues, truth in lessons:
         drift = clues.guess + np.tensordot(weights, clues.terms, 1)
-        miss = View(truth.values - drift, truth.known).only(truth.known)
+        miss = truth.values - drift
+        miss = View(miss - miss[:, truth.known].mean(1)[:, None, None], truth.known).only(
+            truth.known
+        )
         found.append((miss, signs(clues.pair, drift)))
     found.sort(key=lambda pair: np.mean((pair[0].values / unit)[:, pair[0].known] ** 2))
     mix, (miss, own) = mix_of(found), found[len(found) // 2]

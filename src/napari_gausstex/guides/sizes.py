@@ -17,7 +17,7 @@ def signs(pair: Sequence[View], drift: Array) -> Array:
     gap = View(pair[0].values - pair[-1].values, pair[0].known & pair[-1].known)
     gap = gap.only(gap.known)
     gap = View((gap.values - gap.mean_over(31)) ** 2, gap.known).only(gap.known)
-    squares = np.array([gap.completed(), (drift - blurred(drift, 2)) ** 2], np.float32)
+    squares = np.array([gap.completed(), (drift - blurred(drift, 2)) ** 2])
     level = blurred(drift, 1)
     level -= level.min((1, 2), keepdims=True)
     return np.array([np.ones_like(drift), *np.sqrt(blurred(squares, 2)), level])

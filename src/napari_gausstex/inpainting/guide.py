@@ -66,7 +66,9 @@ def fit_guided(
         drift = drift - scale * fill.mean
     parts = drift, scale, spread
     copies = Copies(found.likeness, window.points) if found.likeness else None
-    return Guided(placed, fill, *parts, values, found.explained, calibrate, copies, found.kin)
+    return Guided(
+        placed, fill, *parts, values, found.explained, calibrate, copies, found.kin, found.level
+    )
 
 
 def _residual(

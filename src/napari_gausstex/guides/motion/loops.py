@@ -5,7 +5,7 @@ import numpy as np
 from napari_gausstex._types import Array
 from napari_gausstex.numerics.compiling import compiled
 
-_SWEEPS, _OVERSHOOT = 24, 1.8
+_SWEEPS, _OVERSHOOT = 16, 1.8
 
 
 @compiled
@@ -48,11 +48,12 @@ def relax(flow: Array, slope: Array, target: Array, weight: Array, bond: Array) 
     for _ in range(_SWEEPS):
         for y in range(height):
             for x in range(width):
+                up, down = max(y - 1, 0), min(y + 1, height - 1)
+                left, right = max(x - 1, 0), min(x + 1, width - 1)
                 u, v, total = 0.0, 0.0, 0.0
-                for i, j in ((y - 1, x), (y + 1, x), (y, x - 1), (y, x + 1)):
-                    if 0 <= i < height and 0 <= j < width:
-                        tie = bond[i, j] + bond[y, x]
-                        u, v, total = u + tie * flow[0, i, j], v + tie * flow[1, i, j], total + tie
+                for i, j in ((up, x), (down, x), (y, right), (y, left)):
+                    tie = bond[i, j] + bond[y, x]
+                    u, v, total = u + tie * flow[0, i, j], v + tie * flow[1, i, j], total + tie
                 u, v, a, b, w = u / total, v / total, slope[0, y, x], slope[1, y, x], weight[y, x]
                 step = w * (target[y, x] - a * u - b * v) / (total + w * (a * a + b * b))
                 flow[0, y, x] += _OVERSHOOT * (u + a * step - flow[0, y, x])

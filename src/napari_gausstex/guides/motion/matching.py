@@ -34,7 +34,7 @@ def misfit(a: View, b: View) -> float:
     """The share of one `detail` that another leaves unexplained."""
     both = a.known & b.known
     x, y = a.values[0, both], b.values[0, both]
-    return float(1 - max(x @ y, 0) ** 2 / ((x @ x) * (y @ y) + 1e-12))
+    return float(1 - max(float(x @ y), 0) ** 2 / ((x @ x) * (y @ y) + 1e-12))
 
 
 def shift(a: View, b: View) -> Array:
@@ -63,18 +63,23 @@ def shift(a: View, b: View) -> Array:
     return found[:, None, None]
 
 
-def flow(a: View, b: View, times: tuple[float, float], stiffness: float) -> Array:
+def flow(
+    a: View, b: View, times: tuple[float, float], stiffness: float, *, fine: bool = False
+) -> Array:
     """The smooth motion ``(2, *shape)`` in unit time, at time 0, of grey views at two `times`.
 
     This is Horn and Schunck's, from coarse to fine. Pixels count for less where the views differ
-    anyway, so that noise moves little, and for nothing in a gap, which the motion spans.
+    anyway, so that noise moves little, and for nothing in a gap, which the motion spans. Unless
+    it is `fine`, it stops at half the resolution, for a quarter of the time.
     """
     from napari_gausstex.guides.motion import loops
 
-    if min(a.known.shape) < 2 * _COARSEST - 1:
+    if min(a.known.shape) < _COARSEST:
         return np.zeros((2, *a.known.shape))
-    small, span = (a.halved(), b.halved()), times[1] - times[0]
-    found, details = flow(*small, times, stiffness), [detail(x) for x in small]
+    found = 2 * doubled(flow(a.halved(), b.halved(), times, stiffness, fine=True), a.known)
+    if not fine:
+        return found
+    details, span = (detail(a), detail(b)), times[1] - times[0]
     for _ in range(2):
         p, q = (x.moved(t * found) for x, t in zip(details, times, strict=True))
         both = ndimage.minimum_filter(p.known & q.known, 3)
@@ -88,4 +93,4 @@ def flow(a: View, b: View, times: tuple[float, float], stiffness: float) -> Arra
         bond = stiffness / np.sqrt(1 + steep / _EDGE**2)
         loops.relax(found, slope, (slope * found).sum(0) + gap[0], both / noise, bond)
         found /= span
-    return 2 * doubled(found, a.known)
+    return found
