@@ -1,6 +1,9 @@
 """``gausstex find``."""
 
 from dataclasses import replace
+from typing import Annotated
+
+from typer import Option
 
 from . import _options as options
 from ._terminal import command
@@ -12,6 +15,15 @@ def find(
     size: options.FlawSize = None,
     sign: options.Sign = None,
     threshold: options.Threshold = None,
+    along: Annotated[
+        str | None,
+        Option(
+            metavar="AXIS",
+            help="The planes on this axis show one scene, so what those beside one show too is no "
+            "flaw. The file's own letter or name, such as t or z, or an index from 0.",
+        ),
+    ] = None,
+    protect: options.Protect = None,
     nodata: options.Nodata = None,
     channel_axis: options.ChannelAxis = "auto",
     ending: options.Ending = None,
@@ -23,23 +35,27 @@ def find(
     \b
     Examples:
       gausstex find frame.fits --sign bright -o rays.fits
-      gausstex find tilts/ --size 12 --sign dark -o masks/
+      gausstex find tilts/ --size auto -o masks/
+      gausstex find frames.tif --along t --protect target.png -o rays.tif
     """  # noqa: D301
     flags = dict(locals())
+    search = options.search(flags)
     with command():
         from napari_gausstex.files.picture import Picture
 
-        from . import _batch, _flaws, _inputs, _outputs
+        from . import _batch, _flaws, _inputs, _others, _outputs
 
-        search = options.given(size=size, sign=sign, threshold=threshold)
+        protected = _batch.one_or_each(protect)
 
         def job(task: _batch.Task) -> None:
             image = _inputs.image(task.source, channel_axis, nodata)
             plan = _outputs.planned_mask(task, image)
+            own = search | {"along": _others.axis(along, image)}
 
             def compute() -> list[Picture]:
-                return [replace(plan, pixels=_outputs.white(_flaws.found(task, image, search)))]
+                flaws = _flaws.found(task, image, own, protected)
+                return [replace(plan, pixels=_outputs.white(flaws))]
 
             task.write({"mask": plan}, compute)
 
-        _batch.run(job, images, {"mask": output}, flags, reads={})
+        _batch.run(job, images, {"mask": output}, flags, reads={"protect": protected})

@@ -3,6 +3,7 @@
 import zlib
 from functools import partial
 from math import prod
+from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
@@ -13,22 +14,31 @@ import numpy as np
 import napari_gausstex as gt
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.flaws.find import warnings
-from napari_gausstex.inputs.images import read_image
+from napari_gausstex.inputs.images import MAX_BANDS, read_image
 from napari_gausstex.inputs.planes import MarkedImage
 from napari_gausstex.inputs.warning import warn
 from napari_gausstex.tiling.graphs import is_lazy
 
-from ._batch import Task
-from ._inputs import Image
+from ._batch import Task, named_as
+from ._inputs import Image, marks
 
 
-def found(task: Task, image: Image, search: dict[str, Any], given: Any = None) -> Any:
+def found(
+    task: Task,
+    image: Image,
+    search: dict[str, Any],
+    protect: Path | list[Path] | None,
+    given: Any = None,
+) -> Any:
     """The flaws, joined with a `given` mask. `search` has keywords of `find_flaws`."""
     pixels = image.array(lazy=task.streams(image.picture))
-    marked = MarkedImage.of(read_image(pixels, image.channel_axis, 2), given)
+    marked = MarkedImage.of(read_image(pixels, image.channel_axis, 2, most=MAX_BANDS), given)
     warn(marked.warnings)
+    if isinstance(protect, list):
+        protect = named_as(task.source, protect, "protect")
     flaws = gt.find_flaws(
         pixels,
+        protect=marks(protect),
         nodata=image.picture.nodata,
         channel_axis=image.channel_axis,
         progress=task.progress,

@@ -52,6 +52,7 @@ def inpaint(
     size: options.FlawSize = None,
     sign: options.Sign = None,
     threshold: options.Threshold = None,
+    protect: options.Protect = None,
     save_mask: Annotated[
         str | None, Option(metavar="FILE", help="With --find, also write the mask that was used.")
     ] = None,
@@ -59,7 +60,8 @@ def inpaint(
         str | None,
         Option(
             metavar="AXIS",
-            help="The planes on this axis show one scene, so fill each from those beside it. The "
+            help="The planes on this axis show one scene, so fill each from those beside it, "
+            "and with --find compare it with them. The "
             "file's own letter or name, such as t or z, or an index from 0.",
         ),
     ] = None,
@@ -139,7 +141,7 @@ def inpaint(
     """  # noqa: D301
     flags = dict(locals())
     options.check_draws(flags)
-    search = options.given(size=size, sign=sign, threshold=threshold)
+    search = options.search(flags)
     _refuse_clashes(flags, search)
     with command():
         import napari_gausstex as gt
@@ -162,7 +164,7 @@ def inpaint(
         numeric = (method == "gaussian", variant == "paper", kriging, innovation, variance, find)
         classes = _inputs.classes(categorical, model, example, bounds, histogram, *numeric)
 
-        labels = _batch.one_or_each(measure)
+        labels, protected = _batch.one_or_each(measure), _batch.one_or_each(protect)
         guides = [_batch.images_in(x) if _batch.is_folder(x) else x for x in guide or ()]
 
         def job(task: _batch.Task) -> None:
@@ -179,7 +181,8 @@ def inpaint(
 
             @cache
             def used() -> Any:
-                return _flaws.found(task, image, search, holes) if find else holes
+                asked = search | {"along": axis}
+                return _flaws.found(task, image, asked, protected, holes) if find else holes
 
             settings = options.keywords(
                 gt.inpaint,
@@ -219,16 +222,20 @@ def inpaint(
             images,
             {"result": output, **parts, "source": source, "mask": save_mask},
             flags,
-            reads=reads | {"labels": labels, "guide": every_guide},
+            reads=reads | {"labels": labels, "guide": every_guide, "protect": protected},
             in_place=True,
         )
 
 
 def _refuse_clashes(flags: options.Flags, search: dict[str, Any]) -> None:
-    if not flags["find"] and (search or flags["save_mask"]):
-        raise BadParameter(f"--{next(iter(search), 'save-mask')} needs --find.")
+    of_find = [*search, *(name for name in ("protect", "save_mask") if flags[name])]
+    if of_find and not flags["find"]:
+        raise BadParameter(f"--{of_find[0].replace('_', '-')} needs --find.")
     if flags["find"] and (flags["by_label"] or flags["categorical"]):
-        raise BadParameter("--find goes with neither --by-label nor --categorical.")
+        raise BadParameter(
+            "--find goes with neither --by-label, as flaws have no labels, nor --categorical, as "
+            "classes have no noise to stand out from. Mark the holes with --mask."
+        )
     if flags["missing"] == "seen" and flags["along"] is None:
         raise BadParameter("--missing seen needs --along, the axis of the planes.")
     if flags["volume"] and flags["along"] is not None:

@@ -92,8 +92,18 @@ Scheduler = Annotated[
     Option(metavar="ADDRESS", help="Run on this dask cluster, whose workers share your files."),
 ]
 FlawSize = Annotated[
-    float | None,
-    Option(metavar="PIXELS", help="Find round spots of this diameter, not specks and lines."),
+    str | None,
+    Option(
+        metavar="PIXELS|auto",
+        help="Find round spots of this diameter, not specks and lines; auto measures it.",
+    ),
+]
+Protect = Annotated[
+    Path | None,
+    Option(
+        metavar="FILE",
+        help="Never mark a flaw where this is marked; or a folder of such, named as the images.",
+    ),
 ]
 Sign = Annotated[
     Literal["bright", "dark", "both"] | None, Option(help="The flaws to find. By default both.")
@@ -110,6 +120,15 @@ Threshold = Annotated[
 def given(**values: Any) -> dict[str, Any]:
     """The options that were given, so that the library's defaults stand for the others."""
     return {name: value for name, value in values.items() if value is not None}
+
+
+def search(flags: Flags) -> dict[str, Any]:
+    """The keywords of `find_flaws` that serve every image."""
+    try:
+        size = flags["size"] if flags["size"] in (None, "auto") else float(flags["size"])
+    except ValueError:
+        raise BadParameter("--size is a diameter in pixels, or auto.") from None
+    return given(size=size, sign=flags["sign"], threshold=flags["threshold"])
 
 
 def check_draws(flags: Flags) -> None:

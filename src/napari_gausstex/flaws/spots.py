@@ -1,6 +1,7 @@
 """Spots of a given size: a disc that differs from the ring round it, on all sides."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -8,15 +9,27 @@ from scipy import ndimage
 from napari_gausstex._progress import checkpoint
 from napari_gausstex._types import Array
 from napari_gausstex.flaws.filters import extreme, median_of_others
+from napari_gausstex.flaws.halos import halo_widths
 from napari_gausstex.flaws.noise import block_noise
 from napari_gausstex.numerics import fourier
+from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.neighbours import dilate
 
 _CORE, _INNER, _OUTER = 0.85, 1.2, 1.9  # radii; the gap is for a blurred edge, or a size misjudged
 _SECTORS = 8
 _SLACK = 0.5  # of the ring's own unevenness, which the contrast may be wrong by
-_RIM = 1.0  # pixels, and at least a tenth of the radius
+_FAINTEST = 3.0  # standard deviations; no threshold is lower
+_LONGEST = 1.6  # radii, to which a spot that is not round is followed
 _BLOCK = 6  # diameters; spots then cover too little of a block to raise its median
+
+
+class Spots(NamedTuple):
+    """Those of one sign."""
+
+    centres: Array
+    heights: Array
+    scores: Array
+    """Each one's contrast, in standard deviations of that contrast nearby."""
 
 
 def halo(size: float) -> int:
@@ -27,8 +40,20 @@ def halo(size: float) -> int:
 def spot_scores(
     values: Array, known: Array, signs: Sequence[int], floor: float, size: float
 ) -> Array:
-    """On each spot and its rim, its contrast in standard deviations of that contrast nearby."""
-    radius, scores = size / 2, np.zeros_like(values)
+    """On each spot and its halo, the spot's score."""
+    found, noise = find_spots(values, known, signs, floor, size)
+    scores = np.zeros_like(values)
+    for sign, spots in zip(signs, found, strict=True):
+        if len(spots.centres):
+            _paint(sign * values, noise, spots, size / 2, scores)
+    return scores * known
+
+
+def find_spots(
+    values: Array, known: Array, signs: Sequence[int], floor: float, size: float
+) -> tuple[list[Spots], Array]:
+    """The spots of each sign, and at each pixel the noise of a spot's height."""
+    radius, found = size / 2, []
     despeckled = median_of_others(values) if size > 4 else values
     level = ndimage.uniform_filter(despeckled, 2 * int(2 * size) + 1, mode="nearest")
     means = np.array(_means(despeckled - level, known, radius))
@@ -43,7 +68,7 @@ def spot_scores(
     noise = block_noise(contrast, known, floor / radius, max(int(_BLOCK * size), 32))
     for sign in signs:
         peaks = sign * contrast == extreme(np.maximum, sign * contrast, max(int(radius), 1))
-        peaks &= known & (sign * contrast > 2 * noise)
+        peaks &= known & (sign * contrast > _FAINTEST * noise)
         # Three sectors may hold other spots; an edge or a ridge's end takes up more.
         # At the image's edge only one may, for there a mirrored slope looks like a ridge.
         ranked = np.sort(sign * (core[peaks] - ring[:, peaks]), 0)
@@ -52,9 +77,9 @@ def spot_scores(
         faintest = height + (sign * (quarters[:, peaks] - core[peaks])).min(0)
         height = np.minimum(height, 1.5 * np.minimum(least, faintest))
         error = np.hypot(noise[peaks], _SLACK * (ranked[-2] - ranked[3]))
-        reach = radius + max(_RIM, radius / 10)
-        _paint(np.argwhere(peaks), height / error, reach, scores)
-    return scores * known
+        every = np.argwhere(peaks), sign * contrast[peaks], height / error
+        found.append(Spots(*(x[height > _FAINTEST * error] for x in every)))
+    return found, noise
 
 
 def _means(values: Array, known: Array, radius: float) -> list[Array]:
@@ -76,10 +101,18 @@ def _means(values: Array, known: Array, radius: float) -> list[Array]:
     return means
 
 
-def _paint(centres: Array, scores: Array, radius: float, out: Array) -> None:
-    disc = np.argwhere(np.ones((2 * int(radius) + 1,) * 2)) - int(radius)
-    disc = disc[np.hypot(*disc.T) <= radius]
-    for centre, score in zip(centres, scores, strict=True):
-        pixels = centre + disc
-        place = tuple(pixels[((pixels >= 0) & (pixels < out.shape)).all(1)].T)
-        out[place] = np.maximum(out[place], score)
+def _paint(values: Array, noise: Array, spots: Spots, radius: float, out: Array) -> None:
+    """Give each bright spot's score to its body, and to the halo round that."""
+    edge, widths = halo_widths(values, noise, *spots, radius)
+    smooth, whole = ndimage.uniform_filter(values, int(edge / 2) | 1), Box.whole(out.shape)
+    for centre, height, score, width in zip(*spots, widths, strict=True):
+        checkpoint()
+        box = Box.at(centre, (1, 1)).grown(int(_LONGEST * edge + width) + 1) & whole
+        place, middle = box.within(whole), centre - box.start
+        distance = np.hypot(*(np.indices(box.shape) - middle[:, None, None]))
+        disc = distance <= edge
+        high = smooth[place] > np.median(smooth[place][disc]) - height / 3
+        labels, _ = ndimage.label(disc | high & (distance <= _LONGEST * edge))
+        body = labels == labels[tuple(middle)]
+        marked = (distance <= edge + width) | (ndimage.distance_transform_edt(~body) <= width)
+        out[place] = np.maximum(out[place], score * marked)
