@@ -190,11 +190,11 @@ def _level(views: dict[int, View], pair: Sequence[int]) -> Array:
     """(channels, 1): the spread of a plane's brightness about that of a `pair` of others."""
     trios = [[t, *(t + k for k in pair)] for t in views if all(t + k in views for k in pair)]
     misses = []
-    for trio in trios or [pair]:
+    for trio in trios or [[*pair]]:
         if (shown := np.all([views[k].known for k in trio], 0)).any():
             own, *others = (views[k].values[:, shown].mean(1) for k in trio)
             misses.append(abs(own - np.mean(others or [own], 0)))
-    return np.median(misses or [[0.0]], 0)[:, None] / special.ndtri(0.75)
+    return np.median(misses or [np.zeros(1)], 0)[:, None] / special.ndtri(0.75)
 
 
 def _misses(
