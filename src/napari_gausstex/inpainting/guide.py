@@ -12,7 +12,6 @@ from napari_gausstex.engine.solver_cache import SolverCache
 from napari_gausstex.fills.guided import Guided, OfChannels, Unfilled
 from napari_gausstex.fills.specks.cutting import Batch
 from napari_gausstex.fills.texture import Texture
-from napari_gausstex.guides.explain import MARGIN, explain
 from napari_gausstex.guides.explanation import Explanation
 from napari_gausstex.inpainting.cubes import Cube, LearnCube, fit_bands, learn_doubt
 from napari_gausstex.inpainting.fit import fit
@@ -41,6 +40,8 @@ def fit_guided(
     window, channels = placed if isinstance(placed, OfChannels) else (placed, every)
     if channels == every and not plane.others and textures:
         return fit(split, plane, textures, window, cache)
+    from napari_gausstex.guides.explain import MARGIN, explain  # slow to import
+
     near = plane.part(window.box if isinstance(window, Batch) else window.group.grown(MARGIN))
     own, found = near.of_channels(channels), explain(near, channels, plane.others)
     if found is None and channels == every and textures:
