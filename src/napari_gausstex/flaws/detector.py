@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_gausstex._types import Array
-from napari_gausstex.flaws import specks, spots
+from napari_gausstex.flaws import mosaic, specks, spots
 from napari_gausstex.flaws.lines import line_scores
 from napari_gausstex.flaws.noise import noise_floor
+from napari_gausstex.flaws.readout import readout_scores
 from napari_gausstex.inputs.planes import Plane
 from napari_gausstex.learning.sites import SitePixels
 from napari_gausstex.numerics.box import Box
@@ -26,7 +27,8 @@ class Channel(NamedTuple):
     unit: float
     """Less `level` and over this, its values suit single precision."""
     floor: float
-    slack: Array
+    sharpness: specks.Sharpness = specks.Sharpness(np.zeros(0), 0.0)
+    is_mosaic: bool = False
 
 
 @dataclass(frozen=True)
@@ -59,10 +61,9 @@ class Detector:
                 else (0, 0, 0)
             )
             unit = high - low or abs(level) or 1
-            channel = Channel(level, unit, noise_floor(seen) / unit, np.zeros(0))
+            channel = Channel(level, unit, noise_floor(seen) / unit)
             patches = [(_prepared(values[index], known, channel), known) for values, known in read]
-            slack = specks.learn_slack(patches if self.size is None else [], channel.floor)
-            channels.append(channel._replace(slack=slack))
+            channels.append(_with_sharpness(channel, patches) if self.size is None else channel)
         return channels
 
     def scores(self, tile: Box, channels: Sequence[Channel], plane: Plane) -> Array:
@@ -72,11 +73,29 @@ class Detector:
         for own, channel in zip(values, channels if known.any() else [], strict=False):
             image = _prepared(own, known, channel), known, self.signs, channel.floor
             if self.size is None:
-                found = np.maximum(specks.speck_scores(*image, channel.slack), line_scores(*image))
+                found = _small_flaws(*image[:3], channel)
             else:
                 found = spots.spot_scores(*image, self.size)
             np.maximum(scores, found, out=scores)
         return scores[tile.within(plane.box)]
+
+
+def _with_sharpness(channel: Channel, patches: Sequence[tuple[Array, Array]]) -> Channel:
+    if is_mosaic := mosaic.is_mosaic(patches):
+        patches = [(x[colour], known[colour]) for x, known in patches for colour in mosaic.COLOURS]
+    sharpness = specks.learn_sharpness(patches, channel.floor)
+    return channel._replace(sharpness=sharpness, is_mosaic=is_mosaic)
+
+
+def _small_flaws(values: Array, known: Array, signs: Sequence[int], channel: Channel) -> Array:
+    """The scores of specks, lines, bands and scars; in a mosaic, among pixels of one colour."""
+    points, lines = np.zeros((2, *values.shape), np.float32)
+    for part in mosaic.COLOURS if channel.is_mosaic else [np.s_[:, :]]:
+        image = np.ascontiguousarray(values[part]), known[part], signs, channel.floor
+        points[part] = specks.speck_scores(*image, channel.sharpness)
+        detail = channel.sharpness.detail
+        lines[part] = np.maximum(line_scores(*image, detail), readout_scores(*image, detail))
+    return np.maximum(mosaic.without_stars(points, values) if channel.is_mosaic else points, lines)
 
 
 def _prepared(values: Array, known: Array, channel: Channel) -> Array:

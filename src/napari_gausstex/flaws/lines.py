@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from napari_gausstex._progress import checkpoint
 from napari_gausstex._types import Array
-from napari_gausstex.flaws.noise import RIM, block_noise
+from napari_gausstex.flaws.noise import RIM, block_noise, raised
 
 _LENGTH, _STRIDE = 32, 8  # pixels, of a segment and from one to the next
 _SIDE = 2  # rows from a line to the pixels that it is compared with
@@ -21,6 +21,7 @@ _CLIPPED = 2.5  # standard deviations; so one bright pixel makes no segment
 _SCREEN = 0.75  # the mean of a segment's clipped scores; noise gives 0.18
 _TRIMMED = 5  # pixels at each end of a segment's ranks, for it may cross a star
 _SEARCHED = 1.45  # on the error; a segment is the best of many angles, and one marks many pixels
+_OF_DETAIL = 0.3  # the error that the image's own detail gives a segment, over a pixel's
 _REACH = 4  # segments, over which a line carries on
 _BATCH = 2048  # segments at a time, which bounds the memory
 _ALONG = np.arange(_LENGTH)
@@ -33,14 +34,18 @@ class _Segments(NamedTuple):
     score: Array
 
 
-def line_scores(values: Array, known: Array, signs: Sequence[int], floor: float) -> Array:
+def line_scores(
+    values: Array, known: Array, signs: Sequence[int], floor: float, detail: float
+) -> Array:
     """At each pixel on a line, how far that stands out, in standard deviations."""
-    flat = _shallow_lines(values, known, signs, floor)
-    steep = _shallow_lines(values.T.copy(), known.T.copy(), signs, floor)
+    flat = _shallow_lines(values, known, signs, floor, detail)
+    steep = _shallow_lines(values.T.copy(), known.T.copy(), signs, floor, detail)
     return np.maximum(flat, steep.T) * known
 
 
-def _shallow_lines(values: Array, known: Array, signs: Sequence[int], floor: float) -> Array:
+def _shallow_lines(
+    values: Array, known: Array, signs: Sequence[int], floor: float, detail: float
+) -> Array:
     """The scores of the lines within 45 degrees of the rows."""
     margin = _LENGTH + _PARALLELS + _SIDE
     padding = (margin, margin), (0, _LENGTH + -values.shape[1] % _STRIDE)
@@ -63,6 +68,7 @@ def _shallow_lines(values: Array, known: Array, signs: Sequence[int], floor: flo
         rows = top[:, None] + np.rint(drop[:, None] * _ALONG / (_LENGTH - 1)).astype(int)
         places = rows * padded.shape[1] + _STRIDE * left[:, None] + _ALONG
         error = noise.take(places[:, _LENGTH // 2]) * usual[drop + _LENGTH - 1]
+        error = raised(error, _OF_DETAIL * detail)
         batches = (np.s_[start : start + _BATCH] for start in range(0, len(places), _BATCH))
         found = [_judged(places[i], error[i], sign, padded, ridge) for i in batches]
         if found:
@@ -107,11 +113,24 @@ def _judged(places: Array, error: Array, sign: int, values: Array, ridge: Array)
     beside = profile[:, middle + np.r_[-7:-1, 2:8]]
     shoulders = np.maximum((near - far).mean(1) / 2, np.ptp(beside, axis=1) / 3)
     lopsided = abs(near[:, 0] - near[:, 1]) / 2
+    core = np.s_[height > 2 * usual, middle - 3 : middle + 4]
+    shoulders[core[0]] = np.maximum(shoulders[core[0]], 0.7 * _blur(band[core], profile[core]))
     # The profile is itself noisy, and within that a line counts as even and sharp.
     lopsided, shoulders = ((x - error).clip(0) for x in (lopsided, shoulders))
     score = height / (_SEARCHED * np.hypot(np.maximum(error, usual), np.hypot(shoulders, lopsided)))
     kept = score > 1.5
     return _Segments(places[kept], height[kept], score[kept])
+
+
+def _blur(band: Array, profile: Array) -> Array:
+    """How much of a line's height is not climbed in one step. Optics need several, a flaw one."""
+    steps, rough = np.diff(profile), np.diff(band, axis=1)
+    sheer = (steps.max(1) - steps.min(1)) / 2
+    # A slanted line's step moves between rows. It is sought in each column, less what noise adds.
+    ranges = np.sort(np.ptp(rough, axis=1))[:, _LENGTH // 2]
+    jitter = np.sort(abs(np.diff(rough[:, [0, -1]]))).mean(1)[:, _LENGTH // 2]
+    sheer = np.maximum(sheer, ranges / 2 - jitter)
+    return profile[:, 2:5].max(1) - (profile[:, 0] + profile[:, -1]) / 2 - sheer
 
 
 def _painted(segments: _Segments, ridge: Array) -> Array:
