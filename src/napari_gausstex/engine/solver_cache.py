@@ -3,11 +3,16 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, TypeVar
+
+from dask.system import CPU_COUNT
 
 from napari_gausstex.kriging.conditioning import Conditioning
 
 _RECENT, _RECENT_BYTES = 6, 32 << 20  # like holes are solved one after another, and are small
+_TILES_A_CORE = 6  # the windows of several planes take turns
+
+Value = TypeVar("Value")
 
 
 class Budget:
@@ -35,6 +40,7 @@ class SolverCache:
         self.budget = Budget(nbytes)
         self._lock = threading.Lock()
         self._recent: OrderedDict[Hashable, Conditioning] = OrderedDict()
+        self._guidance: OrderedDict[Hashable, Any] = OrderedDict()
 
     def shared(self, conditioning: Conditioning) -> Conditioning:
         """A recent conditioning that equals this one, with the work done on it; or this one."""
@@ -42,9 +48,18 @@ class SolverCache:
         if conditioning.nbytes_of_spectra > _RECENT_BYTES:
             return conditioning
         key = conditioning.model, where.shape, where.tobytes()
+        return self._twin(self._recent, _RECENT, key, conditioning)
+
+    def guidance(self, key: Hashable, guidance: Value) -> Value:
+        """The same for what guides say of a tile, which its windows share."""
+        return self._twin(self._guidance, _TILES_A_CORE * CPU_COUNT, key, guidance)
+
+    def _twin(
+        self, recent: OrderedDict[Hashable, Any], most: int, key: Hashable, own: Value
+    ) -> Value:
         with self._lock:
-            twin = self._recent.setdefault(key, conditioning)
-            self._recent.move_to_end(key)
-            if len(self._recent) > _RECENT:
-                self._recent.popitem(last=False)
+            twin = recent.setdefault(key, own)
+            recent.move_to_end(key)
+            if len(recent) > most:
+                recent.popitem(last=False)
         return twin

@@ -14,7 +14,6 @@ from napari_gausstex.guides.sizes import mix_of, signs
 from napari_gausstex.inputs.planes import Others
 from napari_gausstex.numerics.neighbourhood import Neighbourhood
 
-MARGIN = 48  # pixels round a window, on which the guides' weights are learnt
 _WHOLE = 0.9  # of the holes
 _FEWEST = 500  # known pixels, or a tenth of a small box; with fewer, a plane counts as lost
 

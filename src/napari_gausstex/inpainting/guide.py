@@ -1,11 +1,15 @@
 """Guide: let other planes, bands and images explain what they can, and fill the rest."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
+from napari_gausstex._cached import shared_property
+from napari_gausstex._types import Array
 from napari_gausstex.draws.likeness import Copies
 from napari_gausstex.engine.fill import Fill
 from napari_gausstex.engine.solver_cache import SolverCache
@@ -18,13 +22,16 @@ from napari_gausstex.inpainting.fit import fit
 from napari_gausstex.inpainting.learn import Textures
 from napari_gausstex.inpainting.split import Split
 from napari_gausstex.inputs.class_maps import Codes
-from napari_gausstex.inputs.planes import Plane
+from napari_gausstex.inputs.planes import Others, Plane
 from napari_gausstex.inputs.values import ValueRange
 from napari_gausstex.learning.sites import SitePixels
 from napari_gausstex.models.layout import Layout
+from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.neighbourhood import Neighbourhood
 from napari_gausstex.tiling.windows import Window
 
+MARGIN = 48  # pixels round a window, on which the guides' weights are learnt
+_FEW = 3  # holes in a tile, whose margins are less than the tile
 _UNSEEN = "Nothing shows some holes of plane {}, so they are left as they were."
 
 
@@ -40,28 +47,19 @@ def fit_guided(
     window, channels = placed if isinstance(placed, OfChannels) else (placed, every)
     if channels == every and not plane.others and textures:
         return fit(split, plane, textures, window, cache)
-    from napari_gausstex.guides.explain import MARGIN, explain  # slow to import
-
-    near = plane.part(window.box if isinstance(window, Batch) else window.group.grown(MARGIN))
-    own, found = near.of_channels(channels), explain(near, channels, plane.others)
+    box = _box_to_explain(plane, window, channels, split.grid.cell)
+    guidance = _Guidance(split, plane.part(box), plane.others, plane.image, channels)
+    guidance = cache.guidance((plane.index, box, channels), guidance)
+    own, found = guidance.own, guidance.explanation
     if found is None and channels == every and textures:
         return fit(split, plane, textures, window, cache)
-    index = (..., *(window.points - np.array(near.box.start)[:, None]))
+    index = (..., *(window.points - np.array(own.box.start)[:, None]))
     if found is None and not own.known.any():
         codes, name = Codes.of(split.options.values.layout, len(channels)), plane.name
         return Unfilled(placed, own.values[index], codes, _UNSEEN.format(name))
-    found = found or Explanation(np.zeros(own.values.shape), np.ones(own.values.shape), 0.0)
-    # Each set of channels has noise of its own.
-    noise = () if found.kin else plane.index
-    noise = noise if channels == every else (*noise, -1 - channels[0])
-    residual, example = _residual(own, found, plane, noise)
-    inner = _for_residual(split, len(channels))
-    pixels: SitePixels = {None: [(example, example.box)]}
-    learn = LearnCube.of(inner)
-    fill = fit_bands(fit, inner, residual, learn(pixels), window, cache)
-    calibrate = partial(learn_doubt(learn, inner, pixels), noise)
+    found, residual, learnt, spread, calibrate = guidance.rest
+    fill = fit_bands(fit, _for_residual(split, len(channels)), residual, learnt, window, cache)
     values = _range(split.options.values, textures, own, found, channels)
-    spread = example.values[:, example.known].std(1, keepdims=True)
     drift, scale = found.drift[index], found.scale[index]
     if not own.known.any():  # the trend of another plane's residual says nothing of this one's
         drift = drift - scale * fill.mean
@@ -72,13 +70,65 @@ def fit_guided(
     )
 
 
+def _box_to_explain(plane: Plane, window: Window | Batch, channels: Any, side: int) -> Box:
+    """A window and its margin; but the many windows of one tile share the tile."""
+    if isinstance(window, Batch):
+        return window.box
+    tile = Box.at([a // side * side for a in window.group.start], [side] * len(window.group.start))
+    shared, own = (x.grown(MARGIN) & plane.image for x in (tile, window.group))
+    holes = plane.part(tile).of_channels(channels).holes
+    needed = window.group.grown(MARGIN // 4) & plane.image
+    return shared if needed & shared == needed and ndimage.label(holes)[1] > _FEW else own
+
+
+@dataclass(eq=False)
+class _Guidance:
+    """What guides explain of some channels in a box, and the texture of the rest."""
+
+    split: Split
+    near: Neighbourhood
+    others: Others
+    image: Box
+    channels: tuple[int, ...]
+
+    @shared_property
+    def own(self) -> Neighbourhood:
+        return self.near.of_channels(self.channels)
+
+    @shared_property
+    def explanation(self) -> Explanation | None:
+        from napari_gausstex.guides.explain import explain  # slow to import
+
+        return explain(self.near, self.channels, self.others)
+
+    @shared_property
+    def rest(self) -> tuple[Explanation, Plane, Any, Array, Callable[[Fill], Fill]]:
+        """The explanation, the residual, its texture, its spread, and what calibrates its fills."""
+        own, shape = self.own, self.own.values.shape
+        found = self.explanation or Explanation(np.zeros(shape), np.ones(shape), 0.0)
+        noise = () if found.kin else own.index
+        if len(self.channels) < len(self.near.values):  # each set has noise of its own
+            noise = (*noise, -1 - self.channels[0])
+        residual, example = _residual(own, found, self.image, noise)
+        inner = _for_residual(self.split, len(self.channels))
+        pixels: SitePixels = {None: [(example, example.box)]}
+        learn, spread = LearnCube.of(inner), example.values[:, example.known].std(1, keepdims=True)
+        return (
+            found,
+            residual,
+            learn(pixels),
+            spread,
+            partial(learn_doubt(learn, inner, pixels), noise),
+        )
+
+
 def _residual(
-    own: Neighbourhood, found: Explanation, plane: Plane, index: Any
+    own: Neighbourhood, found: Explanation, image: Box, index: Any
 ) -> tuple[Plane, Plane]:
     """What is left to fill, and what its texture is learnt from."""
     values, known = own.read(own.box)
     left = (values - found.drift) / found.scale * known
-    residual = Plane(own.box, left, known, own.holes, None, plane.image, (), index=index)
+    residual = Plane(own.box, left, known, own.holes, None, image, (), index=index)
     if found.example is None:
         return residual, residual
     return residual, replace(residual, values=found.example.values, known=found.example.known)

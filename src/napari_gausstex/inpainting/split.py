@@ -118,6 +118,8 @@ class Split:
         # window learns what all windows share, the other threads have batches to solve. Then
         # they alternate: two windows would contend for the interpreter, which a batch leaves free.
         windows.sort(key=lambda window: -window.holes.size)
+        if plane.others:  # those of one tile share what the guides say of it
+            windows.sort(key=lambda window: [a // self.grid.cell for a in window.group.start])
         batches.sort(key=lambda batch: -len(batch.pixels))
         half = len(batches) // 2
         rest = (x for pair in zip_longest(windows[1:], batches[half:]) for x in pair)
