@@ -74,6 +74,30 @@ def test_a_folder_gets_masks_that_inpaint_takes(run):
     assert abs(int(pixels("one/stack.tif")[0, 20, 30]) - 100) < 25
 
 
+@pytest.mark.usefixtures("either_way")
+def test_other_frames_and_a_protected_region(run):
+    stack, keep = STACK.copy(), np.zeros(FRAME.shape, bool)
+    stack[:, 10, 10], keep[60:80] = 250, True
+    np.save("stack.npy", stack)
+    np.save("keep.npy", keep)
+    expected = gt.find_flaws(stack, along=0, protect=keep)
+    assert expected[0, (20, 10, 70), (30, 10, 50)].tolist() == [True, False, False]
+    flags = "--along 0 --protect keep.npy"
+    assert "leave out --along when" in run(f"find stack.npy {flags} -o mask.npy").stderr
+    assert_array_equal(pixels("mask.npy"), 255 * expected)
+    run(f"inpaint stack.npy --find {flags} --seed 1 -o out.npy")
+    assert_array_equal(pixels("out.npy"), gt.inpaint(stack, expected, along=0, seed=1).result)
+    assert "would replace" in run(f"find stack.npy {flags} -o keep.npy --overwrite", 1).stderr
+
+
+def test_the_size_is_measured_or_missed_aloud(run):
+    bead = np.hypot(*np.ogrid[-40:56, -50:30]) < 6
+    np.save("bead.npy", FRAME - 40.0 * bead)
+    run("find bead.npy --size auto -o mask.npy")
+    assert pixels("mask.npy")[bead].all()
+    assert "No round spots" in run("find frame.tif --size auto -o none.npy").stderr
+
+
 def test_a_mask_keeps_the_sky_and_nothing_of_the_values(run):
     sky = {"CTYPE1": "RA---TAN", "CTYPE2": "DEC--TAN", "CRVAL1": 202.5, "CDELT1": -1e-4}
     unit = fits.PrimaryHDU(FRAME.astype(np.int16), fits.Header(sky))
@@ -111,7 +135,9 @@ def test_a_clean_image_comes_back_as_it_was(run):
 @pytest.mark.parametrize("line", ["find bad.npy", "inpaint bad.npy --find"])
 def test_a_large_share_is_a_warning(run, line):
     bad = FRAME.copy()
-    bad[4::9, 4::9] = bad[5::9, 4::9] = bad[4::9, 5::9] = bad[5::9, 5::9] = bad[6::9, 5::9] = 250
+    for y, x in np.ndindex(11, 9):
+        top, left = 8 * np.array([y, x]) + np.random.default_rng([y, x]).integers(2, 6, 2)
+        bad[top : top + 2, left : left + 3] = 250
     np.save("bad.npy", bad)
     with pytest.warns(gt.GausstexWarning) as caught:
         gt.find_flaws(bad)
@@ -126,6 +152,9 @@ def test_a_large_share_is_a_warning(run, line):
         ("find frame.tif -o out.jpg", 1, "JPEG"),
         ("find frame.tif -o frame.tif --overwrite", 1, "would replace the image"),
         ("inpaint frame.tif --find -o out.tif --save-mask frame.tif --overwrite", 1, "the image"),
+        ("find frame.tif --size big -o out.tif", 2, "or auto"),
+        ("find frame.tif --along 0 -o out.tif", 1, "one plane"),
+        ("inpaint frame.tif --protect frame.tif -o out.tif", 2, "--protect needs --find"),
         ("inpaint frame.tif --size 5 -o out.tif", 2, "--size needs --find"),
         ("inpaint frame.tif --save-mask m.tif -o out.tif", 2, "--save-mask needs --find"),
         ("inpaint frame.tif --find --categorical -o out.tif", 2, "--categorical"),

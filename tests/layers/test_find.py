@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from napari.layers import Image, Labels
+from napari.layers import Image, Labels, Shapes
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_gausstex as gt
@@ -44,15 +44,35 @@ def test_bad_requests_are_refused():
         layers.find_flaws(Labels(np.zeros((40, 40), int)))
     with pytest.raises(ValueError, match="threshold"):
         layers.find_flaws(Image(STACK), threshold=1)
-    huge = [da.zeros((n, n), dtype="u1") for n in (9000, 90)]
-    with pytest.raises(ValueError, match="--find"):
-        layers.find_flaws(Image(huge))
+
+
+def test_planes_too_large_to_paint_get_a_multiscale_mask(monkeypatch):
+    monkeypatch.setattr("napari_gausstex.layers.grid.MOST_LOADED", 0)
+    monkeypatch.setattr("napari_gausstex.layers.masks.marks._LARGEST_PAINTED", 0)
+    monkeypatch.setattr("napari_gausstex.layers.masks.flaws._OVERVIEW", 30)
+    image = Image(da.from_array(STACK[0], 50))
+    flaws = layers.find_flaws(image)
+    assert_array_equal(flaws.data[0], gt.find_flaws(STACK[0]))
+    assert np.argwhere(flaws.data[1]).tolist() == [[5, 7], [17, 12]]
+    result = layers.inpaint(image, flaws, seed=1)[0]
+    assert abs(np.asarray(result.data[0] if result.multiscale else result.data) - 100).max() < 30
+
+
+@pytest.mark.parametrize("plane", [(), 1, (1, 0)])
+def test_neighbours_and_a_protected_layer(plane):
+    stack = STACK[:, None].copy()
+    stack[..., 10, 10], stack[1, 0, 80, 20] = 900, 900
+    box = Shapes([[(75, 15), (85, 25)]], shape_type="rectangle")
+    flaws = layers.find_flaws(Image(stack), along=0, protect=box, plane=plane)
+    assert flaws.data[1, 0, (40, 10, 80), (60, 10, 20)].tolist() == [1, 0, 0]
+    assert flaws.data[0].any() == (plane == ())
 
 
 def test_a_large_share_is_a_warning():
     bad = STACK.copy()
-    bad[1, 4::9, 4::9] = bad[1, 5::9, 4::9] = bad[1, 4::9, 5::9] = 250
-    bad[1, 5::9, 5::9] = bad[1, 6::9, 5::9] = 250
+    for y, x in np.ndindex(11, 9):
+        top, left = 8 * np.array([y, x]) + np.random.default_rng([y, x]).integers(2, 6, 2)
+        bad[1, top : top + 2, left : left + 3] = 250
     with pytest.warns(gt.GausstexWarning, match="%"):
         layers.find_flaws(Image(bad), plane=1)
 

@@ -113,3 +113,34 @@ def test_a_bad_size_is_explained(widget, find, text, words):
     widget.flaws.size.native.setText(text)
     assert find() is None
     assert words in widget.status.value
+
+
+def test_beads_are_noticed_and_the_brush_takes_their_size(viewer, widget, find):
+    widget.flaws.kind.value = "spots"
+    assert find() is None
+    assert "No round spots" in widget.status.value
+    widget.restore_defaults()
+    y, x = np.indices((160, 160)) % 80 - 40
+    beads = np.hypot(y, x) <= 7
+    viewer.add_image(np.random.default_rng(0).normal(size=y.shape) - 3 * beads, name="beads")
+    find()
+    assert "round spots, 14 pixels wide" in widget.status.value
+    assert widget.flaws.options_toggle.value
+    widget.flaws.kind.value = "spots"
+    flaws = find()
+    assert flaws.data[beads].all()
+    assert 15 <= flaws.brush_size <= 20
+    assert "also round spots" not in widget.status.value
+
+
+def test_a_protected_layer_and_neighbouring_slices(viewer, widget, find):
+    stack = STACK.copy()
+    stack[:, 10, 10] = 900
+    viewer.add_image(stack, name="stack")
+    keep = viewer.add_labels(np.pad(np.ones((10, 80), int), ((65, 21), (0, 0))), name="keep")
+    assert widget.mask.value is keep
+    widget.flaws.protect.value = keep
+    assert widget.mask.value is None
+    assert find().data[0, (20, 10, 70), (30, 10, 50)].tolist() == [1, 1, 0]
+    widget.along.value = True
+    assert find().data[0, (20, 10, 70), (30, 10, 50)].tolist() == [1, 0, 0]

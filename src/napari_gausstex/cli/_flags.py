@@ -6,6 +6,7 @@ _WORDS = {
     "spatial_dims": "--volume",
     "channel_axis": "--channel-axis",
     "by_label": "--by-label",
+    "along= ": "--along ",
     "along=": "--along ",
     "give along,": "give --along,",
     "max_hole": "--max-hole",

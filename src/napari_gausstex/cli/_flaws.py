@@ -46,7 +46,7 @@ def found(
     )
     if is_lazy(flaws):
         flaws = _computed(flaws)
-        warn(warnings(float(flaws.mean())))
+        warn(warnings(float(flaws.mean()), search.get("size")))
     return flaws if given is None else flaws | (marked.mask != 0)
 
 

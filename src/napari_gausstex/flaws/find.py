@@ -10,7 +10,7 @@ from napari_gausstex._types import Array, Shape
 from napari_gausstex.engine.blockwise import blockwise
 from napari_gausstex.flaws import frames
 from napari_gausstex.flaws.detector import Channel, Detector
-from napari_gausstex.flaws.sizes import Census, census
+from napari_gausstex.flaws.sizes import LARGEST, Census, census
 from napari_gausstex.inputs import checks, images
 from napari_gausstex.inputs.others import read_along
 from napari_gausstex.inputs.planes import MarkedImage, Plane, Rules
@@ -28,8 +28,8 @@ Size = float | Literal["auto"] | None
 THRESHOLD = 5.0
 LOWEST = 3.0  # below it, noise alone is marked all over
 _SIGNS = {"bright": (1,), "dark": (-1,), "both": (1, -1)}
-_SIZES = 2, 256  # pixels; a tile for the largest takes some GB
-_LARGE_SHARE = 0.05
+_SIZES = 2, LARGEST
+_LARGE_SHARE, _OF_SPOTS = 0.05, 0.15  # a halo is larger than its spot
 _SITE = 192  # pixels; nine such squares hold enough stars to learn from
 NO_SPOTS = (
     "No round spots stand out, so none are marked. Give their diameter as the size, or no size to "
@@ -37,7 +37,7 @@ NO_SPOTS = (
 )
 _STILL = (
     "Some marks lie at the same place in every frame, and the scene does not move there, so they "
-    "were kept as part of it. If they are hot pixels or dust, find the flaws without along= first."
+    "were kept as part of it. If they are hot pixels or dust, leave out along= when finding them."
 )
 
 
@@ -99,7 +99,7 @@ def find_flaws(
     marked = _read(image, along, protect, nodata, channel_axis)
     mask = _search(marked, size, sign, progress, threshold)
     if not is_lazy(mask):
-        warn(warnings(mask.mean()), stacklevel=1)
+        warn(warnings(mask.mean(), size), stacklevel=1)
     return mask
 
 
@@ -142,9 +142,9 @@ def checked_threshold(threshold: Any) -> float:
     return float(threshold)
 
 
-def warnings(share: float) -> tuple[str, ...]:
+def warnings(share: float, size: Size) -> tuple[str, ...]:
     """A doubt, if such a share was marked that it may be the image itself."""
-    if share <= _LARGE_SHARE:
+    if share <= (_LARGE_SHARE if size is None else _OF_SPOTS):
         return ()
     doubt = (
         f"{share:.0%} of the image was marked as flawed. Look at the mask before filling it: if "
@@ -187,7 +187,7 @@ def _search(
                 warn((NO_SPOTS,), stacklevel=2)
                 dtype = np.float32 if threshold is None else bool
                 return np.zeros_like(values[..., 0, :, :], dtype)
-            size = min(spots.size, _SIZES[1])
+            size = spots.size
         detector = Detector(size and float(size), _SIGNS[sign])
         return (_lazily if is_lazy(values) else _now)(marked, detector, threshold)
 

@@ -20,7 +20,7 @@ from napari_gausstex.numerics.neighbours import from_nearest
 MARGIN = 48  # pixels that are read beyond the halo, for the scene to drift in
 _COMPARED = 4  # frames; their median is free of each one's flaws
 _PLAIN = 5.0  # standard deviations
-_LEAST_SLACK = 0.05  # of the scene's contrast round a pixel, by which any frame may differ
+_LEAST_SLACK = 0.05  # of a star's height, by which any frame may differ
 
 
 def against_others(detector: Detector, plane: Plane, alone: Array) -> tuple[Array, bool]:
@@ -88,8 +88,8 @@ def _drifts(own: View, others: list[View]) -> list[Array]:
         # Dust can outweigh the scene, and a scene of sharp stars is gone without its specks.
         if abs(by).max() < 1 and abs(other := shift(passing[0], passing[k])).max() >= 0.9:
             # A still scene, and all that is fixed, fit as well the opposite way.
-            ahead, back = (misfit(sharp[0], sharp[k].moved(way * other)) for way in (1, -1))
-            by = other if 1 - ahead > 2 * (1 - back) + 0.01 else by
+            fits = {way: 1 - misfit(sharp[0], sharp[k].moved(way * other)) for way in (1, -1)}
+            by = next((way * other for way in fits if fits[way] > 2 * fits[-way] + 0.01), by)
         drifts.append(np.where(abs(by - np.rint(by)) < 0.1, np.rint(by), by))
     return drifts
 
@@ -127,16 +127,18 @@ def _matched(own: View, other: View) -> View:
 
 def _most(own: View, scene: View, rest: View) -> Array:
     """The highest score that a pixel's difference from the scene can bear."""
-    most, filled = np.zeros(own.known.shape), from_nearest(scene.values, scene.known)
-    for excess, guess, gap in zip(_excess(own), filled, rest.values, strict=True):
-        gap = _excess(View(gap[None], rest.known))[0]  # noqa: PLW2901
-        noise = max(_spread(gap[rest.known]), 1e-6 * np.ptp(guess), 1e-300)
-        contrast = extreme(np.maximum, guess, 1) - extreme(np.minimum, guess, 1)
+    most = np.zeros(own.known.shape)
+    for excess, guess, gap in zip(*map(_excess, (own, scene, rest)), strict=True):
+        noise = max(_spread(gap[rest.known]), 1e-6 * np.ptp(guess), 1e-100)
+        contrast = np.minimum(
+            *(extreme(np.maximum, x, 1) - extreme(np.minimum, x, 1) for x in (excess, guess))
+        )
         # Stars differ between frames by their photons, the seeing and where they fall on pixels.
         steep = rest.known & (contrast > 2 * _PLAIN * noise)
         misses = extreme(np.maximum, abs(gap), 1)[steep] / contrast[steep]
-        slack = max(0.75 * np.quantile(misses, 0.75) if len(misses) else 0, _LEAST_SLACK)
-        error = np.maximum(slack * (contrast - 2 * noise), noise / 100)
+        slack = 0.75 * np.quantile(misses, 0.75) if len(misses) else 0
+        error = np.maximum(slack * (contrast - 2 * noise), _LEAST_SLACK * abs(guess))
+        error = np.maximum(error, np.sqrt(noise * abs(guess) / _PLAIN)).clip(noise / 100)
         # Another frame's flaw leaves a difference too, where this frame shows nothing.
         is_own = excess * np.sign(gap) > abs(gap) / 3 - noise
         most = np.maximum(most, is_own * abs(gap) / error)

@@ -25,9 +25,12 @@ def profiles(values: Array, centres: Array, radius: float) -> Array:
     spokes = radii[:, None] * np.array([np.sin(angles), np.cos(angles)])[:, None]
     places = centres.T[..., None, None] + spokes[:, None]
     polar = ndimage.map_coordinates(values, places, order=1, mode="mirror")
-    # Opposite spokes are averaged, so a slope cancels; the middle half leaves out other spots.
-    pairs = np.sort(polar[..., : _SPOKES // 2] + polar[..., _SPOKES // 2 :]) / 2
-    rings = pairs[..., _SPOKES // 8 : -_SPOKES // 8].mean(-1)
+    # Opposite spokes are averaged, so a slope cancels, unless one is mirrored at the image's edge.
+    outside = ((places < 0) | (np.array(values.shape) - 1 < places.T).T).any(0)
+    mirrored = np.logical_or(*np.split(outside, 2, -1))
+    mirrored &= ~mirrored.all(-1, keepdims=True)
+    pairs = np.where(mirrored, np.nan, np.mean(np.split(polar, 2, -1), 0))
+    rings = np.nanmedian(pairs, -1)  # which leaves out other spots
     return rings - np.median(rings[:, -len(radii) // 6 :], 1, keepdims=True)
 
 
@@ -65,4 +68,4 @@ def halo_widths(
     # A fringe lies beyond a ring at which the profile crosses 0, but not beyond a wide gap.
     gaps = radii - np.maximum.accumulate(np.where(shown, radii, 0), 1)
     shown &= np.maximum.accumulate(gaps, 1) <= max(radius / 3, 1)
-    return edge, np.where(shown, radii, 0).max(1) + radii[1] - edge
+    return edge, np.where(shown, radii, 0).max(1).clip(edge) + max(radii[1] / 2, 1) - edge

@@ -16,6 +16,7 @@ from napari_gausstex.numerics.neighbours import block_sums, from_nearest
 from napari_gausstex.numerics.threads import each
 from napari_gausstex.tiling import sampling
 
+LARGEST = 256  # pixels; a tile for such spots takes some GB
 _TRIED = 4.25, 6.0  # diameters in binned pixels, half an octave apart
 _BINS = 1, 2, 4, 8, 16, 32
 _SITE = 768  # pixels; nine such squares are read, which hold the largest spots
@@ -29,8 +30,6 @@ class Census(NamedTuple):
 
     size: float
     number: int
-    share: float
-    """Of the pixels, that they cover."""
 
 
 class _Site(NamedTuple):
@@ -44,18 +43,20 @@ def census(marked: MarkedImage, signs: Sequence[int]) -> Census | None:
     sites = [*_sites(marked)]
     trials = [(size, bins, sign) for bins in _BINS for size in _TRIED for sign in signs]
     by_trial = [*zip(*each(partial(_search, signs=signs), sites), strict=True)]
-    evidence = [sum(((x.scores - _SURE).clip(0) ** 2).sum() for x in own) for own in by_trial]
+    evidence = [
+        sum((np.log1p((x.scores - _SURE).clip(0)) ** 2).sum() for x in own) for own in by_trial
+    ]
     if not any(evidence):
         return None
-    best = int(np.argmax(evidence))
+    # Many alike count for more than one, but a scene has more small peaks than large ones.
+    best = int(np.argmax(np.multiply(evidence, np.sqrt([size * bins for size, bins, _ in trials]))))
     (size, bins, sign), rings = trials[best], []
     for site, spots in zip(sites, by_trial[best], strict=True):
         centres = (spots.centres[spots.scores > _SURE] + 0.5) * bins - 0.5
         rings.append(profiles(sign * site.values, centres, size * bins / 2))
     every = np.concatenate(rings)
     radius = half_width(np.median(every, 0), size * bins / 2)
-    area = sum(site.values.size for site in sites)
-    return Census(round(2 * radius, 1), len(every), len(every) * np.pi * radius**2 / area)
+    return Census(min(round(2 * radius, 1), LARGEST), len(every))
 
 
 def _sites(marked: MarkedImage) -> Iterator[_Site]:

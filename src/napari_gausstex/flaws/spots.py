@@ -20,6 +20,8 @@ _SECTORS = 8
 _SLACK = 0.5  # of the ring's own unevenness, which the contrast may be wrong by
 _FAINTEST = 3.0  # standard deviations; no threshold is lower
 _LONGEST = 1.6  # radii, to which a spot that is not round is followed
+_PLAIN, _CLUMP = 8.0, 10  # a spot of such a score takes in a clump within so many radii
+_RARE = 0.05  # of the pixels round it
 _BLOCK = 6  # diameters; spots then cover too little of a block to raise its median
 
 
@@ -107,12 +109,36 @@ def _paint(values: Array, noise: Array, spots: Spots, radius: float, out: Array)
     smooth, whole = ndimage.uniform_filter(values, int(edge / 2) | 1), Box.whole(out.shape)
     for centre, height, score, width in zip(*spots, widths, strict=True):
         checkpoint()
-        box = Box.at(centre, (1, 1)).grown(int(_LONGEST * edge + width) + 1) & whole
+        reach = _CLUMP * edge if score > _PLAIN else _LONGEST * edge + width
+        window = Box.at(centre, (1, 1)).grown(int(reach) + 1)
+        box = window & whole
         place, middle = box.within(whole), centre - box.start
         distance = np.hypot(*(np.indices(box.shape) - middle[:, None, None]))
-        disc = distance <= edge
-        high = smooth[place] > np.median(smooth[place][disc]) - height / 3
-        labels, _ = ndimage.label(disc | high & (distance <= _LONGEST * edge))
-        body = labels == labels[tuple(middle)]
+        disc, level = distance <= edge, _levelled(smooth[place], int(edge) + 1)
+        drop = (np.median(level[disc]) - level) / height
+        high = drop < 1 / 3
+        body = _joined(disc | high & (distance <= _LONGEST * edge), middle)
+        if score > _PLAIN:
+            # In a clump no spot has a clear ring. What runs on, or is common, is the scene's.
+            thick = dilate(~dilate(drop > 1 / 2, int(edge / 2)), int(edge / 2))
+            clump = _joined(dilate(body | thick, int(0.6 * edge) + 1), middle)
+            ends = clump.sum() == clump[(window.grown(-1) & whole).within(box)].sum()
+            if ends and np.mean((drop < 1 / 2) & ~clump) < _RARE:
+                body |= clump & (thick | high) & dilate(thick, int(edge / 2))
         marked = (distance <= edge + width) | (ndimage.distance_transform_edt(~body) <= width)
         out[place] = np.maximum(out[place], score * marked)
+
+
+def _levelled(values: Array, step: int) -> Array:
+    """Without the slope that most pixels have to those a `step` away."""
+    for _ in range(2):
+        if len(some := values[::step, :: step // 2 + 1]) > 2:
+            slope = np.median(np.diff(some, axis=0)) / step
+            values = values - slope * np.arange(len(values))[:, None]
+        values = values.T
+    return values
+
+
+def _joined(pixels: Array, place: Array) -> Array:
+    labels, _ = ndimage.label(pixels)
+    return labels == labels[tuple(place)]

@@ -163,7 +163,9 @@ def mask_choice(layers: LayerList, image: LayerChoice, tooltip: str) -> LayerCho
         claimed = [x for other in image.choices for x in _named(masks, other, *_MASKS)]
         claimed += [image.value, *filter(is_output, masks)]
         claimed += [x for x in masks if "source_file" in x.metadata and not x.visible]  # its labels
-        free = [x for x in masks if x not in claimed and "region" not in x.name.lower()]
+        free = [
+            x for x in masks if x not in claimed and not re.search("(?i)region|protect", x.name)
+        ]
         return next(iter(_named(masks, image.value, *_MASKS) + free), None)
 
     nothing = "(NaN pixels only)"

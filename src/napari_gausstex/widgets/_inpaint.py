@@ -104,7 +104,7 @@ class InpaintWidget(JobWidget):
             "along",
             "Use neighbouring slices",
             "For a film, a z-stack or dates, whose slices show one scene: fill a hole with what "
-            "the slices beside it saw there. It serves Run and the heal brush.",
+            "the slices beside it saw there. It serves Run, Find flaws and the heal brush.",
         )
         guides = LayerChoice(
             viewer.layers,
@@ -170,7 +170,11 @@ class InpaintWidget(JobWidget):
 
     def _searched(self) -> dict[str, Any]:
         """What a search for flaws takes from the other controls. A volume is searched by slices."""
-        return {"nodata": self.nodata.value, "plane": self.scope.keywords().get("plane", ())}
+        found = {"nodata": self.nodata.value, "plane": self.scope.keywords().get("plane", ())}
+        if self.along.value and not (unused := self._without_effect())["along"]:
+            axis = None if unused["axis"] else self.axis.value
+            found["along"] = likeliest_axis(self.image.value) if axis is None else axis
+        return found
 
     def _measurement(self, labels: Labels) -> partial[Any]:
         if (image := self.retouch.image) is None:

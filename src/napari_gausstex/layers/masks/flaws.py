@@ -8,12 +8,16 @@ from napari.layers import Image, Labels
 from scipy.spatial import KDTree
 
 from napari_gausstex._types import Array, Shape
-from napari_gausstex.flaws.find import warnings
-from napari_gausstex.layers.grid import grid_shape, is_large, placement
+from napari_gausstex.flaws.find import THRESHOLD, warnings
+from napari_gausstex.flaws.sizes import Census
+from napari_gausstex.layers.grid import as_data, grid_shape, is_large, levels_of, pixels, placement
+from napari_gausstex.layers.masks.marks import is_paintable
 
 _FOUND, _PAINTED = 1, 2  # two labels, so that a stroke over a flaw is known for a stroke
 _RIM = 3  # pixels that a flaw may gain on each side as the threshold falls
 _BRUSH = 5  # pixels; flaws are small
+_OVERVIEW = 2048  # pixels a side, down to which a mask that is too large to paint has levels
+_STEP = 4  # from one level to the next
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,26 +29,37 @@ class Candidates:
     places: Array
     """(candidates,): flat indices on the image's whole grid."""
     scores: Array
+    size: float | None = None
+    """Of the spots that were sought."""
+    spots: Census | None = None
+    """Those that were measured, whether or not they were sought."""
 
 
 class FlawMask:
     """A Labels layer on an image's grid, and the candidates that it can show.
 
     A pixel is the user's for as long as it differs from what was last written there, so strokes,
-    erasures and their undoing need no watching.
+    erasures and their undoing need no watching. On planes too large to paint in, the layer is
+    multiscale.
     """
 
     def __init__(self, image: Image) -> None:
         shape = grid_shape(image)
-        labels = _on_disk(shape) if is_large(image) else np.zeros(shape, np.uint8)
-        self.layer = Labels(labels, name=f"{image.name} flaws", **placement(image))
+        levels = [_on_disk(shape) if is_large(image) else np.zeros(shape, np.uint8)]
+        while not is_paintable(image) and max(shape[-2:]) > _OVERVIEW:
+            shape = (*shape[:-2], *(-(-n // _STEP) for n in shape[-2:]))
+            levels.append(_on_disk(shape))
+        self.layer = Labels(as_data(levels), name=f"{image.name} flaws", **placement(image))
         self.layer.selected_label, self.layer.brush_size = _PAINTED, _BRUSH
+        self._size: float | None = None
         self._places = np.empty(0, np.intp)
         self._scores = np.empty(0, np.float32)
         self._written = np.empty(0, bool)
 
     def take(self, candidates: Candidates) -> None:
         """Put a search in place of any earlier one of its slice. `mark` then shows it."""
+        self._size = candidates.size
+        self.layer.brush_size = _brush(candidates)
         old = (self._places >= candidates.searched.start) & (
             self._places < candidates.searched.stop
         )
@@ -77,25 +92,42 @@ class FlawMask:
         """A warning if much of a slice that was searched is marked."""
         marked = self._places[self._holding(_FOUND, self._written)]
         count = np.count_nonzero((marked >= searched.start) & (marked < searched.stop))
-        return warnings(count / len(searched))
+        return warnings(count / len(searched), self._size)
 
     def _holding(self, label: int, among: Array) -> Array:
         """The numbers of those of the candidates whose pixel has this label."""
         numbers = np.flatnonzero(among)
-        return numbers[self.layer.data[self._coordinates(numbers)] == label]
+        return numbers[pixels(self.layer)[self._coordinates(numbers)] == label]
 
     def _write(self, numbers: Array, label: int) -> None:
-        self.layer.data[self._coordinates(numbers)] = label
+        finest, *coarser = levels_of(self.layer)
+        finest[self._coordinates(numbers)] = label
         self._written[numbers] = label == _FOUND
+        for depth, level in enumerate(coarser if len(numbers) else (), 1):
+            # A coarse pixel shows any mark in it, so that a speck can be seen from afar.
+            for some, value in ((numbers, 0), (np.flatnonzero(self._written), _FOUND)):
+                *planes, rows, columns = self._coordinates(some)
+                level[(*planes, rows // _STEP**depth, columns // _STEP**depth)] = value
 
     def _coordinates(self, numbers: Array) -> tuple[Array, ...]:
-        return np.unravel_index(self._places[numbers], self.layer.data.shape)
+        return np.unravel_index(self._places[numbers], pixels(self.layer).shape)
 
     def _points(self, numbers: Array) -> Array:
         """Coordinates in which different slices are further apart than a rim."""
         points = np.stack(self._coordinates(numbers), axis=1)
         points[:, :-2] *= _RIM + 1
         return points
+
+
+def _brush(candidates: Candidates) -> int:
+    """As wide as a spot with its halo, so that one click covers one that was missed."""
+    if candidates.size is None:
+        return _BRUSH
+    # A spot's pixels share its score.
+    scores, areas = np.unique(candidates.scores, return_counts=True)
+    areas = areas[scores > THRESHOLD]
+    width = 2 * np.sqrt(np.median(areas) / np.pi) if len(areas) else 0
+    return round(max(width, candidates.size + 2))
 
 
 def _on_disk(shape: Shape) -> Array:
