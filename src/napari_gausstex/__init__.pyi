@@ -1,4 +1,5 @@
 from . import diagnostics
+from .destriping.destripe import destripe
 from .engine.report import Report
 from .engine.result import Result
 from .flaws.find import find_flaws
@@ -23,6 +24,7 @@ __all__ = [
     "Result",
     "Texton",
     "TextureModel",
+    "destripe",
     "diagnostics",
     "distance",
     "estimate",
