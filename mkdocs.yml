@@ -20,6 +20,7 @@ nav:
       - shapes.md
       - values.md
       - flaws.md
+      - stripes.md
       - upscaling.md
       - synthesis.md
       - inspecting.md

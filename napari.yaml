@@ -12,6 +12,9 @@ contributions:
     - id: napari-gausstex.synthesize
       title: Synthesize texture
       python_name: napari_gausstex.widgets:SynthesizeWidget
+    - id: napari-gausstex.destripe
+      title: Remove stripes
+      python_name: napari_gausstex.widgets:DestripeWidget
     - id: napari-gausstex.inspect
       title: Inspect texture
       python_name: napari_gausstex.widgets:InspectWidget
@@ -51,6 +54,9 @@ contributions:
     - id: napari-gausstex.sample_film
       title: Open the damaged film
       python_name: napari_gausstex._samples:film
+    - id: napari-gausstex.sample_curtains
+      title: Open the generated section
+      python_name: napari_gausstex._samples:curtains
   readers:
     # napari goes by the name alone, and asks the user when two plugins match. With *.tif here,
     # every plain TIFF would raise that question, so a calibrated one opens from the File menu.
@@ -96,6 +102,8 @@ contributions:
       display_name: Upscale texture
     - command: napari-gausstex.synthesize
       display_name: Synthesize texture
+    - command: napari-gausstex.destripe
+      display_name: Remove stripes
     - command: napari-gausstex.inspect
       display_name: Inspect texture
     - command: napari-gausstex.open_image
@@ -108,6 +116,7 @@ contributions:
       - command: napari-gausstex.synthesize
     napari/layers/filter:
       - command: napari-gausstex.inpaint
+      - command: napari-gausstex.destripe
     napari/layers/measure:
       - command: napari-gausstex.inspect
     napari/layers/transform:
@@ -137,3 +146,6 @@ contributions:
     - key: film
       display_name: Film with dust, a blot and a lost frame
       command: napari-gausstex.sample_film
+    - key: curtains
+      display_name: Section with stripes (generated)
+      command: napari-gausstex.sample_curtains

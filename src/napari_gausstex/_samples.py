@@ -88,6 +88,18 @@ def film() -> list[LayerData]:
     return [(array, keywords | labels, kind) for array, keywords, kind in layers]
 
 
+def curtains() -> list[LayerData]:
+    """A generated ion-beam section of a porous alloy, under slanting curtains."""
+    generator, shape = np.random.default_rng(0), (320, 384)
+    phases, pores = (_streaks(generator.normal(size=shape), (x, x)) for x in (11, 6))
+    scene = ndimage.gaussian_filter(np.where(pores > 1.7, 55.0, 115 + 50 * (phases > 0.3)), 1)
+    noise = generator.normal(size=(2, 512, 512))
+    streaks = 11 * _streaks(noise[0], (90, 0.8)) + 7 * _streaks(noise[1], (120, 3))
+    slanting = ndimage.rotate(streaks, 12, reshape=False)[96:-96, 64:-64]
+    image = scene + slanting + generator.normal(0, 3, shape)
+    return _sample("section", image.round().clip(0, 255).astype(np.uint8))
+
+
 def drifting() -> np.ndarray:
     """The film as it would be without flaws: 12 noisy frames, which drift and flicker."""
     generator, scene = np.random.default_rng(0), data.gravel()[:256, :256].astype(float)

@@ -1,4 +1,4 @@
-"""What holds for all four widgets alike."""
+"""What holds for the widgets that take a model."""
 
 import threading
 from itertools import combinations

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from ._demo import demo
+from ._destripe import destripe
 from ._find import find
 from ._fit import fit
 from ._inpaint import inpaint
@@ -22,7 +23,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for _command in (inpaint, find, upscale, synthesize, fit, demo):
+for _command in (inpaint, find, destripe, upscale, synthesize, fit, demo):
     app.command()(_command)
 
 

@@ -16,7 +16,7 @@ from napari_gausstex.destriping.report import StripeReport, written
 from napari_gausstex.destriping.survey import folded
 from napari_gausstex.destriping.windows import Notes, Taken
 from napari_gausstex.inputs import checks, images
-from napari_gausstex.inputs.planes import MarkedImage, Plane
+from napari_gausstex.inputs.planes import MarkedImage, Plane, Rules
 from napari_gausstex.inputs.soft_masks import hardened
 from napari_gausstex.inputs.warning import warn
 from napari_gausstex.models.layout import Layout
@@ -57,7 +57,10 @@ class Destriped:
 
     @cached_property
     def report(self) -> StripeReport:
-        """What was found, in its ``summary``, and any ``warnings``. It runs all of a lazy job."""
+        """What was found, in its ``summary``, and any ``warnings``.
+
+        It runs all of a lazy job, unless this process has computed all of one of its arrays.
+        """
         return self._report() if callable(self._report) else self._report
 
 
@@ -110,8 +113,20 @@ def destripe(
     True
     """
     checks.read_seed(seed)
+    return destripe_stored(image, mask, angle, channel_axis, None, progress)
+
+
+def destripe_stored(
+    image: Any,
+    mask: Any,
+    angle: float | str,
+    channel_axis: images.ChannelAxis,
+    nodata: float | None,
+    progress: Progress | None,
+) -> Destriped:
+    """`destripe` for a file or a layer, whose pixels of the value `nodata` are missing."""
     learn = partial(windows.learn, _read_angle(angle))
-    marked = _read(image, mask, channel_axis)
+    marked = _read(image, mask, channel_axis, nodata)
     with running(progress):
         if is_lazy(marked.image.values):
             clean, doubts = _lazily(marked, learn), marked.warnings
@@ -144,7 +159,7 @@ def _read_angle(angle: Any) -> float | None:
     )
 
 
-def _read(image: Any, mask: Any, channel_axis: images.ChannelAxis) -> MarkedImage:
+def _read(image: Any, mask: Any, channel_axis: images.ChannelAxis, nodata: Any) -> MarkedImage:
     """The image, with the mask as its region."""
     checked = images.read_image(image, channel_axis, 2, most=images.MAX_BANDS)
     if min(checked.shape) < windows.SMALLEST:
@@ -152,13 +167,14 @@ def _read(image: Any, mask: Any, channel_axis: images.ChannelAxis) -> MarkedImag
             f"The image's planes have shape {checked.shape}, and stripes can be told from a scene "
             f"only in {windows.SMALLEST} pixels a side or more. Check channel_axis."
         )
+    rules = Rules.of(checked, nodata)
     if mask is None:
-        return MarkedImage(checked)
+        return MarkedImage(checked, rules=rules)
     mask, doubts = hardened(images.plain_marks(mask, "mask"), "mask")
     mask = images.read_marks(mask, checked, "mask")
     if not is_lazy(mask) and mask.all():
         raise ValueError("The mask covers every pixel, so none can show the stripes. Mask less.")
-    return MarkedImage(checked, region=mask, warnings=doubts)
+    return MarkedImage(checked, region=mask, rules=rules, warnings=doubts)
 
 
 def _windows(area: Box, image: Box) -> list[Box]:
@@ -174,7 +190,7 @@ def _dtypes(layout: Layout) -> list[Any]:
     return [layout.dtype, *[layout.float_dtype] * 3]
 
 
-def _assemble(layout: Layout, plane: Plane, *parts: Taken) -> list[Array]:
+def _assemble(layout: Layout, nodata: float | None, plane: Plane, *parts: Taken) -> list[Array]:
     """The arrays of `Destriped` for a cell, from its `_windows`."""
     box = plane.box
     stripes, variance = np.zeros((2, *plane.values.shape))
@@ -183,7 +199,8 @@ def _assemble(layout: Layout, plane: Plane, *parts: Taken) -> list[Array]:
         for total, own in ((stripes, part.stripes), (variance, part.variance)):
             total[common.within(box)] += share[common.within(tile)] * own[common.within(part.box)]
     kriging = plane.values - stripes
-    result = np.where(stripes == 0, plane.values, layout.cast(kriging))
+    result = layout.cast(kriging)
+    result = np.where((stripes == 0) | (result == nodata), plane.values, result)
     arrays = result, kriging, stripes, variance
     return [x.astype(dtype, copy=False) for x, dtype in zip(arrays, _dtypes(layout), strict=True)]
 
@@ -206,7 +223,7 @@ def _now(marked: MarkedImage, learn: Callable[..., Any]) -> Destriped:
     for index in planes:
         for cell in _cells(whole).values():
             parts = (taken[index, box] for box in _windows(cell, whole))
-            made = _assemble(image.layout, marked.plane(index, cell), *parts)
+            made = _assemble(image.layout, marked.rules.nodata, marked.plane(index, cell), *parts)
             for array, own in zip(arrays, made, strict=True):
                 array[index][cell.within(whole)] = own
     report = _report(marked, [notes for _, notes in found])
@@ -218,15 +235,18 @@ def _lazily(marked: MarkedImage, learn: Callable[..., Any]) -> Destriped:
     read, sites = marked.in_graph(graph), sampling.lattice(image.shape, _SITE, 3)
     cells: dict[Shape, Any] = {}
     notes: dict[Shape, Any] = {}
+    heard: dict[int, Notes] = {}  # as this process computes them, which saves the report a run
     for index in np.ndindex(image.stack):
         learnt, taken = graph.add("learn", learn, *(read(index, box) for box in sites)), {}
         for box in _windows(whole, whole):
-            key = graph.add("take", _take_and_warn, read(index, box), learnt)
+            key = graph.add(
+                "take", partial(_take, heard.__setitem__, len(notes)), read(index, box), learnt
+            )
             taken[box] = graph.add("taken", itemgetter(0), key)
             notes[len(notes),] = graph.add("notes", itemgetter(1), key)
         for block, cell in _cells(whole).items():
             parts = (taken[box] for box in _windows(cell, whole))
-            task = partial(_assemble, image.layout)
+            task = partial(_assemble, image.layout, marked.rules.nodata)
             cells[index + block] = graph.add("assemble", task, read(index, cell), *parts)
     sizes = (tuple(np.diff([*range(0, n, _GRID.cell), n]).tolist()) for n in image.shape)
     chunks, blocks = (
@@ -238,12 +258,18 @@ def _lazily(marked: MarkedImage, learn: Callable[..., Any]) -> Destriped:
         for i, dtype in enumerate(_dtypes(image.layout))
     ]
     said = graph.blocks(notes)
-    return Destriped(
-        [image.layout.outward(x) for x in arrays], lambda: _report(marked, said.compute())
-    )
+
+    def report() -> StripeReport:
+        is_done = len(heard) == len(notes)
+        return _report(marked, [heard[i] for i in sorted(heard)] if is_done else said.compute())
+
+    return Destriped([image.layout.outward(x) for x in arrays], report)
 
 
-def _take_and_warn(plane: Plane, learnt: Any) -> tuple[Taken, Notes]:
+def _take(
+    hear: Callable[[int, Notes], None], number: int, plane: Plane, learnt: Any
+) -> tuple[Taken, Notes]:
     taken, notes = windows.take(plane, learnt)
+    hear(number, notes)
     warn(notes.warnings)
     return taken, notes

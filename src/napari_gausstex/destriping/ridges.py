@@ -16,6 +16,7 @@ _TOLERANCE, _STEPS = 0.03, 20  # of each round, which starts from the last
 _DOUBT = 1.0
 _SCALE = 1.0
 _INFO = 1.0
+_LEAST = 0.0
 
 
 class Stripes(NamedTuple):
@@ -63,7 +64,9 @@ def krige(values: Array, known: Array, angle: float) -> Stripes:
         tilt = ((weights * rest).sum((1, 2)) / (weights.sum((1, 2)) + 1e-30))[:, None, None] * pairs
         slopes, rest = slopes - tilt, rest - tilt
         left = spectrum / (1 + spectrum * information / floor)
-        doubt = _DOUBT * basis.pixel_variance(left * basis.gains)[:, None, None]
+        doubt = _DOUBT * basis.pixel_variance(left * basis.gains)[:, None, None] + _LEAST * np.mean(
+            own**2
+        )
     local = np.maximum(1 + gain * (values - mean), 0) / np.maximum(1 + gain * stripes, 0.2)
     length = _length(basis, spectrum) * np.hypot(1, shear)
     variance = _variance(basis, spectrum, information / floor, system.weights, length)

@@ -36,7 +36,7 @@ def read_slopes(values: Array, known: Array) -> tuple[Array, Array]:
     slopes = gradient(values)
     for slope, seen in zip(slopes, pairs, strict=True):
         if seen.any():
-            slope -= np.median(slope[seen][::7])
+            slope[...] -= np.median(slope[seen][::7])
     return slopes * pairs, pairs
 
 

@@ -6,10 +6,10 @@ from scipy import linalg
 from napari_gausstex._types import Array
 from napari_gausstex.destriping.basis import Basis
 
-_ACROSS = np.array([0.004, 0.008, 0.016, 0.03, 0.06, 0.11, 0.18, 0.26, 0.36, 0.5])  # cycles a pixel
+_ACROSS = np.array([0.07, 0.12, 0.18, 0.26, 0.36, 0.5])  # cycles a pixel
 _RADII = np.array([0.002, 0.008, 0.025, 0.06, 0.13, 0.25, 0.36, 0.52])
 _MISFIT = 0.02  # the variance of the log power in a bin that no smooth model explains
-_FLAT = 30.0
+_CUT = 0.05
 _FALL = 2.0
 _BEND = 1.0
 _STEPS = 12
@@ -47,6 +47,7 @@ class Ridge:
         b, a = self.rows @ self.along, self.columns @ self.across
         self.of_ridge = np.hstack([np.tile(a, (len(b), 1)), np.repeat(b, len(a), 0)])
         self.of_floor = _hats(self._binned(self.radius), np.log(_RADII))
+        self.is_clear = self._binned(np.broadcast_to(basis.across, self.radius.shape)) > _CUT
         self.logs: Array | None = None
 
     def _binned(self, values: Array) -> Array:
@@ -55,7 +56,7 @@ class Ridge:
     def _prior(self, logs: Array) -> tuple[Array, Array]:
         """Rows whose products with the logs should be near their targets, with unit variance."""
         a, b, floor = (np.eye(n) for n in (len(_ACROSS), len(self.knots), len(_RADII)))
-        flat = np.diff(a, axis=0) * np.sqrt(np.where(_ACROSS[1:] < 0.07, _FLAT, 0.5))[:, None]
+        flat = np.diff(a, axis=0) * 0.7
         fall = np.diff(b, axis=0) / np.diff(self.knots)[:, None]
         # Beyond its core the ridge must fall as a drift's does, or it would take over the floor.
         most = np.where(
@@ -86,7 +87,9 @@ class Ridge:
                 np.exp(self.of_floor @ logs[split:]),
             )
             share = (ridge / (ridge + floor))[:, None]
-            slopes = np.hstack([share * self.of_ridge, (1 - share) * self.of_floor])
+            slopes = np.hstack(
+                [share * self.is_clear[:, None] * self.of_ridge, (1 - share) * self.of_floor]
+            )
             miss = np.minimum(seen / (ridge + floor) - 1, 4)
             rows, targets = self._prior(logs)
             bend = slopes.T * trust @ slopes + rows.T @ rows + 0.3 * np.eye(len(logs))

@@ -79,9 +79,8 @@ def learn(angle: float | None, *sites: Plane) -> list[list[survey.Direction] | N
     """The directions of each channel's stripes; None for a channel with nothing to go by."""
     found: list[list[survey.Direction] | None] = []
     for index in range(len(sites[0].values)):
-        sample = []
-        for channel in filter(None, (_channel(site, index) for site in sites)):
-            sample.append((channel.values - _hum(channel)[1].values, channel.evidence))
+        channels = filter(None, (_channel(site, index) for site in sites))
+        sample = [(x.values - _hum(x)[1].values, x.evidence) for x in channels]
         found.append(survey.directions(sample, angle) if sample else None)
     return found
 

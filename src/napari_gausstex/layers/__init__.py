@@ -2,6 +2,7 @@
 
 from napari_gausstex.layers.inspection.checks import border_study, check, rank_models
 from napari_gausstex.layers.inspection.views import inspect_model, inspect_pixel
+from napari_gausstex.layers.jobs.destripe import destripe
 from napari_gausstex.layers.jobs.find import find_flaws
 from napari_gausstex.layers.jobs.inpaint import extend, inpaint
 from napari_gausstex.layers.jobs.learn import learn
@@ -14,6 +15,7 @@ from napari_gausstex.layers.outputs.publish import publish
 __all__ = [
     "border_study",
     "check",
+    "destripe",
     "extend",
     "find_flaws",
     "inpaint",
