@@ -1,4 +1,4 @@
-"""Erase gold beads from a tilt series, given the positions that a bead picker found."""
+"""Erase gold beads from a tilt series, without knowing their places or their size."""
 
 import numpy as np
 from scipy import ndimage
@@ -15,11 +15,14 @@ mask = np.zeros(specimen.shape, bool)
 for plane in range(len(doses)):
     for row, column in picks:
         mask[plane][draw.disk((row, column + 3 * plane), 7)] = True
-series = generator.poisson(doses[:, None, None] * specimen * np.where(mask, 0.3, 1)).astype("u2")
+fringes = ndimage.maximum_filter(mask, (1, 5, 5))  # defocus puts a bright one round each bead
+shade = np.select([mask, fringes], [0.3, 1.15], 1)
+series = generator.poisson(doses[:, None, None] * specimen * shade).astype("u2")
 
-# Growing the mask takes in the bright fringe that defocus puts round a real bead.
+found = gt.find_flaws(series, size="auto")
+print(f"{found[fringes].mean():.0%} of the beads and their fringes are marked")
 # Patches could copy another object into each tilt, and so into the reconstruction.
-fill = gt.inpaint(series, mask, method="gaussian", grow=2, seed=1)
+fill = gt.inpaint(series, found, method="gaussian", seed=1)
 
 for before, after, beads in zip(series, fill.result, mask, strict=True):
     print(

@@ -144,3 +144,4 @@ def test_a_protected_layer_and_neighbouring_slices(viewer, widget, find):
     assert find().data[0, (20, 10, 70), (30, 10, 50)].tolist() == [1, 1, 0]
     widget.along.value = True
     assert find().data[0, (20, 10, 70), (30, 10, 50)].tolist() == [1, 0, 0]
+    assert "untick Use neighbouring slices" in widget.status.value

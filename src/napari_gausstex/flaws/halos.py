@@ -9,6 +9,7 @@ _FURTHEST = 3  # radii; the last sixth of that is taken for the background
 _RINGS = 8  # to a radius, if each is then a pixel wide
 _SPOKES = 48
 _CONTROLS = 9  # a side, of a lattice of places that show what a profile is by chance
+_CHANCE = 4.0  # the score that a scene's own peaks reach
 _PLAIN = 3.0  # standard deviations, from which a ring is part of a spot
 
 
@@ -47,20 +48,22 @@ def half_width(profile: Array, radius: float) -> float:
 
 
 def halo_widths(
-    values: Array, noise: Array, centres: Array, heights: Array, weights: Array, radius: float
+    values: Array, noise: Array, centres: Array, heights: Array, scores: Array, radius: float
 ) -> tuple[float, Array]:
     """The radius of some bright spots at half their height, and how far beyond it each shows.
 
     They share a shape, which their mean shows better than any one, and a higher spot stands out
-    from the noise further along it. Those with the largest `weights` decide it.
+    from the noise further along it. Those with the largest `scores` decide it.
     """
-    radii, chief = ring_radii(radius), np.argsort(-weights)[: _CONTROLS**2]
+    radii, chief = ring_radii(radius), np.argsort(-scores)[: _CONTROLS**2]
     lines = (np.linspace(0, n - 1, _CONTROLS + 2)[1:-1].astype(int) for n in values.shape)
     controls = np.reshape(np.meshgrid(*lines), (2, -1)).T
     own, chance = np.split(profiles(values, np.r_[centres[chief], controls], radius), [len(chief)])
     chance = np.median(abs(chance) / noise[tuple(controls.T)][:, None], 0) / 0.6745
     errors = noise[tuple(centres.T)] / heights
-    shares = weights[chief] ** 2 / (weights[chief] ** 2).sum()
+    # The faintest are the scene's own peaks, which were picked for the ring round them.
+    shares = (scores[chief] - _CHANCE).clip(0.01) ** 2
+    shares /= shares.sum()
     shape = shares @ (own / heights[chief, None])
     edge = half_width(shape, radius)
     certain = abs(shape) > _PLAIN * chance * np.linalg.norm(shares * errors[chief])

@@ -31,6 +31,6 @@ def is_mosaic(patches: Sequence[tuple[Array, Array]]) -> bool:
 
 def without_stars(scores: Array, values: Array) -> Array:
     """A star may be one pixel wide in each colour, but it lifts the other colours too."""
-    excess = values - median_of_others(values, 2)
+    excess = values - median_of_others(values, 4)
     lifted = median_of_others(excess) * np.sign(excess)
-    return np.minimum(scores, (abs(excess) + 1e-15) / lifted.clip(1e-20))
+    return np.minimum(scores, (1.5 * abs(excess) + 1e-15) / lifted.clip(1e-20))

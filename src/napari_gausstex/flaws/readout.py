@@ -42,7 +42,7 @@ def _bands(values: Array, signs: Sequence[int], floor: float, detail: float) -> 
     # What the optics drew takes more than one pixel to rise.
     padded = np.pad(steps, 2)
     blur = (np.array([padded[k : k + len(steps)] for k in (0, 1, 3, 4)]) * np.sign(steps)).max(0)
-    usual = ndimage.percentile_filter(abs(parts).mean(0), 75, 2 * _WIDEST + 1)
+    usual = ndimage.median_filter(abs(parts).mean(0), 2 * _WIDEST + 1)
     edges = unbroken / np.hypot(raised(np.maximum(usual, floor), detail / 3), blur.clip(0)).clip(
         1e-15
     )
@@ -59,39 +59,55 @@ def _bands(values: Array, signs: Sequence[int], floor: float, detail: float) -> 
 
 
 def _scars(values: Array, known: Array, signs: Sequence[int], floor: float, detail: float) -> Array:
-    """Stretches of a row that leave the smooth curve through the two rows on either side."""
-    padded = np.pad(values, ((2, 2), (0, 0)), "reflect")
-    bends = padded[2:] + padded[:-2] - 2 * padded[1:-1]
+    """Stretches of one or two rows that leave the smooth curve through the rows on either side."""
+    bends = np.diff(values, 2, 0)
     # Each row has its own offset. One that is far larger than the others' is a fault itself.
     offsets = _medians(bends)
     most = 6 * np.median(abs(offsets))
     bends -= offsets.clip(-most, most)[:, None]
-    above, below = bends[:-2], bends[2:]
-    height = (above + below - 2 * bends[1:-1]) / 6
-    noise, scores = block_noise(height, known, floor), np.zeros_like(values)
-    tilt = np.median(padded[4::4, ::4] - padded[:-4:4, ::4])
-    for sign in signs:
-        # Both sides must run up to it unbent: beside a sky line they are already rising.
-        shows = sign * height > _SHOWS * noise
-        shows &= np.minimum(sign * above, sign * below) > sign * height / 3
-        rows = np.flatnonzero(shows.sum(1) >= _SHARE * _RUN)
-        shows = shows[rows]
-        share = ndimage.uniform_filter1d(shows, _RUN, output=np.float32, mode="constant")
-        dense = (share > _SHARE).any(1)
-        rows, shows, share = rows[dense], shows[dense], share[dense]
-        # Beside an edge of the scene, ringing looks the same.
-        across = abs(padded[rows + 4] - padded[rows] - tilt)
-        own = sign * height[rows] / np.maximum(raised(noise[rows], detail), across / 3) * shows
-        # The median of a stretch is far surer than one pixel.
-        typical = 1.5 * ndimage.median_filter(own, (1, _RUN), mode="constant") * (share > _SHARE)
-        stretches, count = ndimage.label(
-            ndimage.grey_closing(shows & (share > _SHARE / 2), (1, _GAP)),
-            [[0] * 3, [1] * 3, [0] * 3],
-        )
-        best = np.zeros(count + 1, np.float32)
-        np.maximum.at(best, stretches, typical * (stretches > 0))
-        scores[rows] = np.maximum(scores[rows], best[stretches])
+    scores = np.zeros_like(values)
+    for width in (1, 2):
+        count = len(values) - width - 5
+        outer, above, first = (bends[k : k + count] for k in range(3))
+        last, below, further = (bends[k + width + 1 : k + width + 1 + count] for k in range(3))
+        height = (above - first - last + below) / (8 - 2 * width)
+        noise = block_noise(height, known[3 : 3 + count], floor)
+        across = values[width + 4 : -1] - values[1 : 1 + count]
+        tilt = np.median(across[::4, ::4])
+        for sign in signs:
+            shows = sign * height > _SHOWS * noise
+            shows &= np.minimum(sign * above, sign * below) > sign * height / 3
+            rows = np.flatnonzero(shows.sum(1) >= _SHARE * _RUN)
+            rows = rows[(_share(shows[rows]) > _SHARE).any(1)]
+            # Beside an edge of the scene, ringing looks the same.
+            error = np.maximum(raised(noise[rows], detail), abs(across[rows] - tilt) / 3)
+            # The median of a stretch is far surer than one pixel.
+            own = 1.5 * _running(sign * height[rows] / error * shows[rows])
+            # Both sides must run up to it unbent: beside a sky line they are already rising.
+            for inner, far in (above, outer), (below, further):
+                own *= _running(sign * (inner[rows] - far[rows] - height[rows] / 2)) > 0
+            found = _stretches(shows[rows], own)
+            for row in range(3, 3 + width):
+                scores[rows + row] = np.maximum(scores[rows + row], found)
     return scores
+
+
+def _stretches(shows: Array, scores: Array) -> Array:
+    """On each stretch where most pixels show a scar, the best of its `scores`."""
+    share = _share(shows)
+    joined = ndimage.grey_closing(shows & (share > _SHARE / 2), (1, _GAP))
+    labels, count = ndimage.label(joined, [[0] * 3, [1] * 3, [0] * 3])
+    best = np.zeros(count + 1, np.float32)
+    np.maximum.at(best, labels, scores * (joined & (share > _SHARE)))
+    return best[labels]
+
+
+def _share(shows: Array) -> Array:
+    return ndimage.uniform_filter1d(shows, _RUN, output=np.float32, mode="constant")
+
+
+def _running(values: Array) -> Array:
+    return ndimage.median_filter(values, (1, _RUN), mode="constant")
 
 
 def _medians(values: Array) -> Array:

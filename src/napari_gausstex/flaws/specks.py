@@ -29,6 +29,7 @@ _TYPICAL_PEAK = 2.5, 1.2  # the scores that nine in ten of the image's own peaks
 _OVERSHOOT = 0.25  # of an edge's height, by which sharpening and aliasing ring beside it
 _TAIL = 2.5, 3.5, 5.0, 7.0, 10.0  # scores between which peaks are counted
 _BESIDE_EDGES = 4  # times higher, at most, that its detail is taken to be there
+_EVEN = 3  # times less that a pixel scores on a ridge or in a valley
 _FALSE = 2e-5  # the share of the pixels at which the image's own peaks may pass for flaws
 
 
@@ -62,9 +63,10 @@ def learn_sharpness(patches: Sequence[tuple[Array, Array]], floor: float) -> Sha
         peaks = known & (values == extreme(np.maximum, values, _RADIUS))
         predictions = list(_predictions(values, median, noise))
         scene.append(median_of_others(median, 3)[known][::7])
-        seen.append((values, peaks.copy(), predictions))
+        uneven = _unevenness(values)
+        seen.append((values, peaks.copy(), predictions, uneven))
         dark = known & (values == extreme(np.minimum, values, _RADIUS))
-        seen.append((-values, dark, list(_predictions(-values, -median, noise))))
+        seen.append((-values, dark, list(_predictions(-values, -median, noise)), uneven))
         # A flaw's lowest neighbour is mostly background, and then it is left out.
         lifted = predictions[1].level - predictions[1].background
         peaks &= lifted > np.maximum(5 * noise, (values - predictions[1].level) / _SHARPEST)
@@ -73,11 +75,12 @@ def learn_sharpness(patches: Sequence[tuple[Array, Array]], floor: float) -> Sha
     typical = [np.quantile(x, 0.9) if len(x) >= 10 else 0 for x in map(np.concatenate, ratios)]
     slack = np.divide(typical, _TYPICAL_PEAK).clip(*_SLACK)
     tails, woven = [np.zeros((2, 0))], 0.0
-    for values, peaks, predictions in seen:
+    for values, peaks, predictions, uneven in seen:
         guesses = [_Prediction(*(x[peaks] for x in guess)) for guess in predictions]
         heights = np.array([values[peaks] - guess.level for guess in guesses])
         errors = [np.hypot(g.error, s * g.structure) for s, g in zip(slack, guesses, strict=True)]
-        tails.append(np.array([(heights / errors).max(0), heights.max(0)]))
+        ratio = heights / errors / np.where(heights > 2 * uneven[peaks], _EVEN, 1)
+        tails.append(np.array([ratio.max(0), heights.max(0)]))
         plain = tails[-1][0] > PLAIN
         peaks[peaks] = plain
         if _repeats(peaks):
@@ -131,10 +134,10 @@ def speck_scores(
                 score = (own - guess.level) / np.maximum(raised(error, detail), least)
                 # A gap between two bright things is no dark flaw: it is nearer to what is usual.
                 score *= lone | (own + guess.level > 2 * sign * wide)
-                # The flank of a sky line is as even along it as the line is.
-                score *= (own - guess.level < 4 * uneven) | (
-                    own - guess.level > 4 * (highest - own)
-                )
+                # What is even along a row or a column is left to the tests for lines.
+                excess = own - guess.level
+                score /= np.where(excess > 2 * uneven, np.float32(_EVEN), np.float32(1))
+                score *= (excess < 4 * uneven) | (excess > 4 * (highest - own))  # a line's flank
                 scores = np.maximum(scores, score)
                 new = (score * rim > PLAIN) & known & ~found & ~marked
                 repaired[new] = sign * guess.level[new]

@@ -4,6 +4,7 @@ import numpy as np
 
 from napari_gausstex._progress import checkpoint
 from napari_gausstex._types import Array
+from napari_gausstex.flaws.filters import extreme
 from napari_gausstex.flaws.noise import PLAIN
 from napari_gausstex.numerics.neighbours import dilate
 
@@ -18,10 +19,12 @@ _FEWEST = 4  # pixels that tell a level
 
 
 def with_wings(scores: Array, values: Array, known: Array, noise: Array) -> Array:
-    """The `scores`, with each wing's pixels raised as far as the speck's."""
+    """The `scores`, with each wing's pixels raised towards the speck's."""
     scores, values, known, noise = (np.pad(x, _AROUND) for x in (scores, values, known, noise))
     near, around = (_offsets(radius, scores.shape[1]) for radius in (1, _AROUND))
     marked = fresh = scores > PLAIN
+    # What barely stands out has no wings to speak of, and may be no flaw.
+    most = extreme(np.maximum, scores, _STEPS) / 1.5
     for step in range(_STEPS):
         checkpoint()
         touching = dilate(marked, 1)
@@ -45,7 +48,7 @@ def with_wings(scores: Array, values: Array, known: Array, noise: Array) -> Arra
         beside = np.sqrt(heights.clip(0) + margin)
         jagged = (_BENDS * beside[:4] * beside[:4:-1]).min(0) < excess
         own *= (dies | jagged) * (PLAIN / _STANDS_OUT)
-        own = np.minimum(own, scores.take(places).max(0))
+        own = np.minimum(own, most.take(rim))
         joined = own > PLAIN
         if not joined.any():
             break

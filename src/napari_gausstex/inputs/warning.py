@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-_quiet = ContextVar("quiet", default=False)
+_kept: ContextVar[list[str] | None] = ContextVar("kept", default=None)
 
 
 class GausstexWarning(UserWarning):
@@ -17,15 +17,19 @@ def warn(texts: Iterable[str], stacklevel: int = 1) -> None:
     """Issue warnings, blamed on a caller `stacklevel` frames up."""
     # On a cluster's worker, this one tells the clients too. Elsewhere it is Python's own.
     issue = getattr(sys.modules.get("distributed"), "warn", warnings.warn)
-    for text in () if _quiet.get() else texts:
+    if (kept := _kept.get()) is not None:
+        kept.extend(texts)
+        return
+    for text in texts:
         issue(text, GausstexWarning, stacklevel=stacklevel + 2)
 
 
 @contextmanager
-def quietly() -> Iterator[None]:
-    """Let the enclosed jobs warn of nothing. Unlike a warnings filter, it spares other threads."""
-    token = _quiet.set(True)
+def quietly() -> Iterator[list[str]]:
+    """List the enclosed jobs' warnings, and issue none. Unlike a filter, it spares other threads."""
+    kept: list[str] = []
+    token = _kept.set(kept)
     try:
-        yield
+        yield kept
     finally:
-        _quiet.reset(token)
+        _kept.reset(token)

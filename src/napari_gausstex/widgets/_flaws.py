@@ -10,7 +10,6 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from napari_gausstex.flaws.find import LOWEST, THRESHOLD
-from napari_gausstex.flaws.sizes import Census
 from napari_gausstex.layers.grid import grid_shape, pixels, placement
 from napari_gausstex.layers.jobs.find import search
 from napari_gausstex.layers.masks.flaws import Candidates, FlawMask
@@ -24,6 +23,7 @@ from ._panel import Section, row
 _HIGHEST = 20.0  # only glaring flaws are left by then
 _SIGNS = [("Bright and dark", "both"), ("Bright", "bright"), ("Dark", "dark")]
 _KINDS = [("Specks and lines", "specks"), ("Round spots", "spots")]
+_UNTICK = "untick Use neighbouring slices"
 _MANY = 3  # spots, from which they are mentioned unasked
 
 
@@ -35,7 +35,7 @@ class _Search:
     searched: range
     threshold: float
     size: float | None
-    spots: Census | None
+    notes: list[str]
 
 
 class FlawControls(Section):
@@ -155,11 +155,13 @@ class FlawControls(Section):
         mask = earlier.mask if earlier and fits else FlawMask(image)
         assign(mask.layer, placement(image))
         mask.take(candidates)
+        notes = [x.replace("leave out along=", _UNTICK) for x in candidates.doubts]
+        notes += _unsought(candidates)
         finding = self._found[image] = _Search(
-            mask, candidates.searched, self.threshold.value, candidates.size, candidates.spots
+            mask, candidates.searched, self.threshold.value, candidates.size, notes
         )
         self._show(finding)
-        if _unsought(finding):
+        if _unsought(candidates):
             self.options_toggle.value = True
         self._viewer.layers.selection.active = mask.layer
         if image is self._image.value:
@@ -188,7 +190,7 @@ class FlawControls(Section):
                 f"Marked {count:,} pixel{'s' * (count > 1)}{where}. Move the threshold{edit}, "
                 "then press Run."
             )
-        self._say("\n\n".join([text, *_unsought(finding), *mask.warnings(finding.searched)]))
+        self._say("\n\n".join([text, *finding.notes, *mask.warnings(finding.searched)]))
 
     def _forget(self, event: Any) -> None:
         self._found = {
@@ -209,12 +211,12 @@ class FlawControls(Section):
                 self.threshold.value = finding.threshold
 
 
-def _unsought(finding: _Search) -> list[str]:
+def _unsought(found: Candidates) -> list[str]:
     """A word on spots that were seen in a search for specks."""
-    if finding.size is not None or not finding.spots or finding.spots.number < _MANY:
+    if found.size is not None or not found.spots or found.spots.number < _MANY:
         return []
     note = (
-        f"There are also round spots, {finding.spots.size:.0f} pixels wide. If they are flaws, "
+        f"There are also round spots, {found.spots.size:.0f} pixels wide. If they are flaws, "
         "such as beads, choose Round spots under Look for, and press Find flaws again."
     )
     return [note]

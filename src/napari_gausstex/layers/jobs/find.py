@@ -19,7 +19,7 @@ from napari_gausstex.flaws.find import (
     flaw_scores,
     spot_census,
 )
-from napari_gausstex.inputs.warning import warn
+from napari_gausstex.inputs.warning import quietly, warn
 from napari_gausstex.layers.grid import grid_shape, is_large, pixels
 from napari_gausstex.layers.masks.flaws import Candidates, FlawMask
 from napari_gausstex.layers.masks.marks import marks_on_grid
@@ -80,7 +80,7 @@ def find_flaws(
     mask = FlawMask(image)
     mask.take(candidates)
     mask.mark(threshold)
-    warn(mask.warnings(candidates.searched))
+    warn(candidates.doubts + mask.warnings(candidates.searched))
     return mask.layer
 
 
@@ -102,7 +102,7 @@ def search(
     first = int(np.ravel_multi_index(part.index + (0,) * (len(shape) - len(part.index)), shape))
     if is_large(image):
         require_room(count)
-    with tracking(progress):
+    with tracking(progress), quietly() as doubts:
         protected, spots = marks_on_grid(protect, image, 2), None
         data = part.lazily(1) if part.is_large() else part.load(1)
         options |= {"channel_axis": part.channel_axis, "protect": part.slice_marks(protected)}
@@ -120,7 +120,8 @@ def search(
             stack = as_dask(pixels(image))[(*index[:axis], slice(None), *index[axis + 1 :])]
             scores = flaw_scores(stack, size=size, along=0, **options)[index[axis]]
         places, values = _listed_by_blocks(scores) if is_lazy(scores) else _listed(scores)
-    return Candidates(range(first, first + count), first + places, values, size, spots)
+    searched = range(first, first + count)
+    return Candidates(searched, first + places, values, size, spots, (*dict.fromkeys(doubts),))
 
 
 def _listed(scores: Array) -> tuple[Array, Array]:

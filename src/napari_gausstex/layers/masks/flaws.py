@@ -33,6 +33,7 @@ class Candidates:
     """Of the spots that were sought."""
     spots: Census | None = None
     """Those that were measured, whether or not they were sought."""
+    doubts: tuple[str, ...] = ()
 
 
 class FlawMask:
