@@ -10,6 +10,7 @@ import typer
 
 from ._demo import demo
 from ._destripe import destripe
+from ._extend import extend
 from ._find import find
 from ._fit import fit
 from ._inpaint import inpaint
@@ -23,7 +24,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for _command in (inpaint, find, destripe, upscale, synthesize, fit, demo):
+for _command in (inpaint, extend, find, destripe, upscale, synthesize, fit, demo):
     app.command()(_command)
 
 

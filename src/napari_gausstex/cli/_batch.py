@@ -3,9 +3,10 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
+from inspect import signature
+from pathlib import Path, PurePath
 from typing import Any
 
 import dask.config
@@ -17,6 +18,7 @@ from napari_gausstex.files import formats, sidecar_names
 from napari_gausstex.files.accounting import listed
 from napari_gausstex.files.faults import blaming
 from napari_gausstex.files.picture import Picture
+from napari_gausstex.files.record import Record
 from napari_gausstex.files.saving import drafting, save
 from napari_gausstex.files.tables import check_name, write_table
 from napari_gausstex.inputs.checks import read_seed
@@ -30,6 +32,8 @@ MOST_IN_MEMORY = 2**23
 """A result of more pixels than this is streamed."""
 
 _DRAWS = 100
+_OF_THE_RUN = {"images", "examples", "output", "save_mask", "ending", "scheduler"}
+_OF_THE_RUN |= {"overwrite", "skip_existing"}
 _MOST_STACKED = 2**26  # pixels of an ensemble that is not streamed
 
 
@@ -44,6 +48,7 @@ class Task:
     overwrite: bool
     clustered: bool
     progress: Progress
+    record: Record
     draws: int = _DRAWS
 
     def streams(self, output: Picture) -> bool:
@@ -68,13 +73,17 @@ class Task:
                 for part, path in self.targets.items()
                 if part != "table"
             ]
-            save(drafts, compute())
+            pictures = zip(planned, compute(), strict=True)
+            save(drafts, [replace(x, record=x.record or self._of(part)) for part, x in pictures])
             if path:
                 columns = table()
                 with blaming("write", path):
                     write_table(sheet, columns)
         for path in self.targets.values():
             typer.echo(f"Wrote {path}")
+
+    def _of(self, part: str) -> Record:
+        return self.record if part == "result" else self.record.of_part(part)
 
 
 def is_folder(name: str | Path) -> bool:
@@ -124,19 +133,23 @@ def run(
     outputs: Mapping[str, str | None],
     flags: Flags,
     *,
+    of: Callable[..., None] = lambda: None,
     reads: Mapping[str, Path | Sequence[Path] | None],
     role: str = "image",
     in_place: bool = False,
 ) -> None:
     """Run `job` on every input, and exit with 1 if any failed. The first output is needed.
 
-    `reads` names, by role, every other file that the job reads, so that no output replaces it.
-    With `in_place`, the result is a new form of its input, and may replace that.
+    The `flags` are those `of` a command. `reads` names, by role, every other file that the job
+    reads, so that no output replaces it. With `in_place`, the result is a new form of its input,
+    and may replace that.
     """
     ending, overwrite, scheduler = flags["ending"], flags["overwrite"], flags["scheduler"]
     if not next(iter(outputs.values())):
         raise ValueError("The output has no name. Give one after -o.")
     plan, folders = _paired(names, {part: name for part, name in outputs.items() if name}, ending)
+    if flags.get("skip_existing"):
+        _check_resumable(plan, overwrite)
     only = plan[0][0] if len(plan) == 1 else None
     _plan.check(
         [*(_plan.File(role, source, source) for source, _ in plan), *_plan.inputs(reads, only)],
@@ -149,11 +162,15 @@ def run(
     for folder in folders:
         folder.mkdir(parents=True, exist_ok=True)
     seed, failures = read_seed(flags.get("seed")), 0
+    record = _record(of, flags, outputs, seed)
     with connected(scheduler) as get:
         if "seed" in flags:
             typer.echo(f"Seed {seed}")
         for source, targets in plan:
             try:
+                if flags.get("skip_existing") and _is_done(targets):
+                    typer.echo(f"Skipped {source}: {next(iter(targets.values()))} exists")
+                    continue
                 for path in targets.values():
                     check_free(path, overwrite)
                 with (
@@ -161,12 +178,48 @@ def run(
                     dask.config.set(scheduler=partial(get, progress)),
                 ):
                     clustered, draws = scheduler is not None, flags.get("draws") or _DRAWS
-                    job(Task(source, targets, seed, overwrite, clustered, progress, draws))
+                    job(Task(source, targets, seed, overwrite, clustered, progress, record, draws))
             except FAULTS as error:
                 complain(error, source)
                 failures += 1
     if failures:
         raise typer.Exit(1)
+
+
+def _check_resumable(plan: Sequence[tuple[Path, Mapping[str, Path]]], overwrite: bool) -> None:
+    if overwrite:
+        raise ValueError("--overwrite replaces what --skip-existing keeps. Give one of them.")
+    for source, targets in plan:
+        if formats.split_member(source)[0].resolve() in map(Path.resolve, targets.values()):
+            raise ValueError(
+                f"--skip-existing cannot tell whether {source} is done, as it is its own output. "
+                "Write to another folder."
+            )
+
+
+def _is_done(targets: Mapping[str, Path]) -> bool:
+    """Whether all of an input's outputs exist. Some alone would not go with new ones."""
+    absent = [path for path in targets.values() if not path.exists()]
+    if absent and len(absent) < len(targets):
+        present = next(path for path in targets.values() if path not in absent)
+        raise FileExistsError(
+            f"Cannot skip {present}: {absent[0]} is not there to go with it. Delete it, or leave "
+            "out the option that asks for the other."
+        )
+    return not absent
+
+
+def _record(command: Callable[..., None], flags: Flags, outputs: Flags, seed: int) -> Record:
+    """The command, and the options that were changed and bear on the pixels."""
+    defaults = {name: x.default for name, x in signature(command).parameters.items()}
+    options = {
+        name: PurePath(value) if isinstance(value, str) else value  # which hides any folder
+        for name, default in defaults.items()
+        if (value := flags[name]) != default
+        and name not in _OF_THE_RUN
+        and not (isinstance(value, str) and value == outputs.get(name))
+    }
+    return Record(command.__name__, options | ({"seed": seed} if "seed" in defaults else {}))
 
 
 def _paired(

@@ -74,15 +74,10 @@ def inpaint(
         ),
     ] = None,
     region: options.Region = None,
-    example: Annotated[
-        Path | None, Option(metavar="FILE", help="Learn the texture from this other image.")
-    ] = None,
+    example: options.Example = None,
     model: options.Model = None,
     seed: options.Seed = None,
-    method: Annotated[
-        Literal["auto", "gaussian", "patches"],
-        Option(help="patches copies edges and shapes, gaussian never; auto decides for each hole."),
-    ] = "auto",
+    method: options.Method = "auto",
     kriging: options.Kriging = None,
     innovation: options.Innovation = None,
     variance: options.Variance = None,
@@ -125,6 +120,7 @@ def inpaint(
     channel_axis: options.ChannelAxis = "auto",
     ending: options.Ending = None,
     overwrite: options.Overwrite = False,
+    skip_existing: options.SkipExisting = False,
     scheduler: options.Scheduler = None,
 ) -> None:
     """Fill the holes that a mask, NaN or a no-data value marks, or that --find finds.
@@ -154,6 +150,7 @@ def inpaint(
         )
         if len(images) == 2 and mask is None and (one_output or _batch.is_folder(images[0])):
             images, mask = images[:1], images[1]
+            flags["mask"] = mask
         texture, where = _inputs.model(model), _inputs.marks(region)
         if mask is None and bits is not None:
             raise ValueError("--mask-bits needs a mask, such as --mask 'frame.fits[DQ]'.")
@@ -222,6 +219,7 @@ def inpaint(
             images,
             {"result": output, **parts, "source": source, "mask": save_mask},
             flags,
+            of=inpaint,
             reads=reads | {"labels": labels, "guide": every_guide, "protect": protected},
             in_place=True,
         )

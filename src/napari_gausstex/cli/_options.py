@@ -47,6 +47,16 @@ Ending = Annotated[
     Option("--format", metavar="ENDING", help="In a folder, write this format, such as tif."),
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace files that exist.")]
+SkipExisting = Annotated[
+    bool, Option("--skip-existing", help="Resume a batch: leave out inputs whose outputs exist.")
+]
+Example = Annotated[
+    Path | None, Option(metavar="FILE", help="Learn the texture from this other image.")
+]
+Method = Annotated[
+    Literal["auto", "gaussian", "patches"],
+    Option(help="patches copies edges and shapes, gaussian never; auto decides for each hole."),
+]
 Region = Annotated[
     Path | None, Option(metavar="FILE", help="Learn the texture only where this is marked.")
 ]

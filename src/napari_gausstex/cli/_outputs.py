@@ -14,6 +14,7 @@ from napari_gausstex.engine.result import filled
 from napari_gausstex.files import formats, parts
 from napari_gausstex.files.palettes import indexed
 from napari_gausstex.files.picture import About, Picture
+from napari_gausstex.files.record import count_pixels
 from napari_gausstex.files.units import Calibration
 from napari_gausstex.tiling.graphs import is_lazy
 
@@ -60,8 +61,10 @@ def write_result(
         invalid = output.invalid
         if "variance" in planned or (planned.keys() & parts.POWERS and "patches" in report.models):
             result.compute_variance(progress=task.progress)
+        made = filled(result)
         if invalid is not None:  # The job gives back untouched what it was told to keep.
-            invalid = invalid & ~filled(result)
+            invalid = invalid & ~made
+        record = task.record.making(count_pixels(made, image.channel_axis))
         pictures = []
         for part, plan in planned.items():
             if part == "ensemble":
@@ -74,7 +77,8 @@ def write_result(
             missing = (
                 None if part in maps or invalid is None else np.broadcast_to(invalid, pixels.shape)
             )
-            pictures.append(stored(part, replace(plan, pixels=pixels, invalid=missing)))
+            picture = stored(part, replace(plan, pixels=pixels, invalid=missing))
+            pictures.append(replace(picture, record=record) if part == "result" else picture)
         return pictures
 
     def table() -> dict[str, Any]:
@@ -95,7 +99,8 @@ def _stored(task: Task, image: Image, part: str, picture: Picture) -> Picture:
     if part == "ensemble":
         return picture.transposed([0, *(np.argsort(image.order) + 1).tolist()])
     picture = image.restored(picture)
-    repaint = part == "result" and picture.zoom == 1 and not image.categorical
+    same_grid = all(picture.length(axis) == image.stored.length(axis) for axis in "YX")
+    repaint = part == "result" and same_grid and not image.categorical
     return indexed(picture, image.stored) if repaint else picture
 
 

@@ -45,6 +45,7 @@ def synthesize(
     channel_axis: options.ChannelAxis = "auto",
     ending: options.Ending = None,
     overwrite: options.Overwrite = False,
+    skip_existing: options.SkipExisting = False,
     scheduler: options.Scheduler = None,
 ) -> None:
     """Draw a texture of any size, from an example or a model.
@@ -92,7 +93,8 @@ def synthesize(
 
             def draw() -> list[Any]:
                 pixels = gt.synthesize(source, shape, progress=task.progress, **settings | own)
-                return [replace(texture, pixels=pixels.astype(texture.pixels.dtype, copy=False))]
+                pixels = pixels.astype(texture.pixels.dtype, copy=False)
+                return [replace(texture, pixels=pixels, record=task.record.making(texture.area))]
 
             task.write({"result": texture}, draw)
 
@@ -101,6 +103,7 @@ def synthesize(
             [model] if model else examples or [],
             {"result": output},
             flags,
+            of=synthesize,
             reads={"region": region},
             role="model" if model else "example",
         )

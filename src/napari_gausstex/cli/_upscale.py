@@ -55,6 +55,7 @@ def upscale(
     channel_axis: options.ChannelAxis = "auto",
     ending: options.Ending = None,
     overwrite: options.Overwrite = False,
+    skip_existing: options.SkipExisting = False,
     scheduler: options.Scheduler = None,
 ) -> None:
     """Enlarge, with plausible detail that shrinks back to the input.
@@ -103,6 +104,7 @@ def upscale(
             images,
             {"result": output, **parts, "ensemble": ensemble, "table": table},
             flags,
+            of=upscale,
             reads=reads | {"labels": labels},
             in_place=True,
         )

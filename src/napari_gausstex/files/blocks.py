@@ -14,6 +14,7 @@ from uuid import uuid4
 import dask.array as da
 import numpy as np
 
+from napari_gausstex._progress import checkpoint
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.files.faults import MAX_PLANES, blaming, check_size
 
@@ -130,4 +131,5 @@ def slabs(pixels: Any) -> Iterator[Array]:
     rest = [slice(None)] * (len(shape) - cut - 1)
     for index in np.ndindex(shape[:cut]):
         for start in range(0, shape[cut], count):
+            checkpoint()
             yield pixels[(*(slice(i, i + 1) for i in index), slice(start, start + count), *rest)]

@@ -1,6 +1,7 @@
 """MRC and CCP4 maps. Mrcfile gives the layouts, and the header is carried whole."""
 
 import re
+import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from math import prod
@@ -22,6 +23,7 @@ from napari_gausstex.files.unpacked import Unpacked, unpacked
 from napari_gausstex.inputs.warning import warn
 
 _SIZE = dtypes.HEADER_DTYPE.itemsize
+_LABEL = 80  # characters
 _FOUR_BITS = 101  # a mode that mrcfile lacks
 _IMOD_STAMP = 1146047817
 _SERIALEM_BYTES = (2, 6, 4, 2, 2, 4, 2, 4, 2, 4, 2)  # of a section's record, for each flag
@@ -189,9 +191,23 @@ def write(path: Path, picture: Picture) -> None:
         for origin, start in picture.extras("mrc-tail"):
             file.writelines(origin.pieces(start, origin.size))
         _describe(header, moments)
+        _label(header, picture.extra("record"), path)
         file.seek(0)
         file.write(header.tobytes())
     compress(path)
+
+
+def _label(header: Any, record: str | None, path: Path) -> None:
+    """Add the record after the labels that there are, on as many as it needs and can have."""
+    if record is None:
+        return
+    used = max((n for n, text in enumerate(header.label, 1) if text.strip()), default=0)
+    if not (free := len(header.label) - used):
+        warn([f"Left out of {path.name}: the record of this job, as its ten labels are in use."])
+        return
+    lines = textwrap.wrap(record, _LABEL, max_lines=free, placeholder=" ...")
+    header.label[used : used + len(lines)] = lines
+    header.nlabl = used + len(lines)
 
 
 def _new_header(path: Path, picture: Picture) -> Any:

@@ -17,6 +17,7 @@ import numpy as np
 
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.files.faults import check_size
+from napari_gausstex.files.record import Record
 from napari_gausstex.files.units import Calibration, Step
 
 _HUGE = 1e19  # past every integer, and every measurement
@@ -75,6 +76,8 @@ class Picture:
     power: int = 0
     """0 for values like the source's, 1 for their differences, and 2 for squares of those."""
     left_out: tuple[Extra, ...] = ()
+    record: Record | None = None
+    """The job that made it. A writer gets its line as the note "record"."""
 
     def extra(self, kind: str, default: Any = None) -> Any:
         """The content of the first extra of a kind."""
@@ -221,6 +224,13 @@ class Picture:
         finer = self.without(lambda extra: factor > 1 and extra.about in (About.GRID, About.DATA))
         finer = replace(finer, steps=steps, zoom=self.zoom * factor, invalid=None)
         return finer.blank(shape, self.pixels.dtype)
+
+    def reframed(self, rows: int, columns: int) -> "Picture":
+        """A stand-in for pixels of the same size that cover another area, and have no place."""
+        sides = zip(self.axes, self.pixels.shape, strict=True)
+        shape = [{"Y": rows, "X": columns}.get(axis, n) for axis, n in sides]
+        placeless = self.without(lambda extra: extra.about not in (About.VALUES, About.STORAGE))
+        return replace(placeless, invalid=None).blank(tuple(shape), self.pixels.dtype)
 
 
 def can_store(dtype: np.dtype[Any], value: float) -> bool:

@@ -11,6 +11,7 @@ import dask.array as da
 import numpy as np
 
 from napari_gausstex._atomic import replacing
+from napari_gausstex._progress import advance, checkpoint, expect
 from napari_gausstex._types import Array
 from napari_gausstex.files import formats, sidecar_names, sidecars
 from napari_gausstex.files.accounting import check_replaceable, fitted, listed
@@ -18,6 +19,7 @@ from napari_gausstex.files.blocks import Raw, as_blocks
 from napari_gausstex.files.faults import FileError, blaming
 from napari_gausstex.files.picture import Picture
 from napari_gausstex.inputs.warning import warn
+from napari_gausstex.numerics.threads import scheduler
 
 
 @dataclass(frozen=True)
@@ -79,23 +81,41 @@ def save(drafts: Sequence[Draft], pictures: Sequence[Picture]) -> None:
             for name in ("pixels", "invalid"):
                 if (receiver := _receiver(draft, picture, name)) is not None:
                     sources.append(as_blocks(getattr(picture, name)))
-                    targets.append(_Target(receiver, draft.path, draft.scratch.parent))
+                    targets.append(_Target(receiver, draft))
                     picture = replace(picture, **{name: receiver})
+            if picture.record and isinstance(made := picture.record.made, da.Array):
+                sources.append(made)
+                targets.append(_Target(counts := _raw(draft, "made", made), draft))
+                picture = replace(picture, record=picture.record.making(counts))
         received.append(picture)
     if sources:
-        da.store(sources, targets, lock=False)
+        expect(sum(source.npartitions for source in sources))
+        with scheduler() as chosen:
+            da.store(sources, targets, lock=False, scheduler=chosen)
     for draft, picture in zip(drafts, received, strict=True):
         with blaming("write", draft.path):
-            draft.form.module.write(draft.scratch, picture)
+            draft.form.module.write(draft.scratch, _with_its_record(picture))
             sidecars.write(draft.scratch, picture)
+    checkpoint()  # the last chance to keep the old files
+
+
+def _with_its_record(picture: Picture) -> Picture:
+    if (record := picture.record) is None:
+        return picture
+    if isinstance(counts := record.made, Raw):
+        record = record.making(counts[(slice(None),)].item())
+    return picture.noting("record", record.line(picture.area))
 
 
 def _receiver(draft: Draft, picture: Picture, name: str) -> Any:
     """Blocks come in any order. Zarr takes them so; for the rest they gather in a plain file."""
     if draft.form is formats.ZARR and name == "pixels":
         return draft.form.module.create(draft.scratch, picture)
-    if not isinstance(array := getattr(picture, name), da.Array):
-        return None
+    array = getattr(picture, name)
+    return _raw(draft, name, array) if isinstance(array, da.Array) else None
+
+
+def _raw(draft: Draft, name: str, array: da.Array) -> Raw:
     raw = Raw(draft.scratch.parent.with_name(name), array.shape, array.dtype)
     with Path(raw.path).open("wb") as file:
         file.truncate(raw.end)
@@ -107,12 +127,12 @@ class _Target:
     """Takes blocks on any thread or worker."""
 
     array: Any
-    path: Path
-    folder: Path
+    draft: Draft
 
     def __setitem__(self, box: tuple[slice, ...], block: Array) -> None:
         # Also stops a worker that outlives a cancelled job from making the folder again.
-        if not self.folder.is_dir():
-            raise FileError(f"Cannot write {self.path}: a worker does not see its folder.")
-        with blaming("write", self.path):
+        if not self.draft.scratch.parent.is_dir():
+            raise FileError(f"Cannot write {self.draft.path}: a worker does not see its folder.")
+        with blaming("write", self.draft.path):
             self.array[box] = np.asarray(block)
+        advance()

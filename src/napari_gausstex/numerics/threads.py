@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from typing import Any, TypeVar
 
+import dask.base
 import dask.config
 from dask.system import CPU_COUNT
 from scipy import fft
@@ -46,6 +47,13 @@ def running(progress: Progress | None) -> Iterator[None]:
     """Enclose a public job: it reports to `progress`, and outside tasks FFTs use the cores."""
     with tracking(progress), serial_blas(), fft.set_workers(min(cores(), _MOST_FFT_THREADS)):
         yield
+
+
+@contextmanager
+def scheduler() -> Iterator[Pool | None]:
+    """For dask: None if the user has set one, and else threads whose tasks report progress."""
+    with Pool(cores()) as pool:
+        yield None if dask.base.get_scheduler() else pool
 
 
 @contextmanager

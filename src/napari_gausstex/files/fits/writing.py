@@ -1,5 +1,6 @@
 """Write an image in its place among the units that came with it."""
 
+import textwrap
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
@@ -23,6 +24,7 @@ from napari_gausstex.files.units import Calibration, Step
 from napari_gausstex.inputs.warning import warn
 
 _RECORD = 2880
+_HISTORY = 72  # characters on a card
 _WIDER = {"bool": np.uint8, "float16": np.float32}
 _SYMBOLS = {"angstrom": "Angstrom", "astronomical_unit": "AU", "light_year": "lyr"}
 _IMPERIAL = ("thou", "inch", "foot", "yard", "mile")  # FITS has no word for these.
@@ -140,6 +142,8 @@ def _header(picture: Picture, packing: Packing, *, first: bool) -> Any:
             step = Step(step.to("meter") or 0, "meter") if step.unit in _IMPERIAL else step
             symbol = _SYMBOLS.get(step.unit, step.symbol)
             header[f"CDELT{n}"], header[f"CUNIT{n}"] = step.size, _ascii(symbol)
+    for line in textwrap.wrap(picture.extra("record", ""), _HISTORY, subsequent_indent="  "):
+        header.append(("HISTORY", line), end=True)
     return header
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from tifffile import COMPRESSION, FILETYPE, TiffWriter
 
+from napari_gausstex._progress import checkpoint
 from napari_gausstex._types import Array
 from napari_gausstex.files.picture import Picture
 from napari_gausstex.files.tiff import colours, geo, tags
@@ -100,6 +101,7 @@ def _pieces(
     for index, band, top, left in product(
         run, bands, range(0, height, tall), range(0, width, wide)
     ):
+        checkpoint()
         box = [slice(i, i + 1) for i in (*index, *band)]
         box += [slice(None)] * (len(array.shape) - len(box))
         parts, bottom = [], min(top + tall, height)

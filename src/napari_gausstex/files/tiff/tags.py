@@ -41,7 +41,7 @@ class Storage(NamedTuple):
 
 
 DESCRIPTION, ORIENTATION, COLORMAP = 270, 274, 320
-_SOFTWARE, _EXIF, _FIRST_PRIVATE = 305, 34665, 2**15
+_SOFTWARE, _EXIF, _HISTORY, _FIRST_PRIVATE = 305, 34665, 37395, 2**15
 # These describe the bytes, or their extremes, and so are written afresh.
 _LAYOUT = {*range(254, 260), 262, 266, 273, *range(277, 282), 284, 288, 289, 292, 293, 297, 317}
 _LAYOUT |= {*range(322, 329), 330, *range(338, 342), 347, *range(512, 522), *range(529, 533)}
@@ -54,7 +54,7 @@ _POINTERS = (13, 18)
 _EXIF_TRIVIA = {"ExifVersion", "FlashpixVersion", "ColorSpace"}
 _EXIF_TRIVIA |= {"PixelXDimension", "PixelYDimension"}
 GEO = {33550, 33922, 34264, 34735, 34736, 34737, 50844}
-_ABOUT = dict.fromkeys((*GEO, 33432, 33723), About.SCENE) | {_SOFTWARE: About.STORAGE}
+_ABOUT = dict.fromkeys((*GEO, 33432, 33723, _HISTORY), About.SCENE) | {_SOFTWARE: About.STORAGE}
 _ABOUT |= dict.fromkeys((301, 318, 319, 332, 333, 334), About.VALUES)
 _SIZED = re.compile(
     r"(?i)(?<![a-z])(mpp|[dp]pi|appmag)|magnification|resolution|spacing|calibration|scale(?<!yscale)"
@@ -170,4 +170,9 @@ def by_page(picture: Picture) -> dict[int, list[Tag]]:
         else:
             for number, tag in content[2]:
                 pages.setdefault(number, []).append(tag)
+    if record := picture.extra("record"):
+        earlier = [tag.value for tag in pages[0] if tag.code == _HISTORY and tag.dtype == 2]
+        lines = [*(line.rstrip(b"\0") for line in earlier), record.encode()]
+        pages[0] = [tag for tag in pages[0] if tag.code != _HISTORY]
+        pages[0].append(Tag(_HISTORY, 2, 0, b"\n".join(lines)))
     return pages
