@@ -29,7 +29,7 @@ def test_a_patch_fill_explains_itself_and_its_script_repeats_it(viewer, widget, 
     expected = gt.inpaint(WALL, HOLE, method="patches", seed=1)
     assert [x.name for x in viewer.layers[1:4]] == ["wall result", "wall record", "wall source"]
     assert widget.mask.value.name == "hole"
-    for words in (*expected.report.methods, "not measurements", "variance of patches"):
+    for words in ("copied patches (asked for)", "not measurements", "variance of patches"):
         assert words in widget.status.value.lower()
     widget.copy_script()
     del viewer.layers[1:4]

@@ -185,13 +185,18 @@ def button(text: str, tooltip: str, action: Callable[[], None]) -> PushButton:
 
 
 def file_button(
-    text: str, tooltip: str, kinds: str, action: Callable[..., None], save_as: str = ""
+    text: str,
+    tooltip: str,
+    kinds: str,
+    action: Callable[..., None],
+    save_as: str | Callable[[], str] = "",
 ) -> PushButton:
     """A button that asks for a file to open, or with `save_as` to write, and calls ``action``."""
 
     def ask() -> None:
         dialog = QFileDialog.getSaveFileName if save_as else QFileDialog.getOpenFileName
-        if path := dialog(widget.native, text, save_as, kinds)[0]:
+        name = save_as() if callable(save_as) else save_as
+        if path := dialog(widget.native, text, name, kinds)[0]:
             action(path, **({"overwrite": True} if save_as else {}))  # the dialog has asked
 
     widget = button(f"{text}…", tooltip, ask)

@@ -47,7 +47,7 @@ from ._job import JobWidget, without_proxy
 from ._measure import MeasureControls
 from ._panel import Section, row
 from ._retouch import RetouchControls
-from ._summary import ADAPTATIONS, fill_summary
+from ._summary import fill_summary
 
 _HINT = "Tick Heal brush and paint over what should go. Or paint it in a New mask, then press Run."
 _ONE_RUN = (
@@ -55,6 +55,13 @@ _ONE_RUN = (
     "retouching. Save the result and the record to keep that."
 )
 _METHODS = {"auto": "Automatic", "gaussian": "Gaussian", "patches": "Patches"}
+_ADAPTATIONS = {
+    "auto": "Automatic",
+    "local": "Local to each hole",
+    "blend": "Shared, adjusted",
+    "shared": "Shared, on a trend",
+    "none": "One for the image",
+}
 _RARE = ("guides", "max_hole")  # left out of a script while they are empty
 _MISSING = {
     "fill": "Fill all",
@@ -278,6 +285,11 @@ class InpaintWidget(JobWidget):
         if self._working and event.value is self._working.layers.get("result"):
             self.cancel()
 
+    def _result(self) -> Image | None:
+        if (working := self.retouch.working) and not self._has_grown():
+            return working.layers.get("result")
+        return super()._result()
+
     def _can_redraw(self) -> bool:
         working = self.retouch.working
         return bool(working and working.history.fills) or self._has_grown()
@@ -360,7 +372,7 @@ def _advanced() -> list[Widget]:
         choice(
             "adapt",
             "Adaptation",
-            {"auto": "Automatic"} | ADAPTATIONS,
+            _ADAPTATIONS,
             "How the learnt model follows changes across the image.",
         ),
         switch(

@@ -14,7 +14,7 @@ from qtpy.QtWidgets import QApplication
 import napari_gausstex as gt
 from napari_gausstex import layers
 from napari_gausstex._progress import Progress, checkpoint, tracking
-from napari_gausstex.layers.outputs.publish import JobLayers, Steps, publishing
+from napari_gausstex.layers.outputs.publish import JobLayers, Steps, is_output, publishing
 from napari_gausstex.layers.reading.changes import fingerprint
 from napari_gausstex.viewer_files.adopting import adopt
 
@@ -23,6 +23,7 @@ from ._choices import LayerChoice
 from ._controls import ModelChoice, button, file_button
 from ._panel import Panel, Section, row
 from ._runner import Runner
+from ._saving import saving, suggested_name
 from ._script import script
 
 _MODEL_FILES = "Texture models (*.gausstex);;All files (*)"
@@ -82,6 +83,13 @@ class JobWidget(Panel):
         self.redraw_button = button(
             "Another draw", "Repeat the last run with a new seed, reusing its work.", self.redraw
         )
+        self.save_result_button = file_button(
+            "Save",
+            "Write the result to a file, with the header of the image's own file.",
+            "",
+            self.save_result,
+            save_as=lambda: suggested_name(self._result()),
+        )
         self.cancel_button = button(
             "Cancel", "Stop, and leave the layers as they are.", self.cancel
         )
@@ -102,7 +110,7 @@ class JobWidget(Panel):
             "Restore defaults", "Reset all but the image and its mask.", self.restore_defaults
         )
         self.progress_bar = ProgressBar(max=_PROGRESS_STEPS)
-        self._run_row = row(self.run_button, self.redraw_button)
+        self._run_row = row(self.run_button, self.redraw_button, self.save_result_button)
         self._progress_row = row(self.progress_bar, self.cancel_button)
         more = row(self.copy_button, self.defaults_button)
         model = [self.model, Section(row(self.load_button, self.save_button))]
@@ -120,6 +128,8 @@ class JobWidget(Panel):
         self.runner.succeeded.connect(self._finish)
         guard_removals(viewer)
         viewer.layers.events.removed.connect(self._cancel_if_input)
+        viewer.layers.events.removed.connect(self._offer_saving)
+        self.image.changed.connect(self._offer_saving)
         self.image.changed.connect(self._offer_hint)
         for control in self._keywords:
             if isinstance(control, ComboBox):
@@ -166,6 +176,13 @@ class JobWidget(Panel):
         with self._saying(ValueError):
             QApplication.clipboard().setText(script(self.last_call, self._viewer.layers))
             self._say("Copied. Paste it into napari's console, or into a script with a viewer.")
+
+    def save_result(self, path: str | Path, *, overwrite: bool = False) -> None:
+        """Start to write the result, with as much of its source's header as is still true."""
+        if (layer := self._result()) is None:
+            self._say("There is no result to save. Press Run first.")
+        else:
+            self._start(None, saving(layer, Path(path), overwrite=overwrite), self._say)
 
     def load_model(self, path: str | Path) -> None:
         """Start to check a model file, and choose it if it is sound."""
@@ -241,6 +258,12 @@ class JobWidget(Panel):
 
     def _placing(self, output: JobLayers) -> Steps:
         return publishing(self._viewer, output)
+
+    def _result(self) -> Image | None:
+        """The layer that shows the last run's answer."""
+        shown = self._viewer.layers
+        name = self._output[0].name if self._output else None
+        return next((x for x in shown if x.name == name and is_output(x)), None)
 
     def _can_redraw(self) -> bool:
         return self._output is not None
@@ -335,9 +358,13 @@ class JobWidget(Panel):
             control.enabled = not busy
         self.copy_button.enabled = self.last_call is not None
         self.redraw_button.enabled = not busy and self._can_redraw()
+        self._offer_saving()
         self._progress_row.visible = busy
         if not busy:
             self._show_progress(0.0)
+
+    def _offer_saving(self) -> None:
+        self.save_result_button.enabled = not self.runner.busy and self._result() is not None
 
     def _show_progress(self, fraction: float) -> None:
         self.progress_bar.native.setValue(round(fraction * _PROGRESS_STEPS))

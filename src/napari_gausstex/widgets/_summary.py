@@ -9,32 +9,21 @@ from napari_gausstex.layers.retouching.edits import Edit
 
 from ._controls import MODEL_KINDS
 
-ADAPTATIONS = {
-    "local": "Local to each hole",
-    "blend": "Shared, adjusted",
-    "shared": "Shared, on a trend",
-    "none": "One for the image",
-}
+_FILLERS = {"gaussian": "new grain", "patches": "copied patches", "vote": "the nearest classes"}
 _LEAST_SHARE = 0.05
 _TEMPORARY = " The new pixels are in a temporary folder: save the layers to keep them."
 
 
 def fill_summary(output: JobLayers) -> str:
-    """The seed, the methods and models chosen, the variance's accuracy and any warnings."""
+    """The seed, how the holes were filled, the variance's accuracy and any warnings."""
     record = output.fill.record if isinstance(output, Edit) else output[0].metadata[METADATA_KEY]
     if "blocks" in record:
-        where = "that the mask touches" if record["blocks"] == "masked" else "of the image"
-        remarks = [f"All blocks {where} were filled."]
+        where = "under the mask" if record["blocks"] == "masked" else "in the image"
+        remarks = [f"All holes {where} were filled."]
     elif (models := record["models"]) or record["methods"]:
-        names = ADAPTATIONS | {
-            "given": MODEL_KINDS.get(record["model"], "From a file"),
-            "kernel": "A spectral mixture, fitted to the pattern",
-        }
-        gaussian = {names.get(x, x).lower(): n for x, n in models.items() if x != "patches"}
-        methods = [x for x in _counted(record["methods"]) if not x.startswith("guided")]
-        remarks = [f"{x[0].upper()}{x[1:]}." for x in methods]
-        if gaussian and methods:
-            remarks.append(f"Model: {'; '.join(_counted(gaussian))}.")
+        remarks = _how_filled(record["methods"])
+        if "given" in models:
+            remarks.append(f"Model: {MODEL_KINDS.get(record['model'], 'From a file').lower()}.")
         if "patches" in models:
             remarks.append("Shapes in a patch fill are copies, not measurements.")
     else:
@@ -61,13 +50,15 @@ def _guided(record: dict[str, Any]) -> list[str]:
     return [f"Filled from {who}, which explained {min(share, 0.99):.0%}; the rest is simulated."]
 
 
-def _counted(windows: dict[str, int]) -> list[str]:
-    """The commonest first, each with its share if there are several."""
-    total = sum(windows.values())
-    return [
-        name + (f" ({count} of {total} windows)" if count < total else "")
-        for name, count in sorted(windows.items(), key=lambda item: -item[1])
-    ]
+def _how_filled(methods: dict[str, int]) -> list[str]:
+    """Each filler that was used, the commonest first, with its commonest reason."""
+    reasons: dict[str, str] = {}
+    for method in sorted(methods, key=methods.__getitem__, reverse=True):
+        filler, _, why = method.partition(": ")
+        if filler in _FILLERS:
+            reasons.setdefault(_FILLERS[filler], why)
+    ways = ", and in places with ".join(f"{what} ({why})" for what, why in reasons.items())
+    return [f"Filled with {ways}."] if ways else []
 
 
 def upscale_summary(output: JobLayers) -> str:
