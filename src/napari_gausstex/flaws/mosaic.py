@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from napari_gausstex._types import Array
-from napari_gausstex.flaws.filters import median_of_others
+from napari_gausstex.flaws.filters import extreme, median_of_others
 
 COLOURS = [np.s_[y::2, x::2] for y in (0, 1) for x in (0, 1)]
 _UNLIKE = 1.3  # in any other image, pixels differ less from the next than from the next but one
@@ -32,5 +32,5 @@ def is_mosaic(patches: Sequence[tuple[Array, Array]]) -> bool:
 def without_stars(scores: Array, values: Array) -> Array:
     """A star may be one pixel wide in each colour, but it lifts the other colours too."""
     excess = values - median_of_others(values, 4)
-    lifted = median_of_others(excess) * np.sign(excess)
+    lifted = extreme(np.maximum, abs(median_of_others(excess)), 2)  # which reaches its flanks
     return np.minimum(scores, (1.5 * abs(excess) + 1e-15) / lifted.clip(1e-20))

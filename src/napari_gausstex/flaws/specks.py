@@ -55,18 +55,19 @@ class Sharpness(NamedTuple):
 
 def learn_sharpness(patches: Sequence[tuple[Array, Array]], floor: float) -> Sharpness:
     """Learn from some parts of a plane, each as values and known pixels."""
-    seen, scene = [], [np.zeros(0)]
+    seen, scene = [], [np.zeros((2, 0))]
     ratios: list[list[Array]] = [[np.zeros(0)], [np.zeros(0)]]
     for values, known in patches:
         median = median_of_others(values)
         noise = local_noise(values - median, known, floor)
         peaks = known & (values == extreme(np.maximum, values, _RADIUS))
         predictions = list(_predictions(values, median, noise))
-        scene.append(median_of_others(median, 3)[known][::7])
-        uneven = _unevenness(values)
-        seen.append((values, peaks.copy(), predictions, uneven))
+        smooth = median_of_others(median, 3)
+        scene.append(np.array([smooth[known], (contrast := _contrast(smooth))[known]])[:, ::7])
+        ground = _unevenness(values), contrast
+        seen.append((values, peaks.copy(), predictions, *ground))
         dark = known & (values == extreme(np.minimum, values, _RADIUS))
-        seen.append((-values, dark, list(_predictions(-values, -median, noise)), uneven))
+        seen.append((-values, dark, list(_predictions(-values, -median, noise)), *ground))
         # A flaw's lowest neighbour is mostly background, and then it is left out.
         lifted = predictions[1].level - predictions[1].background
         peaks &= lifted > np.maximum(5 * noise, (values - predictions[1].level) / _SHARPEST)
@@ -74,28 +75,36 @@ def learn_sharpness(patches: Sequence[tuple[Array, Array]], floor: float) -> Sha
             found.append((values - guess.level)[peaks] / np.maximum(guess.structure, noise)[peaks])
     typical = [np.quantile(x, 0.9) if len(x) >= 10 else 0 for x in map(np.concatenate, ratios)]
     slack = np.divide(typical, _TYPICAL_PEAK).clip(*_SLACK)
-    tails, woven = [np.zeros((2, 0))], 0.0
-    for values, peaks, predictions, uneven in seen:
+    tails, woven = [np.zeros((3, 0))], 0.0
+    for values, peaks, predictions, uneven, contrast in seen:
         guesses = [_Prediction(*(x[peaks] for x in guess)) for guess in predictions]
         heights = np.array([values[peaks] - guess.level for guess in guesses])
         errors = [np.hypot(g.error, s * g.structure) for s, g in zip(slack, guesses, strict=True)]
         ratio = heights / errors / np.where(heights > 2 * uneven[peaks], _EVEN, 1)
-        tails.append(np.array([ratio.max(0), heights.max(0)]))
+        tails.append(np.array([ratio.max(0), heights.max(0), contrast[peaks]]))
         plain = tails[-1][0] > PLAIN
         peaks[peaks] = plain
         if _repeats(peaks):
             woven = max(woven, float(np.quantile(tails[-1][1, plain], 0.9)) / _TAIL[1])
     area = sum(known.sum() for _, known in patches)
-    (scores, heights), levels = np.hstack(tails), np.concatenate(scene)
+    if not area:
+        return Sharpness(slack, 0.0)
+    (scores, heights, contrast), (levels, contrasts) = np.hstack(tails), np.hstack(scene)
     # What is far higher than the scene's whole range is none of its detail.
-    own = heights < (2 * np.ptp(np.quantile(levels, [0.01, 0.99])) if area else 0)
-    return Sharpness(slack, max(woven, _detail(scores[own], heights[own], area)))
+    own = heights < 2 * np.ptp(np.quantile(levels, [0.01, 0.99]))
+    scores, heights, busy = scores[own], heights[own], contrast[own] > np.median(contrasts)
+    expected = max(_by_slope(scores), _by_place(scores, busy))
+    near = heights[(scores > _TAIL[1]) & (scores < _TAIL[3])]
+    if expected <= _FALSE * area or not len(near):
+        return Sharpness(slack, woven)
+    detail = float(np.quantile(near, 1 - _FALSE * area / expected)) / PLAIN
+    return Sharpness(slack, max(woven, detail))
 
 
-def _detail(scores: Array, heights: Array, area: int) -> float:
-    """Follow the tail of the peaks' scores past the threshold, and see how high such peaks are.
+def _by_slope(scores: Array) -> float:
+    """How many of the image's own peaks pass the threshold, by following their scores' tail.
 
-    The image's own peaks thin out steadily as the score rises. Flaws lie apart, and add no slope.
+    They thin out steadily as the score rises. Flaws lie apart, and add no slope.
     """
     counts = np.histogram(scores, _TAIL)[0]
     first, second = counts[:2] - counts[2:].min()
@@ -103,11 +112,13 @@ def _detail(scores: Array, heights: Array, area: int) -> float:
         return 0.0
     ratio = min(second / first, 0.7)
     # Noise falls off ever faster, so a steep tail ends sooner than its slope says.
-    expected = second * ratio / (1 - ratio) - np.sqrt(second)
-    if expected <= _FALSE * area:
-        return 0.0
-    own = heights[(scores > _TAIL[1]) & (scores < _TAIL[3])]
-    return float(np.quantile(own, 1 - _FALSE * area / expected)) / PLAIN
+    return second * ratio / (1 - ratio) - np.sqrt(second)
+
+
+def _by_place(scores: Array, busy: Array) -> float:
+    """The same, by how many more lie in the `busy` half of the scene. Flaws fall on both alike."""
+    passing = busy[scores > PLAIN]
+    return 2 * passing.sum() - len(passing) - 3 * np.sqrt(len(passing))
 
 
 def speck_scores(
@@ -153,8 +164,11 @@ def _beside_edges(scene: Array, detail: float) -> Array:
     """Where an image has sharp `detail`, a flaw must exceed the contrast round it."""
     if not detail:
         return np.zeros((), np.float32)
-    contrast = extreme(np.maximum, scene, 3 * _RADIUS) - extreme(np.minimum, scene, 3 * _RADIUS)
-    return (contrast / PLAIN).clip(max=_BESIDE_EDGES * detail)
+    return (_contrast(scene) / PLAIN).clip(max=_BESIDE_EDGES * detail)
+
+
+def _contrast(scene: Array) -> Array:
+    return extreme(np.maximum, scene, 3 * _RADIUS) - extreme(np.minimum, scene, 3 * _RADIUS)
 
 
 def _unevenness(values: Array) -> Array:

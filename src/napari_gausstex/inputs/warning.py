@@ -26,7 +26,7 @@ def warn(texts: Iterable[str], stacklevel: int = 1) -> None:
 
 @contextmanager
 def quietly() -> Iterator[list[str]]:
-    """List the enclosed jobs' warnings, and issue none. Unlike a filter, it spares other threads."""
+    """List the enclosed jobs' warnings, unissued. Unlike a filter, it spares other threads."""
     kept: list[str] = []
     token = _kept.set(kept)
     try:
