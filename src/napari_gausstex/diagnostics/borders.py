@@ -10,6 +10,7 @@ from napari_gausstex._progress import Progress, advance, expect
 from napari_gausstex._types import Array
 from napari_gausstex.diagnostics.area import read_area
 from napari_gausstex.inputs import images
+from napari_gausstex.inputs.labelled import labelled
 from napari_gausstex.kriging.conditioning import Conditioning
 from napari_gausstex.kriging.observation import Observation
 from napari_gausstex.kriging.solvers import Cholesky
@@ -50,6 +51,7 @@ class BorderStudy:
     mean_distances: Array = field(default_factory=lambda: np.zeros(0))
 
 
+@labelled
 def border_study(
     image: Any,
     mask: Any = None,

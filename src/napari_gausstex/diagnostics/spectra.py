@@ -7,6 +7,7 @@ from scipy import fft
 
 from napari_gausstex._types import Array
 from napari_gausstex.inputs import checks, images
+from napari_gausstex.inputs.labelled import labelled
 from napari_gausstex.inputs.models import read_source
 from napari_gausstex.learning.correlogram import Correlogram
 from napari_gausstex.learning.sites import read_example
@@ -14,6 +15,7 @@ from napari_gausstex.models.model import Model
 from napari_gausstex.numerics import fourier, matrices
 
 
+@labelled
 def spectrum(
     image_or_model: Any,
     size: int = 128,

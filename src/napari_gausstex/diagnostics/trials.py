@@ -13,6 +13,7 @@ from napari_gausstex.diagnostics.area import Area, read_area
 from napari_gausstex.diagnostics.verdicts import Check
 from napari_gausstex.inpainting.inpaint import inpaint
 from napari_gausstex.inputs import checks, images
+from napari_gausstex.inputs.labelled import labelled
 from napari_gausstex.inputs.warning import quietly
 from napari_gausstex.learning.kinds import KINDS, learn_kind
 from napari_gausstex.models.texture_model import TextureModel
@@ -24,6 +25,7 @@ _TRIALS = 16
 _SHARE = 0.12  # of the known pixels, at most
 
 
+@labelled
 def check(
     image: Any,
     mask: Any = None,
@@ -73,6 +75,7 @@ def check(
         return _judge(area, _trial_holes(area, seed), model, seed, options)
 
 
+@labelled
 def rank_models(
     image: Any,
     mask: Any = None,

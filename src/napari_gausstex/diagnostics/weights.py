@@ -1,6 +1,6 @@
 """What each pixel of a fill was kriged from, under the very model that filled it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -118,9 +118,11 @@ class _Probe(NamedTuple):
     place: Box
     channel: int
     windows: Sequence[Fill]
+    outward: Callable[[Array], Array]
 
     @classmethod
     def at(cls, fill: Result, pixel: Sequence[int], channel: int) -> "_Probe":
+        fill = getattr(fill, "_plain", fill)  # that of xarray's accessor wraps one
         solution = fill._solution if isinstance(fill, Result) else None
         if not isinstance(solution, InMemory) or solution.areas[0].given is None:
             raise TypeError(
@@ -130,11 +132,16 @@ class _Probe(NamedTuple):
         shape = solution.stack + first.box.shape
         if np.shape(pixel) != (len(shape),):
             raise ValueError(f"pixel must be {len(shape)} numbers, an index into {shape}.")
+        if named := fill._dimensions:
+            own = [name for name in named.sizes if name != named.channel]
+            pixel = [pixel[own.index(name)] for name in named.pixels]
         index = tuple(checks.whole("pixel", i, 0, n - 1) for i, n in zip(pixel, shape, strict=True))
         plane, place = index[: len(solution.stack)], index[len(solution.stack) :]
         area = dict(zip(np.ndindex(solution.stack), solution.areas, strict=True))[plane]
         channel = checks.whole("channel", channel, 0, first.channels - 1)
-        return cls(solution, plane, Box.at(place, [1] * len(place)), channel, area.fills)
+        return cls(
+            solution, plane, Box.at(place, [1] * len(place)), channel, area.fills, fill._outward
+        )
 
     def filled_by(self) -> HoleSystem:
         """The system with the greatest share in the pixel."""
@@ -151,4 +158,4 @@ class _Probe(NamedTuple):
         out = np.zeros((*self.solution.stack, first.channels, *first.box.shape))
         for box, values in parts:
             out[self.plane][box.within(first.box)] += values
-        return first.layout.outward(out)
+        return self.outward(first.layout.outward(out))

@@ -18,6 +18,8 @@ from napari_gausstex.engine.measure import NO_SUM, measure
 from napari_gausstex.engine.report import Report, merged
 from napari_gausstex.engine.run import InMemory, Solution
 from napari_gausstex.inputs.checks import fits_in_memory, read_seed, whole
+from napari_gausstex.inputs.dimensions import Dimensions
+from napari_gausstex.inputs.labelled import on_grid
 from napari_gausstex.inputs.planes import MarkedImage, Rules
 from napari_gausstex.inputs.warning import warn
 from napari_gausstex.numerics.threads import Pool, cores, running
@@ -55,6 +57,7 @@ class Result:
         self._solution = solution
         self._rules = marked.rules if marked else Rules()
         self._masked = marked.image.masked if marked else None
+        self._dimensions: Dimensions | None = None
         self.seed = seed
         self.result = solution.assemble("result")
         if isinstance(solution, InMemory):
@@ -67,13 +70,13 @@ class Result:
     def kriging(self) -> Any:
         """The best guess, as floats: the conditional mean, or the mean of several patch draws."""
         with running(None):
-            return self._solution.assemble("kriging")
+            return self._outward(self._solution.assemble("kriging"))
 
     @cached_property
     def innovation(self) -> Any:
         """The result less the kriging, before rounding; 0 on known pixels."""
         with running(None):
-            return self._solution.assemble("innovation")
+            return self._outward(self._solution.assemble("innovation"))
 
     @cached_property
     def source(self) -> Any:
@@ -82,13 +85,13 @@ class Result:
         The row and column in the image, or in the example; -1 for every other pixel. A volume has
         three coordinates.
         """
-        return self._solution.assemble("source")
+        return self._outward(self._solution.assemble("source"), channels=False)
 
     @cached_property
     def variance(self) -> Any:
         """The conditional variance in the data's units squared, computed when first asked for."""
         with running(None):
-            return self._calibrated.assemble("variance")
+            return self._outward(self._calibrated.assemble("variance"))
 
     @cached_property
     def variance_error(self) -> float:
@@ -130,7 +133,7 @@ class Result:
         with running(progress):
             other = Result(self._solution.sample([seed]), seed)
         other._rules, other._masked = self._rules, self._masked
-        return other
+        return other._laid_out(self._dimensions) if self._dimensions else other
 
     def draws(self, count: int, *, progress: Progress | None = None) -> Any:
         """Independent draws as one stack, to carry the uncertainty through a later analysis.
@@ -245,8 +248,18 @@ class Result:
         if self._rules.categorical:
             raise ValueError(f"{NO_SUM} Count their pixels with apply().")
         seeds = range(self.seed, self.seed + whole("count", count, 2))
+        labels = on_grid(labels, "label image", self._dimensions)
         with running(progress):
             return measure(self._solution, labels, seeds, self._rules.nodata, self._masked)
+
+    def _laid_out(self, dimensions: Dimensions) -> "Result":
+        """Give all arrays in the order of a labelled image."""
+        self.result = dimensions.outward(self.result)
+        self._dimensions = dimensions.resized(self.result.shape)
+        return self
+
+    def _outward(self, array: Any, *, channels: bool = True) -> Any:
+        return self._dimensions.outward(array, channels=channels) if self._dimensions else array
 
     @contextmanager
     def _one_by_one(self, count: int) -> Iterator[Iterator[Any]]:
@@ -260,7 +273,7 @@ class Result:
         expect(count)
         # The fitted blocks are in this process, so what the function computes must run here too.
         with Pool(cores()) as pool, dask.config.set(scheduler=pool):
-            yield (x.compute() if x.nbytes <= MOST_LOADED else x for x in draws)
+            yield (self._outward(x.compute() if x.nbytes <= MOST_LOADED else x) for x in draws)
 
     @cached_property
     def _calibrated(self) -> Solution:
@@ -274,7 +287,7 @@ class Result:
             batch = self._calibrated.sample(some := seeds[first : first + size])
             for draw in range(len(some)):
                 advance()
-                yield batch.assemble("result", draw)
+                yield self._outward(batch.assemble("result", draw))
 
 
 def _next(draws: Iterator[Any]) -> Any:
@@ -285,4 +298,4 @@ def _next(draws: Iterator[Any]) -> Any:
 
 def filled(result: Result) -> Any:
     """Which values the job made, laid out like the result. It costs no further draws."""
-    return result._solution.assemble("filled")
+    return result._outward(result._solution.assemble("filled"))

@@ -31,6 +31,8 @@ class Beside:
     planes: Mapping[int, Source]
     box: Box
     channels: Sequence[int]
+    lags: Mapping[int, float] = field(default_factory=dict)
+    """See `Others`."""
     indices: dict[int, tuple[int, ...]] = field(default_factory=dict)
     """Those of the planes that were read, in their stack."""
 
@@ -45,6 +47,10 @@ class Beside:
             return view
         corner = np.subtract(self.box.start, plane.box.start)[:, None, None]
         return view.at(np.indices(self.box.shape) + corner + motion)
+
+    def lag(self, offset: int, since: int = 0) -> float:
+        """The time from one plane to another."""
+        return self.lags.get(offset, offset) - self.lags.get(since, since)
 
     def side(self, sign: int) -> list[int]:
         """The offsets before or after, nearest first."""
@@ -68,8 +74,10 @@ def aligned(own: View, holes: Array, beside: Beside) -> tuple[dict[int, View], l
     rigid = [views[k] for k in pair]
     motions = {k: shifts[k] for k in pair + bracket([k for k in views if k not in pair])}
     if len(pair) == 2:
-        speed = flow(grey(rigid[0]), grey(rigid[1]), (pair[0], pair[1]), STIFFNESS)
-        bent = {k: motion + k * speed for k, motion in motions.items()}
+        speed = flow(
+            grey(rigid[0]), grey(rigid[1]), (beside.lag(pair[0]), beside.lag(pair[1])), STIFFNESS
+        )
+        bent = {k: motion + beside.lag(k) * speed for k, motion in motions.items()}
         moved = {k: beside.view(k, bent[k]) for k in pair}
         # The plane's own pixels had no say in this motion, so they can judge it.
         if _missed(own, averaged([*moved.values()]), own.known) < _missed(

@@ -28,7 +28,7 @@ def explain(near: Neighbourhood, channels: Sequence[int], others: Others) -> Exp
     guides += [read(near.box).part(near.box) for read in others.guides]
     if not others.planes:
         return regress(own, guides)
-    beside = Beside(others.planes, near.box, channels)
+    beside = Beside(others.planes, near.box, channels, others.lags)
     more: list[View] = []
     if own.known.sum() < min(_FEWEST, own.known.size / 10):
         found, nearest = explain_lost(own, beside) or (None, {})

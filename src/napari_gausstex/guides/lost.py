@@ -17,6 +17,7 @@ from napari_gausstex.guides.sizes import mix_of, signs
 from napari_gausstex.numerics.neighbourhood import Neighbourhood
 
 _TEACHERS = 3  # planes that are hidden in turn
+_GAP = 1.5  # usual steps in time
 _AROUND = 8  # planes that one is predicted from
 _ODD = 3.0  # times the usual step, in variance; a plane this far from both neighbours is left out
 _BLURS = 0.8, 1.6, 4.0  # pixels, each on top of the last, between the bands that get weights
@@ -42,8 +43,8 @@ def explain_lost(near: Neighbourhood, beside: Beside) -> tuple[Explanation, dict
     most = max(view.known.mean() for view in views.values())
     if not (views := {k: view for k, view in views.items() if view.known.mean() > most / 2}):
         return None
-    odd, restless = _strays(views)
-    places = _places({k: view for k, view in views.items() if k not in odd})
+    odd, restless = _strays(views, beside)
+    places = _places({k: view for k, view in views.items() if k not in odd}, beside)
     pattern, teachers = _lessons([*places], restless)
     clues = _clues(beside, places, 0, pattern)
     lessons = [(_clues(beside, places, t, pattern), views[t]) for t in teachers]
@@ -73,7 +74,7 @@ def explain_lost(near: Neighbourhood, beside: Beside) -> tuple[Explanation, dict
     return found, dict(zip(pattern, clues.pair, strict=False))
 
 
-def _strays(views: dict[int, View]) -> tuple[set[int], set[int]]:
+def _strays(views: dict[int, View], beside: Beside) -> tuple[set[int], set[int]]:
     """The planes that are far from two neighbours that agree; and those far from any neighbour."""
     offsets = [*views]
     if len(offsets) < 5:
@@ -85,19 +86,19 @@ def _strays(views: dict[int, View]) -> tuple[set[int], set[int]]:
         for i in np.flatnonzero(far[:-1] & far[1:])
         if 2 * _step(views[offsets[i]], views[offsets[i + 2]]) < steps[i : i + 2].min()
     }
-    far &= np.diff(offsets) == 1
+    far &= np.array([beside.lag(b, a) < _GAP for a, b in pairwise(offsets)])
     return odd, {offsets[i + end] for i in np.flatnonzero(far) for end in (0, 1)}
 
 
-def _places(views: dict[int, View]) -> dict[int, Array]:
+def _places(views: dict[int, View], beside: Beside) -> dict[int, Array]:
     """How far the scene has drifted in each plane."""
     details = {k: detail(grey(view)) for k, view in views.items()}
     steps = {(a, b): shift(details[a], details[b]) for a, b in pairwise(views)}
-    single = [step for (a, b), step in steps.items() if b - a == 1]
+    single = [step / beside.lag(b, a) for (a, b), step in steps.items() if beside.lag(b, a) < _GAP]
     speed = np.median(single or [STILL], 0)
     for (a, b), step in steps.items():
         # Across a gap, a steady drift may carry the scene further than a search reaches.
-        if b - a > 1 and (start := np.rint((b - a) * speed)).any():
+        if (lag := beside.lag(b, a)) >= _GAP and (start := np.rint(lag * speed)).any():
             ahead = start + shift(details[a], details[b].moved(start))
             steps[a, b] = min(step, ahead, key=lambda by: misfit(details[a], details[b].moved(by)))
     return dict(zip(views, np.cumsum([STILL, *steps.values()], 0), strict=True))
@@ -122,12 +123,14 @@ def _lessons(offsets: Sequence[int], unfit: set[int]) -> tuple[list[int], list[i
 
 def _clues(beside: Beside, places: dict[int, Array], at: int, pattern: Sequence[int]) -> _Clues:
     a, b = pattern[:2][0], pattern[:2][-1]
-    share = a / (a - b) if a != b else 0.0
+    lag = {k: beside.lag(at + k, at) for k in pattern}
+    share = lag[a] / (lag[a] - lag[b]) if a != b else 0.0
     place = (1 - share) * places[at + a] + share * places[at + b]
     around = sorted({*places} - {at}, key=lambda k: (k - at not in pattern, abs(k - at)))[:_AROUND]
     rigid = {k - at: beside.view(k, places[k] - place) for k in around}
-    motion = flow(grey(rigid[a]), grey(rigid[b]), (a, b), STIFFNESS, fine=True) if a != b else STILL
-    moved = {k: beside.view(at + k, places[at + k] - place + k * motion) for k in pattern}
+    times = lag[a], lag[b]
+    motion = flow(grey(rigid[a]), grey(rigid[b]), times, STIFFNESS, fine=True) if a != b else STILL
+    moved = {k: beside.view(at + k, places[at + k] - place + lag[k] * motion) for k in pattern}
     mean = averaged([*rigid.values()]).completed()
     share = max(share, 0)  # beyond the last plane the motion goes on, but the values do not
 

@@ -7,9 +7,11 @@ import numpy as np
 from napari_gausstex.engine.result import Result
 from napari_gausstex.inpainting.inpaint import inpaint
 from napari_gausstex.inputs import checks, images
+from napari_gausstex.inputs.labelled import labelled
 from napari_gausstex.tiling.graphs import is_lazy
 
 
+@labelled
 def extend(
     image: Any,
     margin: Any,

@@ -19,12 +19,14 @@ from napari_gausstex.inpainting.fit import fit
 from napari_gausstex.inpainting.guide import fit_guided
 from napari_gausstex.inpainting.split import Split
 from napari_gausstex.inputs import checks, images, others
+from napari_gausstex.inputs.labelled import labelled
 from napari_gausstex.inputs.planes import MarkedImage, Missing, Rules
 from napari_gausstex.inputs.values import Bounds, ValueRange
 from napari_gausstex.models.texture_model import TextureModel
 from napari_gausstex.numerics.threads import running
 
 
+@labelled
 def inpaint(
     image: Any,
     mask: Any = None,
@@ -71,6 +73,7 @@ def inpaint(
     along : int or str, optional
         A leading axis, by its index or its name in a labelled array, whose planes show one scene,
         as those of a film or a z-stack do. A hole is then filled from the planes beside its own.
+        A labelled array's coordinate says how far apart they are.
     guides : list of arrays like `mask`, optional
         Other images on the same grid, which show what is in the holes. They may have channels, and
         NaNs of their own.
@@ -117,8 +120,8 @@ def inpaint(
         The index of `image` in a stack that it was cut from, to get that plane's own draw.
     variant : {"auto", "paper"}
         ``"paper"`` is the method of [1]_ as published, with its estimator and its slow solver.
-    channel_axis : int, None or "auto"
-        ``"auto"`` takes a last axis of 3 or 4 as colour.
+    channel_axis : int, str, None or "auto"
+        ``"auto"`` takes a last axis of 3 or 4 as colour. A labelled array's may be named.
     spatial_dims : {2, 3}
         3 conditions a volume as a whole.
     progress : callable, optional
@@ -151,6 +154,7 @@ def inpaint(
         MarkedImage.of(checked, mask, region, rules=rules, offset=checks.read_plane(plane)),
         along=others.read_along(along, image, checked),
         guides=others.read_guides(guides, checked),
+        times=others.read_times(along),
     )
     options = Options(
         method=method,

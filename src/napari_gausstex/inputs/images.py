@@ -2,7 +2,7 @@
 
 from functools import partial
 from numbers import Integral, Real
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from napari_gausstex.inputs.arrays import read_array
 from napari_gausstex.models.layout import Layout
 from napari_gausstex.tiling import graphs
 
-ChannelAxis = int | Literal["auto"] | None
+ChannelAxis = int | str | None
 MAX_CHANNELS = 64
 MAX_BANDS = 512  # for a fill, which works on their leading components
 
@@ -56,7 +56,7 @@ def read_image(
     array = read_array(array, name)
     if not all(n > 0 for n in array.shape):
         raise ValueError(f"The {name} is empty, or of unknown size: its shape is {array.shape}.")
-    axis = _channel_axis(array.shape, channel_axis, spatial_dims)
+    axis = read_channel_axis(array.shape, channel_axis, spatial_dims)
     if array.ndim - (axis is not None) < spatial_dims:
         raise ValueError(
             f"The {name} has shape {array.shape}, too few axes for {spatial_dims} spatial "
@@ -75,12 +75,13 @@ def read_image(
     return image
 
 
-def _channel_axis(shape: Shape, axis: ChannelAxis, spatial_dims: int) -> int | None:
+def read_channel_axis(shape: Shape, axis: ChannelAxis, spatial_dims: int) -> int | None:
+    """The channels' axis, from the end; None for grey."""
     if axis is None:
         return None
     if axis == "auto":
         return -1 if len(shape) > spatial_dims and shape[-1] in (3, 4) else None
-    if not isinstance(axis, Integral) or not -len(shape) <= axis < len(shape):
+    if not isinstance(axis, Integral) or not -len(shape) <= int(axis) < len(shape):
         raise ValueError(
             f'channel_axis must be "auto", None or an axis of shape {shape}, not {axis!r}.'
         )

@@ -1,13 +1,29 @@
 """Check `along` and `guides`, which say what else shows the place of a hole."""
 
+from collections.abc import Hashable
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from napari_gausstex._types import Array
 from napari_gausstex.inputs.arrays import read_array
 from napari_gausstex.inputs.images import MAX_BANDS, Image, read_image
 from napari_gausstex.inputs.planes import MarkedImage
+
+
+class Along(NamedTuple):
+    """The `along` of a labelled image."""
+
+    axis: int
+    name: Hashable
+    times: Array | None = None
+    """See `MarkedImage`."""
+
+
+def read_times(along: Any) -> Array | None:
+    """When the planes were taken, if that is known and uneven."""
+    return along.times if isinstance(along, Along) else None
 
 
 def read_along(along: Any, array: Any, image: Image) -> int | None:
@@ -23,7 +39,9 @@ def read_along(along: Any, array: Any, image: Image) -> int | None:
     ndim = len(image.stack) + dims + (channel_axis is not None)
     axes = [axis for axis in range(ndim) if axis - ndim != channel_axis][: len(image.stack)]
     names = [*getattr(array, "dims", ())]
-    if isinstance(along, str):
+    if isinstance(along, Along):
+        axis, along = along.axis, along.name
+    elif isinstance(along, str):
         if along not in names:
             known = f"its axes are {', '.join(map(repr, names))}" if names else "it has no names"
             raise ValueError(f"The image has no axis {along!r}: {known}. Give the axis's index.")

@@ -33,11 +33,13 @@ class Others:
     planes: Mapping[int, Source] = field(default_factory=dict)
     """By how far along they lie from this one."""
     guides: Sequence[Source] = ()
+    lags: Mapping[int, float] = field(default_factory=dict)
+    """For each of `planes`, how much later it was taken, in usual steps."""
 
     @classmethod
-    def of(cls, offsets: Sequence[int], *sources: Source) -> "Others":
-        """From the planes at `offsets`, and then the guides."""
-        return cls(dict(zip(offsets, sources, strict=False)), sources[len(offsets) :])
+    def of(cls, lags: Mapping[int, float], *sources: Source) -> "Others":
+        """From the planes that have these `lags`, and then the guides."""
+        return cls(dict(zip(lags, sources, strict=False)), sources[len(lags) :], lags)
 
     def __bool__(self) -> bool:
         return bool(self.planes or self.guides)
@@ -163,6 +165,8 @@ class MarkedImage:
     along: int | None = None
     """The axis of the stack whose planes show one scene."""
     guides: tuple["MarkedImage", ...] = ()
+    times: Array | None = None
+    """Of the planes `along` the stack, rising by 1 in a usual step. None if all steps are alike."""
 
     @classmethod
     def of(cls, image: Image, mask: Any = None, region: Any = None, **rest: Any) -> "MarkedImage":
@@ -201,8 +205,8 @@ class MarkedImage:
 
     def plane(self, index: Shape, box: Box | None = None) -> Plane:
         """Read one plane, or a box of it."""
-        offsets, shown = self._beside(index)
-        others = Others.of(offsets, *(marked._source(at) for marked, at in shown))
+        lags, shown = self._beside(index)
+        others = Others.of(lags, *(marked._source(at) for marked, at in shown))
         return _read(box or self.box, self._source(index), others)
 
     def in_graph(self, graph: Graph) -> Callable[..., tuple[Any, ...]]:
@@ -218,21 +222,22 @@ class MarkedImage:
             return partial(marked._sorter.source, index), *readers
 
         def read(index: Shape, box: Box, *, alone: bool = False) -> tuple[Any, ...]:
-            offsets, shown = ([], []) if alone else self._beside(index)
-            others = partial(Others.of, offsets), *(source(*other, box) for other in shown)
+            lags, shown = ({}, []) if alone else self._beside(index)
+            others = partial(Others.of, lags), *(source(*other, box) for other in shown)
             return partial(_read, box), source(self, index, box), others
 
         return read
 
-    def _beside(self, index: Shape) -> tuple[list[int], list[tuple["MarkedImage", Shape]]]:
-        """The offsets of the planes beside one, and then where they and the guides are."""
-        offsets, planes = [], []
+    def _beside(self, index: Shape) -> tuple[dict[int, float], list[tuple["MarkedImage", Shape]]]:
+        """The lags of the planes beside one, and then where they and the guides are."""
+        lags, planes = {}, []
         if (axis := self.along) is not None:
             span = range(self.image.stack[axis])[max(index[axis] - PLANES_BESIDE, 0) :]
             beside = [i for i in span if i != index[axis] and i <= index[axis] + PLANES_BESIDE]
-            offsets = [i - index[axis] for i in beside]
+            times = range(self.image.stack[axis]) if self.times is None else self.times
+            lags = {i - index[axis]: float(times[i] - times[index[axis]]) for i in beside}
             planes = [(self, (*index[:axis], i, *index[axis + 1 :])) for i in beside]
-        return offsets, [*planes, *((guide, index) for guide in self.guides)]
+        return lags, [*planes, *((guide, index) for guide in self.guides)]
 
     def _source(self, index: Shape) -> Source:
         readers = (None if x is None else partial(_take, x) for x in self._arrays)

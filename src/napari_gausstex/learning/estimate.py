@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from napari_gausstex._progress import Progress
 from napari_gausstex.inputs import checks, images
+from napari_gausstex.inputs.labelled import labelled
 from napari_gausstex.inputs.planes import MarkedImage
 from napari_gausstex.learning import estimators
 from napari_gausstex.learning.em import learn
@@ -13,6 +14,7 @@ from napari_gausstex.models.texture_model import TextureModel
 from napari_gausstex.numerics.threads import running
 
 
+@labelled
 def estimate(
     image: Any,
     region: Any = None,

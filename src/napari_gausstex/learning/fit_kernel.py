@@ -4,6 +4,7 @@ from typing import Any, Literal, get_args
 
 from napari_gausstex._progress import Progress
 from napari_gausstex.inputs import checks, images
+from napari_gausstex.inputs.labelled import labelled
 from napari_gausstex.learning.kernels import averaging, fitting
 from napari_gausstex.learning.kernels.families import FAMILIES, Product
 from napari_gausstex.learning.kernels.model import from_fits
@@ -16,6 +17,7 @@ MAX_KRONECKER_SIDE = 320
 MAX_CHANNELS = 8
 
 
+@labelled
 def fit_kernel(
     image: Any,
     region: Any = None,

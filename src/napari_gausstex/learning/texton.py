@@ -9,6 +9,7 @@ from napari_gausstex._progress import Progress
 from napari_gausstex._types import Array
 from napari_gausstex.draws.noise import WhiteNoise
 from napari_gausstex.inputs import checks, images
+from napari_gausstex.inputs.labelled import labelled
 from napari_gausstex.inputs.models import read_source
 from napari_gausstex.learning.em import learn
 from napari_gausstex.learning.example import Example
@@ -30,6 +31,7 @@ MAX_SIZE = {2: 512, 3: 96}
 _REACH = 64  # pixels, at least; a shorter model would spread the slowest waves over the spot's band
 
 
+@labelled
 def texton(
     image_or_model: Any,
     size: int = 31,

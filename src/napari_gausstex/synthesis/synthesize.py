@@ -10,6 +10,7 @@ from dask.tokenize import tokenize
 from napari_gausstex._progress import Progress
 from napari_gausstex._types import Shape
 from napari_gausstex.inputs import checks, images
+from napari_gausstex.inputs.labelled import labelled
 from napari_gausstex.inputs.values import Bounds
 from napari_gausstex.numerics.threads import running
 from napari_gausstex.synthesis.arguments import AnyMethod, read_texture
@@ -21,6 +22,7 @@ MAX_CHUNKS = 10**7
 _COARSEST = 1024
 
 
+@labelled
 def synthesize(
     image_or_model: Any,
     shape: Shape,

@@ -12,6 +12,7 @@ from napari_gausstex.engine.run import run
 from napari_gausstex.engine.steps import Steps
 from napari_gausstex.inputs import checks, images
 from napari_gausstex.inputs.class_maps import as_class_map, refuse_for_classes
+from napari_gausstex.inputs.labelled import labelled
 from napari_gausstex.inputs.models import read_model
 from napari_gausstex.inputs.planes import MarkedImage, Rules
 from napari_gausstex.inputs.rounding import ROUNDING
@@ -35,6 +36,7 @@ MAX_FACTOR = 16
 MAX_KERNEL = 513
 
 
+@labelled
 def upscale(
     image: Any,
     factor: int,
