@@ -249,7 +249,7 @@ class MarkedImage:
 
     @cached_property
     def _arrays(self) -> tuple[Any, ...]:
-        """The values, and the mask, region, masked values and kept pixels, each of those or None."""
+        """The values, and the mask, region, masked values and kept pixels, which may be None."""
         return self.image.values, self.mask, self.region, self.image.masked, self._kept()
 
     def _kept(self) -> Any:
