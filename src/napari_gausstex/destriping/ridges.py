@@ -11,12 +11,11 @@ from napari_gausstex.destriping.basis import Basis, Posterior
 from napari_gausstex.destriping.spectrum import Ridge
 from napari_gausstex.kriging.system import Convergence
 
-_ROUNDS = 7
+_ROUNDS = 4
 _TOLERANCE, _STEPS = 0.03, 20  # of each round, which starts from the last
-_DOUBT = 1.0
-_SCALE = 1.0
-_INFO = 1.0
-_LEAST = 0.0
+# The weights follow what the stripes leave, so the slopes seem surer than they are, by this much.
+_FLATTERY = 1.7
+_SPREAD = 3.0  # times the floor, for the variance: the floor and the ridge are estimates too
 
 
 class Stripes(NamedTuple):
@@ -42,18 +41,19 @@ def krige(values: Array, known: Array, angle: float) -> Stripes:
     level = np.stack([values + np.roll(values, -1, axis) for axis in (0, 1)]) / 2
     mean = values[known].mean()
     level = np.where(pairs, level - mean, 0).astype(np.float32)
-    rest, doubt, gain, strength = slopes, np.zeros((2, 1, 1)), 0.0, np.ones_like(slopes)
+    rest, gain, strength = slopes, 0.0, np.ones_like(slopes)
     for turn in range(_ROUNDS):
-        weights = scene.precision(rest, pairs, doubt)
+        weights = scene.precision(rest, pairs)
         # The modes as the weighted slopes show them. Their floor is measured, not presumed, since
         # independent slopes understate a scene's long waves.
-        information = basis.information(weights * strength**2) / basis.cover * _INFO
+        information = basis.information(weights * strength**2) / basis.cover
         pull = basis.modes(scene.gathered(weights * strength * rest))
         power = (
             np.mean((modes * information[..., None] + pull) ** 2, -1) / information / basis.cover
         )
         spectrum, floor = ridge.fit(power, information)
-        system = Posterior(basis, _SCALE * spectrum / floor, weights * strength**2)
+        floor = _FLATTERY * np.maximum(floor, 1)
+        system = Posterior(basis, spectrum / floor, weights * strength**2)
         modes, convergence = system.solve(slopes / strength, modes, _TOLERANCE, _STEPS)
         stripes = basis.image(modes)
         own = scene.gradient(stripes)
@@ -63,13 +63,9 @@ def krige(values: Array, known: Array, angle: float) -> Stripes:
         rest = slopes - strength * own
         tilt = ((weights * rest).sum((1, 2)) / (weights.sum((1, 2)) + 1e-30))[:, None, None] * pairs
         slopes, rest = slopes - tilt, rest - tilt
-        left = spectrum / (1 + spectrum * information / floor)
-        doubt = _DOUBT * basis.pixel_variance(left * basis.gains)[:, None, None] + _LEAST * np.mean(
-            own**2
-        )
     local = np.maximum(1 + gain * (values - mean), 0) / np.maximum(1 + gain * stripes, 0.2)
     length = _length(basis, spectrum) * np.hypot(1, shear)
-    variance = _variance(basis, spectrum, information / floor, system.weights, length)
+    variance = _variance(basis, spectrum, information / floor / _SPREAD, system.weights, length)
     return Stripes(
         stripes * local, variance * np.maximum(local, 0.05) ** 2, length, gain != 0, convergence
     )

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from napari_gausstex._types import Array
 
-_POOL = 1.0  # pixels over which a gradient's variance is taken
+_POOL = 1.3  # pixels over which a gradient's variance is taken
 _SHARED = 0.2  # of that variance, which comes from the other axis
 _QUIETEST = 1e-4  # of the mean variance
 
@@ -40,12 +40,12 @@ def read_slopes(values: Array, known: Array) -> tuple[Array, Array]:
     return slopes * pairs, pairs
 
 
-def precision(slopes: Array, pairs: Array, doubt: Array | float = 0.0) -> Array:
-    """One over each slope's variance, to which stripes still in `doubt` add; 0 outside `pairs`."""
+def precision(slopes: Array, pairs: Array) -> Array:
+    """One over each slope's variance; 0 outside `pairs`."""
     squares, count = (
         ndimage.gaussian_filter(x, (0, _POOL, _POOL), truncate=2.5)
         for x in (slopes**2 * pairs, pairs.astype(np.float32))
     )
     variance = squares / (count + 1e-6)
     variance = (1 - _SHARED) * variance + _SHARED * variance[::-1]
-    return (pairs / (variance + doubt + _QUIETEST * variance.mean() + 1e-12)).astype(np.float32)
+    return (pairs / (variance + _QUIETEST * variance.mean() + 1e-12)).astype(np.float32)

@@ -11,7 +11,9 @@ from napari_gausstex.destriping import scene
 from napari_gausstex.numerics.fourier import outer
 
 _RING = (3, 5)  # bins from a peak, where a pure wave has no power left
-_ABOVE_RING, _ABOVE_FLOOR = 8, 40
+_LINE = np.r_[-12:-2, 3:13]  # the same, on a ridge through it
+_ABOVE_RING, _ABOVE_LINE, _ABOVE_FLOOR = 15, 40, 22
+_ROUNDS = 5
 MOST = 8  # more peaks than this are a lattice or a weave
 
 
@@ -29,6 +31,10 @@ def periodogram(values: Array) -> Array:
     return abs(fft.fft2(values * taper)) ** 2
 
 
+def _round(power: Array, top: Array, offsets: Array) -> Array:
+    return power[tuple(((top + offsets) % power.shape).T)]
+
+
 def find(values: Array, known: Array) -> Array:
     """The frequencies ``(waves, 2)`` of the sharp peaks of the spectrum, the strongest first."""
     power = periodogram(scene.gathered(scene.read_slopes(values, known)[0])) + 1e-30
@@ -42,10 +48,14 @@ def find(values: Array, known: Array) -> Array:
         cycles = (top + shape // 2) % shape - shape // 2
         if tuple(top) > tuple(-top % shape) or np.hypot(*cycles) <= _RING[1]:
             continue
-        if power[tuple(top)] > _ABOVE_RING * power[tuple(((top + ring) % shape).T)].max():
-            after, before = (
-                np.log(power[tuple(((top + x * np.eye(2, dtype=int)) % shape).T)]) for x in (1, -1)
-            )
+        line = np.rint(np.outer(_LINE, cycles / np.hypot(*cycles))).astype(int)
+        # Quantiles, for another wave may be near.
+        beside = max(
+            _ABOVE_RING * np.quantile(_round(power, top, ring), 0.75),
+            _ABOVE_LINE * np.median(_round(power, top, line)),
+        )
+        if power[tuple(top)] > beside:
+            after, before = (np.log(_round(power, top, x * np.eye(2, dtype=int))) for x in (1, -1))
             bend = 2 * np.log(power[tuple(top)]) - after - before
             found.append((cycles + (after - before) / (2 * bend + 1e-9)) / shape)
     return np.reshape(found, (-1, 2))
@@ -61,7 +71,7 @@ def fit(values: Array, known: Array, frequencies: Array) -> Waves:
         np.zeros(len(frequencies)),
     )
     frequencies = frequencies.copy()
-    for _ in range(3):
+    for _ in range(_ROUNDS):
         weights = scene.precision(rest, pairs)
         for index, frequency in enumerate(frequencies):
             checkpoint()
