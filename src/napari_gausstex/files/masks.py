@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from napari_gausstex.files import formats
+from napari_gausstex.files.cf.dimensions import matched
 from napari_gausstex.files.faults import blaming
 from napari_gausstex.files.palettes import coloured
 from napari_gausstex.files.picture import Picture
@@ -18,13 +19,15 @@ _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 _FAINTEST = 16  # in a JPEG, anything darker is ringing
 
 
-def read_marks(path: Path, bits: int | None = None) -> Any:
+def read_marks(path: Path, bits: int | None = None, image: Picture | None = None) -> Any:
     """An array without channels that is non-zero where the file is marked. Labels stay distinct.
 
-    With `bits`, the values are flags, and only those bits mark a pixel.
+    With `bits`, the values are flags, and only those bits mark a pixel. With an `image`,
+    named dimensions are put in its order.
     """
     picture = formats.read(path)
     with blaming("use", path):
+        picture = picture if image is None else matched(picture, image)
         if bits is not None:
             return _flagged(picture, bits)
         return _marks(_without_missing(coloured(picture), path))

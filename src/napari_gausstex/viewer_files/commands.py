@@ -31,7 +31,7 @@ def open_image(path: Path) -> list[Layer]:
     Parameters
     ----------
     path : pathlib.Path
-        A TIFF, FITS or MRC file.
+        A file of any format that the command line reads.
     """
     return [Layer.create(*layer) for layer in _read_images(str(path))]
 

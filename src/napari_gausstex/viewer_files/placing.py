@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pint
 
+from napari_gausstex.files.cf.dimensions import dimensions
 from napari_gausstex.files.picture import Extra, Picture
 from napari_gausstex.files.printing import is_for_print
 from napari_gausstex.files.units import Step
@@ -34,10 +35,15 @@ def placement(picture: Picture) -> dict[str, list[Any]]:
         "scale": [float(step.size) for step in sizes],
         "translate": [float(position.get(axis, 0)) for axis in axes],
         "units": [_known(step.unit) for step in sizes],
-        "axis_labels": [
-            str(i - len(axes)) if axis == "Q" else axis.lower() for i, axis in enumerate(axes)
-        ],
+        "axis_labels": _labels(picture, axes),
     }
+
+
+def _labels(picture: Picture, axes: str) -> list[str]:
+    """A netCDF file's own names, or else the axes' letters."""
+    letters = [str(i - len(axes)) if axis == "Q" else axis.lower() for i, axis in enumerate(axes)]
+    names = [d.name for d in dimensions(picture)] if picture.extras("netcdf") else letters
+    return [name or letter for name, letter in zip(names, letters, strict=False)]
 
 
 def _files(name: str) -> Any:

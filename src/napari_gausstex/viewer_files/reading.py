@@ -11,6 +11,7 @@ from napari_gausstex._types import LayerData
 from napari_gausstex.files import formats
 from napari_gausstex.files.accounting import listed
 from napari_gausstex.files.blocks import as_blocks
+from napari_gausstex.files.cf.dimensions import dimensions
 from napari_gausstex.files.faults import FileError, blaming
 from napari_gausstex.files.picture import Picture, plain_axes
 from napari_gausstex.inputs.warning import warn
@@ -51,9 +52,14 @@ def image_layers(file: Path) -> list[LayerData]:
 
 def source_metadata(picture: Picture, file: Path) -> dict[str, Any]:
     """What the widgets and the writer need to know of a shown picture, as plain data."""
-    source = {"path": str(picture.source), "version": versions.header_version(file)}
+    source: dict[str, Any] = {"path": str(picture.source), "version": versions.header_version(file)}
     nodata = {} if picture.nodata is None else {"nodata": np.asarray(picture.nodata).item()}
-    return {"source_file": source, **nodata}
+    places = {  # of the planes, by the layer's axis, since they may be uneven
+        axis: dimension.coordinate.tolist()
+        for axis, dimension in enumerate(dimensions(picture))
+        if dimension.coordinate is not None and dimension.letter in "TZQ"
+    }
+    return {"source_file": source | ({"coordinates": places} if places else {}), **nodata}
 
 
 def _layer(stored: Picture, file: Path, *, loads: bool) -> LayerData:

@@ -8,20 +8,15 @@ from typing import Any
 import numpy as np
 import zarr
 
+from napari_gausstex.files.cf.coordinates import can_refine, refined, refined_transform
 from napari_gausstex.files.zarrs import stores
-
-_OF_OLD_PIXELS = ("bounds", "actual_range", "resolution", "step", "_FillValue", "missing_value")
 
 
 def can_follow(member: Path, enlarged: Collection[str]) -> bool:
     """Whether a coordinate can be made true of finer pixels along these dimensions."""
     if not {*enlarged} & {*stores.dimensions(member)}:
         return True
-    array = zarr.open_array(member, mode="r")
-    if array.ndim > 1 or array.size < 2 or array.dtype.kind not in "iuf":
-        return False
-    steps = np.diff(np.asarray(array, float))  # A longitude may wrap round.
-    return bool((steps > 0).all() or (steps < 0).all())
+    return can_refine(zarr.open_array(member, mode="r"))
 
 
 def carry(member: Path, target: Path, enlarged: Collection[str], zoom: int) -> None:
@@ -34,22 +29,20 @@ def carry(member: Path, target: Path, enlarged: Collection[str], zoom: int) -> N
     else:
         shutil.copy2(member, target)
     if isinstance(attributes.get("GeoTransform"), str):
-        terms = np.array(attributes["GeoTransform"].split(), float) / ([1, zoom, zoom] * 2)
-        zarr.open_array(target, mode="r+").attrs["GeoTransform"] = " ".join(map(str, terms))
+        moved = refined_transform(attributes["GeoTransform"], zoom)
+        zarr.open_array(target, mode="r+").attrs["GeoTransform"] = moved
 
 
 def _refine(member: Path, target: Path, attributes: dict[str, Any], zoom: int) -> None:
-    old = np.asarray(zarr.open_array(member, mode="r"), float)
-    centres = (np.arange(len(old) * zoom) + 0.5) / zoom - 0.5
-    before = centres.astype(int).clip(0, len(old) - 2)
+    centres, attributes = refined(zarr.open_array(member, mode="r"), attributes, zoom)
     version: Any = stores.version(member)
     new = zarr.create_array(
         target,
         shape=centres.shape,
         dtype=float,
         fill_value=np.nan,
-        attributes={k: v for k, v in attributes.items() if k not in _OF_OLD_PIXELS},
+        attributes=attributes,
         dimension_names=stores.dimensions(member) if version == 3 else None,
         zarr_format=version,
     )
-    new[:] = old[before] + (centres - before) * np.diff(old)[before]
+    new[:] = centres

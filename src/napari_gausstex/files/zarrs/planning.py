@@ -4,13 +4,17 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from napari_gausstex.files.cf import ranges
+from napari_gausstex.files.cf.attributes import with_exact_nodata
+from napari_gausstex.files.cf.dimensions import dimensions
 from napari_gausstex.files.picture import About, Extra, Picture
-from napari_gausstex.files.zarrs import ngff, ranges, stores, values
+from napari_gausstex.files.zarrs import ngff, stores
 from napari_gausstex.files.zarrs.coordinates import can_follow
 from napari_gausstex.files.zarrs.reading import Source
+from napari_gausstex.inputs.attributes import VALID
 
 _HELD = {"steps", "nodata", "calibration", "zarr", "zarr-attribute", "zarr-member"}
-_HELD |= {"zarr-position", "zarr-pyramid", "zarr-labels", "zarr-spacing"}
+_HELD |= {"zarr-position", "zarr-pyramid", "zarr-labels", "zarr-spacing", "record", "dimensions"}
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,7 @@ def holds(_path: Path, picture: Picture) -> set[str]:
 
 
 def _is_range(extra: Extra) -> bool:
-    return extra.kind == "zarr-attribute" and extra.content[1][-1] in ranges.KEYS
+    return extra.kind == "zarr-attribute" and extra.content[1][-1] in VALID
 
 
 def _valid_range(picture: Picture) -> ranges.Limits | None:
@@ -73,6 +77,8 @@ def prepare(path: Path, picture: Picture) -> Picture:
         picture = picture.without(lambda extra: _node(extra) not in (None, read.image))
     own = dict(zip(source.picture.axes, source.names, strict=False)) if source and not ome else {}
     names = [f"dim_{i}" if a == "Q" else own.get(a, a.lower()) for i, a in enumerate(picture.axes)]
+    if not (read or ome):
+        names = [d.name or name for d, name in zip(dimensions(picture), names, strict=True)]
     names = read.names if same_axes else names
     if groups and not (ome or (source and stores.members(source.root))):
         _check_lengths(target, dict(zip(names, picture.pixels.shape, strict=False)))
@@ -84,7 +90,7 @@ def prepare(path: Path, picture: Picture) -> Picture:
     if picture.calibration and not picture.calibration.is_uniform:
         picture = replace(picture, calibration=None).losing("each band's own scale and offset")
     same_nodata = source is not None and _has_nodata_of(source, picture, version)
-    picture = picture if same_nodata else values.with_exact_nodata(picture)
+    picture = picture if same_nodata else with_exact_nodata(picture)
     base = _base(read, picture) if read else target
     listing = [node for node, keys, _ in picture.extras("zarr-attribute") if "multiscales" in keys]
     around = [*listing, *(group for group in groups if "multiscales" in stores.attributes(group))]

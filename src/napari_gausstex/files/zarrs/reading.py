@@ -1,28 +1,26 @@
 """Find the image in a store, and list all else that the store holds."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from math import isnan
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import zarr
 
 from napari_gausstex.files.blocks import lazy
+from napari_gausstex.files.cf import ranges
+from napari_gausstex.files.cf.attributes import CALIBRATION, calibration, subject
+from napari_gausstex.files.cf.axes import letters
+from napari_gausstex.files.cf.coordinates import named_in
+from napari_gausstex.files.cf.dimensions import Dimension
 from napari_gausstex.files.faults import MAX_DECODED, SeveralImagesError, check_size
 from napari_gausstex.files.picture import About, Extra, Picture
 from napari_gausstex.files.units import Step
-from napari_gausstex.files.zarrs import ngff, ranges, stores, values
-from napari_gausstex.files.zarrs.axes import letters
+from napari_gausstex.files.zarrs import ngff, stores, values
+from napari_gausstex.inputs.attributes import NODATA
 
-_REWRITTEN = (stores.DIMENSIONS, "gausstex", *values.NODATA, *values.CALIBRATION)
-_ABOUT = {
-    About.STORAGE: r"_creator|_ARRAY_DIMENSIONS",
-    About.VALUES: r"omero|valid_(range|min|max)|actual_range|flag_\w+|standard_name",
-    About.GRID: r"(?i).*(transform|shape|resolution|spacing|(pixel|voxel|cell)_?size).*|res|scale",
-    About.DATA: r"multiscales",
-}
+_REWRITTEN = (stores.DIMENSIONS, "gausstex", *NODATA, *CALIBRATION)
 
 
 @dataclass(frozen=True)
@@ -70,12 +68,10 @@ def read(path: Path, member: str | None = None) -> Picture:
 
 def _coordinates(root: Path) -> set[Path]:
     """The arrays that CF metadata name as describing others."""
-    keys = ("coordinates", "bounds", "climatology", "grid_mapping")
     found = set()
     for node in stores.nodes(root):
         attributes, group = stores.attributes(node), node if stores.members(node) else node.parent
-        names = " ".join(str(attributes.get(key, "")) for key in keys).replace(":", " ").split()
-        found |= {group / name for name in names}
+        found |= {group / name for name in named_in(attributes)}
         if stores.dimensions(node) == [node.name]:
             found.add(node)
     return found
@@ -153,22 +149,20 @@ def _picture(array: Any, node: Path, path: Path) -> tuple[Picture, list[Any]]:
         ]
     axes, guessed = letters(described, array.shape)
     pixels = lazy(array, path, axes, array.chunks)
-    # NaN is missing anyway, so any other mark goes first.
-    marks = values.missing_values(array, stores.version(node), ome=bool(owner))
-    marks = sorted(dict.fromkeys(marks), key=isnan)
-    others = [pixels == mark for mark in marks[1:] if not isnan(mark)]
-    if valid := ranges.limits(array.attrs, pixels.dtype):
-        others.append(ranges.outside(pixels, valid))
     sizes = array.attrs.get("gausstex", {}).get("pixel_size", {})
     picture = Picture(
         pixels,
         axes,
         {axis.upper(): Step.of(*step) for axis, step in sizes.items()},
-        marks[0] if marks else None,
-        invalid=sum(others) > 0 if others else None,
-        calibration=values.calibration(array.attrs),
+        calibration=calibration(array.attrs),
         guessed=guessed,
     )
+    marks = values.missing_values(array, stores.version(node), ome=bool(owner))
+    picture = ranges.with_missing(picture, marks, ranges.limits(array.attrs, pixels.dtype))
+    names = [entry["name"] for entry in described]
+    if len(names) == len(axes):
+        named = zip(names, axes, array.shape, strict=True)
+        picture = picture.noting("dimensions", [_dimension(node, *each) for each in named])
     if owner:
         scale, shift = ngff.placement(owner[1], ngff.levels(*owner).index(node), array.ndim)
         steps = {}
@@ -182,9 +176,20 @@ def _picture(array: Any, node: Path, path: Path) -> tuple[Picture, list[Any]]:
                 name = f"the spacing of the axis {entry['name']}"
                 picture = picture.adding(Extra("zarr-spacing", name))
         picture = replace(picture, steps=steps)
-    if valid and (bounds := ranges.as_bounds(valid, pixels.dtype)):
-        picture = picture.noting("range", bounds)
-    return picture, [entry["name"] for entry in described]
+    return picture, names
+
+
+def _dimension(node: Path, name: Any, letter: str, length: int) -> Dimension:
+    bare, beside = Dimension(str(name or ""), letter, length), node.parent / str(name)
+    if stores.dimensions(beside) != [name] or stores.shape(beside) != [length]:
+        return bare
+    try:
+        coordinate = np.asarray(zarr.open_array(beside, mode="r")).astype(float)
+    except (TypeError, ValueError):  # words, or a type that zarr does not know
+        return bare
+    return bare._replace(
+        coordinate=coordinate, unit=str(stores.attributes(beside).get("units", ""))
+    )
 
 
 def _extras(
@@ -199,7 +204,7 @@ def _extras(
     for keys, value in keyed.items():
         if (key := keys[-1]) in rewritten:
             continue
-        about = next((about for about in _ABOUT if re.fullmatch(_ABOUT[about], key)), About.SCENE)
+        about = subject(key)
         if keys == ("ome", "version"):
             about = About.STORAGE
         elif source.pyramids and node in source.image.parents:  # as a plate lists its wells

@@ -7,7 +7,7 @@ import dask
 import numpy as np
 
 from napari_gausstex._types import Array
-from napari_gausstex.files.zarrs.ranges import Limits, outside
+from napari_gausstex.files.cf.ranges import Limits, outside
 
 
 def shrink(

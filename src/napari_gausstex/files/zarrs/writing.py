@@ -9,12 +9,19 @@ import zarr
 
 from napari_gausstex._types import Shape
 from napari_gausstex.files.accounting import listed
+from napari_gausstex.files.cf.attributes import (
+    CALIBRATION,
+    calibration,
+    calibration_attributes,
+    history,
+)
 from napari_gausstex.files.picture import Picture
 from napari_gausstex.files.zarrs import ngff, stores, values
 from napari_gausstex.files.zarrs.coordinates import carry
 from napari_gausstex.files.zarrs.planning import Plan
 from napari_gausstex.files.zarrs.reading import Source, is_labels
 from napari_gausstex.files.zarrs.shrinking import shrink
+from napari_gausstex.inputs.attributes import NODATA
 from napari_gausstex.inputs.warning import warn
 
 _CHUNK = 1024
@@ -31,12 +38,7 @@ def create(path: Path, picture: Picture) -> Any:
 def write(path: Path, picture: Picture) -> None:
     """Finish what `create` began, once its pixels are in."""
     plan = picture.extra("zarr-plan")
-    notes: dict[Path, dict[str, Any]] = {}
-    for node, (*spaces, key), value in picture.extras("zarr-attribute"):
-        if node.is_relative_to(plan.base):
-            where = path / (node.relative_to(plan.base) if plan.source else "0")
-            held = notes.setdefault(where, {})
-            (held.setdefault("ome", {}) if spaces else held)[key] = value
+    notes = _notes(path, picture, plan)
     if plan.ome:
         _write_levels(path, picture, notes.setdefault(path / _image(plan), {}))
     elif picture.extras("zarr-labels"):
@@ -53,6 +55,20 @@ def write(path: Path, picture: Picture) -> None:
     stale = "The other levels of {} still show the old pixels. Build them again."
     warn([stale.format(group.name) for group in plan.stale])
     warn(_copied(picture, plan.source) if plan.source else ())
+
+
+def _notes(path: Path, picture: Picture, plan: Plan) -> dict[Path, dict[str, Any]]:
+    """The attributes that each node carries over, with the record in the root's history."""
+    notes: dict[Path, dict[str, Any]] = {}
+    for node, (*spaces, key), value in picture.extras("zarr-attribute"):
+        if node.is_relative_to(plan.base):
+            where = path / (node.relative_to(plan.base) if plan.source else "0")
+            held = notes.setdefault(where, {})
+            (held.setdefault("ome", {}) if spaces else held)[key] = value
+    if records := picture.extras("record"):
+        root = notes.setdefault(path, {})
+        root["history"] = history(root.get("history"), records)
+    return notes
 
 
 def _copied(picture: Picture, source: Source) -> list[str]:
@@ -146,15 +162,15 @@ def _meaning(picture: Picture, plan: Plan, original: Any) -> tuple[dict[str, Any
     """An array's attributes and fill value, in the source's spelling where that is still true."""
     old = {} if original is None else dict(original.attrs)
     if plan.same_nodata:
-        attributes = {key: old[key] for key in values.NODATA if key in old}
+        attributes = {key: old[key] for key in NODATA if key in old}
         fill = original.fill_value
     else:
         attributes = values.nodata_attributes(picture, plan.version, ome=plan.ome)
         fill = picture.nodata or 0
-    if values.calibration(old) == picture.calibration:
-        attributes |= {key: old[key] for key in values.CALIBRATION if key in old}
+    if calibration(old) == picture.calibration:
+        attributes |= {key: old[key] for key in CALIBRATION if key in old}
     else:
-        attributes |= values.calibration_attributes(picture.calibration)
+        attributes |= calibration_attributes(picture.calibration)
     if plan.names and (stores.DIMENSIONS in old or (plan.version == 2 and not plan.ome)):
         attributes[stores.DIMENSIONS] = plan.names
         if plan.version == 2 and picture.nodata is None and not plan.ome:

@@ -1,0 +1,1 @@
+"""The CF conventions, which netCDF files and xarray's Zarr stores share."""
