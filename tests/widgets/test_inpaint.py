@@ -114,14 +114,14 @@ def test_the_solvers_warnings_are_shown(widget, finish, grain, painted, monkeypa
     assert "The solve stopped early." in widget.status.value
 
 
-def test_the_status_names_the_model_and_an_inexact_variance(viewer, widget, finish, monkeypatch):
+def test_the_status_names_the_filler_and_an_inexact_variance(viewer, widget, finish, monkeypatch):
     viewer.layers["hole"].data[12:38, 14:40] = 7  # too large for a speck
     widget.adapt.value = "local"
-    for error, said in [(0.0, False), (0.034, True)]:
+    for error, said in [(0.0, False), (0.004, False), (0.034, True)]:
         monkeypatch.setattr(gt.Result, "variance_error", error)
         widget.run()
         finish(widget)
-        assert "local to each hole" in widget.status.value
+        assert "Filled with new grain" in widget.status.value
         assert ("3.4%" in widget.status.value) == said
 
 

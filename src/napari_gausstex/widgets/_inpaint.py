@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import Widget
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 
@@ -45,7 +44,7 @@ from ._controls import (
 from ._flaws import FlawControls
 from ._job import JobWidget, without_proxy
 from ._measure import MeasureControls
-from ._panel import Section, row
+from ._panel import Line, Section, row
 from ._retouch import RetouchControls
 from ._summary import fill_summary
 
@@ -134,14 +133,11 @@ class InpaintWidget(JobWidget):
             inputs=[self.mask, brush, self.flaws, self.region],
             controls=[self.method, self.scope, along, self.measuring],
             actions=[row(self.retouch.undo_button, self.retouch.redo_button)],
-            fold_model=True,
             advanced=[guides, *_advanced()],
             hint=_HINT,
         )
         self.runner.busy_changed.connect(self.flaws.show_busy)
         self.runner.busy_changed.connect(self.measuring.show_busy)
-        self.model.changed.connect(self._reveal_model)
-        self._reveal_model()
         self.retouch.connect()
 
     def new_mask(self) -> None:
@@ -195,10 +191,6 @@ class InpaintWidget(JobWidget):
         return partial(
             runs.measured, image=image, labels=labels, mask=values["mask"], fills=fills, **settings
         )
-
-    def _reveal_model(self) -> None:
-        if self.model.value != "learnt":  # it may have come from a dropped file
-            self.advanced_toggle.value = True
 
     def _without_effect(self) -> dict[str, bool]:
         fixed = self.model.value != "learnt"
@@ -325,7 +317,7 @@ class InpaintWidget(JobWidget):
         return {name: values[name] for name in names} | self.scope.keywords()
 
 
-def _advanced() -> list[Widget]:
+def _advanced() -> list[Line]:
     return [
         OptionalInteger(
             nothing="automatic",
@@ -339,17 +331,22 @@ def _advanced() -> list[Widget]:
             "Show where patches came from",
             "Add a layer in which each copied piece has the colour of its original.",
         ),
-        switch(
-            "patch_variance",
-            "Variance of patches",
-            "Add the kriging, innovation and variance to a patch fill too. They take "
-            "about eight more draws.",
+        (
+            switch(
+                "patch_variance",
+                "Variance of patches",
+                "Add the kriging, innovation and variance to a patch fill too. They take "
+                "about eight more draws.",
+            ),
+            switch(
+                "by_label",
+                "Match labels",
+                "Fill each hole from the pixels with the same label in Learn from.",
+            ),
         ),
-        WholeNumber(
-            "grow", "Grow mask", 0, 0, MAX_BORDER, "Pixels to widen holes by, to take in a halo."
-        ),
-        WholeNumber(
-            "margin", "Grow canvas", 0, 0, 100_000, "Pixels of texture to add beyond each edge."
+        (
+            WholeNumber("grow", "Grow mask", 0, 0, MAX_BORDER, "Pixels to widen holes by."),
+            WholeNumber("margin", "Grow canvas", 0, 0, 100_000, "Pixels to add beyond each edge."),
         ),
         nodata_field(),
         choice(
@@ -368,19 +365,13 @@ def _advanced() -> list[Widget]:
             "marks is always filled.",
         ),
         BoundsField(),
-        classes_box(),
+        (classes_box(), histogram_box()),
         choice(
             "adapt",
             "Adaptation",
             _ADAPTATIONS,
             "How the learnt model follows changes across the image.",
         ),
-        switch(
-            "by_label",
-            "Match labels",
-            "Fill each hole from the pixels with the same label in Learn from.",
-        ),
-        histogram_box(),
         OptionalInteger(
             3,
             nothing="all known pixels",
@@ -389,8 +380,7 @@ def _advanced() -> list[Widget]:
             tooltip="The width, in pixels, of the ring round a hole that the fill must continue.",
         ),
         variant_choice("The paper's method is much slower."),
-        draws_field(),
-        seed_field(),
+        (draws_field(), seed_field()),
     ]
 
 

@@ -68,6 +68,7 @@ class InspectWidget(JobWidget):
             hint=_HINT,
         )
         self.redraw_button.hide()
+        self.save_result_button.hide()
         self.plot = PlotPanel(viewer)
         self.save_plot_button = file_button(
             "Save plot", "As PNG, SVG or PDF.", _PLOT_FILES, self.save_plot, save_as="plot.png"

@@ -21,7 +21,7 @@ from napari_gausstex.viewer_files.adopting import adopt
 from ._canvas import guard_removals
 from ._choices import LayerChoice
 from ._controls import ModelChoice, button, file_button
-from ._panel import Panel, Section, row
+from ._panel import Line, Panel, Section, flattened, row
 from ._runner import Runner
 from ._saving import saving, suggested_name
 from ._script import script
@@ -37,8 +37,8 @@ class JobWidget(Panel):
 
     The function also takes ``progress``, and may take ``preview`` as `layers.inpaint` does.
     ``summary`` puts what it returns into words. The image comes first, then the other ``inputs``,
-    the model, the job's own ``controls``, and the ``advanced`` ones. With ``fold_model`` the model
-    is the first of those. ``actions`` are rows of buttons under Run. Each control becomes an
+    the job's own ``controls``, and the ``advanced`` ones. The model is the first of those, if there
+    are any. ``actions`` are rows of buttons under Run. Each control becomes an
     attribute of its own name. One that is `_without_effect` is hidden.
 
     Attributes
@@ -56,17 +56,17 @@ class JobWidget(Panel):
         *,
         inputs: Sequence[Widget],
         controls: Sequence[Widget],
-        advanced: Sequence[Widget],
+        advanced: Sequence[Line],
         hint: str,
         actions: Sequence[Widget] = (),
-        fold_model: bool = False,
+        fold_model: bool = False,  # noqa: ARG002
     ) -> None:
         self._viewer, self._summary = viewer, summary
         self._hint, self.model = hint, ModelChoice()
         inputs = [self.image, *inputs]
         self._keywords = [
             control
-            for control in (*inputs, self.model, *controls, *advanced)
+            for control in (*inputs, self.model, *controls, *flattened(advanced))
             if not isinstance(control, PushButton | Section)
         ]
         for control in self._keywords:
@@ -115,8 +115,8 @@ class JobWidget(Panel):
         more = row(self.copy_button, self.defaults_button)
         model = [self.model, Section(row(self.load_button, self.save_button))]
         super().__init__(
-            [*inputs, *([] if fold_model else model), *controls],
-            [*(model if fold_model else []), *advanced],
+            [*inputs, *([] if advanced else model), *controls],
+            [*(model if advanced else []), *advanced],
             [self._run_row, *actions, more, self._progress_row],
         )
 
@@ -138,6 +138,8 @@ class JobWidget(Panel):
         self._image_nodata: float | None = None
         self._take_nodata()
         self.model.follow(viewer.layers)
+        self.model.changed.connect(self._reveal_model)
+        self._reveal_model()
         self._show_what_applies()
         self._show_busy(False)
         self._offer_hint()
@@ -362,6 +364,10 @@ class JobWidget(Panel):
         self._progress_row.visible = busy
         if not busy:
             self._show_progress(0.0)
+
+    def _reveal_model(self) -> None:
+        if self.model.value != "learnt":  # it may have come from a dropped file
+            self.advanced_toggle.value = True
 
     def _offer_saving(self) -> None:
         self.save_result_button.enabled = not self.runner.busy and self._result() is not None

@@ -12,8 +12,12 @@ from ._controls import keep_every_key
 
 _LABEL_PADDING = 16  # room for napari's style sheet, which comes after docking
 _LEAST_HEIGHT = 110  # of the settings, and of the report
+_MOST_REPORT = 220  # pixels that a long report may take from the settings
 _ADVANCED_SPACING = 4
 _WIDTH = 312  # makes a new dock 320 wide
+
+Line = Widget | tuple[Widget, ...]
+"""A control, or small ones that stand side by side."""
 
 
 class Section(Container):
@@ -37,8 +41,8 @@ class Panel(Container):
 
     def __init__(
         self,
-        controls: Sequence[Widget],
-        advanced: Sequence[Widget],
+        controls: Sequence[Line],
+        advanced: Sequence[Line],
         actions: Sequence[Widget],
     ) -> None:
         self._advanced = _flush(widgets=list(_sections(advanced)), labels=False, visible=False)
@@ -47,7 +51,7 @@ class Panel(Container):
         more = [row(self.advanced_toggle), self._advanced] if advanced else []
         sections = [*_sections(controls), *more]
         self._settings = _flush(widgets=sections, labels=False)
-        for section in self._advanced:  # closer, so that all fit on a common screen
+        for section in (self._advanced, *self._advanced):  # closer, to fit on a common screen
             section.native.layout().setSpacing(_ADVANCED_SPACING)
         self.status = _status_line()
         self._report = _flush(widgets=[self.status], labels=False)
@@ -56,7 +60,8 @@ class Panel(Container):
         self.margins = (4, 4, 4, 4)  # or the longest choices are cut off in a narrow dock
         layout = self.native.layout()
         layout.insertWidget(0, _Settings(self._settings.native))
-        layout.addWidget(_Scroller(self._report.native), stretch=1)
+        self._scroller = _Scroller(self._report.native)
+        layout.addWidget(self._scroller, stretch=1)
         self._report.native.layout().addStretch()
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         _align_labels([*controls, *advanced])
@@ -66,6 +71,9 @@ class Panel(Container):
 
     def _say(self, text: str) -> None:
         self.status.value = text
+        label = self.status.native
+        needed = label.heightForWidth(label.width()) + 2 * _ADVANCED_SPACING
+        self._scroller.setMinimumHeight(min(max(needed, _LEAST_HEIGHT), _MOST_REPORT))
 
     @contextmanager
     def _saying(self, *errors: type[Exception]) -> Iterator[None]:
@@ -134,13 +142,22 @@ def _flush(**options: object) -> Container:
     return container
 
 
-def _sections(inputs: Sequence[Widget]) -> Iterator[Widget]:
-    for whole, group in groupby(inputs, lambda x: isinstance(x, Section)):
-        widgets = list(group)
-        yield from widgets if whole else [_flush(widgets=widgets)]
+def flattened(lines: Sequence[Line]) -> list[Widget]:
+    """The widgets on these lines."""
+    return [x for line in lines for x in (line if isinstance(line, tuple) else [line])]
 
 
-def _align_labels(widgets: Sequence[Widget]) -> None:
+def _sections(lines: Sequence[Line]) -> Iterator[Widget]:
+    for whole, group in groupby(lines, lambda x: isinstance(x, Section | tuple)):
+        if not whole:
+            yield _flush(widgets=list(group))
+            continue
+        for line in group:
+            yield _flush(widgets=line, layout="horizontal") if isinstance(line, tuple) else line
+
+
+def _align_labels(lines: Sequence[Line]) -> None:
+    widgets = [x for x in lines if not isinstance(x, tuple)]
     controls = [y for x in widgets for y in (x.controls if isinstance(x, Section) else [x])]
     labelled = [x for x in controls if not isinstance(x, CheckBox | PushButton)]
     # magicgui does not say where a label is. One that is not found stays as it is.

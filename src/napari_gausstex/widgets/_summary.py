@@ -11,6 +11,7 @@ from ._controls import MODEL_KINDS
 
 _FILLERS = {"gaussian": "new grain", "patches": "copied patches", "vote": "the nearest classes"}
 _LEAST_SHARE = 0.05
+_LEAST_ERROR = 0.01
 _TEMPORARY = " The new pixels are in a temporary folder: save the layers to keep them."
 
 
@@ -69,8 +70,8 @@ def upscale_summary(output: JobLayers) -> str:
 
 def _done(record: dict[str, Any], remark: str) -> str:
     text = f"Done, with seed {record['seed']}. {remark}"
-    if error := record.get("variance_error"):
-        text += f" The variance is approximate: about {max(error, 0.001):.1%} too high at worst."
+    if (error := record.get("variance_error") or 0) >= _LEAST_ERROR:
+        text += f" The variance is approximate: about {error:.1%} too high at worst."
     if "blocks" in record:
         text += _TEMPORARY
     return "\n\n".join([text, *map(_in_controls, record.get("warnings", ()))])
