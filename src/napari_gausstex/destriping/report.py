@@ -11,6 +11,7 @@ from napari_gausstex.engine.report import Report
 from napari_gausstex.kriging.system import Convergence
 
 _NOTHING = "No stripes were found, so the image is unchanged."
+_UNSURE = "Nothing was removed, so the image is unchanged."
 _MOST_LINES = 12
 
 
@@ -56,7 +57,7 @@ class StripeReport(Report):
 
 def written(findings: Sequence[Finding], warnings: Iterable[str]) -> StripeReport:
     """The report on all windows."""
-    groups = defaultdict(list)
+    warnings, groups = tuple(dict.fromkeys(warnings)), defaultdict(list)
     for x in findings:
         kind = x.angle if x.period is None else (round(x.angle), float(f"{x.period:.2g}"))
         groups[x.where, kind].append(x)
@@ -68,8 +69,8 @@ def written(findings: Sequence[Finding], warnings: Iterable[str]) -> StripeRepor
         max((x.residual for x in solves), default=0.0),
         max((x.iterations for x in solves), default=0),
         min((x.solver for x in solves), default="none"),
-        tuple(dict.fromkeys(warnings)),
-        summary="\n".join(lines) or _NOTHING,
+        warnings,
+        summary="\n".join(lines) or (_UNSURE if warnings else _NOTHING),
         found=bool(findings),
         angles=tuple(dict.fromkeys(round(x.angle, 2) for x in firsts if x.period is None)),
         periods=tuple(dict.fromkeys(round(x.period, 2) for x in firsts if x.period)),
@@ -90,7 +91,7 @@ def _sentence(group: Sequence[Finding]) -> str:
     else:
         length = np.median([x.length for x in group])
         what = named(first.angle)
-        what += f", about {length:.0f} pixels long" if np.isfinite(length) else " of full length"
+        what += f", about {length:.0f} pixels long" if np.isfinite(length) else ", of full length"
         is_gain = np.mean([x.is_gain for x in group]) >= 0.5
-        what += ", that scale with the signal" if is_gain else ", that add to the signal"
+        what += ", which scale with the signal" if is_gain else ", which add to the signal"
     return f"Removed {what}{first.where}: standard deviation {strength:.3g}."

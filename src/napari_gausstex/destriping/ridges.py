@@ -13,8 +13,6 @@ from napari_gausstex.kriging.system import Convergence
 
 _ROUNDS = 4
 _TOLERANCE, _STEPS = 0.03, 20  # of each round, which starts from the last
-# The weights follow what the stripes leave, so the slopes seem surer than they are, by this much.
-_FLATTERY = 1.7
 _SPREAD = 3.0  # times the floor, for the variance: the floor and the ridge are estimates too
 
 
@@ -52,7 +50,7 @@ def krige(values: Array, known: Array, angle: float) -> Stripes:
             np.mean((modes * information[..., None] + pull) ** 2, -1) / information / basis.cover
         )
         spectrum, floor = ridge.fit(power, information)
-        floor = _FLATTERY * np.maximum(floor, 1)
+        floor = scene.FLATTERY * np.maximum(floor, 1)
         system = Posterior(basis, spectrum / floor, weights * strength**2)
         modes, convergence = system.solve(slopes / strength, modes, _TOLERANCE, _STEPS)
         stripes = basis.image(modes)

@@ -8,6 +8,9 @@ from scipy import ndimage
 
 from napari_gausstex._types import Array
 
+FLATTERY = 1.7
+"""The weights follow what a fit leaves, so the slopes seem surer than they are, by this much."""
+
 _POOL = 1.3  # pixels over which a gradient's variance is taken
 _SHARED = 0.2  # of that variance, which comes from the other axis
 _QUIETEST = 1e-4  # of the mean variance

@@ -13,10 +13,25 @@ from napari_gausstex.destriping.basis import Basis
 
 _STEP = 0.5  # degrees
 _ANGLES = np.arange(_STEP - 90, 90 + _STEP / 2, _STEP)
-_RADII = np.linspace(0.04, 0.49, 90)  # cycles a pixel
 _BESIDE = 65  # of the angles, which give a direction's floor
-_CHANCE = 9.5  # over the root of the side: an excess that no plain scene reaches
 _APART = 20  # degrees between two families of stripes
+_CREST = 0.008  # cycles a pixel along the stripes
+_STRIP = 16  # pixels
+_EVERYWHERE = 0.5  # log of the crest over its flank, in the median strip
+_FAN = 0.35  # of a ridge's height, by which its surroundings stand out if it is a grain
+
+
+class _Band(NamedTuple):
+    """Where to look for stripes of some width, in cycles a pixel."""
+
+    radii: Array
+    flank: tuple[float, float]
+    chance: float
+    """Over the root of the side: an excess that a plain scene seldom reaches."""
+
+
+_FINE = _Band(np.linspace(0.04, 0.49, 90), (0.025, 0.06), 9.5)
+_WIDE = _Band(np.linspace(0.025, 0.12, 30), (0.014, 0.03), 13)
 
 Sample = Sequence[tuple[Array, Array]]
 """Patches of one shape: their values, and which are known."""
@@ -28,19 +43,30 @@ class Direction(NamedTuple):
     angle: float
     """Degrees anticlockwise from the vertical, in (-90, 90]."""
     is_doubtful: bool = False
-    """They may be the scene's own."""
+    """They may as well be the scene's own: they are wide, or fan out."""
 
 
-def directions(sample: Sample, angle: float | None) -> list[Direction]:
-    """Those in which most of the sample has a ridge in its spectrum; or only the `angle` given."""
-    if angle is not None:
-        return [Direction(angle)]
+def directions(sample: Sample) -> list[Direction]:
+    """Those in which most of the sample has a ridge in its spectrum."""
+    if not sample:
+        return []
     pulls = [_pull(*patch) for patch in sample]
-    excess, found = np.median([_excess(pull) for pull in pulls], 0), []
-    while len(found) < 2 and excess.max() > _CHANCE / np.sqrt(min(pulls[0].shape)):
-        rough = _ANGLES[excess.argmax()]
-        found.append(Direction(folded(_refined(pulls, rough))))
-        excess[abs((_ANGLES - rough + 90) % 180 - 90) < _APART] = 0
+    powers = [waves.periodogram(pull) for pull in pulls]
+    return _found(pulls, powers, _FINE) or _found(pulls, powers, _WIDE)
+
+
+def _found(pulls: Sequence[Array], powers: Sequence[Array], band: _Band) -> list[Direction]:
+    logs = np.array([_lines(power, band) for power in powers])
+    floors = ndimage.median_filter(logs, (1, _BESIDE), mode="wrap")
+    excess, fan = np.median([logs - floors, floors - np.median(logs, 1, keepdims=True)], 1)
+    found = []
+    for _ in range(2):
+        if excess[top := excess.argmax()] < band.chance / np.sqrt(min(pulls[0].shape)):
+            break
+        angle = folded(_refined(pulls, _ANGLES[top]))
+        if np.median([x for pull in pulls for x in _crests(pull, angle, band)]) > _EVERYWHERE:
+            found.append(Direction(angle, band is _WIDE or fan[top] > _FAN * excess[top]))
+        excess[abs((_ANGLES - _ANGLES[top] + 90) % 180 - 90) < _APART] = 0
     return found
 
 
@@ -55,14 +81,31 @@ def _pull(values: Array, known: Array) -> Array:
     return scene.gathered(slopes * scene.precision(slopes, pairs))
 
 
-def _excess(pull: Array) -> Array:
-    """For each of the angles, the mean log power on its line over that beside it."""
+def _lines(power: Array, band: _Band) -> Array:
+    """For each of the angles, the mean log power on its line."""
     checkpoint()
-    power, turn = waves.periodogram(pull), np.radians(_ANGLES)[:, None]
-    places = -np.sin(turn) * _RADII * pull.shape[0], np.cos(turn) * _RADII * pull.shape[1]
+    turn, (rows, columns) = np.radians(_ANGLES)[:, None], power.shape
+    places = -np.sin(turn) * band.radii * rows, np.cos(turn) * band.radii * columns
     lines = ndimage.map_coordinates(power, places, order=1, mode="grid-wrap")
-    logs = np.log(lines + 1e-9 * power.mean() + 1e-30).mean(1)
-    return logs - ndimage.median_filter(logs, _BESIDE, mode="wrap")
+    return np.log(lines + 1e-9 * power.mean() + 1e-30).mean(1)
+
+
+def _crests(pull: Array, angle: float, band: _Band) -> Array:
+    """The log of the ridge over its flank, strip by strip. A step or a tower is in few of them."""
+    if abs(angle) > 45:
+        return _crests(pull.T, folded(90 - angle), band)
+    basis = Basis(pull.shape, shear := np.tan(np.radians(angle)))
+    modes = basis.modes(pull) * (basis.across <= band.radii[-1])[:, None]
+    rows, columns = np.indices(pull.shape)
+    strips = ((columns - shear * rows) // _STRIP).astype(int).ravel()
+    strips -= strips.min()
+    first, last = np.searchsorted(basis.along, band.flank)
+    powers = []
+    for part in (basis.along < _CREST, np.isin(basis.along, basis.along[first : last + 1])):
+        image = basis.image(modes * part[:, None, None])
+        powers.append(np.bincount(strips, image.ravel() ** 2) / part.sum() + 1e-30)
+    seen = np.bincount(strips, pull.ravel() != 0)
+    return np.log(powers[0] / powers[1])[seen >= seen.max() / 3]
 
 
 def _refined(pulls: Sequence[Array], rough: float) -> float:

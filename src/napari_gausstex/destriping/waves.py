@@ -1,5 +1,6 @@
 """Periodic interference: waves that keep their strength and phase all over a window."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,19 +11,41 @@ from napari_gausstex._types import Array
 from napari_gausstex.destriping import scene
 from napari_gausstex.numerics.fourier import outer
 
-_RING = (3, 5)  # bins from a peak, where a pure wave has no power left
-_LINE = np.r_[-12:-2, 3:13]  # the same, on a ridge through it
+_LINE = np.r_[-12:-2, 3:13]  # bins from a peak, along a ridge through it
 _ABOVE_RING, _ABOVE_LINE, _ABOVE_FLOOR = 15, 40, 22
+_SKIRT = 3  # the near ring over the far one, for a wave that wanders as woven ones do
+_LEAK = 1e-4  # of a pure wave's peak, the most that the taper puts in the near ring
+_MOST = 8  # more peaks than this are a lattice
 _ROUNDS = 5
-MOST = 8  # more peaks than this are a lattice or a weave
+_SURE = 7  # a wave's power over its variance
+_ROUNDING = 1e-5  # of values in units of their range
 
 
 class Waves(NamedTuple):
     """The sum of some waves, and its variance."""
 
     values: Array
-    variance: float
-    strengths: Array
+    variance: float = 0.0
+    found: Sequence[tuple[Array, float]] = ()
+    """The frequency and the standard deviation of each."""
+    is_woven: bool = False
+    """There are peaks, but they are the scene's."""
+
+
+def _ring(inner: int, outer: int) -> Array:
+    offsets = np.mgrid[-outer : outer + 1, -outer : outer + 1].reshape(2, -1).T
+    return offsets[(np.hypot(*offsets.T) >= inner) & (np.hypot(*offsets.T) <= outer)]
+
+
+_NEAR, _FAR = _ring(3, 5), _ring(10, 14)
+
+
+def interference(values: Array, known: Array) -> Waves:
+    """The pure waves in a window; none if it shows a weave or a lattice."""
+    frequencies, is_woven = _peaks(values, known)
+    if is_woven or not len(frequencies):
+        return Waves(np.zeros_like(values), is_woven=is_woven)
+    return _fit(values, known, frequencies)
 
 
 def periodogram(values: Array) -> Array:
@@ -35,33 +58,37 @@ def _round(power: Array, top: Array, offsets: Array) -> Array:
     return power[tuple(((top + offsets) % power.shape).T)]
 
 
-def find(values: Array, known: Array) -> Array:
-    """The frequencies ``(waves, 2)`` of the sharp peaks of the spectrum, the strongest first."""
+def _peaks(values: Array, known: Array) -> tuple[Array, bool]:
+    """The frequencies ``(waves, 2)`` of the spectrum's sharp peaks, and whether they are woven."""
     power = periodogram(scene.gathered(scene.read_slopes(values, known)[0])) + 1e-30
     floor = np.exp(ndimage.uniform_filter(np.log(power), 15, mode="wrap") + np.euler_gamma)
     tops = (power == ndimage.maximum_filter(power, 3, mode="wrap")) & (power > _ABOVE_FLOOR * floor)
     tops &= power > 1e-6 * power.max()  # below lies the rounding of the strongest
-    offsets = np.mgrid[-_RING[1] : _RING[1] + 1, -_RING[1] : _RING[1] + 1].reshape(2, -1).T
-    ring = offsets[(np.hypot(*offsets.T) >= _RING[0]) & (np.hypot(*offsets.T) <= _RING[1])]
     shape, found = np.array(power.shape), []
     for top in np.argwhere(tops)[np.argsort(-power[tops])]:
         cycles = (top + shape // 2) % shape - shape // 2
-        if tuple(top) > tuple(-top % shape) or np.hypot(*cycles) <= _RING[1]:
+        if tuple(top) > tuple(-top % shape) or np.hypot(*cycles) <= _NEAR.max():
             continue
         line = np.rint(np.outer(_LINE, cycles / np.hypot(*cycles))).astype(int)
         # Quantiles, for another wave may be near.
         beside = max(
-            _ABOVE_RING * np.quantile(_round(power, top, ring), 0.75),
+            _ABOVE_RING * np.quantile(_round(power, top, _NEAR), 0.75),
             _ABOVE_LINE * np.median(_round(power, top, line)),
         )
         if power[tuple(top)] > beside:
+            near, far = (np.median(_round(power, top, ring)) for ring in (_NEAR, _FAR))
+            if not found and near > max(_SKIRT * far, _LEAK * power[tuple(top)]):
+                return np.zeros((0, 2)), True
             after, before = (np.log(_round(power, top, x * np.eye(2, dtype=int))) for x in (1, -1))
             bend = 2 * np.log(power[tuple(top)]) - after - before
             found.append((cycles + (after - before) / (2 * bend + 1e-9)) / shape)
-    return np.reshape(found, (-1, 2))
+    frequencies = np.reshape(found, (-1, 2))
+    # A detector's channels repeat along one axis, with as many harmonics as they like.
+    astray = (abs(frequencies) * shape > 0.5).sum(0).min()
+    return frequencies, len(found) > _MOST and astray > 2
 
 
-def fit(values: Array, known: Array, frequencies: Array) -> Waves:
+def _fit(values: Array, known: Array, frequencies: Array) -> Waves:
     """Weighted least squares for each wave's amplitude, phase and exact frequency."""
     rest, pairs = scene.read_slopes(values, known)
     axes = [np.arange(n) - (n - 1) / 2 for n in values.shape]
@@ -98,4 +125,8 @@ def fit(values: Array, known: Array, frequencies: Array) -> Waves:
             amplitude, *drifts = amounts[::2] - 1j * amounts[1::2]
             turn = (np.array(drifts) * amplitude.conjugate()).imag / (abs(amplitude) ** 2 + 1e-30)
             frequency += turn.clip(-1, 1) / (2 * np.pi * np.array(values.shape))  # noqa: PLW2901
-    return Waves(waves.sum(0), float(variances.sum()), waves.std((1, 2)))
+    # Rows of print make a peak too, but no wave where the scene is quiet.
+    strengths = waves.std((1, 2))
+    sure = (strengths**2 > _SURE * variances) & (strengths > _ROUNDING)
+    found = [*zip(frequencies[sure], strengths[sure].tolist(), strict=True)]
+    return Waves(waves[sure].sum(0), scene.FLATTERY * float(variances[sure].sum()), found)

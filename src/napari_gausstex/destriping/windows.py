@@ -15,6 +15,17 @@ from napari_gausstex.numerics.neighbourhood import LARGEST
 
 SMALLEST = 16  # pixels a side
 _FLAT = 5  # pixels a side of the least area that counts as clipped
+_SHORT = 24  # pixels; a scene has many streaks that are shorter
+_MOST = 0.6  # of the image's deviation, beyond which a pattern may be its subject
+_DOUBT = (
+    "The {} may be the scene's own, as {} is. Look at the stripes that were removed before you "
+    "trust the result."
+)
+_KEPT = (
+    "The {} were kept, for they may be the scene's own, as fibres or the grain of wood are. To "
+    "remove them, give the angle {:.4g}."
+)
+_WOVEN = "A repeating pattern was kept{}: it is more like a weave or a lattice than interference."
 
 
 class Channel(NamedTuple):
@@ -75,56 +86,60 @@ def _channel(plane: Plane, index: int) -> Channel | None:
     return Channel(scaled.astype(np.float32), evidence, free, scale, where)
 
 
-def learn(angle: float | None, *sites: Plane) -> list[list[survey.Direction] | None]:
-    """The directions of each channel's stripes; None for a channel with nothing to go by."""
-    found: list[list[survey.Direction] | None] = []
+def learn(angle: float | None, *sites: Plane) -> list[list[survey.Direction]]:
+    """The directions of each channel's stripes: the `angle` given, or those found."""
+    if angle is not None:
+        return [[survey.Direction(angle)]] * len(sites[0].values)
+    found = []
     for index in range(len(sites[0].values)):
         channels = filter(None, (_channel(site, index) for site in sites))
-        sample = [(x.values - _hum(x)[1].values, x.evidence) for x in channels]
-        found.append(survey.directions(sample, angle) if sample else None)
+        hums = [(x, waves.interference(x.values, x.evidence)) for x in channels]
+        # The rows of a weave are no stripes.
+        sample = [(x.values - hum.values, x.evidence) for x, hum in hums if not hum.is_woven]
+        found.append(survey.directions(sample))
     return found
 
 
-def _hum(channel: Channel) -> tuple[Array, waves.Waves]:
-    peaks = waves.find(channel.values, channel.evidence)
-    if not 0 < len(peaks) <= waves.MOST:
-        return peaks, waves.Waves(np.zeros_like(channel.values), 0.0, np.zeros(0))
-    return peaks, waves.fit(channel.values, channel.evidence, peaks)
-
-
-def take(plane: Plane, learnt: Sequence[list[survey.Direction] | None]) -> tuple[Taken, Notes]:
+def take(plane: Plane, learnt: Sequence[list[survey.Direction]]) -> tuple[Taken, Notes]:
     """The stripes of all that is in memory of a plane."""
-    taken = Taken(plane.box, np.zeros(plane.values.shape), np.zeros(plane.values.shape))
+    taken = Taken(
+        plane.box, *np.zeros((2, *plane.values.shape), np.result_type(plane.values, "f4"))
+    )
     notes = Notes([], [])
     for index, directions in enumerate(learnt):
-        if (channel := _channel(plane, index)) is None:
-            continue
-        values, evidence, free, scale, where = channel
-        peaks, hum = _hum(channel)
-        if len(peaks) > waves.MOST:
-            notes.warnings.append(
-                f"A repeating pattern was kept{where}: it has so many waves that it is more "
-                "likely a lattice or a weave than interference."
-            )
-        for (down, across), strength in zip(peaks, hum.strengths, strict=False):
-            angle = survey.folded(np.degrees(np.arctan2(-down, across)))
-            period = float(1 / np.hypot(down, across))
-            notes.findings.append(Finding(where, angle, strength * scale, period=period))
-        stripes, variance = hum.values, np.full(values.shape, hum.variance)
-        for angle, is_doubtful in directions or ():
-            found = ridges.krige(values - stripes, evidence, angle)
-            stripes, variance = stripes + found.values, variance + found.variance
-            strength = float(found.values[evidence].std()) * scale
-            notes.findings.append(
-                Finding(
-                    where, angle, strength, found.length, found.is_gain, None, found.convergence
-                )
-            )
-            if is_doubtful:
-                notes.warnings.append(
-                    f"The {named(angle)}{where} may be the scene's own, as the grain of wood is. "
-                    "Look at the stripes that were removed before you trust the result."
-                )
-        taken.stripes[index] = stripes.astype(float) * free * scale
-        taken.variance[index] = variance * free * scale**2
+        if (channel := _channel(plane, index)) is not None:
+            stripes, variance = _patterns(channel, directions, notes)
+            taken.stripes[index] = stripes.astype(float) * channel.free * channel.scale
+            taken.variance[index] = variance * channel.free * channel.scale**2
     return taken, notes
+
+
+def _patterns(
+    channel: Channel, directions: list[survey.Direction], notes: Notes
+) -> tuple[Array, Array]:
+    """The sum of a channel's waves and stripes, and its variance. Each is added to the `notes`."""
+    values, evidence, _, scale, where = channel
+    most = _MOST * values[evidence].std()
+    hum = waves.interference(values, evidence)
+    for (down, across), strength in hum.found:
+        angle = survey.folded(np.degrees(np.arctan2(-down, across)))
+        period = float(1 / np.hypot(down, across))
+        notes.findings.append(Finding(where, angle, strength * scale, period=period))
+    if hum.is_woven:
+        notes.warnings.append(_WOVEN.format(where))
+    elif hum.values.std() > most / (3 if len(hum.found) > 2 else 1):
+        notes.warnings.append(_DOUBT.format(f"waves{where}", "a weave"))
+    total, variance = hum.values, np.full(values.shape, hum.variance)
+    for angle, is_doubtful in directions:
+        if is_doubtful:
+            notes.warnings.append(_KEPT.format(f"{named(angle)}{where}", angle))
+            continue
+        found = ridges.krige(values - total, evidence, angle)
+        total, variance = total + found.values, variance + found.variance
+        strength = float(found.values[evidence].std())
+        said = found.length, found.is_gain, None, found.convergence
+        notes.findings.append(Finding(where, angle, strength * scale, *said))
+        is_exact = angle in (0, 90) and found.length == np.inf  # as only an instrument's are
+        if found.length < _SHORT or (strength > most and not is_exact):
+            notes.warnings.append(_DOUBT.format(f"{named(angle)}{where}", "the grain of wood"))
+    return total, variance
