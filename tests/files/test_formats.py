@@ -214,7 +214,15 @@ def test_ome_zarr_has_a_pyramid(tmp_path):
         ("a.gif", "YXS", "uint16"),
         ("a.mrc", "YX", "float64"),
         ("a.mrc", "YXS", "uint8"),
-        ("a.txt", "YX", "uint8"),
+        ("a.doc", "YX", "uint8"),
+        ("a.txt", "YXS", "uint8"),
+        ("a.webp", "YXS", "uint16"),
+        ("a.avif", "YX", "uint16"),
+        ("a.pgm", "YXS", "uint8"),
+        ("a.jp2", "YX", "float32"),
+        ("a.hdr", "YX", "float32"),
+        ("a.exr", "YX", "float64"),
+        ("a.dm4", "YX", "float32"),
     ],
 )
 def test_a_format_that_cannot_hold_the_result_is_refused(tmp_path, name, axes, dtype):

@@ -8,6 +8,7 @@ from PIL import GifImagePlugin, Image
 from scipy.spatial import KDTree
 
 from napari_gausstex._types import Array
+from napari_gausstex.files.photo import notes
 from napari_gausstex.files.picture import Extra, Picture
 from napari_gausstex.inputs.warning import warn
 
@@ -49,7 +50,7 @@ def colours(frame: Array) -> tuple[Array, Array]:
 def write(path: Path, frames: Array, picture: Picture) -> None:
     """Write frames with channels last, exactly if the colours of each fit."""
     plays, durations = picture.extra("timing", (0, [100 * (len(frames) > 1)] * len(frames)))
-    header = {"comment": b"\n".join(picture.extras("comment")), "duration": max(durations)}
+    header = {"comment": b"\n".join(notes.comments(picture)), "duration": max(durations)}
     if len(frames) > 1 and plays != 1:
         header["loop"] = min(max(plays - 1, 0), 2**16 - 1)
     tables = picture.extra("gif colours", []) if picture.zoom == 1 else []

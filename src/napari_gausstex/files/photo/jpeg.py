@@ -18,7 +18,8 @@ _REWRITTEN = (b"JFIF\0", b"JFXX\0", b"Adobe", b"MPF\0", b"ICC_PROFILE\0", notes.
 _STALE_RESOURCES = (1005, 1033, 1036)  # Photoshop's copy of the pixel size, and its thumbnails
 _SCAN, _APP0, _APP1, _COMMENT = 0xDA, 0xE0, 0xE1, 0xFE
 _SEGMENT = re.compile(rb"\xff([\xc0-\xcf\xda-\xfe])(..)", re.DOTALL)  # a marker and a length
-_LONGEST_NOTE = 65_533 - len(_XMP)
+_LONGEST_BODY = 65_533
+_LONGEST_NOTE = _LONGEST_BODY - len(_XMP)
 
 
 def _split(data: bytes) -> tuple[list[tuple[int, bytes]], int]:
@@ -36,7 +37,7 @@ def _notes(segments: list[tuple[int, bytes]]) -> Iterator[Extra]:
     for marker, body in segments:
         if marker == _COMMENT:
             boilerplate = body.startswith((b"CREATOR: gd-jpeg", b"Lavc", b"Created with GIMP"))
-            about = About.STORAGE if boilerplate else About.SCENE
+            about = About.STORAGE if boilerplate and b"\n" not in body.rstrip() else About.SCENE
             yield Extra("comment", "the comment", body, about)
         elif not _APP0 <= marker < _APP0 + 16:
             continue
@@ -77,14 +78,22 @@ def _fresh_resources(body: bytes) -> bytes:
 
 def prepare(picture: Picture) -> Picture:
     """Without the notes that are too long for a segment."""
-    most = {"exif block": 65_527, "xmp packet": _LONGEST_NOTE, "comment": 65_533}
+    most = {"exif block": 65_527, "xmp packet": _LONGEST_NOTE, "comment": _LONGEST_BODY}
+    most["record"] = _LONGEST_BODY // 6  # A character may take as many bytes.
     return picture.without(lambda e: e.kind in most and len(e.content) > most[e.kind])
+
+
+def _comments(picture: Picture) -> list[bytes]:
+    """Records join the last comment where they fit, since many readers show only one."""
+    comments, last = notes.comments(picture), max(len(picture.extras("comment")) - 1, 0)
+    joined = b"\n".join(comments[last:])
+    return [*comments[:last], joined] if 0 < len(joined) <= _LONGEST_BODY else comments
 
 
 def write(path: Path, image: Image.Image, picture: Picture) -> None:
     """Write at high quality, or with the source's own tables if those change the pixels less."""
     segments = [(_APP1, _XMP + xmp)] if (xmp := notes.xmp(picture)) else []
-    segments += picture.extras("jpeg") + [(_COMMENT, text) for text in picture.extras("comment")]
+    segments += picture.extras("jpeg") + [(_COMMENT, text) for text in _comments(picture)]
     exif = notes.exif(picture)
     metadata = {
         "dpi": notes.dpi(picture) or (0, 0),

@@ -1,4 +1,4 @@
-"""EXIF and XMP, kept true of the pixels that they are written with."""
+"""EXIF, XMP and comments, kept true of the pixels that they are written with."""
 
 import re
 import struct
@@ -73,6 +73,21 @@ def xmp(picture: Picture) -> bytes:
         field = rb"""((?:tiff|exif):%b(?:=["']|>))\d[\d/.]*""" % name.encode()
         packet = re.sub(field, rb"\g<1>%b" % str(value).encode(), packet)
     return packet
+
+
+def records(picture: Picture) -> list[bytes]:
+    """The lines that say how the picture was made."""
+    return [line.encode(errors="backslashreplace") for line in picture.extras("record")]
+
+
+def comments(picture: Picture) -> list[bytes]:
+    """The source's comments, and then the records."""
+    return picture.extras("comment") + records(picture)
+
+
+def commented(picture: Picture) -> list[bytes]:
+    """The same as the lines of a header in text."""
+    return [b"# " + line for text in comments(picture) for line in text.splitlines()]
 
 
 def _facts(picture: Picture) -> dict[str, int | Fraction]:

@@ -20,6 +20,7 @@ NODATA = b"noDa"
 """A private chunk, which says that the transparent grey marks missing data."""
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _XMP = b"XML:com.adobe.xmp\0"
+_HISTORY = b"History\0" + bytes(4)  # uncompressed, and in no language
 _REWRITTEN = b"IHDR PLTE IDAT IEND tRNS iCCP eXIf acTL fcTL fdAT hIST tIME iDOT noDa".split()
 _REWRITTEN_TEXT = (
     "XML:com.adobe.xmp|Raw profile type exif|exif:(thumbnail:.*|Orientation|Pixel.Dimension)"
@@ -126,7 +127,7 @@ def prepare(picture: Picture) -> Picture:
 def write(path: Path, frames: Array, picture: Picture) -> None:
     """Write frames with channels last; several as an animation."""
     layout, size = _layout(picture), (picture.length("X"), picture.length("Y"))
-    carried: list[Chunk] = picture.extras("png")
+    carried = _with_records(picture.extras("png"), notes.records(picture))
     early = [chunk for chunk in carried if not chunk.late]
     parts = [
         Chunk(b"IHDR", struct.pack(">IIBB3x", *size, *layout[:2])),
@@ -154,6 +155,16 @@ def write(path: Path, frames: Array, picture: Picture) -> None:
         file.write(_SIGNATURE)
         for name, body, _ in (*parts, *(c for c in carried if c.late), Chunk(b"IEND", b"")):
             file.write(len(body).to_bytes(4) + name + body + zlib.crc32(name + body).to_bytes(4))
+
+
+def _with_records(carried: list[Chunk], records: list[bytes]) -> list[Chunk]:
+    """New lines join the earlier ones, since readers show one text for each keyword."""
+    if not records:
+        return carried
+    earlier = [c for c in carried if c.name == b"iTXt" and c.body.startswith(_HISTORY)]
+    lines = [chunk.body.removeprefix(_HISTORY) for chunk in earlier] + records
+    history = Chunk(b"iTXt", _HISTORY + b"\n".join(lines).replace(b"\0", b""))
+    return [*(chunk for chunk in carried if chunk not in earlier), history]
 
 
 def _notes(picture: Picture) -> Iterator[Chunk]:

@@ -1,4 +1,4 @@
-"""Read through Pillow."""
+"""Read through Pillow, but for the pixels that it would not keep as they are."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,29 +12,32 @@ from PIL import ExifTags, Image
 from napari_gausstex._types import Array
 from napari_gausstex.files import sidecar_names
 from napari_gausstex.files.faults import MAX_DECODED, check_size
-from napari_gausstex.files.photo import bmp, gif, jpeg, notes, png
+from napari_gausstex.files.photo import avif, bmp, gif, jpeg, jpeg2000, netpbm, notes, png, radiance
+from napari_gausstex.files.photo.depths import decoded
 from napari_gausstex.files.picture import About, Extra, Picture, upright
 from napari_gausstex.files.units import Step
 
 _MOST_PIXELS_A_BYTE = 10_000  # deflate's best, on a 1-bit image, is 8,256
 _ALWAYS_PLAUSIBLE = 2**24
+_ANIMATED = ("PNG", "GIF", "WEBP", "AVIF")
+_FORMATS = (*_ANIMATED, "JPEG", "BMP", "PPM", "TGA")
 
 
 def read(path: Path) -> Picture:
     """The picture upright, as a viewer shows it, with inks as colours."""
+    data = path.read_bytes()
+    for module in (jpeg2000, radiance):
+        if data.startswith(module.SIGNATURES):
+            return module.read(data)
     with _open(path) as image:
-        data = path.read_bytes()
-        frames = image.n_frames if image.format in ("GIF", "PNG") else 1
+        frames = image.n_frames if image.format in _ANIMATED else 1
         check_size((frames, image.height, image.width)[frames == 1 :], MAX_DECODED)
-        if image.height * image.width > max(_ALWAYS_PLAUSIBLE, _MOST_PIXELS_A_BYTE * len(data)):
+        plausible = max(_ALWAYS_PLAUSIBLE, _MOST_PIXELS_A_BYTE * len(data))
+        if image.height * image.width > plausible and image.format not in ("WEBP", "AVIF"):
             raise ValueError(f"it is too short for the {image.size} pixels that it claims.")
         if image.mode in ("1", "L") and image.format == "PNG" and "transparency" in image.info:
             image.info["transparency"] = png.clear_grey(data)  # Pillow's versions differ on it.
-        deep = image.format == "PNG" and data[24] == 16  # Pillow would keep only 8 bits of colour.
-        if frames > 1:
-            picture = _animation(image, imagecodecs.apng_decode(data) if deep else None)
-        else:
-            picture = _picture(imagecodecs.png_decode(data)) if deep else _still(image)
+        picture = _pixels(image, data, frames)
         if image.format == "PNG":
             picture = png.described(picture, data, mapped=bool(sidecar_names.beside(path)))
         if image.format in ("JPEG", "MPO"):
@@ -44,21 +47,36 @@ def read(path: Path) -> Picture:
         return upright(picture.noting("orientation", orientation), orientation)
 
 
+def _pixels(image: Any, data: bytes, frames: int) -> Picture:
+    if image.format == "AVIF":
+        return avif.read(data, frames)
+    if image.format == "PPM":
+        return netpbm.read(image, data)
+    deep = image.format == "PNG" and data[24] == 16  # Pillow would keep only 8 bits of colour.
+    if frames > 1:
+        picture = _animation(image, imagecodecs.apng_decode(data) if deep else None)
+    else:
+        picture = decoded(imagecodecs.png_decode(data)) if deep else _still(image)
+    if image.format == "WEBP":
+        grey = decoded(_grey_if_so(picture.pixels), picture.axes[:-1])
+        return replace(grey, remainder=picture.remainder, lossy=b"VP8L" not in data)
+    return picture
+
+
+def _grey_if_so(pixels: Array) -> Array:
+    """For a format that stores greys as colours."""
+    return np.delete(pixels, (1, 2), -1) if (pixels[..., :3] == pixels[..., :1]).all() else pixels
+
+
 def _open(path: Path) -> Any:
     """Open without Pillow's limit on size, for `read` applies its own."""
     limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
     try:
-        return Image.open(path)
+        return Image.open(path, formats=_FORMATS)
     except Image.UnidentifiedImageError:
         raise ValueError("its header is cut or damaged.") from None
     finally:
         Image.MAX_IMAGE_PIXELS = limit
-
-
-def _picture(pixels: Array, axes: str = "YX") -> Picture:
-    pixels = pixels[..., 0] if pixels.shape[len(axes) :] == (1,) else pixels
-    samples = pixels.shape[len(axes) :]
-    return Picture(pixels, axes + "S" * len(samples), alpha=samples in ((2,), (4,)))
 
 
 def _mode(image: Image.Image) -> str:
@@ -68,17 +86,17 @@ def _mode(image: Image.Image) -> str:
 
 def _still(image: Image.Image) -> Picture:
     if image.mode != "P" and (image.mode, image.format) != ("L", "GIF"):
-        return _picture(np.asarray(image.convert(_mode(image))))
+        return decoded(np.asarray(image.convert(_mode(image))))
     indices = np.asarray(image)
     if image.mode == "L" and not image.has_transparency_data:
-        return _picture(indices)
+        return decoded(indices)
     entries = max(len(image.getpalette() or ()) // 3, int(indices.max()) + 1)
     swatch = image.crop((0, 0, entries, 1))
     swatch.frombytes(bytes(range(entries)))
     return Picture(indices, "YX", palette=np.asarray(swatch.convert(_mode(image)))[0])
 
 
-def _animation(image: Any, decoded: Array | None) -> Picture:
+def _animation(image: Any, deep: Array | None) -> Picture:
     """Whole frames as they are shown, in colours since each may have its own palette."""
     mode, indexed = _mode(image), image.mode == "P" or image.format == "GIF"
     first, loop = int(image.info.get("default_image", 0)), image.info.get("loop")
@@ -97,11 +115,10 @@ def _animation(image: Any, decoded: Array | None) -> Picture:
             Extra("", "the palette's indices (its colours are written)", about=About.VALUES)
         )
     image.seek(0)
-    pixels = np.stack(frames) if decoded is None else decoded[-len(frames) :]
-    if indexed and (pixels[..., :3] == pixels[..., :1]).all():
-        pixels = np.delete(pixels, (1, 2), -1)
+    pixels = np.stack(frames) if deep is None else deep[-len(frames) :]
+    pixels = _grey_if_so(pixels) if indexed else pixels
     timing = Extra("timing", "the frames' durations", (loop, durations))
-    return _picture(pixels, "TYX").adding(timing, *extras)
+    return decoded(pixels, "TYX").adding(timing, *extras)
 
 
 def _steps(image: Image.Image) -> dict[str, Step]:
@@ -125,6 +142,10 @@ def _notes(image: Image.Image, data: bytes) -> Iterator[Extra]:
         yield notes.exif_extra(exif)
     if packet := info.get("XML:com.adobe.xmp"):
         yield Extra("xmp packet", "the XMP metadata", packet.encode())
+    elif image.format in ("WEBP", "AVIF") and info.get("xmp"):
+        yield Extra("xmp packet", "the XMP metadata", info["xmp"])
+    if info.get("id_section"):
+        yield Extra("comment", "the comment", info["id_section"])
     if image.format == "GIF" and info.get("comment"):
         yield Extra("comment", "the comment", info["comment"])
     if image.format == "GIF":
