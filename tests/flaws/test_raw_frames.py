@@ -90,7 +90,7 @@ def test_a_mosaic_loses_its_hot_pixels_and_keeps_its_stars_and_colours():
 
 @pytest.mark.parametrize(("width", "step"), [(5, -60), (12, 8), (30, -8)])
 def test_a_band_is_found_unless_the_optics_blurred_it(width, step):
-    band, scene = (X >= 50) & (X < 50 + width), NOISE + 20 * np.sin(X / 40 + Y / 30)
+    band, scene = (X >= 50) & (50 + width > X), NOISE + 20 * np.sin(X / 40 + Y / 30)
     assert_array_equal(gt.find_flaws(scene + step * band), band)
     assert_array_equal(gt.find_flaws((scene + step * band).T), band.T)
     assert not gt.find_flaws(scene + ndimage.gaussian_filter(step * band * 1.0, 1.1)).any()
@@ -109,7 +109,18 @@ def test_a_band_across_two_tiles_is_found_in_any_chunks():
 def test_scars_are_found_on_rough_ground(offsets, rows):
     hills = ndimage.gaussian_filter(rng(1).normal(size=SHAPE), 3)
     ground = 10 * hills / hills.std() + NOISE + offsets * rng(2).normal(size=(len(Y), 1))
-    scars = (Y % 24 >= 10) & (Y % 24 < 10 + rows) & (abs(X - 30 - 20 * (Y // 24)) < 22)
+    scars = (Y % 24 >= 10) & (10 + rows > Y % 24) & (abs(X - 30 - 20 * (Y // 24)) < 22)
     found = gt.find_flaws(ground + 14 * scars)
     assert found[scars].mean() > 0.85
     assert found[~near(scars, 2)].mean() < 0.01
+
+
+def test_a_dead_row_is_found_among_sharp_stitches():
+    starts = (rng(1).random(SHAPE) < 0.006) * rng(2).uniform(0.3, 1, SHAPE)
+    stitches = ndimage.gaussian_filter(ndimage.maximum_filter(starts, (6, 1)), 0.55)
+    assert gt.find_flaws(np.where(Y == 70, 0, 100 + 3 * NOISE + 250 * stitches))[70].all()
+
+
+def test_the_highlights_of_a_posterised_photograph_are_kept():
+    grey = np.array(Image.fromarray(data.coffee()).convert("L"))
+    assert gt.find_flaws(grey[40:360, 140:460] // 16 * 16).mean() < 0.003

@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from napari_gausstex._progress import checkpoint
 from napari_gausstex._types import Array
-from napari_gausstex.flaws.noise import RIM, block_noise, raised
+from napari_gausstex.flaws.noise import PLAIN, RIM, block_noise, raised
 
 _LENGTH, _STRIDE = 32, 8  # pixels, of a segment and from one to the next
 _SIDE = 2  # rows from a line to the pixels that it is compared with
@@ -23,6 +23,8 @@ _TRIMMED = 5  # pixels at each end of a segment's ranks, for it may cross a star
 _SEARCHED = 1.45  # on the error; a segment is the best of many angles, and one marks many pixels
 _OF_DETAIL = 0.3  # the error that the image's own detail gives a segment, over a pixel's
 _REACH = 4  # segments, over which a line carries on
+_NEARLY, _SCENERY = 3.0, 0.03  # a score; and the share of pixels above it that halves all scores
+_MOST_RISE = 1.7  # times; a line that stands out so much further is a flaw in any scene
 _BATCH = 2048  # segments at a time, which bounds the memory
 _ALONG = np.arange(_LENGTH)
 
@@ -40,7 +42,14 @@ def line_scores(
     """At each pixel on a line, how far that stands out, in standard deviations."""
     flat = _shallow_lines(values, known, signs, floor, detail)
     steep = _shallow_lines(values.T.copy(), known.T.copy(), signs, floor, detail)
-    return np.maximum(flat, steep.T) * known
+    return _without_scenery(np.maximum(flat, steep.T) * known)
+
+
+def _without_scenery(scores: Array) -> Array:
+    """Where many lines nearly pass, the scene has thin lines, and those that just pass are its."""
+    nearly = np.count_nonzero((scores > _NEARLY) & (scores <= PLAIN))
+    share = max(nearly - sum(scores.shape), 0) / scores.size  # a row and a column may be flaws
+    return scores / np.float32(1 + min(share / _SCENERY, _MOST_RISE - 1))
 
 
 def _shallow_lines(

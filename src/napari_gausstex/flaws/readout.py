@@ -14,6 +14,7 @@ _PARTS, _SHORTEST = 6, 48  # a band's edge shows in every part of a row, of so m
 _MOST_BANDS = 0.25  # of the rows; more are a grating
 _RUN, _SHARE = 25, 0.6  # pixels, and the share of them that must show a scar
 _SHOWS = 2.5  # standard deviations
+_OF_DETAIL = 2  # a scene's thin lines stand higher than its peaks, and don't average out
 _GAP = 11  # pixels, over which steep ground may hide a scar
 
 
@@ -43,7 +44,7 @@ def _bands(values: Array, signs: Sequence[int], floor: float, detail: float) -> 
     padded = np.pad(steps, 2)
     blur = (np.array([padded[k : k + len(steps)] for k in (0, 1, 3, 4)]) * np.sign(steps)).max(0)
     usual = ndimage.median_filter(abs(parts).mean(0), 2 * _WIDEST + 1)
-    edges = unbroken / np.hypot(raised(np.maximum(usual, floor), detail / 3), blur.clip(0)).clip(
+    edges = unbroken / np.hypot(raised(np.maximum(usual, floor), detail / 6), blur.clip(0)).clip(
         1e-15
     )
     scores, places = np.zeros(len(values), np.float32), np.flatnonzero(edges > _SHOWS)
@@ -80,7 +81,8 @@ def _scars(values: Array, known: Array, signs: Sequence[int], floor: float, deta
             rows = np.flatnonzero(shows.sum(1) >= _SHARE * _RUN)
             rows = rows[(_share(shows[rows]) > _SHARE).any(1)]
             # Beside an edge of the scene, ringing looks the same.
-            error = np.maximum(raised(noise[rows], detail), abs(across[rows] - tilt) / 3)
+            error = raised(noise[rows], _OF_DETAIL * detail)
+            error = np.maximum(error, abs(across[rows] - tilt) / 3)
             # The median of a stretch is far surer than one pixel.
             own = 1.5 * _running(sign * height[rows] / error * shows[rows])
             # Both sides must run up to it unbent: beside a sky line they are already rising.

@@ -63,7 +63,8 @@ def learn_sharpness(patches: Sequence[tuple[Array, Array]], floor: float) -> Sha
         peaks = known & (values == extreme(np.maximum, values, _RADIUS))
         predictions = list(_predictions(values, median, noise))
         smooth = median_of_others(median, 3)
-        scene.append(np.array([smooth[known], (contrast := _contrast(smooth))[known]])[:, ::7])
+        contrast = _contrast(smooth)
+        scene.append(np.array([smooth[known], contrast[known]])[:, ::7])
         ground = _unevenness(values), contrast
         seen.append((values, peaks.copy(), predictions, *ground))
         dark = known & (values == extreme(np.minimum, values, _RADIUS))
@@ -82,7 +83,7 @@ def learn_sharpness(patches: Sequence[tuple[Array, Array]], floor: float) -> Sha
         errors = [np.hypot(g.error, s * g.structure) for s, g in zip(slack, guesses, strict=True)]
         ratio = heights / errors / np.where(heights > 2 * uneven[peaks], _EVEN, 1)
         tails.append(np.array([ratio.max(0), heights.max(0), contrast[peaks]]))
-        plain = tails[-1][0] > PLAIN
+        plain = tails[-1][0] > _TAIL[1]
         peaks[peaks] = plain
         if _repeats(peaks):
             woven = max(woven, float(np.quantile(tails[-1][1, plain], 0.9)) / _TAIL[1])
@@ -117,7 +118,7 @@ def _by_slope(scores: Array) -> float:
 
 def _by_place(scores: Array, busy: Array) -> float:
     """The same, by how many more lie in the `busy` half of the scene. Flaws fall on both alike."""
-    passing = busy[scores > PLAIN]
+    passing = busy[(scores > PLAIN) & (scores < 2 * _TAIL[-1])]
     return 2 * passing.sum() - len(passing) - 3 * np.sqrt(len(passing))
 
 
@@ -135,27 +136,31 @@ def speck_scores(
             scene = median_of_others(median, 3)
             wide, least = median_of_others(scene, 5), _beside_edges(scene, detail)
         rim = np.where(extreme(np.maximum, marked, 1), np.float32(RIM), np.float32(1))
-        current, found = repaired.copy(), np.zeros_like(known)
+        current, found, peeled = repaired.copy(), np.zeros_like(known), set()
         for sign in signs:
             own = sign * current
             highest = reduce(np.maximum, neighbours(own))
             lone = own - highest > highest - sign * median
             for share, guess in zip(slack, _predictions(own, sign * median, noise), strict=True):
                 error = np.sqrt(guess.error**2 + (float(share) * guess.structure) ** 2)
-                score = (own - guess.level) / np.maximum(raised(error, detail), least)
+                excess = own - guess.level
+                score = excess / np.maximum(raised(error, detail), least)
                 # A gap between two bright things is no dark flaw: it is nearer to what is usual.
                 score *= lone | (own + guess.level > 2 * sign * wide)
                 # What is even along a row or a column is left to the tests for lines.
-                excess = own - guess.level
                 score /= np.where(excess > 2 * uneven, np.float32(_EVEN), np.float32(1))
                 score *= (excess < 4 * uneven) | (excess > 4 * (highest - own))  # a line's flank
                 scores = np.maximum(scores, score)
                 new = (score * rim > PLAIN) & known & ~found & ~marked
                 repaired[new] = sign * guess.level[new]
                 found |= new
+                if new.any():
+                    peeled.add(sign)
         marked |= found
-        if not found.any():
+        if not peeled:
             break
+        if turn:  # the noise is settled, so a sign that found nothing is done
+            signs = [sign for sign in signs if sign in peeled]
     scores = _with_rims(_without_crowds(scores * known))
     return with_wings(scores, values, known, np.maximum(raised(noise, detail), least))
 
