@@ -23,10 +23,12 @@ nav:
       - stripes.md
       - upscaling.md
       - synthesis.md
+      - materials.md
       - inspecting.md
   - Using it:
       - models.md
       - files.md
+      - xarray.md
       - command-line.md
       - large-images.md
   - Reference:

@@ -73,7 +73,8 @@ contributions:
         "*.fits.zip", "*.fit.zip", "*.fts.zip",
         "*.mrc.zip", "*.mrcs.zip", "*.st.zip", "*.ali.zip", "*.rec.zip", "*.map.zip",
         "*.ome.tif", "*.ome.tiff", "*.ome.btf",
-        "*.zarr",
+        "*.zarr", "*.nc", "*.nc4", "*.cdf", "*.h5", "*.hdf5", "*.exr",
+        "*.dm3", "*.dm4", "*.emd", "*.sur", "*.x3p", "*.gwy", "*.nd2", "*.czi",
       ]
     - command: napari-gausstex.read_model
       filename_patterns: ["*.gausstex"]
@@ -93,7 +94,7 @@ contributions:
         ".mrc.xz", ".mrcs.xz", ".st.xz", ".ali.xz", ".rec.xz", ".map.xz",
         ".fits.zip", ".fit.zip", ".fts.zip",
         ".mrc.zip", ".mrcs.zip", ".st.zip", ".ali.zip", ".rec.zip", ".map.zip",
-        ".zarr",
+        ".zarr", ".nc", ".nc4", ".cdf", ".h5", ".hdf5", ".exr",
       ]
   widgets:
     - command: napari-gausstex.inpaint

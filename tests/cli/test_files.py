@@ -164,9 +164,9 @@ def test_a_folder_of_masks_serves_names_with_two_endings(run):
     for name in ("in", "masks"):
         Path(name).mkdir()
     tifffile.imwrite("in/a.b.ome.tif", SKY)
-    Path("in/notes.czi").touch()
+    Path("in/notes.doc").touch()
     Image.fromarray(HOLE).save("masks/a.b_mask.png")
-    assert "notes.czi" in run("inpaint in --mask masks -o out/ --variance out/")
+    assert "notes.doc" in run("inpaint in --mask masks -o out/ --variance out/")
     assert {path.name for path in Path("out").iterdir()} == {"a.b.ome.tif", "a.b_variance.ome.tif"}
 
 

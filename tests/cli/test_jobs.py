@@ -17,7 +17,7 @@ import napari_gausstex as gt
 from napari_gausstex.cli._fit import Kernel
 from napari_gausstex.engine import lazy
 from napari_gausstex.files.blocks import Raw
-from napari_gausstex.files.formats import read
+from napari_gausstex.files.formats import FORMATS, read
 from napari_gausstex.learning.kernels.families import FAMILIES
 from napari_gausstex.tiling import graphs
 
@@ -143,7 +143,7 @@ def test_one_bad_file_does_not_stop_a_batch(run):
     Path("bad.tif").write_text("not an image")
     outcome = run("inpaint bad.tif stack.tif colour.png --mask hole.png -o out --variance out", 1)
     assert [line for line in outcome.stderr.splitlines() if "Warning" not in line] == [
-        "Cannot read bad.tif: it is none of PNG, JPEG, GIF, TIFF, FITS, NumPy, MRC, BMP, Zarr."
+        f"Cannot read bad.tif: it is none of {', '.join(form.name for form in FORMATS)}."
     ]
     made = {path.name for path in Path("out").iterdir()}
     assert made == {"stack.tif", "stack_variance.tif", "colour.png", "colour_variance.tif"}

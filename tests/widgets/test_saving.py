@@ -33,7 +33,10 @@ def test_the_result_is_saved_with_its_sources_header(viewer, widget, finish, tmp
     assert widget.status.value == f"Saved the result as {path}."
     with mrcfile.open(path) as file:
         np.testing.assert_array_equal(file.data, result.data)
-        assert "from the microscope" in file.get_labels()
+        assert file.get_labels()[1] == "from the microscope"
+        seed, count = result.metadata["gausstex"]["seed"], viewer.layers["hole"].data.sum()
+        record = f"inpaint made {count} of {PLANE.size} pixels: seed={seed} mask=hole"
+        assert " ".join(file.get_labels()).endswith(record)
 
     widget.save_result(path)
     finish(widget)

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from inspect import signature
 from pathlib import Path, PurePath
@@ -32,9 +32,20 @@ MOST_IN_MEMORY = 2**23
 """A result of more pixels than this is streamed."""
 
 _DRAWS = 100
+_ONE_PICTURE = ("photo", "exr", "text")  # formats that cannot hold every part
 _OF_THE_RUN = {"images", "examples", "output", "save_mask", "ending", "scheduler"}
 _OF_THE_RUN |= {"overwrite", "skip_existing"}
 _MOST_STACKED = 2**26  # pixels of an ensemble that is not streamed
+
+
+@dataclass(frozen=True)
+class Group:
+    """The inputs that are written all or not at all: one, or those that go together."""
+
+    sources: Sequence[Path]
+    answers: list[Any] = field(default_factory=list)
+    """Of the job that they share, once it has run."""
+    waiting: list[tuple["Task", Mapping[str, Picture], Any]] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -49,6 +60,7 @@ class Task:
     clustered: bool
     progress: Progress
     record: Record
+    group: Group
     draws: int = _DRAWS
 
     def streams(self, output: Picture) -> bool:
@@ -63,23 +75,30 @@ class Task:
         table: Callable[[], Mapping[str, Any]] = dict,
     ) -> None:
         """Check that each part can be written as planned, and only then `compute` them."""
+        (waiting := self.group.waiting).append((self, planned, compute))
+        if len(waiting) < len(self.group.sources):
+            return
         with ExitStack() as stack:
             if path := self.targets.get("table"):
                 check_name(path)
                 with blaming("write", path):
                     sheet = stack.enter_context(replacing(path, overwrite=self.overwrite))
             drafts = [
-                stack.enter_context(drafting(path, planned[part], overwrite=self.overwrite))
-                for part, path in self.targets.items()
-                if part != "table"
+                stack.enter_context(drafting(task.targets[part], plan, overwrite=self.overwrite))
+                for task, plans, _ in waiting
+                for part, plan in plans.items()
             ]
-            pictures = zip(planned, compute(), strict=True)
-            save(drafts, [replace(x, record=x.record or self._of(part)) for part, x in pictures])
+            pictures = [
+                replace(picture, record=picture.record or self._of(part))
+                for _, plans, computed in waiting
+                for part, picture in zip(plans, computed(), strict=True)
+            ]
+            save(drafts, pictures)
             if path:
                 columns = table()
                 with blaming("write", path):
                     write_table(sheet, columns)
-        for path in self.targets.values():
+        for path in (path for task, *_ in waiting for path in task.targets.values()):
             typer.echo(f"Wrote {path}")
 
     def _of(self, part: str) -> Record:
@@ -98,11 +117,13 @@ def images_in(folder: Path) -> list[Path]:
     """The images in a folder, known by their endings. Other files in it are named."""
     files = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
     found = [path for path in files if formats.by_ending(path)]
+    # Beside images, a text is notes or a table.
+    found = [path for path in found if formats.by_ending(path) is not formats.TEXT] or found
     if not found:
         raise ValueError(f"The folder {folder} holds no images.")
     known = {*found, *(sidecar for path in found for sidecar in sidecar_names.beside(path))}
     if others := [path.name for path in files if path.is_file() and path not in known]:
-        say(folder, f"Skipped, for their endings name no format: {listed(others)}.")
+        say(folder, f"Skipped, as they are not taken for images: {listed(others)}.")
     return found
 
 
@@ -159,31 +180,37 @@ def run(
             for part, path in targets.items()
         ],
     )
-    for folder in folders:
-        folder.mkdir(parents=True, exist_ok=True)
+    _make(folders)
     seed, failures = read_seed(flags.get("seed")), 0
     record = _record(of, flags, outputs, seed)
     with connected(scheduler) as get:
         if "seed" in flags:
             typer.echo(f"Seed {seed}")
-        for source, targets in plan:
+        clustered, draws = scheduler is not None, flags.get("draws") or _DRAWS
+        for files in [plan] if flags.get("together") else [[one] for one in plan]:
+            group = Group([source for source, _ in files])
+            name = group.sources[0]
+            paths = [path for _, targets in files for path in targets.values()]
             try:
-                if flags.get("skip_existing") and _is_done(targets):
-                    typer.echo(f"Skipped {source}: {next(iter(targets.values()))} exists")
+                if flags.get("skip_existing") and _is_done(paths):
+                    typer.echo(f"Skipped {name}: {paths[0]} exists")
                     continue
-                for path in targets.values():
+                for path in paths:
                     check_free(path, overwrite)
-                with (
-                    watching(source) as progress,
-                    dask.config.set(scheduler=partial(get, progress)),
-                ):
-                    clustered, draws = scheduler is not None, flags.get("draws") or _DRAWS
-                    job(Task(source, targets, seed, overwrite, clustered, progress, record, draws))
+                with watching(name) as progress, dask.config.set(scheduler=partial(get, progress)):
+                    shared = seed, overwrite, clustered, progress, record, group, draws
+                    for source, targets in files:
+                        job(Task(source, targets, *shared))
             except FAULTS as error:
-                complain(error, source)
+                complain(error, name)
                 failures += 1
     if failures:
         raise typer.Exit(1)
+
+
+def _make(folders: set[Path]) -> None:
+    for folder in folders:
+        folder.mkdir(parents=True, exist_ok=True)
 
 
 def _check_resumable(plan: Sequence[tuple[Path, Mapping[str, Path]]], overwrite: bool) -> None:
@@ -197,11 +224,11 @@ def _check_resumable(plan: Sequence[tuple[Path, Mapping[str, Path]]], overwrite:
             )
 
 
-def _is_done(targets: Mapping[str, Path]) -> bool:
+def _is_done(paths: Sequence[Path]) -> bool:
     """Whether all of an input's outputs exist. Some alone would not go with new ones."""
-    absent = [path for path in targets.values() if not path.exists()]
-    if absent and len(absent) < len(targets):
-        present = next(path for path in targets.values() if path not in absent)
+    absent = [path for path in paths if not path.exists()]
+    if absent and len(absent) < len(paths):
+        present = next(path for path in paths if path not in absent)
         raise FileExistsError(
             f"Cannot skip {present}: {absent[0]} is not there to go with it. Delete it, or leave "
             "out the option that asks for the other."
@@ -245,11 +272,11 @@ def _paired(
 
 def _name(source: Path, part: str, ending: str | None) -> str:
     """A part's name in an output folder."""
-    (stem, own), form = formats.split_ending(source), formats.by_ending(source)
+    stem, form = formats.split_ending(source)[0], formats.by_ending(source)
     if part == "table":
         ending = "csv"
     elif ending is None:
-        holds = form is not None and (part == "result" or form.module_name != "photo")
+        holds = form is not None and (part == "result" or form.module_name not in _ONE_PICTURE)
         holds &= not (part in ("source", "ensemble") and form is formats.MRC)  # no int32, no 4-D
-        ending = own if holds else "tif"
+        ending = formats.ending_like(source) if holds else "tif"
     return f"{stem}{'' if part == 'result' else f'_{part}'}.{ending.lstrip('.')}"

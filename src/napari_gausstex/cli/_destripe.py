@@ -69,11 +69,13 @@ def destripe(
 
         def job(task: _batch.Task) -> None:
             image = _inputs.image(task.source, channel_axis, nodata)
-            picture, bounds = image.picture, image.bounds()
+            picture = image.picture
             own = _batch.named_as(task.source, masks, "mask") if isinstance(masks, list) else masks
-            pixels, marks = image.array(lazy=task.streams(picture)), _inputs.marks(own)
-            settings = "auto" if angle is None else angle, image.channel_axis, picture.nodata
-            clean = cache(partial(destripe_stored, pixels, marks, *settings, task.progress))
+            pixels, marks = image.array(lazy=task.streams(picture)), _inputs.marks(own, on=image)
+            settings = "auto" if angle is None else angle, image.channel_axis, task.progress
+            clean = cache(
+                partial(destripe_stored, pixels, marks, *settings, picture.nodata, image.bounds())
+            )
             planned = {
                 part: parts.planned(picture, _STORED_AS.get(part, part), path)
                 for part, path in task.targets.items()
@@ -85,9 +87,6 @@ def destripe(
 
             def computed(part: str) -> Picture:
                 plan, values = planned[part], each_block(np.asarray, getattr(clean(), part))
-                if part == "result" and bounds:  # What lay outside them, as no-data may, stays.
-                    old = each_block(np.asarray, pixels)
-                    values = np.where(values == old, old, values.clip(*bounds))
                 values = values.astype(plan.pixels.dtype, copy=False)
                 return stored(part, replace(plan, pixels=values, invalid=picture.invalid))
 

@@ -52,7 +52,7 @@ def extend(
 
         from . import _batch, _inputs, _outputs
 
-        texture, where, holes = _inputs.model(model), _inputs.marks(region), _inputs.marks(mask)
+        texture, where, holes = _inputs.model(model), *map(_inputs.shared_marks, (region, mask))
         numeric = (method == "gaussian", kriging, innovation, variance)
         classes = _inputs.classes(categorical, model, example, bounds, *numeric)
 
@@ -60,12 +60,13 @@ def extend(
             image = _inputs.image(task.source, channel_axis, nodata, classes)
             rows, columns = map(image.picture.length, "YX")
             grown = image.picture.reframed(top + rows + bottom, left + columns + right)
+            sides = {"Y": (top, bottom), "X": (left, right)}
             grow = partial(
                 gt.extend,
                 image.array(lazy=task.streams(grown)),
-                ((top, bottom), (left, right)),
-                holes,
-                region=where,
+                tuple(sides[axis] for axis in image.picture.axes if axis in sides),
+                holes(image),
+                region=where(image),
                 model=texture,
                 example=_inputs.example_for(example, image),
                 method=method,

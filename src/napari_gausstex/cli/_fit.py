@@ -74,7 +74,7 @@ def fit(
         learn: Any = gt.fit_kernel if kernel else gt.estimate if texton is None else gt.texton
         flags |= {"size": texton, "seed": read_seed(seed), "spatial_dims": 3 if volume else 2}
         settings = options.keywords(
-            learn, flags, region=_inputs.marks(region), channel_axis=image.channel_axis
+            learn, flags, region=_inputs.marks(region, on=image), channel_axis=image.channel_axis
         )
         if "seed" in settings:
             typer.echo(f"Seed {settings['seed']}")

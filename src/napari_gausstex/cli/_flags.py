@@ -10,6 +10,7 @@ _WORDS = {
     "along=": "--along ",
     "give along,": "give --along,",
     "max_hole": "--max-hole",
+    "give cycle=": "give --cycle ",
     "With along or guides": "With --along or --guide",
     "border=None": "--border 0",
     "estimate()": "gausstex fit",

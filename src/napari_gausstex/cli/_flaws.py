@@ -38,7 +38,7 @@ def found(
         protect = named_as(task.source, protect, "protect")
     flaws = gt.find_flaws(
         pixels,
-        protect=marks(protect),
+        protect=marks(protect, on=image),
         nodata=image.picture.nodata,
         channel_axis=image.channel_axis,
         progress=task.progress,

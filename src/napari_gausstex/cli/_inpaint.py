@@ -102,6 +102,10 @@ def inpaint(
     ] = False,
     histogram: options.Histogram = False,
     bounds: options.Bounds = None,
+    cycle: Annotated[
+        float | None,
+        Option(metavar="PERIOD", help="The values wrap round at this, as degrees do at 360."),
+    ] = None,
     categorical: options.Categorical = None,
     nodata: options.Nodata = None,
     missing: Annotated[
@@ -117,6 +121,7 @@ def inpaint(
     ] = None,
     variant: options.Variant = "auto",
     volume: options.Volume = False,
+    together: options.Together = False,
     channel_axis: options.ChannelAxis = "auto",
     ending: options.Ending = None,
     overwrite: options.Overwrite = False,
@@ -136,6 +141,7 @@ def inpaint(
       gausstex inpaint tilts/*.mrc --mask beads.png --seed 1 -o filled/
     """  # noqa: D301
     flags = dict(locals())
+    options.check_together(flags)
     options.check_draws(flags)
     search = options.search(flags)
     _refuse_clashes(flags, search)
@@ -143,35 +149,41 @@ def inpaint(
         import napari_gausstex as gt
         from napari_gausstex.files.formats import is_store
 
-        from . import _batch, _flaws, _inputs, _others, _outputs
+        from . import _batch, _flaws, _inputs, _others, _outputs, _together
 
-        one_output = not _batch.is_folder(output) and (
-            bool(Path(output).suffix) or is_store(Path(output).parent)
+        one_output = (
+            not together
+            and not _batch.is_folder(output)
+            and (bool(Path(output).suffix) or is_store(Path(output).parent))
         )
         if len(images) == 2 and mask is None and (one_output or _batch.is_folder(images[0])):
             images, mask = images[:1], images[1]
             flags["mask"] = mask
-        texture, where = _inputs.model(model), _inputs.marks(region)
+        texture, where = _inputs.model(model), _inputs.shared_marks(region)
         if mask is None and bits is not None:
             raise ValueError("--mask-bits needs a mask, such as --mask 'frame.fits[DQ]'.")
         masks = _batch.images_in(mask) if mask and _batch.is_folder(mask) else []
-        own = mask is not None and mask.name.startswith("[") and not mask.exists()
-        shared = None if masks or own else _inputs.marks(mask, bits)
+        own = mask is not None and str(mask).startswith("[") and not mask.exists()
+        if together and (masks or own):
+            raise ValueError("Files that go --together share their holes. Give --mask one file.")
+        shared = _inputs.shared_marks(None if masks or own else mask, bits)
         spatial_dims = 3 if volume else 2
         numeric = (method == "gaussian", variant == "paper", kriging, innovation, variance, find)
+        numeric += (cycle, together)
         classes = _inputs.classes(categorical, model, example, bounds, histogram, *numeric)
+        read = partial(_inputs.image, channel_axis=channel_axis, nodata=nodata, categorical=classes)
 
         labels, protected = _batch.one_or_each(measure), _batch.one_or_each(protect)
         guides = [_batch.images_in(x) if _batch.is_folder(x) else x for x in guide or ()]
 
         def job(task: _batch.Task) -> None:
-            image = _inputs.image(task.source, channel_axis, nodata, classes)
-            picture, holes = image.picture, shared
+            image = read(task.source)
+            picture, holes = image.picture, shared(image)
             axis = _others.axis(along, image)
             if masks:
-                holes = _inputs.marks(_batch.named_as(task.source, masks, "mask"), bits)
+                holes = _inputs.marks(_batch.named_as(task.source, masks, "mask"), bits, image)
             elif own:
-                holes = _inputs.marks(_other_member(task.source, str(mask)[1:-1]), bits)
+                holes = _inputs.marks(_other_member(task.source, str(mask)[1:-1]), bits, image)
             unmarked = holes is None and picture.nodata is None and picture.invalid is None
             if unmarked and not find and picture.pixels.dtype.kind != "f":
                 raise ValueError("Nothing marks its holes. Give --mask or --nodata, or --find.")
@@ -186,15 +198,16 @@ def inpaint(
                 flags,
                 along=axis,
                 guides=_others.guides(guides, task.source, image, spatial_dims),
-                region=where,
+                region=where(image),
                 model=texture,
                 example=_inputs.example_for(example, image),
                 border=border or None,
-                bounds=bounds or image.bounds(),
+                bounds=bounds or (None if cycle else image.bounds()),
                 spatial_dims=spatial_dims,
                 **image.keywords,
             )
-            fill = partial(gt.inpaint, image.array(lazy=task.streams(picture)), **settings)
+            inpainting = _together.sharing(gt.inpaint, task, read)
+            fill = partial(inpainting, image.array(lazy=task.streams(picture)), **settings)
             # A blank plane stays missing, and so does a blank band.
             whole = missing == "fill" and max_hole is None and (volume or picture.planes == 1)
             whole = whole and not image.has_invalid_band()

@@ -1,5 +1,6 @@
 """Files as the arrays and models that the library takes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 import napari_gausstex as gt
 from napari_gausstex.files import formats
 from napari_gausstex.files.blocks import as_blocks
+from napari_gausstex.files.cf.dimensions import matched
 from napari_gausstex.files.faults import blaming
 from napari_gausstex.files.masks import read_marks
 from napari_gausstex.files.palettes import coloured, has_classes, without_clear_entries
@@ -72,9 +74,13 @@ def image(
     channel_axis: str = "auto",
     nodata: float | None = None,
     categorical: bool | None = False,
+    like: Picture | None = None,
 ) -> Image:
-    """An image, with what the options say in place of what its file says."""
-    stored = formats.read(path)
+    """An image, with what the options say in place of what its file says.
+
+    Named dimensions are put as they are in the picture that it is `like`.
+    """
+    stored = formats.read(path) if like is None else matched(formats.read(path), like)
     if categorical is None:
         categorical = has_classes(stored)
     if channel_axis == "none" and stored.guessed:
@@ -126,12 +132,18 @@ def example_for(path: Path | None, other: Image) -> Any:
     return np.moveaxis(pixels, second.channel_axis, max(other.channel_axis, -pixels.ndim))
 
 
-def marks(path: Path | None, bits: int | None = None) -> Any:
-    """A mask or a region."""
+def marks(path: Path | None, bits: int | None = None, on: Image | None = None) -> Any:
+    """A mask or a region, with its named dimensions as in the image that it lies `on`."""
     if path is None:
         return None
     with saying(path):
-        return loaded(read_marks(path, bits))
+        return loaded(read_marks(path, bits, on and on.picture))
+
+
+def shared_marks(path: Path | None, bits: int | None = None) -> Callable[[Image], Any]:
+    """Marks for every image of a batch, checked at once. Named dimensions may turn them."""
+    found = marks(path, bits)
+    return lambda image: marks(path, bits, image) if image.picture.extras("dimensions") else found
 
 
 def loaded(values: Any) -> Any:

@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_gausstex.engine.measure import NO_SUM, Table, read_labels
 from napari_gausstex.files import formats, parts
+from napari_gausstex.files.cf.dimensions import matched
 from napari_gausstex.files.faults import blaming
 from napari_gausstex.files.picture import Picture
 
@@ -19,6 +20,7 @@ def labels_for(path: Path, image: Image, output: Picture, spatial_dims: int) -> 
         raise ValueError(f"{NO_SUM} Leave out --measure, or use --no-categorical.")
     picture = formats.read(path)
     with blaming("use", path):
+        picture = matched(picture, output)
         if picture.lossy or picture.length("S") > 1:
             raise ValueError("labels need one exact number a pixel. Save them as grey PNG or TIFF.")
         if (nodata := picture.nodata) is not None:

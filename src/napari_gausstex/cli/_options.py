@@ -50,6 +50,10 @@ Overwrite = Annotated[bool, Option("--overwrite", help="Replace files that exist
 SkipExisting = Annotated[
     bool, Option("--skip-existing", help="Resume a batch: leave out inputs whose outputs exist.")
 ]
+Together = Annotated[
+    bool,
+    Option("--together", help="The files are the maps of one material: keep them in register."),
+]
 Example = Annotated[
     Path | None, Option(metavar="FILE", help="Learn the texture from this other image.")
 ]
@@ -149,6 +153,13 @@ def check_draws(flags: Flags) -> None:
         raise BadParameter("--draws needs --ensemble or --measure.")
     if flags["draws"] == 1 and flags["measure"]:
         raise BadParameter("--measure needs 2 or more --draws.")
+
+
+def check_together(flags: Flags) -> None:
+    """Refuse flags that would treat the maps of a material each in its own way."""
+    for name in ("find", "measure", "model", "example", "reference", "cycle", "categorical"):
+        if flags["together"] and flags.get(name):
+            raise BadParameter(f"--{name} is for one image, so it cannot go with --together.")
 
 
 def keywords(function: Callable[..., Any], flags: Flags, **converted: Any) -> dict[str, Any]:

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from napari_gausstex.files.cf.dimensions import dimensions
 from napari_gausstex.files.faults import blaming
 from napari_gausstex.inputs.images import MAX_BANDS, read_image
-from napari_gausstex.inputs.others import read_guides
+from napari_gausstex.inputs.others import Along, read_guides
 
 from . import _inputs
 from ._batch import named_as
@@ -15,13 +16,12 @@ from ._batch import named_as
 _WORDS = {"T": ["time", "frame", "frames"], "Z": ["depth", "slice", "slices"]}
 
 
-def axis(text: str | None, image: _inputs.Image) -> int | None:
+def axis(text: str | None, image: _inputs.Image) -> Along | None:
     """The job's axis that a letter, a name or an index in the file stands for."""
     if text is None:
         return None
-    letters, source = image.stored.axes, image.stored.extra("zarr")
-    names = [str(x or "") for x in source.names] if source else []
-    names = names if len(names) == len(letters) else [""] * len(letters)
+    letters, named = image.stored.axes, dimensions(image.stored)
+    names = [dimension.name for dimension in named]
     own = [name or letter.replace("Q", "") for name, letter in zip(names, letters, strict=True)]
     spellings = (  # the file's own word goes first
         [[x.lower(), str(i), str(i - len(own))] for i, x in enumerate(own)],
@@ -31,7 +31,7 @@ def axis(text: str | None, image: _inputs.Image) -> int | None:
     chosen, channels = next(found, None), image.channel_axis
     planes = [x for i, x in enumerate(image.order) if i - len(image.order) != channels][:-2]
     if chosen in planes:
-        return image.order.index(chosen)
+        return Along.of(image.order.index(chosen), text, named[chosen].coordinate)
     offered = " or ".join(f"{own[i]} ({i})" if own[i] else str(i) for i in planes)
     remedy = f"Give {offered}." if planes else "It holds one plane."
     if chosen is None:
@@ -51,7 +51,7 @@ def guides(
     found = []
     for given in files:
         path = named_as(source, given, "guide") if isinstance(given, list) else given
-        guide = _inputs.image(path)
+        guide = _inputs.image(path, like=image.picture)
         pixels, channels = guide.example(), guide.channel_axis
         if channels is not None:  # last, where they cannot be taken for planes
             pixels = np.moveaxis(pixels, channels, -1)

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -42,6 +43,7 @@ def synthesize(
     bounds: options.Bounds = None,
     categorical: options.Categorical = None,
     nodata: options.Nodata = None,
+    together: options.Together = False,
     channel_axis: options.ChannelAxis = "auto",
     ending: options.Ending = None,
     overwrite: options.Overwrite = False,
@@ -57,6 +59,7 @@ def synthesize(
       gausstex synthesize --model lawn.gausstex --size 20000x20000 -o lawn.ome.zarr
     """  # noqa: D301
     flags = dict(locals())
+    options.check_together(flags)
     if not re.fullmatch(r"[1-9]\d*(x[1-9]\d*){0,2}", size.lower()):
         raise BadParameter("give pixels, as in 1920x1080.", param_hint="--size")
     if origin and not re.fullmatch(r"-?\d+(,-?\d+){1,2}", origin):
@@ -68,7 +71,7 @@ def synthesize(
     with command():
         import napari_gausstex as gt
 
-        from . import _batch, _inputs
+        from . import _batch, _inputs, _together
 
         settings = options.keywords(
             gt.synthesize,
@@ -77,7 +80,8 @@ def synthesize(
             method=method or "gaussian",
             origin=tuple(map(int, reversed(origin.split(",")))) if origin else None,
         )
-        classes = _inputs.classes(categorical, bounds, method not in (None, "patches"))
+        classes = _inputs.classes(categorical, bounds, together, method not in (None, "patches"))
+        read = partial(_inputs.image, channel_axis=channel_axis, nodata=nodata, categorical=classes)
 
         def job(task: _batch.Task) -> None:
             if model or task.source.suffix.lower() == ".gausstex":
@@ -85,14 +89,15 @@ def synthesize(
                 texture = _planned(*_picture_like(source), shape)
                 own: dict[str, Any] = {"categorical": bool(categorical), "channel_axis": None}
             else:
-                image = _inputs.image(task.source, channel_axis, nodata, classes)
+                image = read(task.source)
                 source, own = image.example(), image.keywords
                 texture = _planned(image.picture, image.channel_axis, shape)
             lazy = task.streams(texture) and method != "random_phase"
             own |= {"chunks": _CHUNKS[len(shape)] if lazy else None, "seed": task.seed}
 
             def draw() -> list[Any]:
-                pixels = gt.synthesize(source, shape, progress=task.progress, **settings | own)
+                synthesis = _together.sharing(gt.synthesize, task, read)
+                pixels = synthesis(source, shape, progress=task.progress, **settings | own)
                 pixels = pixels.astype(texture.pixels.dtype, copy=False)
                 return [replace(texture, pixels=pixels, record=task.record.making(texture.area))]
 

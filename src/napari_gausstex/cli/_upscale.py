@@ -52,6 +52,7 @@ def upscale(
     iterations: Annotated[
         int | None, Option(metavar="N", min=1, help="The most steps of paper_iterative; else 1000.")
     ] = None,
+    together: options.Together = False,
     channel_axis: options.ChannelAxis = "auto",
     ending: options.Ending = None,
     overwrite: options.Overwrite = False,
@@ -66,35 +67,38 @@ def upscale(
       gausstex upscale scans/ --factor 2 --blur box --noise 3 -o enlarged/
     """  # noqa: D301
     flags = dict(locals())
+    options.check_together(flags)
     options.check_draws(flags)
     with command():
         import napari_gausstex as gt
 
-        from . import _batch, _inputs, _outputs
+        from . import _batch, _inputs, _outputs, _together
 
-        texture, where = _inputs.model(model), _inputs.marks(region)
+        texture, where = _inputs.model(model), _inputs.shared_marks(region)
         spread = Path(blur) if Path(blur).suffix else None
         kernel = _inputs.image(spread).array(lazy=False) if spread else blur.lower()
         blurred = blur.lower() != "bicubic"
         numeric = (blurred, noise, variant != "auto", kriging, innovation, variance)
-        classes = _inputs.classes(categorical, model, reference, bounds, *numeric)
+        classes = _inputs.classes(categorical, model, reference, bounds, together, *numeric)
+        read = partial(_inputs.image, channel_axis=channel_axis, nodata=nodata, categorical=classes)
 
         labels = _batch.one_or_each(measure)
 
         def job(task: _batch.Task) -> None:
-            image = _inputs.image(task.source, channel_axis, nodata, classes)
+            image = read(task.source)
             enlarged = image.picture.enlarged(factor)
             settings = options.keywords(
                 gt.upscale,
                 flags,
                 reference=_inputs.example_for(reference, image),
-                region=where,
+                region=where(image),
                 model=texture,
                 blur=kernel,
                 bounds=bounds or image.bounds(),
                 **image.keywords | {"nodata": enlarged.nodata},
             )
-            enlarge = partial(gt.upscale, image.array(lazy=task.streams(enlarged)), **settings)
+            upscaling = _together.sharing(gt.upscale, task, read)
+            enlarge = partial(upscaling, image.array(lazy=task.streams(enlarged)), **settings)
             _outputs.write_result(task, image, enlarged, enlarge, labels)
 
         parts = {"kriging": kriging, "innovation": innovation, "variance": variance}

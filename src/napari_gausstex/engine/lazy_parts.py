@@ -34,7 +34,8 @@ def one_slice(fill: Result, index: Shape, compute: Callable[[list[Any]], Any] | 
             graph = Graph()
             held = graph.blocks(dict(zip(keys, map(graph.constant, areas), strict=True)))
             solution = replace(whole, fitted=held, chunks=chunks)
-    part = Result(solution.sample([fill.seed]), fill.seed)
+    reading = fill._reading and fill._reading.at(index)
+    part = Result(solution.sample([fill.seed]), fill.seed, reading=reading)
     part._rules, part._masked = fill._rules, None if fill._masked is None else fill._masked[index]
     return part
 
@@ -56,4 +57,5 @@ def reporting(result: Result, reports: list[Report]) -> Any:
 
     solution = result._solution
     assert isinstance(solution, LazySolution)
-    return replace(solution, drawn=solution.drawn.then("note", note)).assemble("result")
+    noting = replace(solution, drawn=solution.drawn.then("note", note))
+    return result._read("result", noting.assemble)

@@ -18,7 +18,7 @@ from napari_gausstex.engine.lazy import LazySolution
 from napari_gausstex.engine.run import InMemory, Solution
 from napari_gausstex.inputs.images import plain_marks
 from napari_gausstex.numerics.box import Box
-from napari_gausstex.numerics.threads import Pool, cores, inside_task
+from napari_gausstex.numerics.threads import inside_task, scheduler
 from napari_gausstex.tiling.graphs import as_dask
 from napari_gausstex.tiling.windows import Placement
 
@@ -89,9 +89,8 @@ def _by_blocks(solution: LazySolution, tally: Any, marks: Sequence[Any]) -> Sequ
         task(Delayed(key, drawn.graph, layer=drawn.layer), *(x[index] for x in blocks))
         for index, key in drawn.keys.items()
     ]
-    with Pool(cores()) as pool:  # its tasks report progress, as those of dask's own pool cannot
-        scheduler = None if dask.base.get_scheduler() else pool
-        return list(dask.compute(*tasks, scheduler=scheduler))
+    with scheduler() as chosen:
+        return list(dask.compute(*tasks, scheduler=chosen))
 
 
 def _in_task(tally: Any, *arguments: Any) -> Any:

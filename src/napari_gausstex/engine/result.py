@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -11,15 +12,17 @@ import numpy as np
 from napari_gausstex._cached import cached_property
 from napari_gausstex._progress import Progress, advance, expect, tracking
 from napari_gausstex._types import Array
-from napari_gausstex.engine.area import Area
+from napari_gausstex.engine.area import Area, Quantity
 from napari_gausstex.engine.ensemble import MOST_LOADED, LazyDraws, batch_size
 from napari_gausstex.engine.lazy import LazySolution
 from napari_gausstex.engine.measure import NO_SUM, measure
 from napari_gausstex.engine.report import Report, merged
 from napari_gausstex.engine.run import InMemory, Solution
 from napari_gausstex.inputs.checks import fits_in_memory, read_seed, whole
+from napari_gausstex.inputs.cycles import Circle
 from napari_gausstex.inputs.dimensions import Dimensions
 from napari_gausstex.inputs.labelled import on_grid
+from napari_gausstex.inputs.materials import Share
 from napari_gausstex.inputs.planes import MarkedImage, Rules
 from napari_gausstex.inputs.warning import warn
 from napari_gausstex.numerics.threads import Pool, cores, running
@@ -53,13 +56,19 @@ class Result:
     (5, 64, 64)
     """
 
-    def __init__(self, solution: Solution, seed: int, marked: MarkedImage | None = None) -> None:
-        self._solution = solution
+    def __init__(
+        self,
+        solution: Solution,
+        seed: int,
+        marked: MarkedImage | None = None,
+        reading: Circle | Share | None = None,
+    ) -> None:
+        self._solution, self._reading = solution, reading
         self._rules = marked.rules if marked else Rules()
         self._masked = marked.image.masked if marked else None
         self._dimensions: Dimensions | None = None
         self.seed = seed
-        self.result = solution.assemble("result")
+        self.result = self._read("result", solution.assemble)
         if isinstance(solution, InMemory):
             warn(self.report.warnings, stacklevel=2)
 
@@ -70,13 +79,13 @@ class Result:
     def kriging(self) -> Any:
         """The best guess, as floats: the conditional mean, or the mean of several patch draws."""
         with running(None):
-            return self._outward(self._solution.assemble("kriging"))
+            return self._read("kriging", self._solution.assemble)
 
     @cached_property
     def innovation(self) -> Any:
         """The result less the kriging, before rounding; 0 on known pixels."""
         with running(None):
-            return self._outward(self._solution.assemble("innovation"))
+            return self._read("innovation", self._solution.assemble)
 
     @cached_property
     def source(self) -> Any:
@@ -85,13 +94,13 @@ class Result:
         The row and column in the image, or in the example; -1 for every other pixel. A volume has
         three coordinates.
         """
-        return self._outward(self._solution.assemble("source"), channels=False)
+        return self._read("source", self._solution.assemble)
 
     @cached_property
     def variance(self) -> Any:
         """The conditional variance in the data's units squared, computed when first asked for."""
         with running(None):
-            return self._outward(self._calibrated.assemble("variance"))
+            return self._read("variance", self._calibrated.assemble)
 
     @cached_property
     def variance_error(self) -> float:
@@ -131,7 +140,7 @@ class Result:
         """
         seed = read_seed(seed)
         with running(progress):
-            other = Result(self._solution.sample([seed]), seed)
+            other = Result(self._solution.sample([seed]), seed, reading=self._reading)
         other._rules, other._masked = self._rules, self._masked
         return other._laid_out(self._dimensions) if self._dimensions else other
 
@@ -247,6 +256,8 @@ class Result:
         """
         if self._rules.categorical:
             raise ValueError(f"{NO_SUM} Count their pixels with apply().")
+        if isinstance(self._reading, Circle):
+            raise ValueError("Values on a circle have no sum. Take their mean with apply().")
         seeds = range(self.seed, self.seed + whole("count", count, 2))
         labels = on_grid(labels, "label image", self._dimensions)
         with running(progress):
@@ -258,8 +269,12 @@ class Result:
         self._dimensions = dimensions.resized(self.result.shape)
         return self
 
-    def _outward(self, array: Any, *, channels: bool = True) -> Any:
-        return self._dimensions.outward(array, channels=channels) if self._dimensions else array
+    def _read(self, quantity: Quantity, assemble: Callable[[Quantity], Any]) -> Any:
+        """A quantity as the user gets it."""
+        array = self._reading.read(quantity, assemble) if self._reading else assemble(quantity)
+        if self._dimensions is None:
+            return array
+        return self._dimensions.outward(array, channels=quantity != "source")
 
     @contextmanager
     def _one_by_one(self, count: int) -> Iterator[Iterator[Any]]:
@@ -273,7 +288,8 @@ class Result:
         expect(count)
         # The fitted blocks are in this process, so what the function computes must run here too.
         with Pool(cores()) as pool, dask.config.set(scheduler=pool):
-            yield (self._outward(x.compute() if x.nbytes <= MOST_LOADED else x) for x in draws)
+            laid = (self._read("result", {"result": x}.get) for x in draws)
+            yield (x.compute() if x.nbytes <= MOST_LOADED else x for x in laid)
 
     @cached_property
     def _calibrated(self) -> Solution:
@@ -287,7 +303,7 @@ class Result:
             batch = self._calibrated.sample(some := seeds[first : first + size])
             for draw in range(len(some)):
                 advance()
-                yield self._outward(batch.assemble("result", draw))
+                yield self._read("result", partial(batch.assemble, draw=draw))
 
 
 def _next(draws: Iterator[Any]) -> Any:
@@ -298,4 +314,4 @@ def _next(draws: Iterator[Any]) -> Any:
 
 def filled(result: Result) -> Any:
     """Which values the job made, laid out like the result. It costs no further draws."""
-    return result._outward(result._solution.assemble("filled"))
+    return result._read("filled", result._solution.assemble)

@@ -1,6 +1,7 @@
 """Fit a picture to a format, and account for all that the format cannot carry."""
 
 from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -53,10 +54,11 @@ def listed(things: Iterable[Extra | str]) -> str:
 def check_replaceable(path: Path, picture: Picture) -> None:
     """Refuse to replace a file by a picture, if the file holds the only copy of something else."""
     source = formats.split_member(picture.source)[0].resolve() if picture.source else None
+    member = formats.split_member(picture.source)[1] if picture.source else None
     in_place = source == path.resolve()
     if source and not in_place and source.is_relative_to(path.resolve()):
         raise ValueError(f"it holds the input, and more. {_REMEDY}")
-    lost = _held_by(picture.source if picture.source and in_place else path)
+    lost = _held_by(picture.source if picture.source and in_place else path, member)
     lost = [e for e in lost if e.name not in {extra.name for extra in picture.remainder}]
     if in_place:
         lost = [*picture.left_out, *(e for e in lost if e.about is not About.STORAGE)]
@@ -67,9 +69,13 @@ def check_replaceable(path: Path, picture: Picture) -> None:
         raise ValueError(f"that would destroy the only copy of {listed(lost)}. {_REMEDY}")
 
 
-def _held_by(path: Path) -> Sequence[Extra]:
+def _held_by(path: Path, member: str | None) -> Sequence[Extra]:
+    """All beside a file's image. Of several, that is the `member`, as in an earlier output."""
     try:
         return formats.read(path).remainder
     except FileError as error:
         several = isinstance(error.__cause__, SeveralImagesError)
+        if several and member:
+            with suppress(FileError):
+                return formats.read(Path(f"{path}[{member}]")).remainder
         return [Extra("", "the images in it", about=About.DATA)] * several

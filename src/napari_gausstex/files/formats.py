@@ -118,6 +118,12 @@ def by_ending(path: Path) -> Format | None:
     return next((form for form in FORMATS if ending.endswith(form.endings)), None)
 
 
+def ending_like(source: Path) -> str:
+    """The ending for a result: its source's, if that format can be written, and else TIFF's."""
+    form = by_ending(source)
+    return split_ending(source)[1] if form and form.writable else ".tif"
+
+
 def read(name: Path) -> Picture:
     """Open an image by its content, whatever its ending. The pixels are lazy where they can be."""
     path, member = split_member(name)

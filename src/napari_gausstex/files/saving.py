@@ -66,7 +66,7 @@ def _format(path: Path) -> formats.Format:
     if formats.is_store(path) or formats.is_store(path.parent):
         return formats.by_ending(path) or formats.ZARR
     if (form := formats.by_ending(path)) is None:
-        endings = ", ".join(known.endings[0] for known in formats.FORMATS)
+        endings = ", ".join(known.endings[0] for known in formats.FORMATS if known.writable)
         raise ValueError(f"its ending names no format. Use one of {endings}.")
     return form
 

@@ -10,6 +10,7 @@ from napari_gausstex._types import Array
 from napari_gausstex.draws.patches.sources import Sources
 from napari_gausstex.fills.outliers import separate
 from napari_gausstex.fills.specks.texture import SpeckTexture
+from napari_gausstex.inputs.cycles import look_wrapped
 from napari_gausstex.inputs.transforms import NormalScores, Transform
 from napari_gausstex.inputs.values import ValueRange
 from napari_gausstex.learning.classes import looks_like_classes
@@ -61,6 +62,8 @@ class Texture:
             NormalScores(example.quantiles) if histogram else choose_transform(example, held)
         )
         warnings = looks_like_classes(example, values.layout.dtype) + held.warnings(example.seen)
+        sheets = zip(example.values.swapaxes(0, 1), example.weights > 0, strict=True)
+        warnings += look_wrapped(sheets)
         return cls(sample, held, transform, detrend, in_place, warnings)
 
     @shared_property
@@ -97,7 +100,8 @@ class Texture:
     def sources(self) -> Sources:
         """The sample as it was, to copy patches from."""
         example, boxes = self.sample
-        return Sources(example.values, example.weights > 0, np.array([b.start for b in boxes]))
+        origins = np.array([box.start for box in boxes])
+        return Sources(example.values, example.weights > 0, origins, turns=not self.values.normals)
 
     @shared_property
     def estimate(self) -> Windowed:

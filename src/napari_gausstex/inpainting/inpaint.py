@@ -1,5 +1,6 @@
 """`inpaint`: fill holes."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,6 +12,7 @@ from napari_gausstex.engine.run import run
 from napari_gausstex.engine.steps import Steps
 from napari_gausstex.fills.gaussian.local_model import Adapt
 from napari_gausstex.inpainting import advise
+from napari_gausstex.inpainting.angles import as_points
 from napari_gausstex.inpainting.assemble import KnownPixels
 from napari_gausstex.inpainting.check import Method, Options, Variant, check
 from napari_gausstex.inpainting.classes import fit_classes
@@ -43,10 +45,12 @@ def inpaint(
     by_label: bool = False,
     histogram: bool = False,
     bounds: Bounds = None,
+    cycle: float | None = None,
     nodata: float | None = None,
     missing: Missing = "fill",
     max_hole: int | None = None,
     grow: int = 0,
+    periodic: bool | Sequence[bool] = False,
     seed: int | None = None,
     plane: int | Shape = (),
     variant: Variant = "auto",
@@ -104,6 +108,9 @@ def inpaint(
     bounds : (float or None, float or None), optional
         The least and the greatest value that a fill may take. Without them, data that are never
         negative stay so, unless a `model` is given; ``(None, None)`` lifts that.
+    cycle : float, optional
+        The values wrap round at this period, as degrees do at 360. New ones lie from 0 up, or about
+        0 if some known ones are negative. The innovation and the variance go the short way round.
     nodata : float, optional
         A value that marks missing pixels, as NaN does. No fill takes it.
     missing : {"fill", "inner", "keep", "seen"}
@@ -114,6 +121,9 @@ def inpaint(
         Missing regions of more pixels than this stay missing. What `mask` marks is always filled.
     grow : int
         Widen the holes by this many pixels.
+    periodic : bool, or one for each spatial axis
+        The image wraps round there, as a tile does, or a map of the globe with ``(False, True)``.
+        Holes are filled across the join, and it is no edge to `missing`, `max_hole` or `grow`.
     seed : int, optional
         Selects the draw. Without it a new one is used, and recorded in the result.
     plane : int or tuple of int
@@ -155,7 +165,7 @@ def inpaint(
         along=others.read_along(along, image, checked),
         guides=others.read_guides(guides, checked),
         times=others.read_times(along),
-    )
+    ).wrapping(periodic)
     options = Options(
         method=method,
         categorical=categorical,
@@ -169,10 +179,13 @@ def inpaint(
         has_example=example is not None,
         has_others=along is not None or bool(marked.guides),
     )
+    circle = None
+    if cycle is not None:
+        circle, marked, example, options = as_points(marked, example, options, cycle)
     marked, other, options = check(marked, example, options)
     split = (SplitCube if options.takes_components else Split).of(options, checked.shape)
     with running(progress):
-        learn, backdrop = LearnCube.of(split, other), KnownPixels(checked.layout, split.halo)
+        learn, backdrop = LearnCube.of(split, other), KnownPixels(marked.image.layout, split.halo)
         guided, alone = (
             partial(fit_classes if categorical else fit_guided, split),
             partial(fit, split),
@@ -181,5 +194,5 @@ def inpaint(
             guided = alone = partial(fit_bands, fit_guided, split)
         calibrate = None if options.is_fixed or categorical else partial(learn_doubt, learn, split)
         said = advise.advice(marked, options), advise.for_lost_planes(marked, options)
-        steps = Steps(learn, split, guided, backdrop, calibrate, *said, alone)
-        return Result(run(steps, marked, seed), seed, marked)
+        steps = Steps(learn, split, guided, backdrop, calibrate, *said, alone, split.lap)
+        return Result(run(steps, marked, seed), seed, marked, circle)

@@ -7,7 +7,7 @@ from typing import Any, ParamSpec, TypeVar, cast
 
 import numpy as np
 
-from napari_gausstex.inputs import attributes, coordinates
+from napari_gausstex.inputs import attributes
 from napari_gausstex.inputs.dimensions import Dimensions, named, names_of
 from napari_gausstex.inputs.others import Along
 from napari_gausstex.inputs.warning import quietly, warn
@@ -18,11 +18,6 @@ Options = dict[str, Any]
 
 _MARKS = ("mask", "region", "protect")
 _EXAMPLES = ("example", "reference")
-_EVEN = 1e-3  # of a step
-_UNSORTED = (
-    "The values of {!r} neither rise nor fall all along, so the planes were taken as evenly "
-    "spaced, in the order that they have. If they are times, sort the image by them."
-)
 
 
 def labelled(job: Callable[P, R]) -> Callable[P, R]:
@@ -139,13 +134,7 @@ def on_grid(array: Any, name: str, dimensions: Dimensions | None) -> Any:
 
 def _along(along: Any, dimensions: Dimensions) -> Along:
     name = named(along, (*dimensions.sizes,), "along")
-    plain, coordinate = Along(dimensions.order.index(name), name), dimensions.coordinates.get(name)
-    if coordinate is None or coordinate.size < 3:
-        return plain
-    if (times := coordinates.distances(coordinate.values)) is None:
-        return plain
-    if not coordinates.direction(coordinate):
-        warn([_UNSORTED.format(name)])
-        return plain
-    times = times / np.median(np.diff(times))
-    return plain._replace(times=times) if np.ptp(np.diff(times)) > _EVEN else plain
+    coordinate = dimensions.coordinates.get(name)
+    return Along.of(
+        dimensions.order.index(name), name, None if coordinate is None else coordinate.values
+    )

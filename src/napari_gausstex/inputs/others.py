@@ -8,8 +8,16 @@ import numpy as np
 
 from napari_gausstex._types import Array
 from napari_gausstex.inputs.arrays import read_array
+from napari_gausstex.inputs.coordinates import distances
 from napari_gausstex.inputs.images import MAX_BANDS, Image, read_image
 from napari_gausstex.inputs.planes import MarkedImage
+from napari_gausstex.inputs.warning import warn
+
+_EVEN = 1e-3  # of a step
+_UNSORTED = (
+    "The values of {!r} neither rise nor fall all along, so the planes were taken as evenly "
+    "spaced, in the order that they have. If they are times, sort the image by them."
+)
 
 
 class Along(NamedTuple):
@@ -19,6 +27,20 @@ class Along(NamedTuple):
     name: Hashable
     times: Array | None = None
     """See `MarkedImage`."""
+
+    @classmethod
+    def of(cls, axis: int, name: Hashable, coordinate: Any) -> "Along":
+        """With the planes' times, if a coordinate of numbers or dates is given and is uneven."""
+        plain = cls(axis, name)
+        if coordinate is None or len(coordinate) < 3:
+            return plain
+        if (times := distances(np.asarray(coordinate))) is None:
+            return plain
+        if not ((np.diff(times) > 0).all() or (np.diff(times) < 0).all()):
+            warn([_UNSORTED.format(name)])
+            return plain
+        times = times / np.median(np.diff(times))
+        return plain._replace(times=times) if np.ptp(np.diff(times)) > _EVEN else plain
 
 
 def read_times(along: Any) -> Array | None:

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from napari_gausstex._types import Array, per_channel
+from napari_gausstex.inputs.normals import Normals, find_normals
 from napari_gausstex.models.layout import Layout
 
 Bounds = tuple[float | None, float | None] | None
@@ -29,6 +30,8 @@ class ValueRange:
     """The user gave the bounds, so none is presumed from the data."""
     counts: bool = False
     """The values are small whole numbers, whatever their dtype."""
+    normals: tuple[Normals, ...] = ()
+    """The channels that hold unit vectors."""
 
     @classmethod
     def of(cls, layout: Layout, channels: int, bounds: Any = None, nodata: Any = None) -> Self:
@@ -45,17 +48,18 @@ class ValueRange:
         return made
 
     def learnt(self, seen: Array) -> Self:
-        """With what values ``(channels, n)`` show: whether they are counts, or never negative."""
+        """With what values ``(channels, n)`` show: counts, normals, or a floor."""
         least = seen.min(1)
         counts = bool(least.min() >= 0 and least.max() <= _FEW_COUNTS and _are_counts(seen))
+        shown = replace(self, counts=counts, normals=() if counts else find_normals(seen))
         if self.is_stated:
-            return replace(self, counts=counts)
+            return shown
         floor = 0 if counts or self.layout.dtype.kind != "f" else _UNDERCUT * least
-        return replace(self, low=np.where(least >= 0, floor, -np.inf), counts=counts)
+        return replace(shown, low=np.where(least >= 0, floor, -np.inf))
 
     def of_channels(self, channels: Sequence[int]) -> Self:
         """For some of the channels."""
-        return replace(self, low=self.low[[*channels]], high=self.high[[*channels]])
+        return replace(self, low=self.low[[*channels]], high=self.high[[*channels]], normals=())
 
     def near(self, least: Array) -> Self:
         """For holes whose border goes down to `least`, ``(channels,)``, which may belie a floor."""
@@ -113,6 +117,8 @@ class ValueRange:
     def cast(self, values: Array) -> Array:
         """Floats ``(channels, ...)`` as values of the image: in its dtype, and never no-data."""
         low, high = (per_channel(x, values) for x in self.limits)
+        for normals in self.normals:
+            values = normals.restored(values)
         held = np.rint(values) if self.counts else values
         if self.nodata is not None or self.is_bounded:
             held = held.clip(low, high)

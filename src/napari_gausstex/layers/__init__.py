@@ -8,6 +8,8 @@ from napari_gausstex.layers.jobs.inpaint import extend, inpaint
 from napari_gausstex.layers.jobs.learn import learn
 from napari_gausstex.layers.jobs.measure import measure
 from napari_gausstex.layers.jobs.synthesize import synthesize
+from napari_gausstex.layers.jobs.tile import make_tileable
+from napari_gausstex.layers.jobs.together import together
 from napari_gausstex.layers.jobs.upscale import upscale
 from napari_gausstex.layers.masks.marks import new_mask
 from napari_gausstex.layers.outputs.publish import publish
@@ -22,10 +24,12 @@ __all__ = [
     "inspect_model",
     "inspect_pixel",
     "learn",
+    "make_tileable",
     "measure",
     "new_mask",
     "publish",
     "rank_models",
     "synthesize",
+    "together",
     "upscale",
 ]

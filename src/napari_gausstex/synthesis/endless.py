@@ -110,6 +110,7 @@ class EndlessTexture:
             and self.method == "gaussian"
             and self.weights is None
             and self.allowed.nodata is None
+            and not self._range.normals
             and self._marginals[0].ranks is None
             and whole_numbers.is_quicker(self.models[0], self._marginals[0].level)
         )
@@ -164,6 +165,8 @@ class EndlessTexture:
         own = [seen_in(model, self.allowed) for model in self.models]
         low = np.min([values.low for values in own], 0)
         held = replace(self.allowed, low=low, counts=all(values.counts for values in own))
+        if len({values.normals for values in own}) == 1:
+            held = replace(held, normals=own[0].normals)
         if held.is_stated or self.layout.dtype != np.float32:
             return held
         # A presumed floor need not be exact, and would widen every tile to double precision.

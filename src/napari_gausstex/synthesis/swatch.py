@@ -51,7 +51,8 @@ class Swatch:
         """Its patches."""
         origins = np.zeros((len(self.usable), self.usable.ndim - 1), int)
         skewed = self.verbatim and not self.categorical
-        return Sources(self.values, self.usable, origins, self.categorical, skewed)
+        turns = self.categorical or not self.allowed.normals
+        return Sources(self.values, self.usable, origins, self.categorical, skewed, turns=turns)
 
     @cached_property
     def limits(self) -> tuple[Array, Array]:

@@ -17,6 +17,7 @@ from napari_gausstex.files.picture import Picture
 from napari_gausstex.files.saving import drafting, save
 from napari_gausstex.inputs.warning import warn
 from napari_gausstex.viewer_files import placing, showing, versions
+from napari_gausstex.viewer_files.recording import record_of
 
 State = Mapping[str, Any]
 
@@ -49,8 +50,7 @@ def write_layers(path: Path, layers: Sequence[LayerData]) -> list[Path]:
 def _targets(path: Path, states: list[State]) -> list[Path]:
     if formats.by_ending(path) is None and not formats.is_store(path):
         source = Path(states[0]["metadata"].get("source_file", {}).get("path", ""))
-        ending = formats.split_ending(source)[1] if formats.by_ending(source) else ".tif"
-        path = path.with_name(path.name + ending)
+        path = path.with_name(path.name + formats.ending_like(source))
     stem, ending = formats.split_ending(path)
     return [path, *(path.with_name(f"{stem}_{_role(s) or 'labels'}{ending}") for s in states[1:])]
 
@@ -77,6 +77,7 @@ def _picture(data: Any, state: State, kind: str, target: Path) -> tuple[Picture,
         picture = _off_its_grid(stored, own, state)
     if placing.is_turned(state):
         picture = picture.losing("the layer's rotation, shear, flip or affine transform")
+    picture = replace(picture, record=record_of(state["metadata"].get("gausstex", {})))
     if kind == "labels":
         picture = picture.noting("zarr-labels")
     return picture, retouches

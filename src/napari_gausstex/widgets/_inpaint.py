@@ -30,6 +30,7 @@ from ._choices import (
 from ._controls import (
     BoundsField,
     OptionalInteger,
+    OptionalNumber,
     WholeNumber,
     button,
     choice,
@@ -61,7 +62,7 @@ _ADAPTATIONS = {
     "shared": "Shared, on a trend",
     "none": "One for the image",
 }
-_RARE = ("guides", "max_hole")  # left out of a script while they are empty
+_RARE = ("guides", "cycle", "max_hole")  # left out of a script while they are empty
 _MISSING = {
     "fill": "Fill all",
     "inner": "Keep the frame",
@@ -135,6 +136,7 @@ class InpaintWidget(JobWidget):
             actions=[row(self.retouch.undo_button, self.retouch.redo_button)],
             advanced=[guides, *_advanced()],
             hint=_HINT,
+            together=True,
         )
         self.runner.busy_changed.connect(self.flaws.show_busy)
         self.runner.busy_changed.connect(self.measuring.show_busy)
@@ -372,12 +374,20 @@ def _advanced() -> list[Line]:
             _ADAPTATIONS,
             "How the learnt model follows changes across the image.",
         ),
-        OptionalInteger(
-            3,
-            nothing="all known pixels",
-            name="border",
-            label="Border",
-            tooltip="The width, in pixels, of the ring round a hole that the fill must continue.",
+        (
+            OptionalInteger(
+                3,
+                nothing="all",
+                name="border",
+                label="Border",
+                tooltip="The width in pixels of the ring round a hole that the fill must continue.",
+            ),
+            OptionalNumber(
+                nothing="none",
+                name="cycle",
+                label="Cycle",
+                tooltip="For directions, phases and hues: the period of the values, such as 360.",
+            ),
         ),
         variant_choice("The paper's method is much slower."),
         (draws_field(), seed_field()),

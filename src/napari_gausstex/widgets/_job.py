@@ -25,6 +25,8 @@ from ._panel import Line, Panel, Section, flattened, row
 from ._runner import Runner
 from ._saving import saving, suggested_name
 from ._script import script
+from ._summary import together_summary
+from ._together import Together
 
 _MODEL_FILES = "Texture models (*.gausstex);;All files (*)"
 _LEARNT_FROM = ("region", "reference")  # a model file takes their place
@@ -38,7 +40,8 @@ class JobWidget(Panel):
     The function also takes ``progress``, and may take ``preview`` as `layers.inpaint` does.
     ``summary`` puts what it returns into words. The image comes first, then the other ``inputs``,
     the job's own ``controls``, and the ``advanced`` ones. The model is the first of those, if there
-    are any. ``actions`` are rows of buttons under Run. Each control becomes an
+    are any. With ``together``, the job can take the selected layers as one image.
+    ``actions`` are rows of buttons under Run. Each control becomes an
     attribute of its own name. One that is `_without_effect` is hidden.
 
     Attributes
@@ -60,9 +63,11 @@ class JobWidget(Panel):
         hint: str,
         actions: Sequence[Widget] = (),
         fold_model: bool = False,  # noqa: ARG002
+        together: bool = False,
     ) -> None:
         self._viewer, self._summary = viewer, summary
         self._hint, self.model = hint, ModelChoice()
+        self.together = Together(viewer.layers)
         inputs = [self.image, *inputs]
         self._keywords = [
             control
@@ -115,7 +120,13 @@ class JobWidget(Panel):
         more = row(self.copy_button, self.defaults_button)
         model = [self.model, Section(row(self.load_button, self.save_button))]
         super().__init__(
-            [*inputs, *([] if advanced else model), *controls],
+            [
+                inputs[0],
+                *[Section(self.together)] * together,
+                *inputs[1:],
+                *([] if advanced else model),
+                *controls,
+            ],
             [*(model if advanced else []), *advanced],
             [self._run_row, *actions, more, self._progress_row],
         )
@@ -138,6 +149,7 @@ class JobWidget(Panel):
         self._image_nodata: float | None = None
         self._take_nodata()
         self.model.follow(viewer.layers)
+        self.together.follow()
         self.model.changed.connect(self._reveal_model)
         self._reveal_model()
         self._show_what_applies()
@@ -151,13 +163,16 @@ class JobWidget(Panel):
         with self._saying(ValueError):
             if self.image.value is None and self._needs_image():
                 raise ValueError(f"There is no image to work on. {_NO_IMAGE}")
-            call = self._call(self._values())
-            self._start_run(call, self._job(call))
+            call = self.together.applied_to(self._call(self._values()))
+            self._start_run(call, call if self.together.value else self._job(call))
 
     def redraw(self) -> None:
         """Start another draw of the last run. Its work is reused if its inputs are unchanged."""
-        if self.last_call and self._output is not None and not self.runner.busy:
-            self._start_run(self.last_call, self._redraw_job(self.last_call), self._output.resample)
+        if (call := self.last_call) and self._output is not None and not self.runner.busy:
+            if call.func is layers.together:
+                self._start_run(call, partial(call, seed=None))
+            else:
+                self._start_run(call, self._redraw_job(call), self._output.resample)
 
     def cancel(self) -> None:
         """Stop the running job."""
@@ -262,10 +277,12 @@ class JobWidget(Panel):
         return publishing(self._viewer, output)
 
     def _result(self) -> Image | None:
-        """The layer that shows the last run's answer."""
-        shown = self._viewer.layers
-        name = self._output[0].name if self._output else None
-        return next((x for x in shown if x.name == name and is_output(x)), None)
+        """The layer that shows the last run's answer; of several maps, the selected one."""
+        shown, made = self._viewer.layers, self._output or ()
+        is_joint = self.last_call and self.last_call.func is layers.together
+        names = {layer.name for layer in (made if is_joint else made[:1])}
+        found = [x for x in shown if x.name in names and is_output(x)]
+        return max(found, key=lambda x: x in shown.selection, default=None)
 
     def _can_redraw(self) -> bool:
         return self._output is not None
@@ -304,7 +321,8 @@ class JobWidget(Panel):
         seed = {} if output.seed is None else {"seed": output.seed}
         self.last_call = partial(self._running, **seed)
         self.redraw_button.enabled = self.copy_button.enabled = True
-        self._say(self._summary(output))
+        is_joint = self._running.func is layers.together
+        self._say((together_summary if is_joint else self._summary)(output))
 
     def _should_reframe(self, _: JobLayers, /) -> bool:
         """Whether to zoom out to layers that lie beyond the others."""

@@ -18,8 +18,7 @@ def suggested_name(layer: Layer | None) -> str:
     if (source := layer.metadata.get("source_file")) is None:
         return "".join(x if x.isalnum() else "_" for x in layer.name) + ".tif"
     path = formats.split_member(Path(source["path"]))[0]
-    stem, ending = formats.split_ending(path)
-    return str(path.with_name(f"{stem}_result{ending}"))
+    return str(path.with_name(f"{formats.split_ending(path)[0]}_result{formats.ending_like(path)}"))
 
 
 def saving(layer: Layer, path: Path, *, overwrite: bool) -> Callable[..., str]:

@@ -80,7 +80,13 @@ def _done(record: dict[str, Any], remark: str) -> str:
 def _in_controls(warning: str) -> str:
     """Name the box where a warning names Python's keyword."""
     tick = r"\b([Gg])ive along(?:=\d+|, their axis,)"
+    warning = warning.replace("give cycle=", "set Cycle, under Advanced, to ")
     return re.sub(tick, lambda x: f"{'tT'[x[1] == 'G']}ick Use neighbouring slices", warning)
+
+
+def together_summary(output: JobLayers) -> str:
+    """The seed, and how many layers there are."""
+    return f"Done, with seed {output.seed}. The {len(output)} new layers are in register."
 
 
 def synthesis_summary(output: JobLayers) -> str:

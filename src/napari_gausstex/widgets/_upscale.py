@@ -109,7 +109,13 @@ class UpscaleWidget(JobWidget):
         ]
         inputs = [self.reference, self.region]
         super().__init__(
-            viewer, upscale_summary, inputs=inputs, controls=main, advanced=advanced, hint=_HINT
+            viewer,
+            upscale_summary,
+            inputs=inputs,
+            controls=main,
+            advanced=advanced,
+            hint=_HINT,
+            together=True,
         )
 
     def _without_effect(self) -> dict[str, bool]:

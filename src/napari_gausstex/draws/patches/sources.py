@@ -54,6 +54,8 @@ class Sources:
     """Whether most values lie at or near a floor, as those of rain do."""
     surrounds: bool = False
     """Whether its one sheet lies round the holes, so that nearby patches can be tried first."""
+    turns: bool = True
+    """Whether a patch may be turned and mirrored. One of normals would then point wrongly."""
     _atlases: dict[int, Atlas] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -117,7 +119,8 @@ class Sources:
     @cached_property
     def _turns(self) -> list[tuple[bool, ...]]:
         """Whether each orientation is transposed, upside down and mirrored."""
-        if self.dims == 3:  # a volume has patches enough, and its axes are seldom alike
+        # A volume has patches enough, and its axes are seldom alike.
+        if self.dims == 3 or not self.turns:
             return [(False, False, False)]
         short, long = sorted(self.usable.shape[1:])
         return list(

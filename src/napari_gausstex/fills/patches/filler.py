@@ -24,6 +24,7 @@ from napari_gausstex.kriging.seams import Seam
 from napari_gausstex.kriging.system import Convergence
 from napari_gausstex.kriging.variance import Variance
 from napari_gausstex.numerics.box import Box
+from napari_gausstex.numerics.torus import Torus, folded
 from napari_gausstex.numerics.neighbourhood import Neighbourhood
 from napari_gausstex.numerics.neighbours import dilate
 from napari_gausstex.numerics.threads import each
@@ -50,7 +51,7 @@ class Patches:
     """Whether patches may come from near the hole; else they come from the sample alone."""
     values: ValueRange
     grid: Grid
-    image: Box
+    image: Torus
     why: str = "asked for"
     warnings: tuple[str, ...] = ()
 
@@ -68,7 +69,7 @@ class Patches:
         if self.searches:
             near = near.part(box.grown(SEARCH[self.sample.dims]))
             sheet = near.values[:, None], near.known[None], np.array([near.box.start])
-            nearby = Sources(*sheet, self.sample.categorical, self.skewed, surrounds=True)
+            nearby = Sources(*sheet, self.sample.categorical, self.skewed, True, self.sample.turns)
             if nearby.count >= min(PLENTY, self.sample.count):
                 return nearby
         return _in_use(self.sample, self.skewed)
@@ -191,10 +192,11 @@ class PatchFill(Marginals):
             sources, finish = self.filler.sources(self.near, box), self._finish(frame)
 
             def filled(seed: int) -> _Piece:
-                generator = WhiteNoise(seed, frame.index).generator(stream, box.start)
+                start = folded(np.array(box.start), image.periods)
+                generator = WhiteNoise(seed, frame.index).generator(stream, tuple(start))
                 patches = draw(frame, sources, generator, effort)
                 values, convergence = finish(patches, generator)
-                parts = values, patches.source
+                parts = values, folded(patches.source, image.periods if self.filler.searches else ())
                 return _Piece(box, convergence, *(x[box.within(frame.box)].copy() for x in parts))
 
             return filled

@@ -15,7 +15,7 @@ from napari_gausstex.layers.masks.marks import REGION_KINDS, marks_on_grid
 from napari_gausstex.layers.outputs.blocks import BlockPlan, compute_blocks
 from napari_gausstex.layers.outputs.results import Preview, ResultLayers, defaults
 from napari_gausstex.layers.reading.layer_slice import LayerSlice, class_keywords, require_image
-from napari_gausstex.layers.reading.others import Guides, along_axis, guide_arrays
+from napari_gausstex.layers.reading.others import Guides, along_axis, guide_arrays, timed
 from napari_gausstex.layers.reading.training import (
     ModelLike,
     known_part,
@@ -186,7 +186,11 @@ def solved(
         if read.index != layer_slice.index:
             data = read.lazily(1)
         marks = marks_on_grid(mask, image, dims)
-        options = options | read.keywords | {"mask": read.slice_marks(marks), "along": along}
+        options = (
+            options
+            | read.keywords
+            | {"mask": read.slice_marks(marks), "along": timed(image, along)}
+        )
         options["guides"] = guide_arrays(options.get("guides"), image, read.index)
         options |= texture_keywords(
             model,

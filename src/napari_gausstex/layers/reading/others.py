@@ -8,7 +8,7 @@ import numpy as np
 from napari.layers import Image, Layer
 
 from napari_gausstex.inputs.images import read_image
-from napari_gausstex.inputs.others import read_along
+from napari_gausstex.inputs.others import Along, read_along
 from napari_gausstex.layers.grid import grid_shape, index_map, pixels
 from napari_gausstex.layers.reading.layer_slice import LayerSlice, require_image
 from napari_gausstex.tiling.graphs import as_dask, is_lazy
@@ -36,6 +36,14 @@ def along_axis(along: int | str | None, part: LayerSlice) -> int | None:
     blank = np.broadcast_to(0, pixels(image).shape)
     read_along(axis, blank, read_image(blank, part.channel_axis, len(part.axes)))
     return int(axis)
+
+
+def timed(image: Image, axis: int | None) -> Along | None:
+    """An axis of slices, with their times if the layer's file gave them."""
+    if axis is None:
+        return None
+    times = image.metadata.get("source_file", {}).get("coordinates", {}).get(axis, ())
+    return Along.of(axis, axis, times if len(times) == grid_shape(image)[axis] else None)
 
 
 def likeliest_axis(image: Image) -> int:

@@ -161,6 +161,8 @@ class WorkingLayers:
         fills, layer = self.history.fills, self.layers[role]
         facts = (fills[-1].record if fills else {}) | {"role": role}
         facts["retouched"] = self.history.is_retouched or not fills
+        counts = [fill.record.get("pixels") for fill in fills]
+        facts |= {"steps": len(fills), "all_pixels": None if None in counts else sum(counts)}
         if role == "record":
             facts["fills"] = [fill.record for fill in fills]
             layer.features = {
