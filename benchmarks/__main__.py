@@ -12,6 +12,7 @@ SUITES = (
     "scale",
     "specks",
     "flaws",
+    "stripes",
     "synthesis",
     "upscaling",
     "enlarging",

@@ -271,6 +271,18 @@ def save_flaws(name):
     figure.savefig(IMAGES / name)
 
 
+def save_stripes(name):
+    section = _samples.curtains()[0][0]
+    clean = gt.destripe(section)
+    figure, panels = bare_panels(1, 3)
+    shown = {"The section": section, "Result": clean.result, "Stripes": 125 + clean.stripes}
+    for panel, (title, image) in zip(panels, shown.items(), strict=True):
+        panel.imshow(image, cmap="gray", vmin=40, vmax=210)
+        panel.set_title(title)
+    figure.set_figheight(3.7)
+    figure.savefig(IMAGES / name)
+
+
 def open_widget(title, sample, **settings):
     viewer = napari.Viewer()
     viewer.open_sample("napari-gausstex", sample)
@@ -340,6 +352,7 @@ PICTURES = {
     "heal.gif": save_healing,
     "inpainting.jpg": save_overview,
     "flaws.jpg": save_flaws,
+    "stripes.jpg": save_stripes,
     "stacks.jpg": save_stacks,
     "source.jpg": save_source,
     "suits.jpg": lambda name: save_pairs(name, lawn=LAWN, fur=FUR),

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from napari_gausstex._types import Array, Shape
-from napari_gausstex.destriping.scene import gathered, gradient
+from napari_gausstex.destriping.scene import gathered, gradient, untilted
 from napari_gausstex.kriging.solvers import ConjugateGradient
 from napari_gausstex.kriging.system import Convergence
 from napari_gausstex.numerics.fourier import fast_shape, multiplicities
@@ -28,6 +28,8 @@ class Basis:
         self.cosines = fft.idct(np.eye(rows, count, dtype=np.float32), axis=0, norm="ortho")
         self.along, self.across = np.arange(count) / (2 * rows), fft.rfftfreq(self.width)
         self.shape = (count, len(self.across), 2)
+        self.slant = float(np.hypot(1, shear))
+        """Pixels along a stripe to a row."""
         self.cover = self.columns / self.width
         turns = np.exp(-2j * np.pi * shear * np.outer(np.arange(rows), self.across))
         scale = np.sqrt(multiplicities((self.width,)))
@@ -46,7 +48,9 @@ class Basis:
 
     def modes(self, image: Array) -> Array:
         """The transpose of `image`."""
-        waves = fft.rfft(image, self.width, norm="ortho") * self._back
+        waves = (
+            fft.rfft(image.astype(np.float32, copy=False), self.width, norm="ortho") * self._back
+        )
         return (self.cosines.T @ waves.view(np.float32)).reshape(self.shape)
 
     def information(self, weights: Array) -> Array:
@@ -71,7 +75,8 @@ class Posterior:
 
     def pull(self, slopes: Array) -> Array:
         """What slopes ask of each mode."""
-        return (self.root * self.basis.modes(gathered(self.weights * slopes))).reshape(1, -1)
+        weighted = self.weights * untilted(slopes, self.weights)
+        return (self.root * self.basis.modes(gathered(weighted))).reshape(1, -1)
 
     def multiply(self, white: Array) -> Array:
         """The posterior precision times one row of modes."""

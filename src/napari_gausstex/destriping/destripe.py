@@ -16,8 +16,10 @@ from napari_gausstex.destriping.report import StripeReport, written
 from napari_gausstex.destriping.survey import folded
 from napari_gausstex.destriping.windows import Notes, Taken
 from napari_gausstex.inputs import checks, images
+from napari_gausstex.inputs.labelled import labelled
 from napari_gausstex.inputs.planes import MarkedImage, Plane, Rules
 from napari_gausstex.inputs.soft_masks import hardened
+from napari_gausstex.inputs.values import ValueRange
 from napari_gausstex.inputs.warning import warn
 from napari_gausstex.models.layout import Layout
 from napari_gausstex.numerics.box import Box
@@ -64,6 +66,7 @@ class Destriped:
         return self._report() if callable(self._report) else self._report
 
 
+@labelled
 def destripe(
     image: Any,
     mask: Any = None,
@@ -113,7 +116,7 @@ def destripe(
     True
     """
     checks.read_seed(seed)
-    return destripe_stored(image, mask, angle, channel_axis, None, progress)
+    return destripe_stored(image, mask, angle, channel_axis, progress)
 
 
 def destripe_stored(
@@ -121,17 +124,19 @@ def destripe_stored(
     mask: Any,
     angle: float | str,
     channel_axis: images.ChannelAxis,
-    nodata: float | None,
     progress: Progress | None,
+    nodata: float | None = None,
+    bounds: tuple[float, float] | None = None,
 ) -> Destriped:
-    """`destripe` for a file or a layer, whose pixels of the value `nodata` are missing."""
+    """`destripe` for a file or a layer, which may have a no-data value and a range."""
     learn = partial(windows.learn, _read_angle(angle))
     marked = _read(image, mask, channel_axis, nodata)
+    allowed = ValueRange.of(marked.image.layout, marked.image.channels, bounds, marked.rules.nodata)
     with running(progress):
         if is_lazy(marked.image.values):
-            clean, doubts = _lazily(marked, learn), marked.warnings
+            clean, doubts = _lazily(marked, learn, allowed), marked.warnings
         else:
-            clean = _now(marked, learn)
+            clean = _now(marked, learn, allowed)
             doubts = clean.report.warnings
     warn(doubts)
     if (masked := marked.image.masked) is not None:
@@ -190,7 +195,7 @@ def _dtypes(layout: Layout) -> list[Any]:
     return [layout.dtype, *[layout.float_dtype] * 3]
 
 
-def _assemble(layout: Layout, nodata: float | None, plane: Plane, *parts: Taken) -> list[Array]:
+def _assemble(allowed: ValueRange, plane: Plane, *parts: Taken) -> list[Array]:
     """The arrays of `Destriped` for a cell, from its `_windows`."""
     box = plane.box
     stripes, variance = np.zeros((2, *plane.values.shape))
@@ -199,10 +204,12 @@ def _assemble(layout: Layout, nodata: float | None, plane: Plane, *parts: Taken)
         for total, own in ((stripes, part.stripes), (variance, part.variance)):
             total[common.within(box)] += share[common.within(tile)] * own[common.within(part.box)]
     kriging = plane.values - stripes
-    result = layout.cast(kriging)
-    result = np.where((stripes == 0) | (result == nodata), plane.values, result)
+    result = np.where(stripes == 0, plane.values, allowed.cast(kriging))
     arrays = result, kriging, stripes, variance
-    return [x.astype(dtype, copy=False) for x, dtype in zip(arrays, _dtypes(layout), strict=True)]
+    return [
+        x.astype(dtype, copy=False)
+        for x, dtype in zip(arrays, _dtypes(allowed.layout), strict=True)
+    ]
 
 
 def _report(marked: MarkedImage, notes: Sequence[Notes]) -> StripeReport:
@@ -210,7 +217,7 @@ def _report(marked: MarkedImage, notes: Sequence[Notes]) -> StripeReport:
     return written([x for note in notes for x in note.findings], (*marked.warnings, *doubts))
 
 
-def _now(marked: MarkedImage, learn: Callable[..., Any]) -> Destriped:
+def _now(marked: MarkedImage, learn: Callable[..., Any], allowed: ValueRange) -> Destriped:
     image, whole = marked.image, marked.box
     checks.fits_in_memory(image.values.shape, "Give it as a dask or zarr array.", 48)
     planes, sites = list(np.ndindex(image.stack)), sampling.lattice(image.shape, _SITE, 3)
@@ -223,14 +230,14 @@ def _now(marked: MarkedImage, learn: Callable[..., Any]) -> Destriped:
     for index in planes:
         for cell in _cells(whole).values():
             parts = (taken[index, box] for box in _windows(cell, whole))
-            made = _assemble(image.layout, marked.rules.nodata, marked.plane(index, cell), *parts)
+            made = _assemble(allowed, marked.plane(index, cell), *parts)
             for array, own in zip(arrays, made, strict=True):
                 array[index][cell.within(whole)] = own
     report = _report(marked, [notes for _, notes in found])
     return Destriped([image.layout.outward(x) for x in arrays], report)
 
 
-def _lazily(marked: MarkedImage, learn: Callable[..., Any]) -> Destriped:
+def _lazily(marked: MarkedImage, learn: Callable[..., Any], allowed: ValueRange) -> Destriped:
     image, whole, graph = marked.image, marked.box, Graph()
     read, sites = marked.in_graph(graph), sampling.lattice(image.shape, _SITE, 3)
     cells: dict[Shape, Any] = {}
@@ -246,7 +253,7 @@ def _lazily(marked: MarkedImage, learn: Callable[..., Any]) -> Destriped:
             notes[len(notes),] = graph.add("notes", itemgetter(1), key)
         for block, cell in _cells(whole).items():
             parts = (taken[box] for box in _windows(cell, whole))
-            task = partial(_assemble, image.layout, marked.rules.nodata)
+            task = partial(_assemble, allowed)
             cells[index + block] = graph.add("assemble", task, read(index, cell), *parts)
     sizes = (tuple(np.diff([*range(0, n, _GRID.cell), n]).tolist()) for n in image.shape)
     chunks, blocks = (

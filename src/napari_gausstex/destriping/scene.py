@@ -10,6 +10,8 @@ from napari_gausstex._types import Array
 
 FLATTERY = 1.7
 """The weights follow what a fit leaves, so the slopes seem surer than they are, by this much."""
+ROUNDING = 1e-5
+"""Of values in units of their range. A pattern that is weaker is none."""
 
 _POOL = 1.3  # pixels over which a gradient's variance is taken
 _SHARED = 0.2  # of that variance, which comes from the other axis
@@ -41,6 +43,12 @@ def read_slopes(values: Array, known: Array) -> tuple[Array, Array]:
         if seen.any():
             slope[...] -= np.median(slope[seen][::7])
     return slopes * pairs, pairs
+
+
+def untilted(slopes: Array, weights: Array) -> Array:
+    """Less the weighted mean along each axis, for a scene may have any tilt."""
+    sums = np.einsum("aij,aij->a", weights, slopes)
+    return slopes - (sums / (weights.sum((1, 2)) + 1e-30))[:, None, None]
 
 
 def precision(slopes: Array, pairs: Array) -> Array:

@@ -67,7 +67,7 @@ class Ridge:
             self.logs = start
             stands = self._score(seen, gain)[: len(self.columns)] > 0.8
             top = self.frequencies[: len(stands)][stands].max() if stands.any() else np.inf
-            self.logs, self.hidden = start, min(_BAND * top, _HIDDEN)
+            self.logs, self.hidden = start, min(_BAND * top, _HIDDEN / self.basis.slant)
         self._score(seen, gain)
         a, b, c, d = self.logs
         spectrum = np.outer(np.exp(self.along @ b), np.exp(self.across @ a))

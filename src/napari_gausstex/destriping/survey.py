@@ -43,7 +43,7 @@ class Direction(NamedTuple):
     angle: float
     """Degrees anticlockwise from the vertical, in (-90, 90]."""
     is_doubtful: bool = False
-    """They may as well be the scene's own: they are wide, or fan out."""
+    """They may as well be the scene's own: they are wide, or short and fanning out."""
 
 
 def directions(sample: Sample) -> list[Direction]:
@@ -59,13 +59,14 @@ def _found(pulls: Sequence[Array], powers: Sequence[Array], band: _Band) -> list
     logs = np.array([_lines(power, band) for power in powers])
     floors = ndimage.median_filter(logs, (1, _BESIDE), mode="wrap")
     excess, fan = np.median([logs - floors, floors - np.median(logs, 1, keepdims=True)], 1)
-    found = []
+    found: list[Direction] = []
     for _ in range(2):
         if excess[top := excess.argmax()] < band.chance / np.sqrt(min(pulls[0].shape)):
             break
         angle = folded(_refined(pulls, _ANGLES[top]))
         if np.median([x for pull in pulls for x in _crests(pull, angle, band)]) > _EVERYWHERE:
-            found.append(Direction(angle, band is _WIDE or fan[top] > _FAN * excess[top]))
+            is_grain = fan[top] > _FAN * excess[top] and (bool(found) or _are_short(pulls, angle))
+            found.append(Direction(angle, band is _WIDE or is_grain))
         excess[abs((_ANGLES - _ANGLES[top] + 90) % 180 - 90) < _APART] = 0
     return found
 
@@ -106,6 +107,16 @@ def _crests(pull: Array, angle: float, band: _Band) -> Array:
         powers.append(np.bincount(strips, image.ravel() ** 2) / part.sum() + 1e-30)
     seen = np.bincount(strips, pull.ravel() != 0)
     return np.log(powers[0] / powers[1])[seen >= seen.max() / 3]
+
+
+def _are_short(pulls: Sequence[Array], angle: float) -> bool:
+    """Whether the ridge is still high beyond its crest."""
+    if abs(angle) > 45:
+        return _are_short([pull.T for pull in pulls], folded(90 - angle))
+    basis = Basis(pulls[0].shape, np.tan(np.radians(angle)))
+    power = np.sum([(basis.modes(pull) ** 2).sum((1, 2)) for pull in pulls], 0)
+    power, edge = power - np.median(power), np.searchsorted(basis.along, _CREST)
+    return bool(power[edge : 2 * edge].sum() > power[:edge].sum() / 4)
 
 
 def _refined(pulls: Sequence[Array], rough: float) -> float:

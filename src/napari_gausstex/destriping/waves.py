@@ -18,7 +18,6 @@ _LEAK = 1e-4  # of a pure wave's peak, the most that the taper puts in the near 
 _MOST = 8  # more peaks than this are a lattice
 _ROUNDS = 5
 _SURE = 7  # a wave's power over its variance
-_ROUNDING = 1e-5  # of values in units of their range
 
 
 class Waves(NamedTuple):
@@ -42,6 +41,8 @@ _NEAR, _FAR = _ring(3, 5), _ring(10, 14)
 
 def interference(values: Array, known: Array) -> Waves:
     """The pure waves in a window; none if it shows a weave or a lattice."""
+    if min(values.shape) < 3 * _FAR.max():
+        return Waves(np.zeros_like(values))
     frequencies, is_woven = _peaks(values, known)
     if is_woven or not len(frequencies):
         return Waves(np.zeros_like(values), is_woven=is_woven)
@@ -77,7 +78,10 @@ def _peaks(values: Array, known: Array) -> tuple[Array, bool]:
         )
         if power[tuple(top)] > beside:
             near, far = (np.median(_round(power, top, ring)) for ring in (_NEAR, _FAR))
-            if not found and near > max(_SKIRT * far, _LEAK * power[tuple(top)]):
+            skirt = _SKIRT if cycles.all() else _SKIRT**2  # on an axis it is likelier a detector's
+            if near > max(skirt * far, _LEAK * power[tuple(top)]):
+                if found:
+                    continue
                 return np.zeros((0, 2)), True
             after, before = (np.log(_round(power, top, x * np.eye(2, dtype=int))) for x in (1, -1))
             bend = 2 * np.log(power[tuple(top)]) - after - before
@@ -127,6 +131,6 @@ def _fit(values: Array, known: Array, frequencies: Array) -> Waves:
             frequency += turn.clip(-1, 1) / (2 * np.pi * np.array(values.shape))  # noqa: PLW2901
     # Rows of print make a peak too, but no wave where the scene is quiet.
     strengths = waves.std((1, 2))
-    sure = (strengths**2 > _SURE * variances) & (strengths > _ROUNDING)
+    sure = (strengths**2 > _SURE * variances) & (strengths > scene.ROUNDING)
     found = [*zip(frequencies[sure], strengths[sure].tolist(), strict=True)]
     return Waves(waves[sure].sum(0), scene.FLATTERY * float(variances[sure].sum()), found)

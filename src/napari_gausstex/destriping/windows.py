@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from napari_gausstex._types import Array
-from napari_gausstex.destriping import ridges, survey, waves
+from napari_gausstex.destriping import ridges, scene, survey, waves
 from napari_gausstex.destriping.report import Finding, named
 from napari_gausstex.inputs.planes import Plane
 from napari_gausstex.numerics.box import Box
@@ -25,6 +25,10 @@ _KEPT = (
     "The {} were kept, for they may be the scene's own, as fibres or the grain of wood are. To "
     "remove them, give the angle {:.4g}."
 )
+_LINES = (
+    "Lines and edges that are far stronger than the {} were kept, as the scene's own. If they are "
+    "flaws, find and fill them."
+)
 _WOVEN = "A repeating pattern was kept{}: it is more like a weave or a lattice than interference."
 
 
@@ -37,6 +41,8 @@ class Channel(NamedTuple):
     free: Array
     """The pixels that may change."""
     scale: float
+    black: float
+    """What 0 has become."""
     where: str
 
 
@@ -83,7 +89,7 @@ def _channel(plane: Plane, index: int) -> Channel | None:
         plane.index
     )
     where = f", in {' of '.join(places)}" if places else ""
-    return Channel(scaled.astype(np.float32), evidence, free, scale, where)
+    return Channel(scaled.astype(np.float32), evidence, free, scale, float(-middle / scale), where)
 
 
 def learn(angle: float | None, *sites: Plane) -> list[list[survey.Direction]]:
@@ -118,11 +124,11 @@ def _patterns(
     channel: Channel, directions: list[survey.Direction], notes: Notes
 ) -> tuple[Array, Array]:
     """The sum of a channel's waves and stripes, and its variance. Each is added to the `notes`."""
-    values, evidence, _, scale, where = channel
+    values, evidence, _, scale, black, where = channel
     most = _MOST * values[evidence].std()
     hum = waves.interference(values, evidence)
     for (down, across), strength in hum.found:
-        angle = survey.folded(np.degrees(np.arctan2(-down, across)))
+        angle = survey.folded(np.degrees(np.arctan2(-down, across)).round())
         period = float(1 / np.hypot(down, across))
         notes.findings.append(Finding(where, angle, strength * scale, period=period))
     if hum.is_woven:
@@ -134,11 +140,14 @@ def _patterns(
         if is_doubtful:
             notes.warnings.append(_KEPT.format(f"{named(angle)}{where}", angle))
             continue
-        found = ridges.krige(values - total, evidence, angle)
+        found = ridges.krige(values - total, evidence, angle, black)
+        if (strength := float(found.values[evidence].std())) < scene.ROUNDING:
+            continue
         total, variance = total + found.values, variance + found.variance
-        strength = float(found.values[evidence].std())
         said = found.length, found.is_gain, None, found.convergence
         notes.findings.append(Finding(where, angle, strength * scale, *said))
+        if found.kept_lines:
+            notes.warnings.append(_LINES.format(f"{named(angle)}{where}"))
         is_exact = angle in (0, 90) and found.length == np.inf  # as only an instrument's are
         if found.length < _SHORT or (strength > most and not is_exact):
             notes.warnings.append(_DOUBT.format(f"{named(angle)}{where}", "the grain of wood"))

@@ -77,7 +77,7 @@ def destripe(
     with tracking(progress):
         data = layer_slice.lazily(1) if is_large else layer_slice.load(1)
         marks = layer_slice.slice_marks(marks_on_grid(mask, image, 2))
-    clean = destripe_stored(data, marks, angle, layer_slice.channel_axis, nodata, progress)
+    clean = destripe_stored(data, marks, angle, layer_slice.channel_axis, progress, nodata)
     parts = {"result": each_block(np.asarray, clean.result)}
     for role in ("stripes", "variance")[: 1 + variance]:
         # As alpha, their zeros would make them transparent.
