@@ -13,6 +13,7 @@ from napari_gausstex.draws.noise import WhiteNoise
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.neighbours import dilate
 from napari_gausstex.numerics.threads import each
+from napari_gausstex.numerics.torus import Torus
 from napari_gausstex.tiling.windows import Grid, hole_windows
 
 shapes = st.tuples(st.integers(1, 90), st.integers(1, 90))
@@ -36,7 +37,7 @@ def test_dilation_is_a_sliding_maximum(shape, distance, seed):
 def test_shares_sum_to_one_on_the_holes(shape, share, seed):
     holes, image = speckle(shape, share, seed), Box.whole(shape)
     total = np.zeros(shape)
-    for window in hole_windows(holes, image, image, image, GRID):
+    for window in hole_windows(holes, image, image, Torus.round(image), GRID):
         total[window.box.within(image)] += window.share
     np.testing.assert_allclose(total, holes, atol=1e-12)
 
@@ -53,8 +54,8 @@ def test_an_area_and_its_halo_decide_its_windows(start, share):
             (w.box, w.group, w.holes.tobytes()) for w in windows if not (w.box & area).is_empty
         )
 
-    alone = hole_windows(holes[held.within(image)], held, area, image, GRID)
-    assert touching(alone) == touching(hole_windows(holes, image, image, image, GRID))
+    alone = hole_windows(holes[held.within(image)], held, area, Torus.round(image), GRID)
+    assert touching(alone) == touching(hole_windows(holes, image, image, Torus.round(image), GRID))
 
 
 @quick

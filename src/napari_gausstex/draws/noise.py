@@ -15,6 +15,7 @@ from scipy import special
 from napari_gausstex._types import Array, Shape, trailing
 from napari_gausstex.numerics import fourier
 from napari_gausstex.numerics.box import Box
+from napari_gausstex.numerics.torus import Torus
 
 # These sides and the key below define what a seed means: changing them changes every draw.
 _BLOCK = {2: 128, 3: 32}
@@ -103,16 +104,11 @@ def _overlaps(start: int, length: int, side: int) -> Iterator[tuple[int, slice, 
 def tiled(
     noise: WhiteNoise, period: Shape, stream: str, channels: int, origin: Shape, shape: Shape
 ) -> Array:
-    """The `noise` of the first `period`, repeated for ever."""
-    box, first = Box.at(origin, shape), Box.whole(period)
-    if all(n >= p for n, p in zip(shape, period, strict=True)):
-        return fourier.window(noise(stream, channels, first.start, period), origin, shape)
-    out = np.empty((channels, *shape), np.float32)
-    for _, copy in box.cells(period):
-        part = copy & box
-        start = tuple(a - b for a, b in zip(part.start, copy.start, strict=True))
-        out[part.within(box)] = noise(stream, channels, start, part.shape)
-    return out
+    """The `noise` of the first `period`, repeated for ever along the axes where it is not 0."""
+    torus = Torus.round(Box.whole(period), [*map(bool, period)])
+    return torus.read(
+        lambda box: noise(stream, channels, box.start, box.shape), Box.at(origin, shape)
+    )
 
 
 def noise_at(noises: Sequence[WhiteNoise], stream: str, channels: int, points: Array) -> Array:

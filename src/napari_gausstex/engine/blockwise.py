@@ -30,13 +30,14 @@ def blockwise(
     edges: Sequence[Sequence[int]],
     halo: int,
     work: Callable[[Plane, Box, Any], Any],
+    lap: Callable[[int], int] = int,
 ) -> Blocks:
     """What `work` makes of each block between the `edges`, read with a `halo`.
 
     It is also given what was learnt at the plane's `sites`, or the ValueError that this raised:
-    that matters only to the blocks that have something to do.
+    that matters only to the blocks that have something to do. For `lap`, see `Torus.held`.
     """
-    graph, keys = Graph(), {}
+    graph, keys, torus = Graph(), {}, marked.torus
     read = marked.in_graph(graph)
     steps = graph.constant(_Steps(learn, work))
     for index in np.ndindex(marked.image.stack):
@@ -46,7 +47,7 @@ def blockwise(
         learnt = graph.add("learn", partial(_learn, boxes), steps, *planes)
         for block in product(*(range(len(ends) - 1) for ends in edges)):
             box = Box.of_block(edges, block)
-            plane = read(index, box.grown(halo))
+            plane = read(index, torus.held(box, halo, lap))
             keys[index + block] = graph.add("work", partial(_work, box), steps, plane, learnt)
     return graph.blocks(keys)
 

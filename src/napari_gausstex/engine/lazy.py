@@ -36,10 +36,20 @@ class LazySolution:
     def of(cls, steps: Steps, marked: MarkedImage, seed: int) -> Self:
         """Lay out the graph."""
         image, side, factor = marked.image, steps.split.block, steps.backdrop.factor
-        edges = [[*range(0, max(n - side // 2, 1), side), n] for n in image.shape]
+        # No window may reach from one end of a block round to its other end.
+        sides = [
+            n if 0 < 2 * n < 3 * side + steps.split.halo else side for n in marked.torus.periods
+        ]
+        edges = [
+            [*range(0, max(n - step // 2, 1), step), n]
+            for n, step in zip(image.shape, sides, strict=True)
+        ]
         learn, fit = partial(steps.learnt, image.stack), partial(_fit, steps)
-        fitted = blockwise(marked, steps.learn.sites, learn, edges, steps.split.halo, fit)
-        sizes = (tuple((factor * np.diff(ends)).tolist()) for ends in edges)
+        fitted = blockwise(
+            marked, steps.learn.sites, learn, edges, steps.split.halo, fit, steps.lap
+        )
+        zoomed = map(np.multiply, edges, np.broadcast_to(factor, len(edges)))
+        sizes = (tuple(np.diff(np.rint(ends).astype(int)).tolist()) for ends in zoomed)
         chunks = (*((1,) * n for n in image.stack), (image.channels,), *sizes)
         return cls(fitted, fitted, image.layout, chunks).sample([seed])
 

@@ -49,9 +49,10 @@ def run(steps: Steps, marked: MarkedImage, seed: int) -> Solution:
     if is_lazy(marked.image.values):
         return LazySolution.of(steps, marked, seed)
     stack, cache, areas = marked.image.stack, SolverCache(), []
+    held = marked.torus.held(marked.box, steps.split.halo, steps.lap)
 
     def plan(index: Shape) -> Plan:
-        plane, learnt = marked.plane(index), None
+        plane, learnt = marked.plane(index, held), None
         if steps.backdrop.has_work(plane):
             sites = steps.learn.sites(marked, index).items()
             learnt = steps.learnt(stack, {label: read_sites(marked, at) for label, at in sites})

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from math import prod
 from typing import Any
 
 import numpy as np
 
 from napari_gausstex._types import Array, Shape
-from napari_gausstex.draws.noise import WhiteNoise, noise_at
+from napari_gausstex.draws.noise import WhiteNoise, noise_at, tiled
 from napari_gausstex.engine.solver_cache import Budget
 from napari_gausstex.kriging.conditioning import Conditioning, Unconditional, gaussian_draw
 from napari_gausstex.kriging.system import Convergence
@@ -36,6 +37,8 @@ class Simulator:
     """The index among them of those that it answers for."""
     plane: Shape
     budget: Budget
+    periods: Shape = field(default=(), kw_only=True)
+    """Of the noise; see `Torus`."""
     _kriging: Array | None = field(init=False, default=None)
     _variance: Variance | None = field(init=False, default=None)
     _keeps: bool | None = field(init=False, default=None)
@@ -88,7 +91,9 @@ class Simulator:
         return self._variance
 
     def _unconditional(self, seed: int) -> Unconditional:
-        return gaussian_draw(self.conditioning, WhiteNoise(seed, self.plane), self.extent.start)
+        noise = WhiteNoise(seed, self.plane)
+        repeated = partial(tiled, noise, self.periods) if any(self.periods) else noise
+        return gaussian_draw(self.conditioning, repeated, self.extent.start)
 
     def _best_guess(self, kriging: Array) -> Array:
         return kriging[self.own]

@@ -1,12 +1,12 @@
 """The steps of a job that conditions on data. None holds an image, so they are cheap to send."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from math import prod
 from typing import Any, NamedTuple, Protocol
 
-from napari_gausstex._types import Shape
+from napari_gausstex._types import Shape, Zoom
 from napari_gausstex.engine.area import Area
 from napari_gausstex.engine.fill import Fill
 from napari_gausstex.engine.solver_cache import SolverCache
@@ -48,8 +48,8 @@ class Backdrop(Protocol):
     """What the windows are laid on."""
 
     @property
-    def factor(self) -> int:
-        """Output pixels to an input pixel."""
+    def factor(self) -> int | Zoom:
+        """Output pixels to an input pixel. A box's edges go to the nearest of theirs."""
 
     @property
     def spares_blank_bands(self) -> bool:
@@ -78,6 +78,8 @@ class Steps(NamedTuple):
     """For a blank plane."""
     fit_alone: Callable[[Plane, Any, Any, SolverCache], Fill] | None = None
     """What `fit` comes to in a plane that nothing else shows, if that is less."""
+    lap: Callable[[int], int] = int
+    """See `Torus.held`."""
 
     def learnt(self, stack: Shape, pixels: SitePixels) -> Any:
         """What a plane's windows share. A blank plane is an error, but not in a `stack`."""
@@ -108,8 +110,19 @@ class Steps(NamedTuple):
         fit = self.fit
         if self.fit_alone and shared and plane.intact is None and not plane.others:
             fit = self.fit_alone
-        fits = [partial(fit, plane, shared, x, cache) for x in self.split(plane, box, shared)]
+        fits = [
+            partial(fit, copy, shared, window, cache)
+            for copy, wanted in self._copies(plane, box)
+            for window in self.split(copy, wanted, shared)
+        ]
         return Plan(replace(area, calibrate=calibrate and partial(calibrate, plane.index)), fits)
+
+    def _copies(self, plane: Plane, box: Box) -> Iterator[tuple[Plane, Box]]:
+        """A window across a join is solved on one side of it, so a box is looked for on both."""
+        halo = self.split.halo
+        wanted = box.grown([halo * whole for whole in plane.image.spans(box)])
+        for shift in plane.image.shifts(box, halo):
+            yield replace(plane, box=plane.box.moved(shift)), wanted.moved(shift)
 
 
 class Plan(NamedTuple):

@@ -81,6 +81,11 @@ class Options:
         named = [name for name, is_given in given.items() if is_given]
         if len(named) > 1:
             raise ValueError(f"{' and '.join(named)} each say what the texture is. Give only one.")
+        if marked.periodic and (self.border is None or self.variant == "paper"):
+            raise ValueError(
+                'border=None and variant="paper" solve a plane as one window, which does not wrap '
+                "round. With periodic, leave them out; border may be as wide as you need."
+            )
         if marked.rules.missing == "seen" and marked.along is None:
             raise ValueError(
                 'missing="seen" keeps what no plane saw. Give along, the planes\' axis.'

@@ -22,9 +22,9 @@ from napari_gausstex.inpainting.split import Split, ThinHoles
 from napari_gausstex.kriging.solvers import NormalEquations, quickest
 from napari_gausstex.learning.example import Example
 from napari_gausstex.learning.gaussianity import NOT_GAUSSIAN
-from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.neighbourhood import Neighbourhood
 from napari_gausstex.numerics.neighbours import dilate
+from napari_gausstex.numerics.torus import Torus
 from napari_gausstex.tiling.windows import Window
 
 _SMALL = {2: 400, 3: 4000}  # pixels; kriging carries an edge across a smaller hole as well
@@ -41,7 +41,7 @@ def choose(
     texture: Learnt,
     near: Neighbourhood,
     window: Window | Batch,
-    image: Box,
+    image: Torus,
     cache: SolverCache,
 ) -> Filler:
     """The filler that suits a window and the pixels `near` it."""
@@ -96,7 +96,7 @@ def _has_shapes(window: Window, like: Example, local: LocalTexture | None) -> tu
 
 
 def _for_classes(
-    split: Split, sample: Sources, near: Neighbourhood, window: Window, image: Box
+    split: Split, sample: Sources, near: Neighbourhood, window: Window, image: Torus
 ) -> Filler:
     options = split.options
     if isinstance(window, ThinHoles):

@@ -16,9 +16,7 @@ from napari_gausstex._types import Shape
 from napari_gausstex.engine.fill import Fill
 from napari_gausstex.engine.solver_cache import SolverCache
 from napari_gausstex.fills.bands import Bands
-from napari_gausstex.fills.gaussian.border import WIDEST_MARGIN
 from napari_gausstex.fills.guided import Guided, OfChannels
-from napari_gausstex.fills.patches.filler import SEARCH
 from napari_gausstex.fills.specks.cutting import Batch
 from napari_gausstex.inpainting.calibrate import Calibrate
 from napari_gausstex.inpainting.learn import Learn, Textures
@@ -134,8 +132,7 @@ def fit_bands(
         return fit(split, plane, textures, window, cache)
     box, grid, fills, trials = window.box, split.grid, [], []
     if not isinstance(window, Batch):
-        margin = max(SEARCH[split.dims], max(grid.link, grid.margin) + WIDEST_MARGIN)
-        box = grid.spanned(window, plane.image).grown(margin)
+        box = grid.spanned(window, plane.image).grown(split.margin)
     for group, own, calibrate in zip(cube.groups, cube.textures, cube.trials, strict=True):
         scores = group.of(plane, box)
         fills.append(fit(group.split, scores, own, window, cache))

@@ -58,6 +58,12 @@ def extend(
             f"margin must be a number, (before, after), or a pair for each axis, not {margin!r}."
         ) from None
     pairs = [(checks.whole("margin", a, 0), checks.whole("margin", b, 0)) for a, b in widths]
+    periodic = images.read_periodic(options.get("periodic", False), spatial_dims)
+    if any(wraps and any(pair) for wraps, pair in zip(periodic, pairs, strict=False)):
+        raise ValueError(
+            "A periodic axis has no edge to continue: beyond it the image begins again. Give it a "
+            "margin of 0, or leave periodic out."
+        )
     grown = [n + sum(pair) for n, pair in zip(checked.shape, pairs, strict=True)]
     if not is_lazy(checked.values):
         checks.fits_in_memory((*checked.stack, checked.channels, *grown), "Use a smaller margin.")

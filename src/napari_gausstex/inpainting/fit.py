@@ -5,8 +5,7 @@ from dataclasses import replace
 from napari_gausstex.draws.patches.sources import Sources
 from napari_gausstex.engine.fill import Fill
 from napari_gausstex.engine.solver_cache import SolverCache
-from napari_gausstex.fills.gaussian.border import WIDEST_MARGIN
-from napari_gausstex.fills.patches.filler import SEARCH, PatchFill
+from napari_gausstex.fills.patches.filler import PatchFill
 from napari_gausstex.fills.rim import Rim
 from napari_gausstex.fills.specks.cutting import Batch
 from napari_gausstex.fills.texture import Texture
@@ -38,8 +37,7 @@ def fit(
 def _neighbourhood(split: Split, plane: Plane, textures: Textures, window: Window) -> Neighbourhood:
     """All that any filler reads. Pixels of another texture, or of a foreign class, are unknown."""
     grid, texture = split.grid, textures[window.label]
-    margin = max(SEARCH[split.dims], max(grid.link, grid.margin) + WIDEST_MARGIN)
-    near = plane.part(grid.spanned(window, plane.image).grown(margin))
+    near = plane.part(grid.spanned(window, plane.image).grown(split.margin))
     if isinstance(texture, Sources):
         if window.label is None and (split.options.in_place or isinstance(window, ThinHoles)):
             return near

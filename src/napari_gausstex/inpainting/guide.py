@@ -28,6 +28,7 @@ from napari_gausstex.learning.sites import SitePixels
 from napari_gausstex.models.layout import Layout
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.neighbourhood import Neighbourhood
+from napari_gausstex.numerics.torus import Torus
 from napari_gausstex.tiling.windows import Window
 
 MARGIN = 48  # pixels round a window, on which the guides' weights are learnt
@@ -88,7 +89,7 @@ class _Guidance:
     split: Split
     near: Neighbourhood
     others: Others
-    image: Box
+    image: Torus
     channels: tuple[int, ...]
 
     @shared_property
@@ -123,7 +124,7 @@ class _Guidance:
 
 
 def _residual(
-    own: Neighbourhood, found: Explanation, image: Box, index: Any
+    own: Neighbourhood, found: Explanation, image: Torus, index: Any
 ) -> tuple[Plane, Plane]:
     """What is left to fill, and what its texture is learnt from."""
     values, known = own.read(own.box)

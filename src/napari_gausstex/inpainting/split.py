@@ -12,6 +12,7 @@ import numpy as np
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.fills.gaussian.border import WIDEST_MARGIN
 from napari_gausstex.fills.guided import OfChannels
+from napari_gausstex.fills.patches.filler import SEARCH
 from napari_gausstex.fills.specks import cutting
 from napari_gausstex.fills.specks.cutting import Batch
 from napari_gausstex.inpainting.check import Options
@@ -67,6 +68,17 @@ class Split:
     def halo(self) -> int:
         """How many pixels round a box decide its answer."""
         return self.grid.halo + WIDEST_MARGIN
+
+    @property
+    def margin(self) -> int:
+        """How many pixels round a window any filler reads."""
+        return max(SEARCH[self.dims], max(self.grid.link, self.grid.margin) + WIDEST_MARGIN)
+
+    def lap(self, period: int) -> int:
+        """The halo of a box that goes right round: its windows lie at most half outside it."""
+        grid, widest = self.grid, self.grid.widest(period)
+        grouped = grid.fade // 2 + grid.margin + widest + grid.link
+        return 1 + max(grouped, widest // 2 + self.margin)
 
     @property
     def block(self) -> int:
@@ -136,7 +148,8 @@ class Split:
         # Classes cannot be faded, and need not be: windows agree on the pieces that they share.
         yield from (replace(x, share=x.inside) for x in self._of_amounts(plane, box, wide))
         rest = holes & ~wide
-        for _, cell in box.cells(self.grid.cell):
-            tile = cell & plane.image
+        first = plane.image.first
+        for _, cell in () if (box & first).is_empty else (box & first).cells(self.grid.cell):
+            tile = cell & first
             if (own := rest[tile.within(plane.box)]).any():
                 yield ThinHoles(tile, own, tile, own)

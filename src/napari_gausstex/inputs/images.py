@@ -138,3 +138,14 @@ def read_nodata(nodata: Any, image: Image) -> float | None:
         return nodata  # type: ignore[return-value]
     with np.errstate(over="ignore"):
         return image.layout.dtype.type(nodata)
+
+
+def read_periodic(periodic: Any, dims: int) -> tuple[bool, ...]:
+    """Whether the image wraps round along each spatial axis; empty if it does along none."""
+    axes = list(periodic) if isinstance(periodic, tuple | list | np.ndarray) else [periodic] * dims
+    if len(axes) != dims or not all(isinstance(x, bool | np.bool_) for x in axes):
+        raise ValueError(
+            f"periodic must be True, False, or one of them for each of the {dims} spatial axes, "
+            f"not {periodic!r}. A map of the globe takes (False, True)."
+        )
+    return tuple(map(bool, axes)) if any(axes) else ()

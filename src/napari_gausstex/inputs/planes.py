@@ -11,11 +11,12 @@ from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.inputs import checks, kept
 from napari_gausstex.inputs.alpha import opaque_value
-from napari_gausstex.inputs.images import Image, plain_marks, read_marks, read_nodata
+from napari_gausstex.inputs.images import Image, plain_marks, read_marks, read_nodata, read_periodic
 from napari_gausstex.inputs.soft_masks import hardened
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.neighbourhood import Neighbourhood
 from napari_gausstex.numerics.neighbours import dilate
+from napari_gausstex.numerics.torus import Torus
 from napari_gausstex.tiling.graphs import Graph, as_dask
 
 Missing = Literal["fill", "inner", "keep", "seen"]
@@ -50,7 +51,7 @@ class Plane(Neighbourhood):
     """Pixels sorted into holes and known ones; those kept missing or transparent are neither."""
 
     mask: Array | None
-    image: Box
+    image: Torus
     """All of the plane, of which `box` is in memory."""
     warnings: tuple[str, ...]
     """See `MarkedImage`."""
@@ -63,7 +64,8 @@ class Plane(Neighbourhood):
 
     def cut(self, box: Box) -> "Plane":
         """A copy of a box, as if it were all of the plane."""
-        return Plane(**vars(self.part(box, copy=True)), mask=None, image=box, warnings=())
+        part = self.part(box, copy=True)
+        return Plane(**vars(part), mask=None, image=Torus.round(box), warnings=())
 
     def ignoring(self, blank: Sequence[int]) -> "Plane":
         """As if some channels were 0 all over, in place of missing."""
@@ -110,7 +112,7 @@ class _Sorter:
     """Makes planes of a `MarkedImage`'s arrays, and holds none of them."""
 
     rules: Rules
-    image: Box
+    image: Torus
     offset: Shape
     opaque: float | None
     warnings: tuple[str, ...]
@@ -119,10 +121,12 @@ class _Sorter:
         """For a plane whose arrays these read, given a place in each."""
         return partial(self._plane, index, readers)
 
+    def _read(self, read: Callable[[Any], Array], index: Shape, box: Box) -> Array:
+        return self.image.read(lambda part: read((*index, *part.within(self.image.first))), box)
+
     def _plane(self, index: Shape, readers: Sequence[Any], box: Box) -> Plane:
         rules, box = self.rules, box.grown(self.rules.grow) & self.image
-        place = (*index, *box.within(self.image))
-        values, mask, region, masked, kept = (read and read(place) for read in readers)
+        values, mask, region, masked, kept = (x and self._read(x, index, box) for x in readers)
         bad = rules.unusable(values, masked)
         absent = reduce(np.logical_or, bad)  # far quicker than `any` on interleaved channels
         painted = np.zeros(box.shape, bool) if mask is None else mask != 0
@@ -167,6 +171,8 @@ class MarkedImage:
     guides: tuple["MarkedImage", ...] = ()
     times: Array | None = None
     """Of the planes `along` the stack, rising by 1 in a usual step. None if all steps are alike."""
+    periodic: tuple[bool, ...] = ()
+    """For each spatial axis, whether the image wraps round; empty if it does along none."""
 
     @classmethod
     def of(cls, image: Image, mask: Any = None, region: Any = None, **rest: Any) -> "MarkedImage":
@@ -183,6 +189,17 @@ class MarkedImage:
     def box(self) -> Box:
         """All of a plane."""
         return Box.whole(self.image.shape)
+
+    @property
+    def torus(self) -> Torus:
+        """All of a plane, and its copies."""
+        return Torus.round(self.box, self.periodic)
+
+    def wrapping(self, periodic: Any) -> "MarkedImage":
+        """With the axes that the user says are `periodic`, which its guides share."""
+        axes = read_periodic(periodic, len(self.image.shape))
+        guides = tuple(replace(guide, periodic=axes) for guide in self.guides)
+        return replace(self, periodic=axes, guides=guides)
 
     @cached_property
     def opaque(self) -> float | None:
@@ -217,8 +234,9 @@ class MarkedImage:
         }
 
         def source(marked: MarkedImage, index: Shape, box: Box) -> tuple[Any, ...]:
-            place = (*index, *(box.grown(self.rules.grow) & self.box).within(self.box))
-            readers = (None if x is None else graph.reader(x, place) for x in arrays[marked])
+            parts = self.torus.stored(box.grown(self.rules.grow) & self.torus)
+            places = [(*index, *part.within(self.box)) for part in parts]
+            readers = (None if x is None else graph.reader(x, *places) for x in arrays[marked])
             return partial(marked._sorter.source, index), *readers
 
         def read(index: Shape, box: Box, *, alone: bool = False) -> tuple[Any, ...]:
@@ -245,7 +263,7 @@ class MarkedImage:
 
     @cached_property
     def _sorter(self) -> _Sorter:
-        return _Sorter(self.rules, self.box, self.offset, self.opaque, self.warnings)
+        return _Sorter(self.rules, self.torus, self.offset, self.opaque, self.warnings)
 
     @cached_property
     def _arrays(self) -> tuple[Any, ...]:
@@ -270,7 +288,7 @@ class MarkedImage:
             absent = absent & ~unseen
         at_edge = rules.missing == "inner"
         found = kept.of_regions(
-            absent, len(image.shape), at_edge=at_edge, larger_than=rules.max_hole
+            absent, [*map(bool, self.torus.periods)], at_edge=at_edge, larger_than=rules.max_hole
         )
         return found if unseen is None else found | unseen
 

@@ -67,6 +67,10 @@ class Box(NamedTuple):
         margins = margin if isinstance(margin, list) else [margin] * len(self.start)
         return Box(tuple(map(sub, self.start, margins)), tuple(map(add, self.stop, margins)))
 
+    def moved(self, shift: Shape) -> "Box":
+        """The same box, so many pixels further along each axis."""
+        return Box(tuple(map(add, self.start, shift)), tuple(map(add, self.stop, shift)))
+
     def scaled(self, factor: int) -> "Box":
         """The same place on a grid `factor` times finer."""
         return Box(tuple(a * factor for a in self.start), tuple(b * factor for b in self.stop))

@@ -1,7 +1,7 @@
 """Dask graphs whose tasks read arbitrary boxes of dask arrays, however these are chunked."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import accumulate, product
@@ -80,8 +80,8 @@ class Graph:
         """Add a value under a key of its own, so that a cluster is sent it once."""
         return self.add("constant", partial(_same, value))
 
-    def reader(self, array: Any, place: tuple[Any, ...]) -> Any:
-        """An input for a function that reads any part of ``array[place]``, given the part's place.
+    def reader(self, array: Any, *places: tuple[Any, ...]) -> Any:
+        """An input for a function that reads any part of `array` at the `places`, given its place.
 
         A place is integers, an ellipsis, then slices.
         """
@@ -90,16 +90,11 @@ class Graph:
             if array.name not in self._stores:
                 self._stores[array.name] = self.constant(_Store(array))
             return self._stores[array.name]
-        box = _box_of(array.shape, place)
         if array.name not in self._sources:
             self._sources[array.name] = array
             self._edges[array.name] = [[0, *accumulate(sizes)] for sizes in array.chunks]
         edges = self._edges[array.name]
-        spans = (
-            range(bisect_right(e, a) - 1, bisect_left(e, b))
-            for e, a, b in zip(edges, *box, strict=True)
-        )
-        chunks = list(product(*spans))
+        chunks = sorted({x for at in places for x in _chunks(edges, _box_of(array.shape, at))})
         boxes = [Box.of_block(edges, chunk) for chunk in chunks]
         return partial(_reader, array.shape, boxes), *((array.name, *chunk) for chunk in chunks)
 
@@ -204,6 +199,11 @@ def _box_of(shape: Shape, place: tuple[Any, ...]) -> Box:
         (*index, *[0] * len(between), *(s.start for s in slices)),
         (*(i + 1 for i in index), *between, *(s.stop for s in slices)),
     )
+
+
+def _chunks(edges: Sequence[Sequence[int]], box: Box) -> Iterator[Shape]:
+    ends = zip(edges, *box, strict=True)
+    return product(*(range(bisect_right(e, a) - 1, bisect_left(e, b)) for e, a, b in ends))
 
 
 def _reader(shape: Shape, boxes: Sequence[Box], *chunks: Array) -> Callable[[Any], Array]:

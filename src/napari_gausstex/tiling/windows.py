@@ -3,12 +3,16 @@
 A group of holes that fits in one window is solved whole. Anything larger is cut along a fixed
 grid into overlapping windows. These filter the same white noise, so their draws nearly agree
 where they overlap, and a cross-fade joins them without a seam or a loss of contrast.
+
+Along a periodic axis the grid and the noise repeat. Each window is solved at one of its places,
+and what lies beyond the first period is laid back into it.
 """
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
+from operator import gt
 from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -19,6 +23,7 @@ from napari_gausstex._types import Array, Shape, trailing
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.fourier import outer
 from napari_gausstex.numerics.neighbours import dilate
+from napari_gausstex.numerics.torus import Torus, folded
 
 
 class Placement(NamedTuple):
@@ -32,9 +37,9 @@ class Placement(NamedTuple):
     """The weight that its values get there; None for 1."""
 
     @classmethod
-    def of(cls, points: Array, box: Box, share: Array | None = None) -> Self:
+    def of(cls, points: Array, box: Box, periods: Shape, share: Array | None = None) -> Self:
         """For a window whose arrays list the `points` ``(dims, n)``."""
-        points = points - np.array(box.start)[:, None]
+        points = folded(points, periods) - np.array(box.start)[:, None]
         inside = ((points >= 0) & (points < np.array(box.shape)[:, None])).all(0)
         own: Any = slice(None) if inside.all() else inside
         return cls(trailing(own), trailing(*points[:, own]), None if share is None else share[own])
@@ -72,6 +77,8 @@ class Window:
     """Whether it holds a whole group of holes, and so overlaps no other window."""
     label: float | None = None
     """Which texture it is filled with, if there are several."""
+    periods: Shape = ()
+    """See `Torus`."""
 
     @property
     def inside(self) -> Array:
@@ -90,7 +97,9 @@ class Window:
     def placed(self, box: Box) -> Placement:
         """See `Placed`."""
         fades = self.share.dtype != bool
-        return Placement.of(self.points, box, self.share[self.inside] if fades else None)
+        return Placement.of(
+            self.points, box, self.periods, self.share[self.inside] if fades else None
+        )
 
     @cached_property
     def points(self) -> Array:
@@ -119,42 +128,40 @@ class Grid:
         """How much of the mask round an area decides that area's windows."""
         return 2 * self.largest + self.link
 
+    def widest(self, period: int) -> int:
+        """The most that a whole group spans along an axis; a wider one may meet itself."""
+        return min(self.largest, period or self.largest)
+
     def tiles(self, area: Box, image: Box) -> Iterator[tuple[Box, Array]]:
         """The boxes that cover `area`, with weights that sum to 1 all over the image."""
-        half = self.fade // 2
-        ramp = np.sin(np.pi / 2 * (np.arange(self.fade) + 0.5) / self.fade) ** 2
-        counts = list(map(self._cells, image.shape))
-        ends = tuple(n * self.cell for n in counts)
-        reached = area.grown(half) & Box.whole(ends)
-        start = tuple(min(a, end - 1) for a, end in zip(reached.start, ends, strict=True))
-        for index, cell in Box(start, reached.stop).cells(self.cell):
-            stop = [
-                size if i == count - 1 else b + half
-                for i, count, b, size in zip(index, counts, cell.stop, image.stop, strict=True)
-            ]
-            box = Box(cell.grown(half).start, tuple(stop)) & image
-            profiles = [np.ones(n) for n in box.shape]
-            for profile, i, count in zip(profiles, index, counts, strict=True):
-                if i > 0:
-                    profile[: self.fade] = ramp
-                if i < count - 1:
-                    profile[len(profile) - self.fade :] = ramp[::-1]
-            yield box, outer(profiles)
+        torus = image if isinstance(image, Torus) else Torus.round(image)
+        for runs in product(*map(self._runs, *area, torus.first.shape, torus.periods)):
+            starts, profiles = zip(*runs, strict=True)
+            yield Box.at(starts, [*map(len, profiles)]), outer(profiles)
 
-    def pieces(self, box: Box, image: Box) -> list[Shape]:
+    def _runs(self, start: int, stop: int, length: int, period: int) -> list[tuple[int, Array]]:
+        """Along one axis: where each of the tiles starts, and its weights."""
+        edges = self._edges(length, period)
+        return [
+            (a, np.concatenate([_ramp(b - a), np.ones(c - b), _ramp(d - c)[::-1]]))
+            for a, b, c, d in (edges[i : i + 4] for i in range(0, len(edges) - 2, 2))
+            if a < stop and start < d
+        ]
+
+    def pieces(self, box: Box, image: Torus) -> list[Shape]:
         """The pieces that `box` touches. Along each axis, even indices are fades, odd ones not."""
-        edges = map(self._edges, image.shape)
+        edges = map(self._edges, image.first.shape, image.periods)
         spans = (
             range(bisect_right(e, a) - 1, bisect_left(e, b))
             for e, a, b in zip(edges, *box, strict=True)
         )
         return list(product(*spans))
 
-    def piece(self, index: Shape, image: Box) -> Box:
+    def piece(self, index: Shape, image: Torus) -> Box:
         """One of the `pieces`; the fades at the image's edges are empty."""
-        return Box.of_block(list(map(self._edges, image.shape)), index)
+        return Box.of_block(list(map(self._edges, image.first.shape, image.periods)), index)
 
-    def spanned(self, window: Window, image: Box) -> Box:
+    def spanned(self, window: Window, image: Torus) -> Box:
         """A window's box; of a part of a large hole, out to the joints that bound its pieces."""
         if window.is_whole:
             return window.box
@@ -162,7 +169,11 @@ class Grid:
         start = self.piece(tuple(i - i % 2 for i in first), image).start
         return Box(start, self.piece(tuple(i + i % 2 for i in last), image).stop)
 
-    def _edges(self, length: int) -> list[int]:
+    def _edges(self, length: int, period: int) -> list[int]:
+        if period:  # equal cells, and at least two, so that none overlaps itself
+            count = min(max(-(-period // self.cell), 2), period)
+            half = min(self.fade // 2, period // count // 4)
+            return [i * period // count + x for i in range(count + 1) for x in (-half, half)]
         middles = range(self.cell, self._cells(length) * self.cell, self.cell)
         return [
             0,
@@ -177,20 +188,25 @@ class Grid:
         return 1 if length <= self.largest else -(-(length - self.fade) // self.cell)
 
 
-def hole_windows(holes: Array, held: Box, area: Box, image: Box, grid: Grid) -> list[Window]:
+def _ramp(length: int) -> Array:
+    return np.sin(np.pi / 2 * (np.arange(length) + 0.5) / length) ** 2
+
+
+def hole_windows(holes: Array, held: Box, area: Box, image: Torus, grid: Grid) -> list[Window]:
     """The windows that fill `area`, from the `holes` of a box `held` that includes its halo."""
     labels, _ = ndimage.label(dilate(holes, grid.link), np.ones((3,) * holes.ndim))
-    windows, large = [], []
+    windows, large, periods = [], [], image.periods
+    largest = [grid.widest(period) for period in periods]
     for label, slices in enumerate(ndimage.find_objects(labels), 1):
         shape = [s.stop - s.start for s in slices]
-        if max(shape) > grid.largest:
+        if any(map(gt, shape, largest)):
             large.append(label)
             continue
         group = Box.at([a + s.start for a, s in zip(held.start, slices, strict=True)], shape)
-        if not (group & area).is_empty:
+        if not (group & area).is_empty and image.owns(np.add(*group) // 2):
             own = holes[slices] & (labels[slices] == label)
             box = Box.around(own, group.start)
-            windows.append(Window(box, own[box.within(group)], group, own))
+            windows.append(Window(box, own[box.within(group)], group, own, periods=periods))
     for tile, share in grid.tiles(area, image) if large else ():
         around = tile.grown(grid.margin) & image
         own = holes[around.within(held)] & np.isin(labels[around.within(held)], large)
@@ -198,5 +214,7 @@ def hole_windows(holes: Array, held: Box, area: Box, image: Box, grid: Grid) -> 
             box = Box.around(inside, tile.start)
             near = box.grown(grid.margin) & image
             share = (share * inside)[box.within(tile)]  # noqa: PLW2901
-            windows.append(Window(box, share, near, own[near.within(around)], is_whole=False))
+            windows.append(
+                Window(box, share, near, own[near.within(around)], is_whole=False, periods=periods)
+            )
     return [window for window in windows if not (window.box & area).is_empty]

@@ -15,6 +15,7 @@ from napari_gausstex.learning import em
 from napari_gausstex.learning.example import Example
 from napari_gausstex.learning.sites import SitePixels, gather
 from napari_gausstex.numerics.box import Box
+from napari_gausstex.numerics.torus import Torus
 from napari_gausstex.upscaling import blurs
 from napari_gausstex.upscaling.blurs import Camera
 from napari_gausstex.upscaling.sharp_fill import SharpFill
@@ -49,8 +50,10 @@ class Calibrate:
 
     def _trials(self) -> Iterator[Trial]:
         """There are none if the input, or the reference, is too small to shrink."""
-        learn = replace(self.solve.learn, camera=_HALVING, period=None)
-        example = gather(self.sites).example
+        learn = replace(
+            self.solve.learn, camera=_HALVING, period=None, resizing=None, has_highlights=False
+        )
+        example = self.solve.learn.without_highlights(gather(self.sites))[0].example
         if (small := _shrunk(example, _HALVING)) is None:
             return
         if learn.reference is not None:  # it must look as the input does
@@ -61,7 +64,7 @@ class Calibrate:
             learn = replace(learn, reference=reference, model=em.learn(reference).model())
         box, solve = Box.whole(small.shape), replace(self.solve, learn=learn, denoiser=None)
         planes = [
-            Plane(box, values, known, ~known, None, box, ())
+            Plane(box, values, known, ~known, None, Torus.round(box), ())
             for values, known in zip(small.values.swapaxes(0, 1), small.weights > 0, strict=True)
         ]
         fitted = learn({None: [(plane, box) for plane in planes]})

@@ -74,7 +74,10 @@ class Gaussian:
         observation = Observation(border.cropped(border.pixels).copy())
         conditioning = self.cache.shared(Conditioning(model, observation, self.make_solver))
         own = window.index(border.extent)
-        simulator = Simulator(conditioning, data, border.extent, own, near.index, self.cache.budget)
+        periods = () if window.is_whole else window.periods  # to agree across a join
+        simulator = Simulator(
+            conditioning, data, border.extent, own, near.index, self.cache.budget, periods=periods
+        )
         said = report.Report(
             warnings=self.warnings,
             models={adjustment.kind: 1},

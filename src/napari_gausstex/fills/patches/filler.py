@@ -24,10 +24,10 @@ from napari_gausstex.kriging.seams import Seam
 from napari_gausstex.kriging.system import Convergence
 from napari_gausstex.kriging.variance import Variance
 from napari_gausstex.numerics.box import Box
-from napari_gausstex.numerics.torus import Torus, folded
 from napari_gausstex.numerics.neighbourhood import Neighbourhood
 from napari_gausstex.numerics.neighbours import dilate
 from napari_gausstex.numerics.threads import each
+from napari_gausstex.numerics.torus import Torus, folded
 from napari_gausstex.tiling.windows import Grid, Window
 
 SEARCH = {2: 128, 3: 24}  # pixels round a hole; further away, a scene is seldom like it
@@ -196,7 +196,10 @@ class PatchFill(Marginals):
                 generator = WhiteNoise(seed, frame.index).generator(stream, tuple(start))
                 patches = draw(frame, sources, generator, effort)
                 values, convergence = finish(patches, generator)
-                parts = values, folded(patches.source, image.periods if self.filler.searches else ())
+                parts = (
+                    values,
+                    folded(patches.source, image.periods if self.filler.searches else ()),
+                )
                 return _Piece(box, convergence, *(x[box.within(frame.box)].copy() for x in parts))
 
             return filled

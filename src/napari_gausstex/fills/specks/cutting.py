@@ -1,15 +1,15 @@
 """Tell specks from large holes, and gather them into batches that are fixed in the image."""
 
-from math import prod
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from napari_gausstex._types import Array
+from napari_gausstex._types import Array, Shape
 from napari_gausstex.inputs.planes import Plane
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.neighbours import dilate
+from napari_gausstex.numerics.torus import Torus, folded
 from napari_gausstex.tiling.windows import Placement
 
 SIDE = 12  # pixels; the most that is solved at once, for the cost grows as the sixth power
@@ -30,6 +30,8 @@ class Batch(NamedTuple):
     """(specks + 1,): where each begins in `pixels`."""
     is_cut: Array
     """(specks,): whether it is a piece."""
+    periods: Shape = (0, 0)
+    """See `Torus`."""
 
     @property
     def points(self) -> Array:
@@ -44,7 +46,7 @@ class Batch(NamedTuple):
 
     def placed(self, box: Box) -> Placement:
         """See `Placed`."""
-        return Placement.of(self.points, box)
+        return Placement.of(self.points, box, self.periods)
 
 
 def cut(plane: Plane, area: Box) -> tuple[list[Batch], Array]:
@@ -55,42 +57,45 @@ def cut(plane: Plane, area: Box) -> tuple[list[Batch], Array]:
     points = np.stack(np.divmod(flat, plane.box.shape[1])) + np.array(plane.box.start)[:, None]
     labels, count = ndimage.label(plane.holes, np.ones((3, 3)))
     hole = labels.ravel()[flat] - 1
-    first, last = np.full((2, count), np.iinfo(int).max), np.zeros((2, count), int)
+    first, last = (np.full((2, count), end) for end in (np.iinfo(int).max, np.iinfo(int).min))
     for axis in range(2):
         np.minimum.at(first[axis], hole, points[axis])
         np.maximum.at(last[axis], hole, points[axis])
     is_long = ((last - first).max(0) >= SIDE)[hole]
-    corners = np.where(is_long, points // SIDE * SIDE, first[:, hole])
+    corners = np.where(is_long, points - folded(points, plane.image.periods) % SIDE, first[:, hole])
     large = _is_crowded(plane, corners)
     if is_long.any() and (deep := plane.holes & ~dilate(plane.known, DEPTH)).any():
         large |= is_long & dilate(deep, SIDE).ravel()[flat]
     others = np.zeros_like(plane.holes, order="C")
     others.ravel()[flat[large]] = True
     near = np.array(area.grown(SIDE))[..., None]
-    kept = ~large & ((near[0] <= corners) & (corners < near[1])).all(0)
+    kept = ~large & ((near[0] <= corners) & (corners < near[1])).all(0) & plane.image.owns(corners)
     batches = _batches(points[:, kept], corners[:, kept], hole[kept], is_long[kept], plane.image)
     return batches, others
 
 
 def _is_crowded(plane: Plane, points: Array) -> Array:
     """Whether too few pixels are known round some `points` ``(2, n)``."""
-    start, stop = np.array(plane.box)[..., None]
-    first = start // _BLOCK
-    shape = tuple((stop[:, 0] - 1) // _BLOCK - first[:, 0] + 1)
-    unknown = np.divmod(np.flatnonzero(~plane.known), plane.box.shape[1]) + start
-    blocks = np.ravel_multi_index(tuple(unknown // _BLOCK - first), shape)
-    lengths = (
-        np.diff(((a + np.arange(n + 1)) * _BLOCK).clip(low, high))
-        for a, n, low, high in zip(first, shape, start, stop, strict=True)
-    )
-    excess = np.bincount(blocks, minlength=prod(shape)).reshape(shape) - _CROWDED * np.outer(
-        *lengths
-    )
+    rows, columns = map(_blocks, *plane.box, plane.image.periods)
+    sizes = np.outer(np.bincount(rows), np.bincount(columns))
+    y, x = np.divmod(np.flatnonzero(~plane.known), plane.box.shape[1])
+    unknown = np.bincount(rows[y] * sizes.shape[1] + columns[x], minlength=sizes.size)
+    excess = unknown.reshape(sizes.shape) - _CROWDED * sizes
     crowded = ndimage.correlate(excess, np.ones((3, 3)), mode="constant") > 0
-    return crowded[tuple((points // _BLOCK - first).clip(0))]
+    y, x = (points - np.array(plane.box.start)[:, None]).clip(0)
+    return crowded[rows[y], columns[x]]
 
 
-def _batches(points: Array, corners: Array, hole: Array, is_long: Array, image: Box) -> list[Batch]:
+def _blocks(start: int, stop: int, period: int) -> Array:
+    """Along one axis, the number of each pixel's block. They begin anew in each period."""
+    (places,) = folded(np.arange(start, stop)[None], (period,))
+    begins = places % _BLOCK == 0
+    return np.cumsum(begins) - begins[0]
+
+
+def _batches(
+    points: Array, corners: Array, hole: Array, is_long: Array, image: Torus
+) -> list[Batch]:
     if not len(hole):
         return []
     tiles = corners // _TILE
@@ -99,8 +104,8 @@ def _batches(points: Array, corners: Array, hole: Array, is_long: Array, image: 
     order = np.lexsort((speck, tile))
     batches = []
     for own in np.split(order, np.flatnonzero(np.diff(tile[order])) + 1):
-        box = Box.at(tiles[:, own[0]] * _TILE, (_TILE, _TILE)).grown(_SEEN) & image
+        box = (Box.at(tiles[:, own[0]] * _TILE, (_TILE, _TILE)) & image.first).grown(_SEEN) & image
         starts = np.flatnonzero(np.diff(speck[own], prepend=-1, append=-1))
         pixels = np.ascontiguousarray(points[:, own].T - box.start)
-        batches.append(Batch(box, pixels, starts, is_long[own[starts[:-1]]]))
+        batches.append(Batch(box, pixels, starts, is_long[own[starts[:-1]]], image.periods))
     return batches

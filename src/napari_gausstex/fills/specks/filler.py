@@ -54,7 +54,7 @@ class Simulated(NamedTuple):
 
 
 class _Options(NamedTuple):
-    """How a batch is solved. The last three, with a pixel's place, select its noise."""
+    """How a batch is solved. The last four, with a pixel's place, select its noise."""
 
     border: int
     adapts: bool
@@ -62,6 +62,7 @@ class _Options(NamedTuple):
     streams: Array
     row: int
     column: int
+    periods: Array
 
 
 @dataclass(eq=False)
@@ -137,7 +138,12 @@ class SpeckFill(Marginals):
         streams = np.array([noise.integers(2**63) for noise in noises], np.int64)
         largest = int(np.diff(batch.starts).argmax())
         options = _Options(
-            filler.border, filler.adapts, largest, streams, *map(int, near.box.start)
+            filler.border,
+            filler.adapts,
+            largest,
+            streams,
+            *map(int, near.box.start),
+            np.array(batch.periods),
         )
         values = near.read(near.box)[0]
         scores = self.transform.forward(values) if self.transform else values

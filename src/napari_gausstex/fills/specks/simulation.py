@@ -219,7 +219,10 @@ def _dot(first: Array, second: Array, start: int, stop: int) -> float:
 def _normal(stream: int, key: Any, point: Array, component: int) -> float:
     """A standard normal number that depends on the key and the place alone: SplitMix64's mixing."""
     state = np.uint64(stream)
-    for number in (point[0] + key.row, point[1] + key.column, component):
+    row, column = point[0] + key.row, point[1] + key.column
+    row = row % key.periods[0] if key.periods[0] else row
+    column = column % key.periods[1] if key.periods[1] else column
+    for number in (row, column, component):
         state += np.uint64(number + 1) * np.uint64(0x9E3779B97F4A7C15)
         state = (state ^ state >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
         state = (state ^ state >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
