@@ -124,3 +124,8 @@ def test_a_dead_row_is_found_among_sharp_stitches():
 def test_the_highlights_of_a_posterised_photograph_are_kept():
     grey = np.array(Image.fromarray(data.coffee()).convert("L"))
     assert gt.find_flaws(grey[40:360, 140:460] // 16 * 16).mean() < 0.003
+
+
+def test_bright_specks_are_no_spots():
+    with pytest.warns(gt.GausstexWarning, match="No round spots"):
+        gt.find_flaws(NOISE + 90 * (rng(1).random(SHAPE) < 0.006), size="auto")

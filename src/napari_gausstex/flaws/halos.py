@@ -10,6 +10,7 @@ _RINGS = 8  # to a radius, if each is then a pixel wide
 _SPOKES = 48
 _CONTROLS = 9  # a side, of a lattice of places that show what a profile is by chance
 _CHANCE = 4.0  # the score that a scene's own peaks reach
+_FRINGE = 1.5  # radii; a fringe is expected there, and one that is left biases the fill
 _PLAIN = 3.0  # standard deviations, from which a ring is part of a spot
 
 
@@ -66,6 +67,7 @@ def halo_widths(
     shares /= shares.sum()
     shape = shares @ (own / heights[chief, None])
     edge = half_width(shape, radius)
+    chance *= np.where(radii <= _FRINGE * edge, 0.6, 1)
     certain = abs(shape) > _PLAIN * chance * np.linalg.norm(shares * errors[chief])
     shown = certain & (abs(shape) > chance * errors[:, None]) | (radii <= edge)
     # A fringe lies beyond a ring at which the profile crosses 0, but not beyond a wide gap.

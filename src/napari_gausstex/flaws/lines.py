@@ -47,7 +47,7 @@ def line_scores(
 
 def _without_scenery(scores: Array) -> Array:
     """Where many lines nearly pass, the scene has thin lines, and those that just pass are its."""
-    nearly = np.count_nonzero((scores > _NEARLY) & (scores <= PLAIN))
+    nearly = int(np.count_nonzero((scores > _NEARLY) & (scores <= PLAIN)))
     share = max(nearly - sum(scores.shape), 0) / scores.size  # a row and a column may be flaws
     return scores / np.float32(1 + min(share / _SCENERY, _MOST_RISE - 1))
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_gausstex._types import Array
+from napari_gausstex.flaws.filters import median_of_others
 from napari_gausstex.flaws.halos import half_width, profiles
 from napari_gausstex.flaws.noise import noise_floor
 from napari_gausstex.flaws.spots import Spots, find_spots
@@ -78,10 +79,11 @@ def _sites(marked: MarkedImage) -> Iterator[_Site]:
 
 def _search(site: _Site, signs: Sequence[int]) -> list[Spots]:
     """The spots for each binning, size and sign."""
-    found = []
+    found, despeckled = [], median_of_others(site.values)  # binned specks would pass for spots
     for bins in _BINS:
         count = block_sums(np.ones_like(site.values), bins)
-        values, share = (block_sums(x.astype(np.float32), bins) / count for x in site[:2])
+        image = despeckled if bins > 1 else site.values, site.known
+        values, share = (block_sums(x.astype(np.float32), bins) / count for x in image)
         for size in _TRIED:
             if min(values.shape) < _LEAST_SIDE:
                 found += [Spots(np.zeros((0, 2), int), *np.zeros((2, 0)))] * len(signs)

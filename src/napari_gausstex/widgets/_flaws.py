@@ -9,7 +9,7 @@ from magicgui.widgets import CheckBox, ComboBox, FloatSlider
 from napari.components import ViewerModel
 from napari.layers import Image
 
-from napari_gausstex.flaws.find import LOWEST, THRESHOLD
+from napari_gausstex.flaws.find import LOWEST, THRESHOLD, Size
 from napari_gausstex.layers.grid import grid_shape, pixels, placement
 from napari_gausstex.layers.jobs.find import search
 from napari_gausstex.layers.masks.flaws import Candidates, FlawMask
@@ -113,8 +113,9 @@ class FlawControls(Section):
             self._say("There is no image to search. Open one.")
             return
         try:
-            size = self.size.value if self.kind.value == "spots" else None
-            size = "auto" if size is None and self.kind.value == "spots" else size
+            size: Size = None
+            if self.kind.value == "spots":
+                size = "auto" if self.size.value is None else self.size.value
             options = {"size": size, "sign": self.sign.value, **self._keywords()}
         except ValueError as error:
             self._say(str(error))
