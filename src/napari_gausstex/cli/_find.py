@@ -28,6 +28,7 @@ def find(
     channel_axis: options.ChannelAxis = "auto",
     ending: options.Ending = None,
     overwrite: options.Overwrite = False,
+    skip_existing: options.SkipExisting = False,
     scheduler: options.Scheduler = None,
 ) -> None:
     """Write a mask of the flaws: specks and lines, or spots of a given size.
@@ -58,4 +59,4 @@ def find(
 
             task.write({"mask": plan}, compute)
 
-        _batch.run(job, images, {"mask": output}, flags, reads={"protect": protected})
+        _batch.run(job, images, {"mask": output}, flags, of=find, reads={"protect": protected})

@@ -13,6 +13,7 @@ from napari_gausstex.flaws.detector import Channel, Detector
 from napari_gausstex.flaws.sizes import LARGEST, Census, census
 from napari_gausstex.inputs import checks, images
 from napari_gausstex.inputs.others import read_along
+from napari_gausstex.inputs.labelled import labelled
 from napari_gausstex.inputs.planes import MarkedImage, Plane, Rules
 from napari_gausstex.inputs.soft_masks import hardened
 from napari_gausstex.inputs.warning import warn
@@ -41,6 +42,7 @@ _STILL = (
 )
 
 
+@labelled
 def find_flaws(
     image: Any,
     *,
@@ -103,6 +105,7 @@ def find_flaws(
     return mask
 
 
+@labelled
 def flaw_scores(
     image: Any,
     *,
@@ -118,6 +121,7 @@ def flaw_scores(
     return _search(_read(image, along, protect, nodata, channel_axis), size, sign, progress, None)
 
 
+@labelled
 def spot_census(
     image: Any,
     *,
