@@ -14,6 +14,7 @@ from .models.file import ModelFileError
 from .models.texture_model import KernelModel, Texton, TextureModel, load_model
 from .synthesis.synthesize import synthesize
 from .synthesis.synthesize_at import synthesize_at
+from .tileable.make_tileable import make_tileable
 from .upscaling.upscale import upscale
 
 __all__ = [
@@ -33,6 +34,7 @@ __all__ = [
     "fit_kernel",
     "inpaint",
     "load_model",
+    "make_tileable",
     "mix",
     "synthesize",
     "synthesize_at",

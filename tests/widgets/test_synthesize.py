@@ -77,3 +77,23 @@ def test_a_huge_layer_shows_the_scripts_pixels(make_napari_viewer, qtbot, finish
     level, value = viewer.layers["grain synthesis"].get_value((60_000, 70_000))
     assert level == 0
     assert_allclose(value, gt.synthesize(grain, (1, 1), origin=(60_000, 70_000), seed=1).item())
+
+
+def test_a_photograph_is_made_to_tile_and_tiles_show_as_a_sheet(viewer, widget, finish, grain):
+    assert not widget.sheet.visible
+    widget.method.value, widget.seed.value = "photograph", 1
+    assert (widget.sheet.visible, widget.rows.visible) == (True, False)
+    widget.run()
+    finish(widget)
+    assert_allclose(viewer.layers["grain tile"].data, gt.make_tileable(grain, seed=1))
+    assert "refilled" in widget.status.value
+    widget.method.value, widget.tileable.value = "gaussian", True
+    assert (widget.sheet.visible, widget.rows.visible) == (True, True)
+    widget.run()
+    finish(widget)
+    tile = viewer.layers["grain synthesis"].data
+    assert_allclose(viewer.layers["grain sheet"].data, np.tile(tile, (3, 3)))
+    widget.tileable.value = False
+    widget.run()
+    finish(widget)
+    assert "grain sheet" not in viewer.layers

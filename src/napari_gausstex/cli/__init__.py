@@ -15,6 +15,7 @@ from ._find import find
 from ._fit import fit
 from ._inpaint import inpaint
 from ._synthesize import synthesize
+from ._tile import tile
 from ._upscale import upscale
 
 app = typer.Typer(
@@ -24,7 +25,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for _command in (inpaint, extend, find, destripe, upscale, synthesize, fit, demo):
+for _command in (inpaint, extend, find, destripe, upscale, synthesize, tile, fit, demo):
     app.command()(_command)
 
 

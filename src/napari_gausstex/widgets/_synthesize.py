@@ -8,10 +8,12 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels
 
 from napari_gausstex import layers
+from napari_gausstex.layers.jobs.synthesize import can_show_sheet
+from napari_gausstex.layers.outputs.publish import METADATA_KEY, JobLayers
 from napari_gausstex.learning.texton import MAX_SIZE
 from napari_gausstex.synthesis.arguments import MAX_IMPACTS
 
-from ._choices import LayerChoice, image_choice, region_choice
+from ._choices import LayerChoice, image_choice, region_choice, slice_on_show
 from ._controls import (
     BoundsField,
     WholeNumber,
@@ -32,7 +34,9 @@ _METHODS = {
     "spot_noise": "Spot noise",
     "random_phase": "Random phase",
     "patches": "Patches",
+    "photograph": "Make the photograph tile",
 }
+_OF_A_TILE = ("image", "sheet", "nodata", "seed")  # the controls that a photograph's tile takes
 
 
 class SynthesizeWidget(JobWidget):
@@ -56,7 +60,8 @@ class SynthesizeWidget(JobWidget):
                 "Spot noise sums a small texton at random points. Random phase keeps the "
                 "example's Fourier modulus, and is computed whole. Patches keep edges and shapes, "
                 "by copying them from the example; they are slow and computed whole, so start "
-                "small.",
+                "small. The last choice keeps the picture: it evens out the light, crops to whole "
+                "periods, and refills only the joins.",
             ),
             WholeNumber(
                 "impacts",
@@ -67,6 +72,7 @@ class SynthesizeWidget(JobWidget):
                 "The mean number of spots that cover a pixel.",
             ),
             switch("tileable", "Tileable", "Opposite edges join without a seam."),
+            switch("sheet", "Show 3 x 3 tiles", "Add a layer of nine copies, to judge the joins."),
             LayerChoice(
                 viewer.layers,
                 (Image,),
@@ -130,13 +136,25 @@ class SynthesizeWidget(JobWidget):
         ]
         inputs = [self.region]
         super().__init__(
-            viewer, synthesis_summary, inputs=inputs, controls=main, advanced=advanced, hint=_HINT
+            viewer,
+            _summary,
+            inputs=inputs,
+            controls=main,
+            advanced=advanced,
+            hint=_HINT,
+            together=True,
         )
+        self.sheet.value = self._defaults["sheet"] = True
+        self.tileable.changed.connect(self._show_what_applies)
 
     def _without_effect(self) -> dict[str, bool]:
+        names = [control.name for control in self._keywords]
+        if self.method.value == "photograph":
+            return {name: name not in (*_OF_A_TILE, "method") for name in names}
         patches, variation = self.method.value == "patches", self.variation.value
         unmixed = patches or self.second.value is None
-        return {
+        return dict.fromkeys(names, False) | {
+            "sheet": not self.tileable.value,
             "impacts": self.method.value != "spot_noise",
             "second": patches,
             "variation": unmixed,
@@ -145,9 +163,11 @@ class SynthesizeWidget(JobWidget):
         }
 
     def _needs_image(self) -> bool:
-        return isinstance(self.model.value, str)
+        return isinstance(self.model.value, str) or self.method.value == "photograph"
 
     def _call(self, values: dict[str, Any]) -> partial[Any]:
+        if values["method"] == "photograph":
+            return self._tile_call({name: values[name] for name in _OF_A_TILE})
         if values["method"] == "patches":
             values["second"] = None
         if values["second"] is None:
@@ -155,7 +175,13 @@ class SynthesizeWidget(JobWidget):
         shape = tuple(values.pop(key) for key in ("slices", "rows", "columns"))
         origin = (0, values.pop("top"), values.pop("left"))
         axes = slice(int(shape[0] == 1), None)
+        values["sheet"] &= values["tileable"] and can_show_sheet(shape[axes])
         return partial(layers.synthesize, **values, shape=shape[axes], origin=origin[axes])
+
+    def _tile_call(self, values: dict[str, Any]) -> partial[Any]:
+        if isinstance(image := values["image"], Labels):
+            raise ValueError("Labels have no light to even out. Choose Patches, and tick Tileable.")
+        return partial(layers.make_tileable, **values, plane=slice_on_show(self._viewer, image))
 
     def _example(self, values: dict[str, Any]) -> dict[str, Any]:
         example = {name: values[name] for name in ("image", "region", "texton_size", "nodata")}
@@ -163,3 +189,9 @@ class SynthesizeWidget(JobWidget):
 
     def _should_reframe(self, output: Any, /) -> bool:
         return not output[0].multiscale  # from afar, a huge texture is one flat colour
+
+
+def _summary(output: JobLayers) -> str:
+    return (
+        f"{synthesis_summary(output)} {output[0].metadata[METADATA_KEY].get('summary', '')}".strip()
+    )

@@ -63,7 +63,7 @@ class Accessor:
         return LabelledResult(fill, frame)
 
     @blaming_caller
-    def upscale(self, factor: Any, **options: Any) -> LabelledResult:
+    def upscale(self, factor: Any = None, **options: Any) -> LabelledResult:
         """Enlarge, over the same extent. See `napari_gausstex.upscale`."""
         fill = gt.upscale(self._image, factor, **options)
         return LabelledResult(fill, self._frame(gt.upscale, options, fill.result, _same_extent))
@@ -83,6 +83,13 @@ class Accessor:
         origin = np.zeros(len(shape), int) if options.get("origin") is None else options["origin"]
         made = xr.Variable(dims, made)
         frame = self._frame(gt.synthesize, options, made, lambda i, _, n: np.arange(n) + origin[i])
+        return frame.values(made.data, made.dims)
+
+    @blaming_caller
+    def make_tileable(self, **options: Any) -> xr.DataArray:
+        """A tile, with the first of the image's coordinates. See `napari_gausstex.make_tileable`."""
+        made = xr.Variable(self._image.dims, gt.make_tileable(self._image, **options))
+        frame = self._frame(gt.make_tileable, options, made, lambda _, __, n: np.arange(n))
         return frame.values(made.data, made.dims)
 
     @blaming_caller

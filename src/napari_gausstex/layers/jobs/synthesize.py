@@ -8,6 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
+import dask.array as da
 import numpy as np
 from napari.layers import Image, Layer
 
@@ -17,7 +18,7 @@ from napari_gausstex._types import Shape
 from napari_gausstex.inputs import checks
 from napari_gausstex.layers.grid import is_rgb, pixels, upright
 from napari_gausstex.layers.outputs.blocks import BlockPlan
-from napari_gausstex.layers.outputs.publish import JobLayers
+from napari_gausstex.layers.outputs.publish import METADATA_KEY, JobLayers
 from napari_gausstex.layers.outputs.results import LayerTemplate, plain, signed_look
 from napari_gausstex.layers.outputs.viewing import for_viewing
 from napari_gausstex.layers.reading.layer_slice import class_keywords
@@ -34,6 +35,7 @@ from napari_gausstex.synthesis.synthesize import pyramid
 _MAX_EAGER_PIXELS = 4096**2
 _MAX_EAGER_SIDE = 16_384  # the largest texture that graphics cards commonly take
 _TEXTON_GAP = 4
+_SHEET_BLOCK, _COARSEST_TILE = 2048, 256  # pixels
 _MAX_PATCH_PIXELS = 2**30  # hours of work
 _PATCH_BLOCK = 1024  # some seconds of work, so that progress shows
 
@@ -50,6 +52,7 @@ def synthesize(
     softness: float = 8,
     texton: bool = False,
     texton_size: int = TEXTON_SIZE,
+    sheet: bool = False,
     seed: int | None = None,
     progress: Progress | None = None,
     **options: Any,
@@ -83,6 +86,8 @@ def synthesize(
         Add a layer ``<image> texton``. With `variation`, it is the first example's.
     texton_size : int
         The side of that texton, of the one that spot noise sums, and of ``model="texton"``.
+    sheet : bool
+        Add a layer ``<image> sheet``, of 3 x 3 copies, which shows how a ``tileable`` image joins.
     seed : int, optional
         Selects the draw.
     progress : callable, optional
@@ -112,6 +117,11 @@ def synthesize(
         options["method"] = _class_method(options.get("method", "gaussian"), texton)
     if options.get("method") == "patches":
         _check_patches(shape, model, second)
+    if sheet and not can_show_sheet(shape):
+        raise ValueError(
+            "A sheet of 3 x 3 tiles is for an image of up to 4096 x 4096 pixels. Leave the sheet "
+            "out, or choose a smaller size."
+        )
     with tracking(progress):
         if given := given_model(model):
             image, region = _layer_like(given, model, image, len(shape)), None
@@ -135,6 +145,8 @@ def synthesize(
         data = sampler.draw(shape, seed, options)
         origin = np.zeros(len(shape)) if options.get("origin") is None else options["origin"]
         made = [template.layer("synthesis", data, record, **place(origin), **template.look)]
+        if sheet:
+            made.append(sheet_layer(made[0], template))
         if texton:
             spot = sampler.textons(seed)[0].spot
             spot = spot[..., :3] if template.rgb else spot
@@ -147,8 +159,26 @@ def synthesize(
     return SynthesisLayers(draw, template.name, seed, progress)
 
 
+def can_show_sheet(shape: Shape) -> bool:
+    """Whether a synthesis of this shape is an image in memory, which can be laid 3 x 3."""
+    return len(shape) == 2 and not _is_large(shape)
+
+
+def sheet_layer(tile: Image, template: LayerTemplate) -> Image:
+    """The layer ``<image> sheet``: 3 x 3 copies of a tile, of which the middle one lies on it."""
+    shape, repeats = np.array(tile.data.shape[:2]), (3, 3, 1)[: tile.data.ndim]
+    if _is_large(tuple(3 * shape)):
+        steps = 2 ** np.arange(max(int(np.log2(shape.max() / _COARSEST_TILE)), 1) + 1)
+        levels = (da.from_array(tile.data[::n, ::n], _SHEET_BLOCK, name=False) for n in steps)
+        data = [da.tile(level, repeats) for level in levels]
+    else:
+        data = np.tile(tile.data, repeats)
+    record = tile.metadata[METADATA_KEY]
+    return template.layer("sheet", data, record, **upright(tile, 2)(-shape), **template.look)
+
+
 class SynthesisLayers(JobLayers):
-    """The layer ``<image> synthesis``, then ``<image> texton`` if it was asked for.
+    """The layer ``<image> synthesis`` or ``tile``, then the ``sheet`` and ``texton`` if asked for.
 
     Attributes
     ----------
@@ -165,7 +195,7 @@ class SynthesisLayers(JobLayers):
     ) -> None:
         self._draw, self._name, seed = draw, name, checks.read_seed(seed)
         with tracking(progress):
-            super().__init__(draw(seed), seed, f"{name} texton")
+            super().__init__(draw(seed), seed, f"{name} sheet", f"{name} texton")
 
     def resample(self, seed: int | None = None, *, progress: Progress | None = None) -> Self:
         """Make new layers from another draw, by default with a new seed."""
@@ -204,8 +234,7 @@ class _Sampler:
     def draw(self, shape: Shape, seed: int, options: dict[str, Any]) -> Any:
         """The pixels, or lazy levels of them."""
         method, options = options.get("method"), options | {"seed": seed, "weights": self.shares}
-        large = prod(shape) > _MAX_EAGER_PIXELS or max(shape) > _MAX_EAGER_SIDE
-        large &= len(shape) == 2 and method != "random_phase"
+        large = _is_large(shape) and len(shape) == 2 and method != "random_phase"
         # Random phase keeps the raw spectrum, and patches the pixels themselves.
         if (
             method in ("random_phase", "patches")
@@ -220,6 +249,10 @@ class _Sampler:
         if large:
             return for_viewing(pyramid(models, shape, **options))
         return gt.synthesize(models, shape, **options)
+
+
+def _is_large(shape: Shape) -> bool:
+    return prod(shape) > _MAX_EAGER_PIXELS or max(shape) > _MAX_EAGER_SIDE
 
 
 def _check_mix(second: Image | None, mix: float, variation: Layer | None, softness: float) -> None:

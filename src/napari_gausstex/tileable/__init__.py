@@ -1,0 +1,1 @@
+"""Make a photograph tile: even its light, match its opposite edges, and refill the joins."""
