@@ -453,3 +453,14 @@ def test_the_keys_and_their_names_are_the_platforms(qapp, viewer, monkeypatch):
     widget = InpaintWidget(viewer)
     assert {KeyBinding.from_str(x) for x in ("Meta+Z", "Shift+Meta+Z")} <= set(viewer.keymap)
     assert "Cmd+Z" in widget.retouch.undo_button.tooltip
+
+
+def test_a_tile_is_healed_and_filled_across_its_join(hand):
+    hand.open(np.tile(SAND, (3, 3)))
+    hand.widget.wraps.value, hand.widget.grow.value = "x", 2
+    hand.heal(1, 0)
+    hand.heal(100, 120)
+    hand.widget.retouch.heal_box.value = False
+    hand.run(150, 239)
+    record = hand.state()[-1]
+    assert (record[1, -1], record[-1, 0], record[100, 120], record[150, 0]) == (1, 0, 2, 3)

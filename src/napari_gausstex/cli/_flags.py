@@ -11,6 +11,7 @@ _WORDS = {
     "give along,": "give --along,",
     "max_hole": "--max-hole",
     "give cycle=": "give --cycle ",
+    "With periodic,": "With --periodic,",
     "With along or guides": "With --along or --guide",
     "border=None": "--border 0",
     "estimate()": "gausstex fit",

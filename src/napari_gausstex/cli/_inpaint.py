@@ -93,6 +93,13 @@ def inpaint(
         int, Option(metavar="N", min=0, help="Match the N pixels round a hole; 0 for all.")
     ] = 3,
     grow: Annotated[int, Option(metavar="N", min=0, help="Widen the holes by N pixels.")] = 0,
+    periodic: Annotated[
+        Literal["none", "x", "y", "both", "all"],
+        Option(
+            help="The image wraps round: x from right to left, as a map of the globe does, y from "
+            "bottom to top, both as a tile does, and all also through a --volume."
+        ),
+    ] = "none",
     adapt: Annotated[
         Literal["auto", "blend", "local", "shared", "none"],
         Option(help="How the model follows the image."),
@@ -148,6 +155,7 @@ def inpaint(
     with command():
         import napari_gausstex as gt
         from napari_gausstex.files.formats import is_store
+        from napari_gausstex.inputs.images import periodic_axes
 
         from . import _batch, _flaws, _inputs, _others, _outputs, _together
 
@@ -202,6 +210,7 @@ def inpaint(
                 model=texture,
                 example=_inputs.example_for(example, image),
                 border=border or None,
+                periodic=periodic_axes(periodic, spatial_dims),
                 bounds=bounds or (None if cycle else image.bounds()),
                 spatial_dims=spatial_dims,
                 **image.keywords,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, special
 
-from napari_gausstex._types import Array, trailing
+from napari_gausstex._types import Array, Shape, trailing
 from napari_gausstex.draws.noise import WhiteNoise
 from napari_gausstex.draws.smooth import SmoothField
 
@@ -29,11 +29,11 @@ class Likeness(NamedTuple):
 class Copies:
     """Bent copies at some `points`, less their mean, which is the planes' mean, blurred."""
 
-    def __init__(self, likeness: Likeness, points: Array) -> None:
+    def __init__(self, likeness: Likeness, points: Array, periods: Shape = ()) -> None:
         self.likeness, planes = likeness, likeness.planes
         self._points = points - np.array(likeness.origin)[:, None]
-        self._choice = SmoothField(points, _LENGTH)
-        self._bends = SmoothField(points, max(_LENGTH, 4 * likeness.bend))
+        self._choice = SmoothField(points, _LENGTH, periods)
+        self._bends = SmoothField(points, max(_LENGTH, 4 * likeness.bend), periods)
         # What the planes have in common over a wide area is no shape, and is not moved.
         self._planes = planes - _blurred(planes.mean(0), 4 * max(likeness.bend, 1))
         middle, half = self._planes.mean(0), (planes[0] - planes[1]) / 2

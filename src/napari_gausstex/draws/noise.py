@@ -105,6 +105,8 @@ def tiled(
     noise: WhiteNoise, period: Shape, stream: str, channels: int, origin: Shape, shape: Shape
 ) -> Array:
     """The `noise` of the first `period`, repeated for ever along the axes where it is not 0."""
+    if not any(period):
+        return noise(stream, channels, origin, shape)
     torus = Torus.round(Box.whole(period), [*map(bool, period)])
     return torus.read(
         lambda box: noise(stream, channels, box.start, box.shape), Box.at(origin, shape)

@@ -1,10 +1,11 @@
 """A smooth Gaussian field of unit variance, at any pixels, for a few operations each."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 
 import numpy as np
 
-from napari_gausstex._types import Array, trailing
+from napari_gausstex._types import Array, Shape, trailing
 from napari_gausstex.draws.noise import WhiteNoise, noise_at
 
 _REACH = 3  # nodes, beyond which a node has no weight
@@ -16,23 +17,32 @@ class SmoothField:
     Its correlation at a distance d is close to ``exp(-(d / length) ** 2 / 4)``.
     """
 
-    def __init__(self, points: Array, length: float) -> None:
-        """For the `points` ``(dims, n)``."""
-        low, high, step = points.min(1), points.max(1), 1.5 * length
+    def __init__(self, points: Array, length: float, periods: Shape = ()) -> None:
+        """For the `points` ``(dims, n)``. It repeats along the axes whose period is not 0."""
+        low, high = points.min(1), points.max(1)
         self._index = trailing(*(points - low[:, None]))
-        self._origin = tuple((low // step - _REACH + 1).astype(int).tolist())
-        self._weights = []
-        for first, start, last in zip(self._origin, low, high, strict=True):
-            nodes = step * np.arange(first, last // step + _REACH + 1)
-            distance = abs(np.arange(start, last + 1)[:, None] - nodes)
-            weights = np.exp(-0.5 * (distance / length) ** 2) * (distance < _REACH * step)
-            self._weights.append(weights / np.linalg.norm(weights, axis=1, keepdims=True))
+        axes = zip_longest(low, high, periods, fillvalue=0)
+        self._nodes, self._weights = zip(*(_spread(*axis, length) for axis in axes), strict=True)
 
     def __call__(self, noises: Sequence[WhiteNoise], stream: str, channels: int) -> Array:
         """Its values ``(noises, channels, n)``."""
         shape = tuple(weights.shape[1] for weights in self._weights)
-        nodes = np.indices(shape).reshape(len(shape), -1) + np.array(self._origin)[:, None]
+        nodes = np.reshape(np.meshgrid(*self._nodes, indexing="ij"), (len(shape), -1))
         field = noise_at(noises, stream, channels, nodes).reshape(len(noises), channels, *shape)
         for weights in self._weights:
             field = np.tensordot(field, weights, (2, 1))
         return field[self._index]
+
+
+def _spread(low: int, high: int, period: int, length: float) -> tuple[Array, Array]:
+    """Along one axis: the numbers of the nodes, and their weights ``(pixels, nodes)``."""
+    step = 1.5 * length
+    if count := int(np.ceil(period / step)):
+        step = period / count
+    nodes = np.arange(int(low // step) - _REACH + 1, int(high // step) + _REACH + 1)
+    distance = abs(np.arange(low, high + 1)[:, None] - step * nodes)
+    weights = np.exp(-0.5 * (distance / length) ** 2) * (distance < _REACH * step)
+    if count:  # a node's copies are one node
+        nodes, copies = np.unique(nodes % count, return_inverse=True)
+        weights = weights @ np.eye(len(nodes))[copies]
+    return nodes, weights / np.linalg.norm(weights, axis=1, keepdims=True)

@@ -91,9 +91,8 @@ class Simulator:
         return self._variance
 
     def _unconditional(self, seed: int) -> Unconditional:
-        noise = WhiteNoise(seed, self.plane)
-        repeated = partial(tiled, noise, self.periods) if any(self.periods) else noise
-        return gaussian_draw(self.conditioning, repeated, self.extent.start)
+        noise = partial(tiled, WhiteNoise(seed, self.plane), self.periods)
+        return gaussian_draw(self.conditioning, noise, self.extent.start)
 
     def _best_guess(self, kriging: Array) -> Array:
         return kriging[self.own]

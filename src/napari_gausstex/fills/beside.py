@@ -228,7 +228,7 @@ class Beside:
     def sample(self, seeds: Sequence[int]) -> list[Draw]:
         """The next likeliest class comes up as often as the likeliest is wrong, in patches."""
         (codes, best, second, wrong), draws = self.poll, []
-        field = SmoothField(self.window.points, _SMOOTH)
+        field = SmoothField(self.window.points, _SMOOTH, self.window.periods)
         rests = self.rest.sample(seeds) if self.rest else [None] * len(seeds)
         for seed, rest in zip(seeds, rests, strict=True):
             score = field([WhiteNoise(seed, self.plane)], "beside", 1)[0, 0]

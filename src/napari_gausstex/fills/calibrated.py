@@ -65,7 +65,8 @@ class Calibrated:
     def _widened(self, innovations: Array, seeds: Sequence[int]) -> Array:
         learnt, points, (detail, local) = self.calibration, self.fill.window.points, self._detail
         noises = [WhiteNoise(seed, self.plane) for seed in seeds]
-        wide, fine = SmoothField(points, 2 * self.radius), SmoothField(points, learnt.length)
+        lengths, periods = (2 * self.radius, learnt.length), self.fill.window.periods
+        wide, fine = (SmoothField(points, length, periods) for length in lengths)
         start = special.ndtr(wide([WhiteNoise(0, self.plane)], "rank", 1))
         ranks = abs(2 * ((start + turns(seeds)[:, None, None]) % 1) - 1)
         field = np.sqrt(learnt.correlation) * fine(noises, "lacking", 1)

@@ -78,10 +78,10 @@ class Rim(NamedTuple):
             parts = zip(*(sides for _, sides in found), strict=True)
             joined = Sides(*(np.concatenate(part, -1) for part in parts))
             kind = NearSurfaces if is_copied else OnSurfaces
-            fill = kind(fill, own, points[:, own], joined, seen.index)
+            fill = kind(fill, own, points[:, own], joined, seen.index, window.periods)
         if len(flat := flat[flat < len(numbers)]):
             heights = Sides(*(part[..., : len(flat)] for part in heights))
-            fill = OnSurfaces(fill, flat, points[:, flat], heights, seen.index)
+            fill = OnSurfaces(fill, flat, points[:, flat], heights, seen.index, window.periods)
         return fill
 
     def _step(self, hole: Array, own: Array, is_copied: bool) -> Sides | None:

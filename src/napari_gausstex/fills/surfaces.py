@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from napari_gausstex._types import Array, Shape, per_channel, trailing
-from napari_gausstex.draws.noise import WhiteNoise
+from napari_gausstex.draws.noise import WhiteNoise, tiled
 from napari_gausstex.draws.smooth import SmoothField
 from napari_gausstex.engine.fill import Draw, Fill
 from napari_gausstex.fills.spikes import holds_events
@@ -155,6 +155,7 @@ class OnSurfaces:
     """(dims, own), in image coordinates."""
     sides: Sides
     plane: Shape
+    periods: Shape = ()
 
     @property
     def window(self) -> Placed:
@@ -187,10 +188,12 @@ class OnSurfaces:
         box = Box(tuple(self.points.min(1)), tuple(self.points.max(1) + 1))
         index = trailing(*(self.points.T - box.start).T)
         noises = [WhiteNoise(seed, self.plane) for seed in seeds]
-        fields = SmoothField(self.points, CONTEXT)(noises, "surfaces", 2)
+        fields = SmoothField(self.points, CONTEXT, self.periods)(noises, "surfaces", 2)
 
         def drawn(noise: WhiteNoise, smooth: Array, rest: Draw) -> Draw:
-            white = noise("grain", len(heights[0]), box.start, box.shape)[index]
+            white = tiled(noise, self.periods, "grain", len(heights[0]), box.start, box.shape)[
+                index
+            ]
             edge, error = smooth
             first, second = heights + grain * white + drift * error
             own = np.where(leaning > edge, second, first)

@@ -65,7 +65,7 @@ def fit_guided(
     if not own.known.any():  # the trend of another plane's residual says nothing of this one's
         drift = drift - scale * fill.mean
     parts = drift, scale, spread
-    copies = Copies(found.likeness, window.points) if found.likeness else None
+    copies = Copies(found.likeness, window.points, window.periods) if found.likeness else None
     return Guided(
         placed, fill, *parts, values, found.explained, calibrate, copies, found.kin, found.level
     )

@@ -149,3 +149,10 @@ def read_periodic(periodic: Any, dims: int) -> tuple[bool, ...]:
             f"not {periodic!r}. A map of the globe takes (False, True)."
         )
     return tuple(map(bool, axes)) if any(axes) else ()
+
+
+def periodic_axes(name: str, dims: int) -> bool | tuple[bool, ...]:
+    """`periodic` for the axes as a user names them: "x", "y", "both" of those, "all" or "none"."""
+    letters = {"none": "", "both": "yx", "all": "zyx"}.get(name, name)
+    axes = tuple(letter in letters for letter in "zyx"[-dims:])
+    return axes if len(set(axes)) > 1 else axes[0]

@@ -5,10 +5,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from magicgui.widgets import ComboBox
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 
 from napari_gausstex import layers
+from napari_gausstex.inputs.images import periodic_axes
 from napari_gausstex.inputs.planes import MAX_BORDER
 from napari_gausstex.layers.jobs.inpaint import ADJUSTMENTS
 from napari_gausstex.layers.masks.marks import REGION_KINDS, is_blank
@@ -62,13 +64,14 @@ _ADAPTATIONS = {
     "shared": "Shared, on a trend",
     "none": "One for the image",
 }
-_RARE = ("guides", "cycle", "max_hole")  # left out of a script while they are empty
+_RARE = ("guides", "periodic", "cycle", "max_hole")  # left out of a script while they are empty
 _MISSING = {
     "fill": "Fill all",
     "inner": "Keep the frame",
     "keep": "Keep all",
     "seen": "Keep the never seen",
 }
+_WRAPS = {"none": "No", "x": "x", "y": "y", "both": "Both", "all": "All"}
 _OF_PATCHES = ("source", "patch_variance")
 
 
@@ -223,6 +226,8 @@ class InpaintWidget(JobWidget):
         axis = settings.pop("axis", None)
         if settings.pop("along", False):
             settings["along"] = likeliest_axis(values["image"]) if axis is None else axis
+        volume = self.scope.value == "volume" and getattr(values["image"], "ndim", 2) > 2
+        settings["periodic"] = periodic_axes(settings.pop("wraps"), 2 + volume) or None
         _refuse_clashes(settings)
         working = self.retouch.working
         own = [self.retouch.image, values["mask"], *(working.layers.values() if working else ())]
@@ -359,12 +364,15 @@ def _advanced() -> list[Line]:
             "joined to the image's edge. Never seen are those that every slice lacks, such as land "
             "in maps of the sea.",
         ),
-        OptionalInteger(
-            nothing="any size",
-            name="max_hole",
-            label="Largest gap",
-            tooltip="NaN and no-data regions of more pixels than this stay missing. What the mask "
-            "marks is always filled.",
+        (
+            OptionalInteger(
+                nothing="any size",
+                name="max_hole",
+                label="Largest gap",
+                tooltip="NaN and no-data regions of more pixels than this stay missing. What the "
+                "mask marks is always filled.",
+            ),
+            _wraps_choice(),
         ),
         BoundsField(),
         (classes_box(), histogram_box()),
@@ -392,6 +400,18 @@ def _advanced() -> list[Line]:
         variant_choice("The paper's method is much slower."),
         (draws_field(), seed_field()),
     ]
+
+
+def _wraps_choice() -> ComboBox:
+    wraps = choice(
+        "wraps",
+        "Wraps",
+        _WRAPS,
+        "Fill across the edges where the image begins again: x for a panorama or a map of the "
+        "globe, both for a tile, and all for a periodic volume.",
+    )
+    wraps.min_width = 80  # beside another control, a choice would shrink to nothing
+    return wraps
 
 
 def _refuse_clashes(settings: dict[str, Any]) -> None:

@@ -137,14 +137,9 @@ class SpeckFill(Marginals):
         noises = (WhiteNoise(seed, near.index).generator("specks") for seed in seeds)
         streams = np.array([noise.integers(2**63) for noise in noises], np.int64)
         largest = int(np.diff(batch.starts).argmax())
-        options = _Options(
-            filler.border,
-            filler.adapts,
-            largest,
-            streams,
-            *map(int, near.box.start),
-            np.array(batch.periods),
-        )
+        row, column = map(int, near.box.start)
+        periods = np.array(batch.periods)
+        options = _Options(filler.border, filler.adapts, largest, streams, row, column, periods)
         values = near.read(near.box)[0]
         scores = self.transform.forward(values) if self.transform else values
         simulate((scores, near.known, near.holes), batch, filler.texture, options, out)

@@ -88,7 +88,7 @@ def inpaint(
         Called with a layer of the result as soon as there is one, before the variance is computed.
     **options
         Passed on to `napari_gausstex.inpaint`, such as ``method``, ``missing``, ``max_hole``,
-        ``seed`` and ``spatial_dims``.
+        ``periodic``, ``seed`` and ``spatial_dims``.
 
     Returns
     -------
@@ -131,7 +131,7 @@ def inpaint(
     before = 0 if margin is None else np.broadcast_to(margin.astype(int), (dims, 2))[:, 0]
     plan = None
     if large and margin is None:
-        plan = layer_slice.overlay(marks, options.get("grow", 0))
+        plan = layer_slice.overlay(marks, options.get("grow", 0), options.get("periodic", False))
     elif large:
         plan = BlockPlan(layer_slice.axes[-2:])
     return ResultLayers(fill, layer_slice.template(-before), settings, progress, preview, plan)

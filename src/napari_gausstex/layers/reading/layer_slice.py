@@ -1,6 +1,7 @@
 """The part of an image layer that a job works on: all of it, or one slice."""
 
 from dataclasses import dataclass
+from itertools import compress
 from math import prod
 from typing import Any, NamedTuple, Self
 
@@ -124,7 +125,9 @@ class LayerSlice:
         corner = tuple(start[self.axes].tolist())
         return LoadedPart(data, holes, patch, self.channel_axis, dims, corner)
 
-    def overlay(self, marks: np.ndarray | SparseLabels | None, grow: int) -> BlockPlan:
+    def overlay(
+        self, marks: np.ndarray | SparseLabels | None, grow: int, periodic: Any = False
+    ) -> BlockPlan:
         """For a fill on the image's own levels: the blocks that `marks` touch, or else all."""
         shape, under = grid_shape(self.image), []
         for level in levels_of(self.image):
@@ -135,6 +138,9 @@ class LayerSlice:
         starts, stops = np.reshape(self._marked(marks), (-1, 2, len(shape))).swapaxes(0, 1)
         starts[:, self.axes] -= grow
         stops[:, self.axes] += grow
+        for axis in compress(self.axes, images.read_periodic(periodic, len(self.axes))):
+            step = shape[axis] * np.eye(len(shape), dtype=int)[axis]  # marks grow across a join
+            starts, stops = (np.vstack([x - step, x, x + step]) for x in (starts, stops))
         free = slice(len(self.index), len(shape))
 
         def touched(block: Box) -> bool:
@@ -157,7 +163,7 @@ class LayerSlice:
             x for x in boxes if all(a <= i < b for i, a, b in zip(self.index, *x, strict=False))
         ]
 
-    def template(self, start: Any = 0, step: float = 1) -> LayerTemplate:
+    def template(self, start: Any = 0, step: Any = 1) -> LayerTemplate:
         """For outputs whose pixel ``n`` lies at the spatial index ``start + step * n``."""
         origin, steps = np.zeros(self.image.ndim), np.ones(self.image.ndim)
         origin[: len(self.index)], origin[self.axes], steps[self.axes] = self.index, start, step

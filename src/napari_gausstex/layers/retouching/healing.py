@@ -13,6 +13,7 @@ from napari_gausstex._progress import Progress, tracking
 from napari_gausstex._types import Array
 from napari_gausstex.engine.result import filled
 from napari_gausstex.inpainting.check import Method
+from napari_gausstex.inputs.images import read_periodic
 from napari_gausstex.inputs.planes import PLANES_BESIDE
 from napari_gausstex.inputs.warning import quietly
 from napari_gausstex.layers.grid import grid_shape, is_rgb, pixels
@@ -83,12 +84,14 @@ def heal(
     whole = Box.whole(grid_shape(image))
     along = settings.get("along")
     beside = [PLANES_BESIDE * (axis == along) for axis in range(image.ndim - dims)]
-    box = bounds.grown(beside + [margin] * dims) & whole
+    box = bounds.grown(beside + [margin] * dims)
+    box, wraps = _crop(box, whole, read_periodic(options.get("periodic", False), dims))
     if settings.get("region") is not None or np.prod(box.shape) > _MOST_PIXELS:
         flat = np.prod(bounds.shape[:-dims]) == 1
         options |= {"plane": bounds.start[:-dims] if flat else (), "draws": 1, "source": False}
         return solve(history, replace(request, settings=settings | options), again, progress)
 
+    options["periodic"] = wraps
     data, record = (history.view(x, before_last=again)[0][box.within(whole)[1:]] for x in _READ)
     stroke = np.zeros(box.shape, request.marks.values.dtype)
     stroke[tuple(places - np.c_[list(box.start)])] = request.marks.values
@@ -130,6 +133,15 @@ def heal(
     if preview:
         preview(edit({}))
     return edit(_uncertainty(draw, data, stroke, simulated & own, options, progress))
+
+
+def _crop(box: Box, whole: Box, periodic: tuple[bool, ...]) -> tuple[Box, Any]:
+    """What to read for a box, and how that wraps: where the box crosses a join, it goes round."""
+    axes = zip(
+        (False,) * (len(whole.stop) - len(periodic)) + periodic, *box, whole.stop, strict=True
+    )
+    laps = [n * (wraps and (a < 0 or b > n)) for wraps, a, b, n in axes]
+    return box.grown(laps) & whole, any(laps) and tuple(map(bool, laps[-len(periodic) :]))
 
 
 def _marked(mask: Layer | None, image: Image, box: Box, dims: int) -> Array:
