@@ -20,7 +20,8 @@ def pattern(kind, shape, generator):
     if kind == "columns":
         stripes = np.broadcast_to(noise[0], shape)
     elif kind == "curtains":
-        stripes = ndimage.gaussian_filter(noise, (40, 1), mode="wrap")
+        tall = generator.normal(size=(3 * shape[0], shape[1]))
+        stripes = ndimage.gaussian_filter(tall, (40, 1))[shape[0] : -shape[0]]
     else:
         stripes = noise[0] + noise.cumsum(0) / np.sqrt(len(noise))
     return (stripes - stripes.mean()) / stripes.std()

@@ -179,7 +179,8 @@ def test_planes_and_channels_are_treated_alone_and_alpha_stays():
     assert_array_equal(gt.destripe(stack).result, alone)
     colour = gt.destripe(np.moveaxis(stack, 0, -1))
     assert_array_equal(np.moveaxis(colour.result, -1, 0), alone)
-    assert "in channel 1" in colour.report.summary
+    assert "in 2 planes or channels" in colour.report.summary
+    assert "in plane 0" in gt.destripe(stack[1:3]).report.summary
 
 
 @pytest.fixture

@@ -24,6 +24,7 @@ from napari_gausstex.inputs.warning import warn
 from napari_gausstex.models.layout import Layout
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.threads import each, running
+from napari_gausstex.numerics.torus import Torus
 from napari_gausstex.tiling import sampling
 from napari_gausstex.tiling.graphs import Graph, is_lazy
 from napari_gausstex.tiling.windows import Grid
@@ -182,7 +183,7 @@ def _read(image: Any, mask: Any, channel_axis: images.ChannelAxis, nodata: Any) 
     return MarkedImage(checked, region=mask, rules=rules, warnings=doubts)
 
 
-def _windows(area: Box, image: Box) -> list[Box]:
+def _windows(area: Box, image: Torus) -> list[Box]:
     """Those that reach an area. They are fixed in the image, so no chunking changes the answer."""
     return [tile.grown(_GRID.margin) & image for tile, _ in _GRID.tiles(area, image)]
 
@@ -223,13 +224,13 @@ def _now(marked: MarkedImage, learn: Callable[..., Any], allowed: ValueRange) ->
     planes, sites = list(np.ndindex(image.stack)), sampling.lattice(image.shape, _SITE, 3)
     learnt = each(lambda index: learn(*(marked.plane(index, box) for box in sites)), planes)
     shared = dict(zip(planes, learnt, strict=True))
-    tasks = [(index, box) for index in planes for box in _windows(whole, whole)]
+    tasks = [(index, box) for index in planes for box in _windows(whole, marked.torus)]
     found = each(lambda task: windows.take(marked.plane(*task), shared[task[0]]), tasks, 8)
     taken = {task: part for task, (part, _) in zip(tasks, found, strict=True)}
     arrays = [np.empty(image.values.shape, dtype) for dtype in _dtypes(image.layout)]
     for index in planes:
         for cell in _cells(whole).values():
-            parts = (taken[index, box] for box in _windows(cell, whole))
+            parts = (taken[index, box] for box in _windows(cell, marked.torus))
             made = _assemble(allowed, marked.plane(index, cell), *parts)
             for array, own in zip(arrays, made, strict=True):
                 array[index][cell.within(whole)] = own
@@ -245,14 +246,14 @@ def _lazily(marked: MarkedImage, learn: Callable[..., Any], allowed: ValueRange)
     heard: dict[int, Notes] = {}  # as this process computes them, which saves the report a run
     for index in np.ndindex(image.stack):
         learnt, taken = graph.add("learn", learn, *(read(index, box) for box in sites)), {}
-        for box in _windows(whole, whole):
+        for box in _windows(whole, marked.torus):
             key = graph.add(
                 "take", partial(_take, heard.__setitem__, len(notes)), read(index, box), learnt
             )
             taken[box] = graph.add("taken", itemgetter(0), key)
             notes[len(notes),] = graph.add("notes", itemgetter(1), key)
         for block, cell in _cells(whole).items():
-            parts = (taken[box] for box in _windows(cell, whole))
+            parts = (taken[box] for box in _windows(cell, marked.torus))
             task = partial(_assemble, allowed)
             cells[index + block] = graph.add("assemble", task, read(index, cell), *parts)
     sizes = (tuple(np.diff([*range(0, n, _GRID.cell), n]).tolist()) for n in image.shape)

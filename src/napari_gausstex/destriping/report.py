@@ -59,8 +59,7 @@ def written(findings: Sequence[Finding], warnings: Iterable[str]) -> StripeRepor
     """The report on all windows."""
     warnings, groups = tuple(dict.fromkeys(warnings)), defaultdict(list)
     for x in findings:
-        kind = x.angle if x.period is None else (round(x.angle), float(f"{x.period:.2g}"))
-        groups[x.where, kind].append(x)
+        groups[round(x.angle), x.period and f"{x.period:.2g}"].append(x)
     lines = [_sentence(group) for group in groups.values()]
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES - 1 :] = [f"{len(lines) - _MOST_LINES + 1} more patterns were removed."]
@@ -94,4 +93,6 @@ def _sentence(group: Sequence[Finding]) -> str:
         what += f", about {length:.0f} pixels long" if np.isfinite(length) else ", of full length"
         is_gain = np.mean([x.is_gain for x in group]) >= 0.5
         what += ", which scale with the signal" if is_gain else ", which add to the signal"
-    return f"Removed {what}{first.where}: standard deviation {strength:.3g}."
+    places = {x.where for x in group}
+    where = first.where if len(places) == 1 else f", in {len(places)} planes or channels"
+    return f"Removed {what}{where}: standard deviation {strength:.3g}."

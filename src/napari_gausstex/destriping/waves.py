@@ -12,7 +12,8 @@ from napari_gausstex.destriping import scene
 from napari_gausstex.numerics.fourier import outer
 
 _LINE = np.r_[-12:-2, 3:13]  # bins from a peak, along a ridge through it
-_ABOVE_RING, _ABOVE_LINE, _ABOVE_FLOOR = 15, 40, 22
+_ABOVE_RING, _ABOVE_LINE, _ABOVE_RIDGE, _ABOVE_FLOOR = 15, 40, 300, 22
+_RIDGE = 4  # the line over the far ring, where stripes make peaks by chance
 _SKIRT = 3  # the near ring over the far one, for a wave that wanders as woven ones do
 _LEAK = 1e-4  # of a pure wave's peak, the most that the taper puts in the near ring
 _MOST = 8  # more peaks than this are a lattice
@@ -65,19 +66,20 @@ def _peaks(values: Array, known: Array) -> tuple[Array, bool]:
     floor = np.exp(ndimage.uniform_filter(np.log(power), 15, mode="wrap") + np.euler_gamma)
     tops = (power == ndimage.maximum_filter(power, 3, mode="wrap")) & (power > _ABOVE_FLOOR * floor)
     tops &= power > 1e-6 * power.max()  # below lies the rounding of the strongest
-    shape, found = np.array(power.shape), []
+    shape = np.array(power.shape)
+    found: list[Array] = []
     for top in np.argwhere(tops)[np.argsort(-power[tops])]:
         cycles = (top + shape // 2) % shape - shape // 2
         if tuple(top) > tuple(-top % shape) or np.hypot(*cycles) <= _NEAR.max():
             continue
         line = np.rint(np.outer(_LINE, cycles / np.hypot(*cycles))).astype(int)
         # Quantiles, for another wave may be near.
+        near, far, ridge = (np.median(_round(power, top, x)) for x in (_NEAR, _FAR, line))
         beside = max(
             _ABOVE_RING * np.quantile(_round(power, top, _NEAR), 0.75),
-            _ABOVE_LINE * np.median(_round(power, top, line)),
+            ridge * (_ABOVE_RIDGE if ridge > _RIDGE * far else _ABOVE_LINE),
         )
         if power[tuple(top)] > beside:
-            near, far = (np.median(_round(power, top, ring)) for ring in (_NEAR, _FAR))
             skirt = _SKIRT if cycles.all() else _SKIRT**2  # on an axis it is likelier a detector's
             if near > max(skirt * far, _LEAK * power[tuple(top)]):
                 if found:
