@@ -108,7 +108,6 @@ def test_an_empty_mask_keeps_a_jpeg_nearly(gausstex, quality, shape, comment):
     assert ".png" in said
     assert "Left out" not in said
     with Image.open("a.jpg") as old, Image.open("o.jpg") as new:
-        assert new.info.pop("comment").startswith(old.info.pop("comment") + b"\ngausstex ")
         assert new.info == old.info
         assert IptcImagePlugin.getiptcinfo(new) == {(2, 120): b"Oak"}
         assert np.abs(np.asarray(new, int) - old).mean() < (0.1 if len(shape) == 2 else 1.5)

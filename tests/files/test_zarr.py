@@ -53,16 +53,6 @@ def described(path):
     }
 
 
-def unrecorded(path):
-    """The store, without the one line of history that a job must have added."""
-    root = zarr.open_group(path, mode="r+", use_consolidated=False)
-    notes = dict(root.attrs)
-    (line,) = notes.pop("history").splitlines()
-    assert line.startswith("gausstex")
-    root.attrs.put(notes)
-    return path
-
-
 def member(group, name, data, **options):
     group.create_array(name, shape=data.shape, dtype=data.dtype, **options)[:] = data
 
@@ -106,9 +96,8 @@ def test_an_empty_mask_changes_no_dataset(run, version, dtype, fill):
         "a.zarr", version, dtype=dtype if fill is not None else "f4", _FillValue=fill, **packing
     )
     assert run("inpaint a.zarr none.npy -o b.zarr --overwrite").stderr == ""
-    after = xr.open_zarr("b.zarr")
-    xr.testing.assert_identical(after, xr.open_zarr("a.zarr").assign_attrs(history=after.history))
-    assert described(unrecorded("b.zarr")) == described("a.zarr")
+    xr.testing.assert_identical(xr.open_zarr("b.zarr"), xr.open_zarr("a.zarr"))
+    assert described("b.zarr") == described("a.zarr")
 
 
 @examples
@@ -123,7 +112,7 @@ def test_an_empty_mask_changes_no_ome_zarr(run, version, dtype, extra, pyramid):
     ngff("a.zarr", pixels, version, leading, (1, 3, 6) if pyramid else (1,), omero={"id": 1})
     assert run("inpaint a.zarr none.npy -o b.zarr --overwrite").stderr == ""
     np.testing.assert_array_equal(zarr.open("b.zarr/s0"), pixels)
-    assert described(unrecorded("b.zarr")) == described("a.zarr")
+    assert described("b.zarr") == described("a.zarr")
 
 
 @versions
@@ -156,7 +145,7 @@ def test_another_multiscale_image_is_carried(run):
     first = group.attrs["multiscales"][0]
     group.attrs["multiscales"] = [first, first | {"datasets": [{"path": "other"}]}]
     assert "unfilled: the multiscale image" in run("inpaint a.zarr hole.npy -o b.zarr").stderr
-    assert described(unrecorded("b.zarr")) == described("a.zarr")
+    assert described("b.zarr") == described("a.zarr")
     assert files("b.zarr/other") == files("a.zarr/other")
 
 

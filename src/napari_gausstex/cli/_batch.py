@@ -154,7 +154,7 @@ def run(
     outputs: Mapping[str, str | None],
     flags: Flags,
     *,
-    of: Callable[..., None] = lambda: None,
+    of: Callable[..., None],
     reads: Mapping[str, Path | Sequence[Path] | None],
     role: str = "image",
     in_place: bool = False,

@@ -44,6 +44,7 @@ def destripe(
     channel_axis: options.ChannelAxis = "auto",
     ending: options.Ending = None,
     overwrite: options.Overwrite = False,
+    skip_existing: options.SkipExisting = False,
     scheduler: options.Scheduler = None,
 ) -> None:
     """Remove stripes, curtains, scan lines and hum, and say what was found.
@@ -97,4 +98,4 @@ def destripe(
             typer.echo(clean().report.summary)
 
         outputs = {"result": output, "stripes": stripes, "kriging": kriging, "variance": variance}
-        _batch.run(job, images, outputs, flags, reads={"mask": masks}, in_place=True)
+        _batch.run(job, images, outputs, flags, of=destripe, reads={"mask": masks}, in_place=True)

@@ -104,7 +104,8 @@ def _with_its_record(picture: Picture) -> Picture:
         return picture
     if isinstance(counts := record.made, Raw):
         record = record.making(counts[(slice(None),)].item())
-    return picture.noting("record", record.line(picture.area))
+    is_unchanged = record.made is not None and not record.made
+    return picture if is_unchanged else picture.noting("record", record.line(picture.area))
 
 
 def _receiver(draft: Draft, picture: Picture, name: str) -> Any:

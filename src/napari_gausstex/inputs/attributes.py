@@ -36,7 +36,7 @@ def nodata_marks(array: Any, name: str) -> list[float]:
     if not stated and ZARR_DIMENSIONS in attributes:  # xarray keeps it here in Zarr's format 2
         stated = [getattr(array, "fill_value", None)]
     try:
-        marks = [_number(x) for given in stated for x in np.ravel(given).tolist() if x is not None]
+        marks = [as_number(x) for given in stated for x in np.ravel(given).tolist() if x is not None]
     except (TypeError, ValueError, struct.error):
         raise ValueError(
             f"The {name}'s attributes give {stated} as no-data. Make that a number, or remove it."
@@ -44,7 +44,8 @@ def nodata_marks(array: Any, name: str) -> list[float]:
     return [x for x in dict.fromkeys(marks) if np.isfinite(x) and array.dtype.kind != "b"]
 
 
-def _number(mark: Any) -> Any:
+def as_number(mark: Any) -> Any:
+    """The value of a no-data attribute."""
     if isinstance(mark, str) and mark.endswith("="):  # xarray's floats in Zarr's format 3
         return struct.unpack("<d", b64decode(mark))[0]
     return mark if isinstance(mark, int) else float(mark)

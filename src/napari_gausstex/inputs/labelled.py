@@ -22,8 +22,6 @@ _EXAMPLES = ("example", "reference")
 
 def labelled(job: Callable[P, R]) -> Callable[P, R]:
     """Let a job, which takes the image first, go by dimensions, coordinates and attributes."""
-    if hasattr(job, "__wrapped__"):
-        return job
     signature = inspect.signature(job)
 
     @blaming_caller
@@ -78,7 +76,7 @@ def _run(job: Callable[..., Any], signature: inspect.Signature, options: Options
             options["along"] = _along(options["along"], dimensions)
     marks = [mark for mark in marks if mark != options.get("nodata")]
     answer = job(**options | {first: attributes.without(image, marks, "image")})
-    is_new = "shape" in options  # a synthesis has no stack to put back
+    is_new = "shape" in options and "factor" not in takes  # a synthesis has no stack to put back
     return answer if dimensions is None or is_new else _outward(answer, dimensions)
 
 

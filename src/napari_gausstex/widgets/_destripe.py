@@ -47,7 +47,6 @@ class DestripeWidget(JobWidget):
             controls=[angle, ScopeChoice(viewer, self.image, volume=False)],
             advanced=[nodata_field(), variance],
             hint=_HINT,
-            fold_model=True,
         )
         # The result is a best guess, under a model that only this image can give.
         for control in (self.redraw_button, self.load_button, self.save_button):

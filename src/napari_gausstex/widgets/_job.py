@@ -62,7 +62,6 @@ class JobWidget(Panel):
         advanced: Sequence[Line],
         hint: str,
         actions: Sequence[Widget] = (),
-        fold_model: bool = False,  # noqa: ARG002
         together: bool = False,
     ) -> None:
         self._viewer, self._summary = viewer, summary

@@ -15,7 +15,6 @@ from napari_gausstex.inputs.labelled import (
     blaming_caller,
     bounds_for,
     dimensions_for,
-    labelled,
 )
 from napari_gausstex.xarray.frame import Frame
 from napari_gausstex.xarray.results import Labelled, LabelledResult
@@ -87,7 +86,7 @@ class Accessor:
 
     @blaming_caller
     def make_tileable(self, **options: Any) -> xr.DataArray:
-        """A tile, with the first of the image's coordinates. See `napari_gausstex.make_tileable`."""
+        """A tile, on the image's first coordinates. See `napari_gausstex.make_tileable`."""
         made = xr.Variable(self._image.dims, gt.make_tileable(self._image, **options))
         frame = self._frame(gt.make_tileable, options, made, lambda _, __, n: np.arange(n))
         return frame.values(made.data, made.dims)
@@ -95,13 +94,13 @@ class Accessor:
     @blaming_caller
     def find_flaws(self, **options: Any) -> xr.DataArray:
         """A mask of what does not belong. See `napari_gausstex.find_flaws`."""
-        mask = labelled(gt.find_flaws)(self._image, **options)
+        mask = gt.find_flaws(self._image, **options)
         return self._frame(gt.find_flaws, options).marks(mask, "flaws")
 
     @blaming_caller
     def destripe(self, mask: Any = None, **options: Any) -> Labelled:
         """Remove stripes. See `napari_gausstex.destripe`."""
-        clean = labelled(gt.destripe)(self._image, mask, **options)
+        clean = gt.destripe(self._image, mask, **options)
         return Labelled(clean, self._frame(gt.destripe, options))
 
     def _frame(
