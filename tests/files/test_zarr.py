@@ -145,6 +145,8 @@ def test_another_multiscale_image_is_carried(run):
     first = group.attrs["multiscales"][0]
     group.attrs["multiscales"] = [first, first | {"datasets": [{"path": "other"}]}]
     assert "unfilled: the multiscale image" in run("inpaint a.zarr hole.npy -o b.zarr").stderr
+    group.attrs["history"] = record = zarr.open_group("b.zarr").attrs["history"]
+    assert record.startswith("gausstex")
     assert described("b.zarr") == described("a.zarr")
     assert files("b.zarr/other") == files("a.zarr/other")
 

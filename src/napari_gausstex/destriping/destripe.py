@@ -17,7 +17,6 @@ from napari_gausstex.destriping.survey import folded
 from napari_gausstex.destriping.windows import Notes, Taken
 from napari_gausstex.inputs import checks, images
 from napari_gausstex.inputs.labelled import labelled
-from napari_gausstex.inputs.labelled import labelled
 from napari_gausstex.inputs.planes import MarkedImage, Plane, Rules
 from napari_gausstex.inputs.soft_masks import hardened
 from napari_gausstex.inputs.values import ValueRange
@@ -68,7 +67,6 @@ class Destriped:
         return self._report() if callable(self._report) else self._report
 
 
-@labelled
 @labelled
 def destripe(
     image: Any,

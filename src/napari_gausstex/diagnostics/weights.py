@@ -139,9 +139,12 @@ class _Probe(NamedTuple):
         plane, place = index[: len(solution.stack)], index[len(solution.stack) :]
         area = dict(zip(np.ndindex(solution.stack), solution.areas, strict=True))[plane]
         channel = checks.whole("channel", channel, 0, first.channels - 1)
-        return cls(
-            solution, plane, Box.at(place, [1] * len(place)), channel, area.fills, fill._outward
-        )
+        if fill._reading or any(any(getattr(x.window, "periods", ())) for x in area.fills):
+            raise ValueError(
+                "Weights are not shown for a fill with periodic or cycle. Fill without it."
+            )
+        outward = named.outward if named else np.asarray
+        return cls(solution, plane, Box.at(place, [1] * len(place)), channel, area.fills, outward)
 
     def filled_by(self) -> HoleSystem:
         """The system with the greatest share in the pixel."""

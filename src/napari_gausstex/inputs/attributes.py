@@ -36,7 +36,9 @@ def nodata_marks(array: Any, name: str) -> list[float]:
     if not stated and ZARR_DIMENSIONS in attributes:  # xarray keeps it here in Zarr's format 2
         stated = [getattr(array, "fill_value", None)]
     try:
-        marks = [as_number(x) for given in stated for x in np.ravel(given).tolist() if x is not None]
+        marks = [
+            as_number(x) for given in stated for x in np.ravel(given).tolist() if x is not None
+        ]
     except (TypeError, ValueError, struct.error):
         raise ValueError(
             f"The {name}'s attributes give {stated} as no-data. Make that a number, or remove it."
