@@ -12,7 +12,7 @@ _SIDE = 2048
 
 
 def photographs():
-    """Grain, shapes, and a pattern in perspective; each lit from one side, with a sensor's noise."""
+    """Grain, shapes, and a pattern in perspective; each noisy, and lit from one side."""
     generator = np.random.default_rng(0)
     scenes = {"wood": _samples.plank((_SIDE, _SIDE), seed=1)}
     for name in ("gravel", "brick"):

@@ -1,5 +1,7 @@
 """Photographs made to tile: by the function, the command, the accessor and the layers."""
 
+from pathlib import Path
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -45,7 +47,7 @@ def brick_areas(tile):
 def test_every_brick_of_a_sheet_is_whole(turn, tilt):
     areas = brick_areas(gt.make_tileable(wall(turn, tilt), seed=0))
     assert len(areas) > 100
-    assert 0.8 < areas.min() < areas.max() < 1.2
+    assert abs(areas - 1).max() < 0.2
 
 
 def test_a_straight_pattern_is_only_cropped_to_whole_periods():
@@ -55,8 +57,8 @@ def test_a_straight_pattern_is_only_cropped_to_whole_periods():
 
 def test_grain_keeps_its_middle_and_loses_its_light_and_its_edges():
     image = texture((128, 128))
-    image = (100 + 10 * (image - image.mean()) / image.std()) * np.linspace(0.5, 1, 128)
-    tile = gt.make_tileable(image, seed=0)
+    image = 100 + 10 * (image - image.mean()) / image.std()
+    tile = gt.make_tileable(image * np.linspace(0.5, 1, 128), seed=0)
     assert match_template(image, tile[40:72, 40:72]).max() > 0.95
     left, right = tile[:, :40], tile[:, -40:]
     assert_allclose(left.mean(), right.mean(), rtol=0.03)
@@ -68,7 +70,8 @@ def test_grain_keeps_its_middle_and_loses_its_light_and_its_edges():
 
 def test_a_tilt_is_taken_from_a_height_and_a_mask_is_left():
     seen, ramp = np.ones((48, 56), bool), np.linspace(-3, 3, 56)
-    assert_allclose(evened(NOISE[0] + ramp, seen), NOISE[0], atol=0.15)
+    level = evened(NOISE[0] + ramp, seen).clip(NOISE[0].min(), NOISE[0].max())
+    assert_allclose(level, evened(NOISE[0], seen), atol=1e-3)
     mask = (NOISE[0] > ramp / 9).astype(float)
     assert_array_equal(evened(mask, seen), mask)
 
@@ -142,8 +145,8 @@ def test_the_command_writes_the_tile_and_counts_the_pixels_made(gausstex):
     assert outcome.exit_code == 0, outcome.output
     tile = tile_of(image, 3, "auto", None)
     assert_array_equal(tifffile.imread("tile.tif"), tile.pixels)
-    with open("tile.tif", "rb") as file:
-        assert f"tile made {tile.made.sum()} of {tile.made.size} pixels".encode() in file.read()
+    record = f"tile made {tile.made.sum()} of {tile.made.size} pixels"
+    assert record.encode() in Path("tile.tif").read_bytes()
 
 
 def test_the_sheet_lies_round_the_tile_of_a_slice():

@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from napari_gausstex._types import Array
 from napari_gausstex.numerics import fourier
+from napari_gausstex.tileable.wrapping import taken
 
 _JUMP = 0.1  # of a side; places that are further apart are no neighbours
 _USUAL = 3  # times the median misfit; a greater one is an edge, and no difference in light
@@ -15,7 +16,6 @@ _SPREAD = 0.08  # of the shorter side: how far a difference in light is carried
 _NARROWEST, _WIDEST = 3, 24  # pixels of the band on each side of a join
 _ALIKE = 0.3  # the correlation down to which pixels belong to one feature
 _AGREE = 0.25  # of the variance; with less misfit, a pattern runs on across the join
-_JOG = 1.0  # standard deviations of misfit
 _SAMPLED = 64  # rows or columns, for statistics
 
 
@@ -70,12 +70,16 @@ class Joins:
         lines, and gets just the spots at which they jog.
         """
         band, refilled = np.zeros((2, *self.places.shape[1:]), bool)
-        misfits = self.misfits(guide) / (guide.std() or 1)
+        misfits, variance = self.misfits(guide) ** 2, guide.var()
+        energies = taken(guide, self.places[:, None, *self.before], 1)[0] ** 2
         for axis, own in enumerate(self.jumps):
             half = min(_feature_length(guide.swapaxes(0, axis)), band.shape[axis] // 16)
             band |= (wide := self._around(own, np.roll([half, min(half, _NARROWEST)], axis)))
-            if own.any() and np.mean(misfits[own] ** 2) < _AGREE:
-                wide = self._around(own & (abs(misfits) > _JOG), np.ones(2, int))
+            # A join that follows a line is judged by the line's contrast.
+            if own.any() and misfits[own].mean() < _AGREE * (
+                usual := max(variance, energies[own].mean())
+            ):
+                wide = self._around(own & (misfits > usual), np.ones(2, int))
             refilled |= wide
         return band, refilled
 

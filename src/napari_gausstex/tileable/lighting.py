@@ -34,7 +34,7 @@ def evened(values: Array, seen: Array) -> Array:
 
 
 def _slow(values: Array, seen: Array, wavelength: float) -> Array:
-    """A smoothing spline through the means of cells. Unlike a blur, it follows a ramp to the edge."""
+    """A smoothing spline through cells' means. Unlike a blur, it follows a ramp to the edge."""
     counts = [int(np.clip(n // _LEAST_CELL, 1, _CELLS)) for n in values.shape]
     edges = [np.arange(k + 1) * n // k for n, k in zip(values.shape, counts, strict=True)]
     totals, weights = (

@@ -41,7 +41,7 @@ class Tile(NamedTuple):
         rows, columns = self.made.shape
         return (
             f"Evened the light, {how} to {columns} wide and {rows} high, and refilled "
-            f"{self.made.mean():.0%} of the pixels."
+            f"{self.made.sum():,} pixels."
         )
 
 
@@ -130,7 +130,7 @@ def _checked(image: Any, channel_axis: images.ChannelAxis) -> images.Image:
 
 
 def _loaded(image: images.Image, rules: Rules) -> tuple[Array, Array, Array]:
-    """Floats, which are 0 where missing; which are missing; and which are neither that nor clear."""
+    """Floats, with 0 for what is missing; which are missing; and which show."""
     masked = None if image.masked is None else np.asarray(image.masked)
     values = np.asarray(image.values)
     marked = MarkedImage(image._replace(values=values, masked=masked), rules=rules)

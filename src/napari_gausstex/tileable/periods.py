@@ -1,5 +1,7 @@
 """Find where a picture's first rows come again near its last: a whole number of periods on."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy import ndimage, signal
 from scipy.interpolate import CubicSpline
@@ -13,7 +15,7 @@ _ASIDE = 0.12  # of the shorter side: the furthest shift along the edge
 _LOSS = 0.8  # the correlation that is worth cropping, or shearing by, the whole height
 _STRAIN, _STRAIN_COST = 0.06, 0.15  # the most that a shift changes per pixel, and its cost
 _PATTERN = 0.52  # a correlation plus its gain from bending; grain reaches less by chance
-_WORTH_BENDING = 0.06  # the gain in correlation that makes up for resampling
+_WORTH_BENDING, _LEAST_MISFIT = 0.2, 0.05  # the share of the misfit that makes up for resampling
 _FAINT = 0.25  # of the usual energy; fainter blocks count for less
 
 
@@ -28,20 +30,20 @@ def repeat(guide: Array, overlap: int, *, closed: bool) -> Array:
     edges = np.arange(count + 1) * columns // count
     downs = np.arange(min(int(_SHORTEST * rows) + 1, rows - overlap), rows - overlap + 1)
     aside = int(_ASIDE * min(guide.shape))
-    likeness = _likeness(guide[:overlap], guide[downs[0] :], edges, aside, closed=closed)
+    likeness = _likeness(guide, downs, 2 * overlap, edges, aside, closed=closed)
     loss = downs[-1] - downs[:, None] + abs(np.arange(-aside, aside + 1))
     scores = likeness - (_LOSS * loss / rows).astype(np.float32)
     straight = scores[..., aside].mean(0)
     rigid = np.repeat([[downs[straight.argmax()]], [0]], columns, 1)
     if count < 3:
         return rigid
-    # A lap before and one after bring the ends of a closed path together.
-    laps = 3 if closed else 1
-    path = _best_path([*scores] * laps, max(round(_STRAIN * columns / count), 1))
-    path = path[:, laps // 2 * count :][:, :count]
+    # Half a lap before and after bring the ends of a closed path together.
+    more = count // 2 if closed else 0
+    blocks = [scores[i % count] for i in range(-more, count + more)]
+    path = _best_path(blocks, max(round(_STRAIN * columns / count), 1))[:, more : more + count]
     on_path = np.arange(count), *path
-    gain = scores[on_path].mean() - straight.max()
-    if likeness[on_path].mean() + gain < _PATTERN or gain < _WORTH_BENDING:
+    gain, reached = scores[on_path].mean() - straight.max(), likeness[on_path].mean()
+    if reached + gain < _PATTERN or gain < _WORTH_BENDING * (1 - reached + _LEAST_MISFIT):
         return rigid
     shifts = path + np.array([[downs[0]], [-aside]], float)
     if count >= 5:
@@ -52,18 +54,23 @@ def repeat(guide: Array, overlap: int, *, closed: bool) -> Array:
     return CubicSpline(middles, shifts, 1, "periodic" if closed else "natural")(np.arange(columns))
 
 
-def _likeness(top: Array, bottom: Array, edges: Array, aside: int, *, closed: bool) -> Array:
-    """The correlations ``(blocks, down, aside)`` of the blocks of `top` with `bottom`."""
-    bottom = np.pad(bottom, [(0, 0), (aside, aside)], "wrap" if closed else "constant")
-    faint, found = _FAINT * (top.var() + bottom.var()) + 1e-12, []
-    for start, stop in zip(edges, edges[1:], strict=False):
+def _likeness(
+    guide: Array, downs: Array, depth: int, edges: Array, aside: int, *, closed: bool
+) -> Array:
+    """The correlations ``(blocks, down, aside)`` of the top rows: `depth`, or as many as fit."""
+    bottom = np.pad(guide[downs[0] :], [(0, 0), (aside, aside)], "wrap" if closed else "constant")
+    bottom = np.pad(bottom, [(0, downs[-1] + depth - len(guide)), (0, 0)])
+    fit = (len(guide) - downs).clip(max=depth)[:, None]
+    faint, found = 2 * _FAINT * guide.var() + 1e-12, []
+    for start, stop in pairwise(edges):
         checkpoint()
-        block, area = top[:, start:stop], bottom[:, start : stop + 2 * aside]
-        products = signal.fftconvolve(area, np.flip(block), "valid") / block.size
-        valid = tuple(slice(n // 2, n // 2 + k) for n, k in zip(block.shape, products.shape))
-        energy = ndimage.uniform_filter(area**2, block.shape)[valid] + np.mean(block**2)
-        found.append(2 * products / energy.clip(faint))
-    return np.stack(found)
+        block, area = guide[:depth, start:stop], bottom[:, start : stop + 2 * aside]
+        products = signal.fftconvolve(area, np.flip(block), "valid")
+        sums = ndimage.uniform_filter(area**2, block.shape)[depth // 2 :, (stop - start) // 2 :]
+        energy = block.size * sums[: len(downs), : 2 * aside + 1]
+        energy += (block**2).sum(1).cumsum()[fit - 1]
+        found.append(2 * products / energy.clip(faint * fit * (stop - start)))
+    return np.stack(found, dtype=np.float32)
 
 
 def _best_path(scores: list[Array], reach: int) -> Array:

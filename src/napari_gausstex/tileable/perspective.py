@@ -1,18 +1,19 @@
 """Undo the perspective of a regular pattern: seen head-on, its spectrum has the sharpest peaks."""
 
+from collections.abc import Callable
 from itertools import product
 
 import numpy as np
 from scipy import ndimage, optimize
-from skimage.measure import block_reduce
 
 from napari_gausstex._progress import checkpoint
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.numerics import fourier
 
-_SIDE, _LEAST_SIDE = 128, 48  # pixels of the reduced picture that is searched
+_LEAST_SIDE, _SIDE = 48, 160  # pixels: of a picture, and of the view that is searched
+_SMOOTHING = 1.3  # pixels, before halving; the alias of a fine weave has another perspective
 _TILTS = np.linspace(-0.25, 0.25, 9)  # the change of scale from the middle to an edge
-_BROAD = 4  # pixels of the reduced picture; anything wider is too few periods to count
+_BROAD = 4  # pixels; anything wider is too few periods to count
 _LEAST_GAIN = 1.5  # in sharpness; streaks gain less by chance
 _BLUNTEST = 0.01  # frequencies that share the power, per pixel; grain has more
 
@@ -40,28 +41,50 @@ def _projected(axes: list[Array], tilt: Array, shape: Shape) -> Array:
 
 
 def _tilt(guide: Array) -> Array:
+    """That of the scale at which it matters most, or zeros."""
     if min(guide.shape) < _LEAST_SIDE:
         return np.zeros(2)
-    small = block_reduce(guide, tuple(max(round(n / _SIDE), 1) for n in guide.shape), np.mean)
-    small = ndimage.gaussian_filter(small, 0.7) - ndimage.gaussian_filter(small, _BROAD)
-    axes = [np.linspace(-1, 1, n) for n in small.shape]
-    window = fourier.outer([1 - x**4 for x in axes])
-    torus = fourier.fast_shape(3 * n // 2 for n in small.shape)
+    levels = [guide]
+    while min(levels[-1].shape) > _SIDE:
+        levels.append(ndimage.gaussian_filter(levels[-1], _SMOOTHING)[::2, ::2])
+    gain, tilt = max(map(_gain_and_tilt, levels), key=lambda found: found[0])
+    return tilt if gain > _LEAST_GAIN else np.zeros(2)
+
+
+def _gain_and_tilt(picture: Array) -> tuple[float, Array]:
+    """The tilt that sharpens the spectrum most, and by how much; by nothing if it is grain's."""
+    bluntness = _bluntness(picture, _SIDE)
+    tilt = _refined(bluntness, min(map(np.array, product(_TILTS, _TILTS)), key=bluntness))
+    if bluntness(tilt) > _BLUNTEST:
+        return 1, tilt
+    if max(picture.shape) > _SIDE:  # A wider view's peaks are found only from close by.
+        tilt = _refined(bluntness := _bluntness(picture, 2 * _SIDE), tilt)
+    return bluntness(np.zeros(2)) / bluntness(tilt), tilt
+
+
+def _bluntness(picture: Array, side: int) -> Callable[[Array], float]:
+    """For a tilt, the share of frequencies that hold the power of the picture's middle."""
+    middle = picture[*(slice(cut := max(n - side, 0) // 2, n - cut) for n in picture.shape)]
+    middle = ndimage.gaussian_filter(middle, 0.7) - ndimage.gaussian_filter(middle, _BROAD)
+    axes = [np.linspace(-1, 1, n, dtype=np.float32) for n in middle.shape]
+    window, share = fourier.outer([1 - x**4 for x in axes]), np.divide(middle.shape, picture.shape)
+    torus = fourier.fast_shape(3 * n // 2 for n in middle.shape)
 
     def bluntness(tilt: Array) -> float:
         checkpoint()
-        view = ndimage.map_coordinates(small, _projected(axes, tilt, small.shape), order=1)
+        places = _projected(axes, tilt * share, middle.shape)
+        view = ndimage.map_coordinates(middle, places, order=1)
         power = abs(fourier.forward(view * window, torus)).astype(float) ** 2 + 1e-30
-        return float(power.sum() ** 2 / (power**2).sum() / small.size)
+        return float(power.sum() ** 2 / (power**2).sum() / middle.size)
 
-    start = min(map(np.array, product(_TILTS, _TILTS)), key=bluntness)
-    simplex = start - np.copysign(0.03, start) * np.eye(3, 2)
-    best = optimize.minimize(
-        bluntness,
-        start,
-        method="Nelder-Mead",
-        bounds=[(_TILTS[0], _TILTS[-1])] * 2,
-        options={"initial_simplex": simplex, "xatol": 2e-3, "fatol": np.inf},
+    return bluntness
+
+
+def _refined(bluntness: Callable[[Array], float], start: Array) -> Array:
+    simplex = start - np.copysign(0.02, start) * np.eye(3, 2)
+    options = {"initial_simplex": simplex, "xatol": 3e-3, "fatol": np.inf}
+    bounds = [(_TILTS[0], _TILTS[-1])] * 2
+    found = optimize.minimize(
+        bluntness, start, method="Nelder-Mead", bounds=bounds, options=options
     )
-    is_sure = best.fun < min(bluntness(np.zeros(2)) / _LEAST_GAIN, _BLUNTEST)
-    return best.x if is_sure else np.zeros(2)
+    return np.asarray(found.x)

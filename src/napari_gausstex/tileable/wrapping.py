@@ -42,10 +42,11 @@ def _joined(guide: Array, places: Array, *, closed: bool) -> Array:
     if not overlap:
         return places
     shifts = repeat(taken(guide, places, 1), overlap, closed=closed)
+    # Whatever the crop to whole periods leaves over gives the cut more room.
+    overlap = int(np.clip(places.shape[1] - 1 - shifts[0].max(), overlap, 2 * overlap))
     places = _straightened(places, shifts, overlap, closed=closed)
     top, bottom = places[:, :overlap], places[:, -overlap:]
-    misfit = (taken(guide, top, 1) - taken(guide, bottom, 1)) ** 2
-    cut = _cheapest_cut(ndimage.gaussian_filter(misfit, _CLEARANCE))
+    cut = _cheapest_cut(_misfit(taken(guide, top, 1), taken(guide, bottom, 1)))
     shared = np.where(np.arange(overlap)[:, None] < cut, bottom, top)
     middle = int(np.median(cut))
     return np.concatenate([shared[:, middle:], places[:, overlap:-overlap], shared[:, :middle]], 1)
@@ -75,15 +76,26 @@ def _straightened(places: Array, shifts: Array, overlap: int, *, closed: bool) -
     return np.where((abs(between - nearest) > _NEIGHBOUR).any(0), nearest, between)
 
 
+def _misfit(top: Array, bottom: Array) -> Array:
+    """How much a cut would show. It shows less along an edge that both have (Kwatra and others)."""
+    slopes = [ndimage.gaussian_filter(x, 1, order=(1, 0)) for x in (top, bottom)]
+    shared = ndimage.gaussian_filter(slopes[0] * slopes[1], _CLEARANCE).clip(0)
+    misfit = ndimage.gaussian_filter((top - bottom) ** 2, _CLEARANCE)
+    return misfit / (shared + shared.mean() + 1e-12)
+
+
 def _cheapest_cut(misfit: Array) -> Array:
-    """Each column's row on the path of least misfit that ends where it starts."""
+    """Each column's row on a path of least misfit that ends where it starts."""
     rows, columns = misfit.shape
-    start = misfit[:, [0, -1]].sum(1).argmin()
-    totals = np.full((columns, rows), np.inf)
-    totals[0, start] = 0
-    for column in range(1, columns):
-        totals[column] = ndimage.minimum_filter1d(totals[column - 1], 3) + misfit[:, column]
-    cut = np.full(columns, start)
+
+    def lap(first: Array) -> Array:
+        totals = [first]
+        for column in misfit.T[1:]:
+            totals.append(ndimage.minimum_filter1d(totals[-1], 3) + column)
+        return np.array(totals)
+
+    start = lap(np.zeros(rows))[-1].argmin()
+    totals, cut = lap(np.where(np.arange(rows) == start, 0, np.inf)), np.full(columns, start)
     for column in range(columns - 2, 0, -1):
         first = max(cut[column + 1] - 1, 0)
         cut[column] = first + totals[column, first : cut[column + 1] + 2].argmin()

@@ -112,16 +112,12 @@ def synthesize(
         raise ValueError(f"shape must be 2 or 3 numbers, without the channels, not {shape!r}.")
     shape = tuple(checks.whole("shape", side, 1) for side in shape)
     _check_mix(second, mix, variation, softness)
+    _check_sheet(sheet, shape)
     options |= (classes := class_keywords(image, model, options))
     if classes:
         options["method"] = _class_method(options.get("method", "gaussian"), texton)
     if options.get("method") == "patches":
         _check_patches(shape, model, second)
-    if sheet and not can_show_sheet(shape):
-        raise ValueError(
-            "A sheet of 3 x 3 tiles is for an image of up to 4096 x 4096 pixels. Leave the sheet "
-            "out, or choose a smaller size."
-        )
     with tracking(progress):
         if given := given_model(model):
             image, region = _layer_like(given, model, image, len(shape)), None
@@ -261,6 +257,14 @@ def _check_mix(second: Image | None, mix: float, variation: Layer | None, softne
     checks.amount("softness", softness, zero=True)
     if variation is not None and second is None:
         raise ValueError("Local variation moves between two textures. Choose a second example.")
+
+
+def _check_sheet(sheet: bool, shape: Shape) -> None:
+    if sheet and not can_show_sheet(shape):
+        raise ValueError(
+            "A sheet of 3 x 3 tiles is for an image of up to 4096 x 4096 pixels. Leave the sheet "
+            "out, or choose a smaller size."
+        )
 
 
 def _class_method(method: str, texton: bool) -> str:
