@@ -27,9 +27,11 @@ def test_a_stationary_texture_keeps_its_exact_variance_nearly():
 
 
 def test_objects_that_are_not_learnt_from_widen_the_band():
-    stars = np.random.default_rng(0).random(SHAPE) < 0.002
-    image = GRAIN + 300 * ndimage.gaussian_filter(stars * 1.0, 1.5)
-    assert 0.92 < coverage(gt.inpaint(image, BEADS, seed=0), image, BEADS) < 0.98
+    """Sixteen holes hide only a few stars, so one sky's coverage strays by 0.02."""
+    stars = np.random.default_rng(0).random((5, *SHAPE)) < 0.002
+    skies = GRAIN + 300 * ndimage.gaussian_filter(stars * 1.0, (0, 1.5, 1.5))
+    holes = np.broadcast_to(BEADS, skies.shape)
+    assert 0.92 < coverage(gt.inpaint(skies, BEADS, seed=0), skies, holes) < 0.98
 
 
 @pytest.mark.parametrize("step", [2, 3])
