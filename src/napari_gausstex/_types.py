@@ -6,6 +6,8 @@ import numpy as np
 
 Array: TypeAlias = np.ndarray[Any, Any]
 Shape = tuple[int, ...]
+Zoom = tuple[float, float]
+"""How many times finer the rows are, and the columns."""
 LayerData = tuple[Any, dict[str, Any], str]
 """napari's tuple of a layer's data, its keywords and its type."""
 

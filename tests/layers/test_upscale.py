@@ -35,7 +35,7 @@ def test_the_layers_hold_what_a_script_gets(small, grain):
     assert json.loads(json.dumps(made[0].metadata))["gausstex"]["blur"] == "bead"
 
 
-@pytest.mark.parametrize("factor", [2, 3])
+@pytest.mark.parametrize("factor", [2, 3, 1.5])
 def test_the_layers_corners_are_the_images_under_any_transform(small, factor):
     affine = [[1, 0.2, 4], [-0.3, 2, 5], [0, 0, 1]]
     image = Image(small, scale=(2, -3), translate=(7, 1), rotate=30, shear=[0.4], affine=affine)

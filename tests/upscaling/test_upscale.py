@@ -213,7 +213,7 @@ def test_tiny_inputs_shrink_back_too(shape, reference):
     ("options", "cause"),
     [
         ({"factor": 17}, "from 1 to 16"),
-        ({"factor": 2.5}, "whole number"),
+        ({"factor": "2"}, "a number"),
         ({"factor": 1}, "Factor 1 deblurs"),
         ({"blur": "lanczos"}, "blur must be one of"),
         ({"blur": np.zeros((3, 3))}, "sum above 0"),

@@ -1,10 +1,11 @@
 """``gausstex upscale``."""
 
+import re
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
-from typer import Option
+from typer import BadParameter, Option
 
 from . import _options as options
 from ._terminal import command
@@ -14,8 +15,11 @@ def upscale(
     images: options.Images,
     output: options.Output,
     factor: Annotated[
-        int, Option(metavar="N", min=1, help="From 2 to 16; or 1, with a blur, to deblur.")
-    ],
+        float | None, Option(metavar="N", min=1, help="Up to 16, such as 1.5; or 1 to deblur.")
+    ] = None,
+    size: Annotated[
+        str | None, Option(metavar="WIDTHxHEIGHT", help="The result's, in place of --factor.")
+    ] = None,
     reference: Annotated[
         Path | None, Option(metavar="FILE", help="A sharp patch of the same material.")
     ] = None,
@@ -64,13 +68,20 @@ def upscale(
     \b
     Examples:
       gausstex upscale small.png --factor 4 --reference sharp.png -o big.png
-      gausstex upscale scans/ --factor 2 --blur box --noise 3 -o enlarged/
+      gausstex upscale scans/ --size 1920x1080 --blur box --noise 3 -o enlarged/
     """  # noqa: D301
+    factor = int(factor) if factor and factor.is_integer() else factor  # for the record
     flags = dict(locals())
     options.check_together(flags)
     options.check_draws(flags)
+    if (factor is None) == (size is None):
+        raise BadParameter("give --factor or --size, and not both.")
+    if size is not None and not re.fullmatch(r"[1-9]\d*x[1-9]\d*", size.lower()):
+        raise BadParameter("give pixels, as in 1920x1080.", param_hint="--size")
+    shape = tuple(map(int, reversed(size.lower().split("x")))) if size else None
     with command():
         import napari_gausstex as gt
+        from napari_gausstex.upscaling.resizing import read_zoom
 
         from . import _batch, _inputs, _outputs, _together
 
@@ -86,10 +97,12 @@ def upscale(
 
         def job(task: _batch.Task) -> None:
             image = read(task.source)
-            enlarged = image.picture.enlarged(factor)
+            sides = image.picture.length("Y"), image.picture.length("X")
+            enlarged = image.picture.enlarged(read_zoom(factor, shape, sides))
             settings = options.keywords(
                 gt.upscale,
                 flags,
+                shape=shape,
                 reference=_inputs.example_for(reference, image),
                 region=where(image),
                 model=texture,

@@ -12,7 +12,7 @@ import mrcfile
 import numpy as np
 from mrcfile import dtypes, utils
 
-from napari_gausstex._types import Array, Shape
+from napari_gausstex._types import Array, Shape, Zoom
 from napari_gausstex.files.blocks import Raw, lazy, slabs
 from napari_gausstex.files.compression import compress
 from napari_gausstex.files.faults import check_size
@@ -150,8 +150,12 @@ def prepare(_path: Path, picture: Picture) -> Picture:
         raise ValueError(f"MRC cannot hold {dtype.name} values. Use .tif or .zarr.")
     if picture.channels > 1 or len(picture.axes) > 4:
         raise ValueError("MRC cannot hold channels, or over 4 axes. Use .tif or .zarr.")
-    if header is not None and picture.zoom % 2 == 0 and _placed_by(header) == "start":
-        picture = picture.losing("the exact position (NXSTART leaves it half a new pixel off)")
+    if (
+        header is not None
+        and _placed_by(header) == "start"
+        and not np.allclose(starts := _starts(header, picture.zoom), np.rint(starts), 0, 1e-6)
+    ):
+        picture = picture.losing("the exact position (NXSTART leaves it up to half a pixel off)")
     for axis, step in picture.steps.items():
         if not _angstroms(picture, axis) and step != Step(1):
             picture = picture.losing(f"the spacing in {axis}")
@@ -170,7 +174,11 @@ def write(path: Path, picture: Picture) -> None:
     """Write with the input's header, if it had one, and fresh statistics."""
     pixels, zoom, source = picture.pixels, picture.zoom, picture.extra("mrc-header")
     sides = (pixels.shape[-1], pixels.shape[-2], prod(pixels.shape[:-2]))
-    if source is None or sides != (source.nx * zoom, source.ny * zoom, source.nz):
+    if source is None or sides != (
+        round(source.nx * zoom[1]),
+        round(source.ny * zoom[0]),
+        source.nz,
+    ):
         header = _new_header(path, picture)
     else:
         header = _finer(source, zoom)
@@ -247,28 +255,40 @@ def position(picture: Picture) -> dict[str, float]:
     return centre
 
 
-def _finer(source: Any, zoom: int) -> Any:
-    """The cell stays as it is, and is sampled more finely."""
+def _starts(header: Any, zoom: Zoom) -> Array:
+    """Where the first of the finer rows and columns lie, counted in them."""
+    return (np.array([header.nystart, header.nxstart]) - 0.5) * zoom + 0.5
+
+
+def _finer(source: Any, zoom: Zoom) -> Any:
+    """The cell is sampled more finely, and changes only as far as whole samples need."""
     header, cell, way = source.copy(), _cell_axes(source), _placed_by(source)
-    for index, name in (("x", cell["X"]), ("y", cell["Y"])):
-        for key in (f"n{index}", f"n{index}start", f"m{name}"):
-            header[key] *= zoom
-        if way == "start":
-            header[f"n{index}start"] -= (zoom - 1) // 2
-        elif way == "origin" and header[f"m{name}"] > 0:
-            header.origin[name] -= (zoom - 1) / 2 * header.cella[name] / header[f"m{name}"]
+    for index, by, start in zip("yx", zoom, _starts(source, zoom), strict=True):
+        name = cell[index.upper()]
+        samples = int(source[f"m{name}"]) * by
+        header[f"n{index}"], header[f"m{name}"] = (
+            round(int(source[f"n{index}"]) * by),
+            round(samples),
+        )
+        own = start if way == "start" else int(source[f"n{index}start"]) * by
+        header[f"n{index}start"] = np.floor(own + 0.5)
+        if samples > 0:
+            header.cella[name] *= round(samples) / samples
+            if way == "origin":
+                header.origin[name] -= (by - 1) / 2 * source.cella[name] / samples
     return header
 
 
-def _finer_extended(header: Any, extended: bytes, zoom: int) -> bytes:
-    if zoom == 1 or (layout := _fei_layout(header)) is None or len(extended) < layout.itemsize:
+def _finer_extended(header: Any, extended: bytes, zoom: Zoom) -> bytes:
+    if zoom == (1, 1) or (layout := _fei_layout(header)) is None or len(extended) < layout.itemsize:
         return extended
     data, stride = bytearray(extended), layout.itemsize
     if "Metadata size" in layout.names:  # Later versions add fields to each record.
         stride = max(int(np.frombuffer(data, layout, 1)["Metadata size"][0]), stride)
     records: Array = np.ndarray(len(data) // stride, layout, data, strides=stride)
-    for name in {"Pixel size X", "Pixel size Y"} & set(layout.names):
-        records[name] /= zoom
+    for name, by in zip(("Pixel size Y", "Pixel size X"), zoom, strict=True):
+        if name in layout.names:
+            records[name] /= by
     return bytes(data)
 
 

@@ -1,11 +1,13 @@
 """GDAL's NAME.EXT.aux.xml, which overrides what the image's own file says."""
 
 from dataclasses import replace
+from itertools import cycle
 from pathlib import Path
 from xml.etree import ElementTree as ET
 
 import numpy as np
 
+from napari_gausstex._types import Zoom
 from napari_gausstex.files.picture import About, Extra, Picture
 from napari_gausstex.files.units import Calibration
 
@@ -110,12 +112,12 @@ def _values(picture: Picture, index: int) -> ET.Element:
     return band
 
 
-def _enlarged(element: ET.Element, zoom: int) -> ET.Element:
+def _enlarged(element: ET.Element, zoom: Zoom) -> ET.Element:
     """GDAL counts from the corner of the first pixel, which an enlargement leaves in place."""
     if element.tag == "GeoTransform":
-        terms = enumerate(map(float, (element.text or "").split(",")))
-        element.text = ", ".join(str(term / zoom if i % 3 else term) for i, term in terms)
+        terms = zip(map(float, (element.text or "").split(",")), cycle((1, *zoom[::-1])))
+        element.text = ", ".join(str(term / by) for term, by in terms)
     for point in element.findall("GCP"):
-        for axis in ("Pixel", "Line"):
-            point.set(axis, str(float(point.get(axis, 0)) * zoom))
+        for axis, by in zip(("Line", "Pixel"), zoom, strict=True):
+            point.set(axis, str(float(point.get(axis, 0)) * by))
     return element

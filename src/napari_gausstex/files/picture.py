@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import dask.array as da
 import numpy as np
 
-from napari_gausstex._types import Array, Shape
+from napari_gausstex._types import Array, Shape, Zoom
 from napari_gausstex.files.faults import check_size
 from napari_gausstex.files.record import Record
 from napari_gausstex.files.units import Calibration, Step
@@ -71,7 +71,7 @@ class Picture:
     lossy: bool = False
     """The file it came from, or is prepared for, does not keep values exactly."""
     source: Path | None = None
-    zoom: int = 1
+    zoom: Zoom = (1, 1)
     """How many times finer the pixels are than those that the remainder describes."""
     power: int = 0
     """0 for values like the source's, 1 for their differences, and 2 for squares of those."""
@@ -213,16 +213,27 @@ class Picture:
         invalid = None if self.invalid is None else da.zeros(shape, dtype=bool, chunks=-1)
         return replace(self, pixels=da.zeros(shape, dtype=dtype, chunks=-1), invalid=invalid)
 
-    def enlarged(self, factor: int) -> "Picture":
-        """A stand-in for the same scene with pixels `factor` times finer."""
-        sides = zip(self.axes, self.pixels.shape, strict=True)
-        shape = tuple(n * factor if axis in "YX" else n for axis, n in sides)
+    @property
+    def is_enlarged(self) -> bool:
+        """Whether the pixels are finer than those that the remainder describes."""
+        return self.zoom != (1, 1)
+
+    def zoom_of(self, axis: str) -> float:
+        """The `zoom` along any axis; an int if it is whole."""
+        zoom = dict(zip("YX", self.zoom, strict=True)).get(axis, 1)
+        return int(zoom) if zoom % 1 == 0 else zoom
+
+    def enlarged(self, factor: int | Zoom) -> "Picture":
+        """A stand-in for the same scene with pixels `factor` times finer; a pair is for Y, X."""
+        y, x = factor if isinstance(factor, tuple) else (factor, factor)
+        zooms, sides = {"Y": y, "X": x}, zip(self.axes, self.pixels.shape, strict=True)
+        shape = tuple(round(n * zooms.get(axis, 1)) for axis, n in sides)
         steps = {
-            axis: Step(step.size / factor, step.unit) if axis in "YX" else step
+            axis: Step(step.size / zooms[axis], step.unit) if axis in zooms else step
             for axis, step in self.steps.items()
         }
-        finer = self.without(lambda extra: factor > 1 and extra.about in (About.GRID, About.DATA))
-        finer = replace(finer, steps=steps, zoom=self.zoom * factor, invalid=None)
+        finer = self.without(lambda extra: x * y > 1 and extra.about in (About.GRID, About.DATA))
+        finer = replace(finer, steps=steps, zoom=(self.zoom[0] * y, self.zoom[1] * x), invalid=None)
         return finer.blank(shape, self.pixels.dtype)
 
     def reframed(self, rows: int, columns: int) -> "Picture":

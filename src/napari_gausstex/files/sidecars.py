@@ -76,8 +76,9 @@ def write(path: Path, picture: Picture) -> None:
     if terms := picture.extra("world"):
         # The last two terms place the centre of the first pixel, which moves towards the corner.
         across, down, centre = np.reshape(terms, (3, 2))
-        centre = centre - (across + down) * (1 - 1 / picture.zoom) / 2
-        moved = [*across / picture.zoom, *down / picture.zoom, *centre]
+        y, x = picture.zoom
+        centre = centre - (across * (1 - 1 / x) + down * (1 - 1 / y)) / 2
+        moved = [*across / x, *down / y, *centre]
         lines = (np.format_float_positional(term, trim="0") + "\n" for term in moved)
         path.with_suffix(world_endings(path)[0]).write_text("".join(lines))
     for ending in COPIED:

@@ -12,6 +12,7 @@ from napari_gausstex.numerics.fourier import fast_shape, laplacian_gain, outer
 
 Name = Literal["bicubic", "gaussian", "box"]
 
+MAX_KERNEL = 513
 _MOST_TAPS = 16  # for each step of the factor; a longer blur is quicker by Fourier transform
 
 
@@ -66,11 +67,16 @@ def named(name: Name, factor: int, width: float, dims: int) -> Array:
     radius = {"bicubic": 2 * factor, "gaussian": max(4 * width, 1), "box": factor / 2}[name]
     middle = (factor - 1) / 2
     places = np.arange(np.floor(middle - radius) + 1, middle + radius) - middle
+    weights = profile(name, width, places, factor)
+    return outer([weights / weights.sum()] * dims)
+
+
+def profile(name: Name, width: float, places: Array, pixel: float) -> Array:
+    """Unscaled weights of the fine pixels at `places` from the middle of a coarse `pixel`."""
     if name == "bicubic":  # Keys's kernel, widened as Matlab and Pillow widen it
-        x = abs(places) / factor
-        profile = np.where(x <= 1, (1.5 * x - 2.5) * x**2 + 1, ((2.5 - 0.5 * x) * x - 4) * x + 2)
-    elif name == "gaussian":
-        profile = np.exp(-0.5 * (places**2 - min(places**2)) / width**2)
-    else:
-        profile = np.ones(len(places))
-    return outer([profile / profile.sum()] * dims)
+        x = (abs(places) / pixel).clip(max=2)
+        return np.where(x <= 1, (1.5 * x - 2.5) * x**2 + 1, ((2.5 - 0.5 * x) * x - 4) * x + 2)
+    if name == "gaussian":
+        squares = places**2 - (places**2).min(-1, keepdims=True)
+        return np.exp(-0.5 * squares / width**2) * (abs(places) < max(4 * width, 1))
+    return ((pixel + 1) / 2 - abs(places)).clip(0, 1)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from napari_gausstex._progress import checkpoint
-from napari_gausstex._types import Array, Shape
+from napari_gausstex._types import Array, Shape, Zoom
 from napari_gausstex.engine.fill import Draw
 from napari_gausstex.engine.report import Report
 from napari_gausstex.engine.solver_cache import SolverCache
@@ -19,6 +19,7 @@ from napari_gausstex.learning.sites import NothingKnownError, SitePixels, Sites,
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.neighbours import from_nearest
 from napari_gausstex.tiling.windows import Tile
+from napari_gausstex.upscaling.resizing import nearest, zoomed
 
 _SMOOTHING = 0.6  # coarse pixels; the least that straightens a staircase
 _REACH = 3  # coarse pixels, beyond which that smoothing is not felt
@@ -66,6 +67,7 @@ class ClassSolver:
 
     values: ValueRange
     factor: int
+    zoom: Zoom
     periodic: bool
 
     def __call__(
@@ -82,11 +84,12 @@ class ClassSolver:
         if abs(codes.astype(float)).max() >= _LARGEST:
             raise ValueError(f"Class codes must be below {_LARGEST:,}. Renumber the classes.")
         padded = np.pad(index.reshape(known.shape), _REACH, "wrap" if self.periodic else "edge")
-        fine, support = _outlined(padded, self.factor)
-        box = own.scaled(self.factor)
-        inside = box.within(context.grown(_REACH).scaled(self.factor))
-        others = (1 - support[inside]).clip(0)
-        return ClassFill(Tile(box), self.values, codes[:, fine[inside]].astype(float), others)
+        box, outlined = zoomed(own, self.zoom), context.grown(_REACH).scaled(self.factor)
+        zoom = self.zoom[0] / self.factor, self.zoom[1] / self.factor
+        fine, support = (nearest(x, outlined, zoom, box) for x in _outlined(padded, self.factor))
+        return ClassFill(
+            Tile(box), self.values, codes[:, fine].astype(float), (1 - support).clip(0)
+        )
 
 
 def _read(plane: Plane, box: Box) -> tuple[Array, Array]:

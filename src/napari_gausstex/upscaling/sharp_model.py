@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from napari_gausstex._types import Array, Shape, per_channel
+from napari_gausstex._types import Array, Shape, Zoom, per_channel
 from napari_gausstex.inputs.planes import MarkedImage
 from napari_gausstex.inputs.rounding import ROUNDING
 from napari_gausstex.inputs.transforms import Stabiliser
@@ -21,6 +21,9 @@ from napari_gausstex.upscaling import power_law
 from napari_gausstex.upscaling.blurs import Camera
 from napari_gausstex.upscaling.comparison import Comparison
 from napari_gausstex.upscaling.contrast import Roughness
+from napari_gausstex.upscaling.highlights import Highlights, Place, Sky
+from napari_gausstex.upscaling.lenses import Lens, WholeLens
+from napari_gausstex.upscaling.resizing import Resizing
 from napari_gausstex.upscaling.stabilising import scored, stabiliser
 
 _UNDERSHOT = 50  # of 1024 quantiles; bicubic shrinking takes so many of a dark picture below 0
@@ -46,6 +49,8 @@ class SharpModel(NamedTuple):
     """None for a model that is taken as true."""
     least_widening: float = 0.0
     """The factor on the variance, if what looks like noise in the input is noise."""
+    sky: Sky | None = None
+    """If there is one, all the above is of the input without its highlights."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +63,44 @@ class SharpLearner:
     camera: Camera
     period: Shape | None
     values: ValueRange
+    resizing: Resizing | None = None
+    has_highlights: bool = False
+    """Whether to look for any."""
+
+    @property
+    def zoom(self) -> Zoom:
+        """Of the result."""
+        return self.resizing.zoom if self.resizing else (self.camera.factor, self.camera.factor)
+
+    def extent(self, context: Box, known: Array) -> Box:
+        """The solve's pixels that a window of the input sees."""
+        corner = np.add(context.scaled(self.camera.factor).start, self.camera.offset)
+        return Box.at(corner, self.camera.observing(known).extent)
+
+    def lens(self, context: Box, known: Array, *, periodic: bool) -> tuple[Lens, Place]:
+        """From the result to a window of the input."""
+        extent = self.extent(context, known)
+        if self.resizing:
+            resized = self.resizing.lens(known, context, extent, periodic=periodic)
+            return resized, Place(context, self.zoom, resized.box, periodic)
+        lens = WholeLens(self.camera.observing(known), self.period if periodic else None)
+        return lens, Place(context, self.zoom, extent, periodic)
+
+    def without_highlights(self, sample: Sample) -> tuple[Sample, Sky | None]:
+        """What is left of a sample for the grain to explain."""
+        example = sample.example
+        if not self.has_highlights:
+            return sample, None
+        is_blurred = max(self.camera.weights.shape) > 5 * self.camera.factor
+        sky = Sky.of(example, is_whole=bool(self.rounding), is_blurred=is_blurred)
+        if not sky.has_stars:
+            return sample, sky
+        rest, limits = example.values.copy(), self.values.learnt(example.seen).limits
+        for n, box in enumerate(sample.boxes):
+            seen = self.lens(box, example.weights[n] > 0, periodic=bool(self.period))
+            if found := Highlights.of(sky, rest[:, n], *seen, limits):
+                rest[:, n] = found.rest
+        return sample._replace(example=Example(rest, example.weights)), sky
 
     @property
     def rounding(self) -> float:
@@ -98,8 +141,9 @@ class SharpLearner:
         return SharpModel(self.model, self.values, (IMPLAUSIBLE,) if contradicted else ())
 
     def _fit(self, sample: Sample) -> SharpModel:
+        values = self.values.learnt(sample.example.seen)
+        sample, sky = self.without_highlights(sample)
         model, example = self.model, sample.example
-        values = self.values.learnt(example.seen)
         # The noise is stated in the input's units, and would have no one size in scores.
         transform = None if self.camera.noise else stabiliser(example, values)
         if transform:
@@ -127,7 +171,7 @@ class SharpLearner:
             warnings, least = [IMPLAUSIBLE] if contradicted else [], 0.0  # it shows its noise
             roughness = roughness.referred(comparison.roughness(expected))
         model = comparison.widened(sharp, expected, example.mean)
-        return SharpModel(model, values, tuple(warnings), transform, roughness, least)
+        return SharpModel(model, values, tuple(warnings), transform, roughness, least, sky)
 
 
 def _brightness(example: Example, transform: Stabiliser | None) -> Array | None:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from napari_gausstex._cached import cached_property
-from napari_gausstex._types import Array, per_channel
+from napari_gausstex._types import Array, Zoom, per_channel
 from napari_gausstex.engine.area import Area
 from napari_gausstex.engine.report import Report
 from napari_gausstex.engine.solver_cache import SolverCache
@@ -29,7 +29,9 @@ from napari_gausstex.numerics.neighbours import from_nearest
 from napari_gausstex.tiling.windows import Grid, Tile
 from napari_gausstex.upscaling.blurs import Camera
 from napari_gausstex.upscaling.framed import Framed
+from napari_gausstex.upscaling.highlights import Highlights
 from napari_gausstex.upscaling.interpolation import interpolated
+from napari_gausstex.upscaling.resizing import nearest, zoomed
 from napari_gausstex.upscaling.sharp_fill import SharpFill, SharpSimulator
 from napari_gausstex.upscaling.sharp_model import SharpLearner, SharpModel
 from napari_gausstex.upscaling.variants import Denoised, Variant
@@ -73,7 +75,7 @@ class Enlargement(NamedTuple):
     """The `Backdrop` of upscaling: tiles cover all of it."""
 
     layout: Layout
-    factor: int
+    factor: Zoom
     spares_blank_bands: bool = False
 
     def has_work(self, _: Plane) -> bool:
@@ -83,11 +85,11 @@ class Enlargement(NamedTuple):
     def __call__(self, plane: Plane, box: Box, *, blank: bool) -> Area:
         """See `Backdrop`."""
         area = Area(
-            box.scaled(self.factor), len(plane.values), self.layout, warnings=plane.warnings
+            zoomed(box, self.factor), len(plane.values), self.layout, warnings=plane.warnings
         )
         if not blank:
             return area
-        given = plane.part(box).values.repeat(self.factor, 1).repeat(self.factor, 2)
+        given = nearest(plane.part(box).values, box, self.factor, area.box)
         return replace(area, given=given, unfilled=np.broadcast_to(True, area.box.shape))
 
 
@@ -103,16 +105,21 @@ class TileSolver:
         self, plane: Plane, fitted: SharpModel, boxes: tuple[Box, Box], cache: SolverCache
     ) -> SharpFill:
         """The law of one tile."""
-        tile, near = Tile(boxes[0].scaled(self.learn.camera.factor)), plane.part(boxes[1])
+        tile, near = Tile(zoomed(boxes[0], self.learn.zoom)), plane.part(boxes[1])
         coarse, known = near.read(near.box)
+        values = _range(fitted.values, coarse[:, known], has_alpha=plane.opaque is not None)
+        lens, place = self.learn.lens(near.box, known.copy(), periodic=bool(self.learn.period))
+        highlights = Highlights.of(fitted.sky, coarse, lens, place, values.limits)
+        coarse = highlights.rest if highlights else coarse
         scores = fitted.transform.forward(coarse) if fitted.transform else coarse
         simulator, widening = self._simulator(fitted, scores, near, cache)
-        values = _range(fitted.values, coarse[:, known], has_alpha=plane.opaque is not None)
         keeps_range = fitted.roughness is not None or values.is_stated
         alpha = None if plane.opaque is None else self._alpha(near, tile.box)
         said = Report(warnings=fitted.warnings, models={self.learn.kind: 1})
         law = simulator, widening, fitted.least_widening, fitted.transform
-        return SharpFill(tile, *law, coarse, values, keeps_range, alpha, said)
+        return SharpFill(
+            tile, *law, lens, place.extent, highlights, coarse, values, keeps_range, alpha, said
+        )
 
     def _simulator(
         self, fitted: SharpModel, scores: Array, near: Neighbourhood, cache: SolverCache
@@ -120,8 +127,7 @@ class TileSolver:
         """The unbounded solve, and the factor on its variance."""
         factor, periodic, known = self.learn.camera.factor, bool(self.learn.period), near.known
         observation = self._camera(fitted).observing(known.copy())
-        corner = np.add(near.box.scaled(factor).start, self.learn.camera.offset)
-        extent = Box.at(corner, observation.extent)
+        extent = self.learn.extent(near.box, known)
         trend: Any = 0.0
         base = np.zeros_like(scores)
         if self.learn.detrends and known.any():
@@ -137,13 +143,19 @@ class TileSolver:
         if fitted.roughness is not None:
             drawn, expected = fitted.roughness.contrast(scores - base, known, periodic=periodic)
             enlarged = partial(
-                interpolated, context=near.box, factor=factor, box=extent, periodic=periodic
+                interpolated, context=near.box, zoom=(factor, factor), box=extent, periodic=periodic
             )
             grain = None if (drawn == 1).all() else enlarged(np.sqrt(drawn))
             widening = enlarged(expected)
         place = extent, (...,), near.index
         simulator = SharpSimulator(
-            conditioning, scores - base, *place, cache.budget, trend, grain, self._outlined(fitted)
+            conditioning,
+            scores - base,
+            *place,
+            cache.budget,
+            trend=trend,
+            grain=grain,
+            outlined=self._outlined(fitted),
         )
         return simulator, widening
 
@@ -157,8 +169,7 @@ class TileSolver:
         seen = ~near.holes
         alpha: Array = np.where(seen, near.values[-1].astype(float), near.opaque)
         alpha = from_nearest(alpha, seen) if seen.any() else alpha
-        factor, periodic = self.learn.camera.factor, bool(self.learn.period)
-        return interpolated(alpha, near.box, factor, box, periodic=periodic)
+        return interpolated(alpha, near.box, self.learn.zoom, box, periodic=bool(self.learn.period))
 
     @cached_property
     def _weakest_gain(self) -> float:
@@ -180,8 +191,8 @@ class TileSolver:
         if whole and system.covariance.torus == system.where.shape:
             return solvers.Spectral(system)
         # The closed form knows nothing of edges and gaps. A strong blur makes that costly, and so
-        # does a scene, with its steep spectrum and its several solves.
-        costly = self._weakest_gain < _STRONG or self._outlined(fitted)
+        # does a scene, with its steep spectrum and its several solves, and so do many channels.
+        costly = self._weakest_gain < _STRONG or self._outlined(fitted) or system.components > 3
         if whole and costly and system.size > _FEW and not self.denoiser:
             return solvers.ConjugateGradient(system, Framed(system, fitted.model, lens))
         suits = (

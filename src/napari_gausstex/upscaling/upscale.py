@@ -1,12 +1,13 @@
 """`upscale`: enlarge or deblur."""
 
 from functools import partial
+from math import ceil
 from typing import Any, Literal, get_args
 
 import numpy as np
 
 from napari_gausstex._progress import Progress
-from napari_gausstex._types import Array, Shape
+from napari_gausstex._types import Array, Shape, Zoom
 from napari_gausstex.engine.result import Result
 from napari_gausstex.engine.run import run
 from napari_gausstex.engine.steps import Steps
@@ -25,22 +26,26 @@ from napari_gausstex.numerics.threads import running
 from napari_gausstex.tiling.graphs import is_lazy
 from napari_gausstex.tiling.windows import Grid
 from napari_gausstex.upscaling import blurs
-from napari_gausstex.upscaling.blurs import Camera
+from napari_gausstex.upscaling.blurs import MAX_KERNEL, Camera
 from napari_gausstex.upscaling.calibrate import Calibrate
 from napari_gausstex.upscaling.class_maps import ClassSolver, CommonestClass
+from napari_gausstex.upscaling.highlights import Sky
+from napari_gausstex.upscaling.lenses import EXACT
+from napari_gausstex.upscaling.resizing import Resizing, read_zoom
 from napari_gausstex.upscaling.sharp_model import SharpLearner
 from napari_gausstex.upscaling.tiles import Denoiser, Enlargement, Tiles, TileSolver
 from napari_gausstex.upscaling.variants import by_channel, read_variant
 
-MAX_FACTOR = 16
-MAX_KERNEL = 513
+_CLOSE = 1.25  # a zoom below this leaves some patterns of the input no room
+_LOOSE = 0.05  # the slack that keeps a projection from amplifying them
 
 
 @labelled
 def upscale(
     image: Any,
-    factor: int,
+    factor: float | None = None,
     *,
+    shape: Shape | None = None,
     reference: Any = None,
     region: Any = None,
     model: TextureModel | None = None,
@@ -67,8 +72,12 @@ def upscale(
     ----------
     image : array of shape ([planes, ...,] rows, columns[, channels])
         The coarse image. NaNs are not observed. A dask or zarr array gives a lazy result.
-    factor : int
-        From 2 to 16; or 1, with a blur, to deblur.
+    factor : float
+        Up to 16; or 1, with a blur, to deblur. The result has the nearest whole number of rows and
+        of columns, over the input's extent. `model`, an array as `blur` and the paper's variants
+        need a whole factor.
+    shape : (int, int), optional
+        The result's rows and columns, in place of `factor`.
     reference : array of shape (rows, columns[, channels]), optional
         A sharp patch of the same material, of any size and brightness. With neither this nor
         `model`, the grain is extrapolated from the input's own spectrum.
@@ -111,7 +120,7 @@ def upscale(
     Returns
     -------
     Result
-        With `factor` times the rows and columns.
+        With `factor` times the rows and columns, or with `shape`.
 
     References
     ----------
@@ -143,13 +152,14 @@ def upscale(
                 "variant": published,
             }
         )
-    camera = _read_camera(factor, blur, width, noise, checked)
-    if denoiser is not None and not (callable(denoiser) and noise):
-        raise ValueError("denoiser must be a function of an image, and goes with a noise above 0.")
-    if reference is not None and model is not None:
-        raise ValueError("reference and model each say what the texture is. Give only one.")
-    if reference is None and (region is not None or (published and model is None)):
-        raise ValueError("A region, and the paper's variants, need a reference. Give one.")
+    zoom = read_zoom(factor, shape, checked.shape)
+    camera, resizing = _read_camera(zoom, blur, width, noise, checked)
+    if resizing and (model is not None or published):
+        raise ValueError(
+            "A model and the paper's variants need one whole factor. Give one, or a reference "
+            "with the default variant."
+        )
+    _check_choices(reference, region, model, denoiser, noise, published)
     given = None if model is None else read_model(model, checked)
     given = by_channel(given) if given and published else given
     sharp = None if reference is None else images.read_like(reference, checked, "reference")
@@ -170,29 +180,53 @@ def upscale(
     values = ValueRange.of(layout, checked.channels, bounds, marked.rules.nodata)
     kind: Any = "given" if given else "extrapolated"
     example = None
+    has_highlights = not (given or published) and layout.dtype != np.uint8
     with running(progress):
         if sharp is not None and published:
             example = whole_example(MarkedImage.of(sharp, region=region), takes_stack=True)
             kind, given = "paper", periodic_spot(example, fine)
         elif sharp is not None:
             example = read_example(sharp, region)
+            if has_highlights:
+                example = Sky.of(example, is_whole=sharp.layout.dtype.kind != "f").hidden(example)
+            if resizing:
+                example, resizing = resizing.refined(example), resizing._replace(aliases=False)
             kind, given = "reference", em.learn(example).model()
         split = Tiles(Grid(max(checked.shape), 0, 0)) if period else Tiles.of(camera, given)
-        backdrop = Enlargement(layout, camera.factor)
+        backdrop = Enlargement(layout, zoom)
         if categorical:
             marked = as_class_map(marked, marked.rules.nodata)
-            classes = ClassSolver(ValueRange.of(layout, checked.channels), camera.factor, periodic)
+            classes = ClassSolver(
+                ValueRange.of(layout, checked.channels), camera.factor, zoom, periodic
+            )
             steps = Steps(CommonestClass(), split, classes, backdrop)
         else:
-            learn = SharpLearner(kind, given, example, camera, period, values)
+            learn = SharpLearner(
+                kind, given, example, camera, period, values, resizing, has_highlights
+            )
             solve = TileSolver(learn, method, denoiser)
             calibrate = None if kind in ("given", "paper") else partial(Calibrate, solve)
             steps = Steps(learn, split, solve, backdrop, calibrate)
         return Result(run(steps, marked, seed), seed, marked)
 
 
-def _read_camera(factor: Any, blur: Any, width: Any, noise: Any, image: images.Image) -> Camera:
-    factor = checks.whole("factor", factor, 1, MAX_FACTOR)
+def _check_choices(
+    reference: Any, region: Any, model: Any, denoiser: Any, noise: float, published: bool
+) -> None:
+    if denoiser is not None and not (callable(denoiser) and noise):
+        raise ValueError("denoiser must be a function of an image, and goes with a noise above 0.")
+    if reference is not None and model is not None:
+        raise ValueError("reference and model each say what the texture is. Give only one.")
+    if reference is None and (region is not None or (published and model is None)):
+        raise ValueError("A region, and the paper's variants, need a reference. Give one.")
+
+
+def _read_camera(
+    zoom: Zoom, blur: Any, width: Any, noise: Any, image: images.Image
+) -> tuple[Camera, Resizing | None]:
+    """The camera at the next whole factor, and the way from there to a zoom that is none."""
+    factor, mean = ceil(max(zoom)), sum(zoom) / 2
+    is_whole = zoom == (factor, factor)
     noise = checks.amount("noise", noise, zero=True)
     is_gaussian = isinstance(blur, str) and blur == "gaussian"
     if width is not None and not is_gaussian:
@@ -203,16 +237,21 @@ def _read_camera(factor: Any, blur: Any, width: Any, noise: Any, image: images.I
             raise ValueError(
                 'Factor 1 deblurs: give blur="gaussian" or a kernel, or a larger factor.'
             )
-        width = factor / 2 if width is None else checks.amount("width", width)
+        width = mean / 2 if width is None else checks.amount("width", width)
         if 8 * width > MAX_KERNEL:
             raise ValueError(f"width must be at most {MAX_KERNEL // 8} fine pixels, not {width}.")
-        weights = blurs.named(blur, factor, width, 2)  # type: ignore[arg-type]
-    else:
+        weights = blurs.named(blur, factor, width * (factor / mean), 2)  # type: ignore[arg-type]
+    elif is_whole:
         weights = _read_kernel(blur, factor)
+    else:
+        raise ValueError('A blur kernel needs one whole factor. Give one, or blur="gaussian".')
     camera = Camera(weights, factor, noise)
     if not noise and image.layout.dtype.kind != "f" and camera.weakest_gain() < 1e-3:
-        return camera._replace(noise=ROUNDING**0.5)  # else the rounding would be deblurred too
-    return camera
+        camera = camera._replace(noise=ROUNDING**0.5)  # else the rounding would be deblurred too
+    if is_whole:
+        return camera, None
+    slack = EXACT if min(zoom) >= _CLOSE and camera.weakest_gain() > 1e-3 else _LOOSE
+    return camera, Resizing(zoom, factor, blur, width, slack, aliases=True)
 
 
 def _read_kernel(blur: Any, factor: int) -> Array:

@@ -9,7 +9,7 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from napari_gausstex._types import LayerData
+from napari_gausstex._types import LayerData, Zoom
 from napari_gausstex.files import formats, parts
 from napari_gausstex.files.blocks import lazy
 from napari_gausstex.files.palettes import coloured
@@ -101,28 +101,28 @@ def _place(source: Picture, state: State) -> dict[str, list[Any]]:
     return placing.placement(Picture(source.pixels, source.axes) if in_pixels else source)
 
 
-def _zoom(stored: Picture, own: Picture, state: State) -> int:
-    """How many times finer the layer's pixels are than its source's; 0 if it has another grid."""
+def _zoom(stored: Picture, own: Picture, state: State) -> Zoom | None:
+    """How many times finer the layer's pixels are than its source's; None on another grid."""
     source = showing.as_layer(coloured(stored))
     place = _place(source, state)
     *planes, rows, columns = source.pixels.shape[: len(place["scale"])]
-    zoom = own.length("X") // columns
-    if own.pixels.shape[: len(state["scale"])] != (*planes, rows * zoom, columns * zoom):
-        return 0
+    *stack, down, across = own.pixels.shape[: len(state["scale"])]
+    if stack != planes or min(zoom := (down / rows, across / columns)) < 1:
+        return None
     if showing.is_rgb(own) and not showing.is_rgb(source):
-        return 0
-    scale = np.abs(state["scale"]) * np.r_[np.ones(len(planes)), zoom, zoom]
+        return None
+    scale = np.abs(state["scale"]) * np.r_[np.ones(len(planes)), zoom]
     same = np.allclose(scale, np.abs(place["scale"]), atol=0)
-    return zoom if same and list(map(str, state["units"])) == place["units"] else 0
+    return zoom if same and list(map(str, state["units"])) == place["units"] else None
 
 
 def _on_its_grid(
-    stored: Picture, own: Picture, state: State, zoom: int, target: Path
+    stored: Picture, own: Picture, state: State, zoom: Zoom, target: Path
 ) -> tuple[Picture, bool]:
     """The source with the layer's pixels, and whether they are of its size and meaning."""
     source, role, pixels = showing.as_layer(coloured(stored)), _role(state), own.pixels
     order = showing.layer_order(coloured(stored))
-    picture = source if zoom == 1 else source.enlarged(zoom)
+    picture = source if zoom == (1, 1) else source.enlarged(zoom)
     alike = (pixels.shape, pixels.dtype) == (picture.pixels.shape, picture.pixels.dtype)
     alike &= role in _LIKE_THE_SOURCE
     if pixels.ndim < len(order):  # It has no colours.
@@ -136,17 +136,17 @@ def _on_its_grid(
         picture = replace(parts.grid(picture, None, pixels.dtype), axes=picture.axes)
     picture = _placed(replace(picture, pixels=pixels, invalid=None), source, state, zoom)
     picture = picture.transposed(np.argsort(order).tolist())
-    if whole := alike and zoom == 1:
+    if whole := alike and zoom == (1, 1):
         kept = replace(stored, remainder=picture.remainder, left_out=picture.left_out)
         picture = showing.retouched(kept, picture.pixels)
     return picture, whole
 
 
-def _placed(picture: Picture, source: Picture, state: State, zoom: int) -> Picture:
+def _placed(picture: Picture, source: Picture, state: State, zoom: Zoom) -> Picture:
     """With the layer's translation, if it was moved."""
-    place, scale = _place(source, state), np.array(state["scale"])
-    scale[:-2] = 0
-    first = state["translate"] + scale * (zoom - 1) / 2  # the centre of the source's first pixel
+    place, scale = _place(source, state), np.array(state["scale"], float)
+    scale *= np.r_[np.ones(len(scale) - 2), zoom] - 1
+    first = state["translate"] + scale / 2  # the centre of the source's first pixel
     if (abs(first - place["translate"]) <= _TOLERANCE * np.abs(place["scale"])).all():
         return picture
     if state["metadata"]["source_file"].get("in_pixels"):

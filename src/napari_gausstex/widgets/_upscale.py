@@ -9,13 +9,13 @@ from napari.layers import Image
 
 from napari_gausstex import layers
 from napari_gausstex.layers.grid import grid_shape
-from napari_gausstex.upscaling.upscale import MAX_FACTOR
+from napari_gausstex.upscaling.resizing import MAX_FACTOR
 
 from ._choices import ScopeChoice, companion_choice, image_choice, region_choice
 from ._controls import (
     BoundsField,
+    OptionalInteger,
     OptionalNumber,
-    WholeNumber,
     choice,
     classes_box,
     draws_field,
@@ -28,6 +28,7 @@ from ._job import JobWidget, without_proxy
 from ._summary import upscale_summary
 
 _HINT = "Choose a factor and, if you have one, a sharp reference, then press Run."
+_SIDES = "rows", "columns"
 _BLURS = {
     "bicubic": "Bicubic",
     "gaussian": "Gaussian",
@@ -56,13 +57,12 @@ class UpscaleWidget(JobWidget):
         )
         self.region = region_choice(viewer.layers, self.reference)
         main = [
-            WholeNumber(
-                "factor",
-                "Factor",
+            OptionalNumber(
                 4,
-                1,
-                MAX_FACTOR,
-                "How many times finer. 1 only undoes the blur.",
+                nothing=f"1 to {MAX_FACTOR}",
+                name="factor",
+                label="Factor",
+                tooltip="How many times finer, such as 1.5. 1 only undoes the blur.",
             ),
             choice(
                 "blur",
@@ -99,6 +99,16 @@ class UpscaleWidget(JobWidget):
             ),
         ]
         advanced = [
+            *(
+                OptionalInteger(
+                    nothing="by the factor",
+                    name=name,
+                    label=name.title(),
+                    tooltip="The result's size, in place of the factor. One of Rows and Columns "
+                    "alone keeps the proportions.",
+                )
+                for name in _SIDES
+            ),
             switch("periodic", "Periodic", "The image is a tile, and so is the result."),
             nodata_field(),
             BoundsField(),
@@ -128,6 +138,11 @@ class UpscaleWidget(JobWidget):
     def _call(self, values: dict[str, Any]) -> partial[Any]:
         if values["reference"] is None:
             del values["region"]
+        if (sides := [values.pop(name) for name in _SIDES]) != [None, None]:
+            del values["factor"]
+            values["shape"] = _shape(sides, grid_shape(values["image"])[-2:])
+        elif values["factor"] is None:
+            raise ValueError(f"Factor must be from 1 to {MAX_FACTOR}.")
         width, psf = values.pop("blur_width"), values.pop("psf")
         if values["blur"] == "gaussian":
             values["width"] = width
@@ -145,6 +160,13 @@ class UpscaleWidget(JobWidget):
         if values["reference"] is None and isinstance(values["model"], str):
             raise ValueError("The model to save is that of a sharp reference. Choose one.")
         return {"image": values["reference"], "region": values["region"]}
+
+
+def _shape(sides: list[int | None], own: tuple[int, ...]) -> tuple[int, ...]:
+    """The rows and columns; one that is left out keeps the proportions."""
+    pairs = list(zip(sides, own, strict=True))
+    factor = next(side / n for side, n in pairs if side is not None)
+    return tuple(round(n * factor) if side is None else side for side, n in pairs)
 
 
 def _part_on_show(image: Image) -> tuple[tuple[int, ...], ...]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_gausstex._types import Array
+from napari_gausstex._types import Array, Zoom
 from napari_gausstex.inputs.attributes import VALID
 
 PLACING = ("coordinates", "bounds", "climatology", "grid_mapping")
@@ -26,15 +26,15 @@ def can_refine(array: Any) -> bool:
     return bool((steps > 0).all() or (steps < 0).all())
 
 
-def refined(array: Any, attributes: Mapping[str, Any], zoom: int) -> tuple[Array, dict[str, Any]]:
+def refined(array: Any, attributes: Mapping[str, Any], zoom: float) -> tuple[Array, dict[str, Any]]:
     """The centres of pixels `zoom` times finer, and the attributes that are still true."""
     old = np.asarray(array[(slice(None),)], float)
-    centres = (np.arange(len(old) * zoom) + 0.5) / zoom - 0.5
+    centres = (np.arange(round(len(old) * zoom)) + 0.5) / zoom - 0.5
     before = centres.astype(int).clip(0, len(old) - 2)
     kept = {key: value for key, value in attributes.items() if key not in _OF_OLD_PIXELS + VALID}
     return old[before] + (centres - before) * np.diff(old)[before], kept
 
 
-def refined_transform(text: str, zoom: int) -> str:
+def refined_transform(text: str, zoom: Zoom) -> str:
     """GDAL's attribute ``GeoTransform``, for such pixels."""
-    return " ".join(map(str, np.array(text.split(), float) / ([1, zoom, zoom] * 2)))
+    return " ".join(map(str, np.array(text.split(), float) / ([1, *zoom[::-1]] * 2)))

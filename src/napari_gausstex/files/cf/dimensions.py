@@ -29,7 +29,7 @@ def dimensions(picture: Picture) -> list[Dimension]:
     """One for each of a picture's axes as they are now: reordered, enlarged, added or dropped."""
     read: Sequence[Dimension] = picture.extra("dimensions", ())
     sides = zip(picture.axes, picture.pixels.shape, strict=True)
-    now = [Dimension("", a, n // picture.zoom if a in "YX" else n) for a, n in sides]
+    now = [Dimension("", a, round(n / picture.zoom_of(a))) for a, n in sides]
     added = len(now) - len(read)
     relettered = sorted(d.letter for d in now[added:]) != sorted(d.letter for d in read)
     if relettered and [d.length for d in now[added:]] == [d.length for d in read]:

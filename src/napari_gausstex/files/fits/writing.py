@@ -46,7 +46,7 @@ def prepare(path: Path, picture: Picture) -> Picture:
     """Colours become planes, and the cards that an enlargement makes untrue are named."""
     if path.suffix.lower() == ".fz":
         check_size(picture.pixels.shape, MAX_DECODED)
-    if not picture.axes.endswith("YX") and (picture.zoom > 1 or not picture.extra("fits-place")):
+    if not picture.axes.endswith("YX") and (picture.is_enlarged or not picture.extra("fits-place")):
         picture = picture.arranged("YX").without(lambda extra: extra.kind == "fits-header")
     headers = [*picture.extras("fits-header"), *(h for h, _ in picture.extras("fits-primary"))]
     if lost := [key for header in headers for key in finer(header, picture.zoom)[1]]:
@@ -69,7 +69,7 @@ def write(path: Path, picture: Picture) -> None:
     header = _header(picture, packing, first=first)
     with path.open("w+b") as file:
         if not first and not any(span.position == 0 for span in spans):
-            same = not (changed or picture.power or primary.get("NAXIS")) and picture.zoom == 1
+            same = not (changed or picture.power or primary.get("NAXIS") or picture.is_enlarged)
             if original and same:
                 spans.insert(0, original)
             else:

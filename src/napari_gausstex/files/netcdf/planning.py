@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_gausstex._types import Zoom
 from napari_gausstex.files.cf import coordinates, ranges
 from napari_gausstex.files.cf.attributes import (
     CALIBRATION,
@@ -108,15 +109,15 @@ def _planned(picture: Picture, flavour: Flavour) -> tuple[Picture, Plan]:
     old = source.contents if source else Contents(flavour, {}, {})
     axes = _dimensions(picture, node, flavour)
     enlarged = {
-        d for d, a in zip(axes, picture.axes, strict=True) if a in "YX" and picture.zoom > 1
+        d: picture.zoom_of(a)
+        for d, a in zip(axes, picture.axes, strict=True)
+        if d is not None and picture.zoom_of(a) > 1
     }
     copies = flavour.is_hdf5 and flavour is old.flavour and _is_whole(picture, axes)
     if not copies:
-        picture = picture.without(
-            partial(_is_lost, old=old, new=flavour, enlarged=enlarged - {None})
-        )
+        picture = picture.without(partial(_is_lost, old=old, new=flavour, enlarged=enlarged))
     variables = {
-        other: _followed(old.variables[other], enlarged - {None}, picture.zoom)
+        other: _followed(old.variables[other], enlarged, picture.zoom)
         for other in picture.extras("netcdf-variable")
     }
     for axis, letter, length in zip(axes, picture.axes, picture.pixels.shape, strict=True):
@@ -172,7 +173,7 @@ def _dimensions(picture: Picture, image: Node, flavour: Flavour) -> tuple[Node |
     return tuple(found)
 
 
-def _is_lost(extra: Extra, old: Contents, new: Flavour, enlarged: set[Node | None]) -> bool:
+def _is_lost(extra: Extra, old: Contents, new: Flavour, enlarged: dict[Node, float]) -> bool:
     """Whether a file that is built anew cannot carry an extra."""
     if extra.kind == "netcdf-attribute":
         owner, key = extra.content
@@ -181,7 +182,7 @@ def _is_lost(extra: Extra, old: Contents, new: Flavour, enlarged: set[Node | Non
     if extra.kind != "netcdf-variable":
         return extra.kind == "netcdf-other"
     variable = old.variables[extra.content]
-    if enlarged & {*variable.dimensions} and not coordinates.can_refine(variable.data):
+    if {*enlarged} & {*variable.dimensions} and not coordinates.can_refine(variable.data):
         return True
     held = (_can_hold(value, new) for value in variable.attributes.values())
     return not (hdf5.has_type(variable.data, new) and all(held))
@@ -192,12 +193,12 @@ def _can_hold(attribute: Any, flavour: Flavour) -> bool:
     return flat and hdf5.has_type(attribute, flavour)
 
 
-def _followed(variable: Variable, enlarged: set[Node | None], zoom: int) -> Variable:
+def _followed(variable: Variable, enlarged: dict[Node, float], zoom: Zoom) -> Variable:
     """A coordinate or a projection, made true of finer pixels."""
     data, attributes = variable.data, dict(variable.attributes)
-    if enlarged & {*variable.dimensions}:
-        data, attributes = coordinates.refined(data, attributes, zoom)
-    if zoom > 1 and isinstance(terms := plain(attributes.get("GeoTransform")), str):
+    for dimension in {*enlarged} & {*variable.dimensions}:  # there is at most one
+        data, attributes = coordinates.refined(data, attributes, enlarged[dimension])
+    if zoom != (1, 1) and isinstance(terms := plain(attributes.get("GeoTransform")), str):
         attributes["GeoTransform"] = coordinates.refined_transform(terms, zoom).encode()
     return replace(variable, data=data, attributes=attributes)
 

@@ -53,7 +53,7 @@ def write(path: Path, frames: Array, picture: Picture) -> None:
     header = {"comment": b"\n".join(notes.comments(picture)), "duration": max(durations)}
     if len(frames) > 1 and plays != 1:
         header["loop"] = min(max(plays - 1, 0), 2**16 - 1)
-    tables = picture.extra("gif colours", []) if picture.zoom == 1 else []
+    tables = [] if picture.is_enlarged else picture.extra("gif colours", [])
     exact = True
     with path.open("wb") as file:
         for i, frame in enumerate(frames):

@@ -114,7 +114,7 @@ def _layout(picture: Picture) -> Layout:
         fits = old.colour_type == _INDEXED and len(picture.palette) <= 2**old.depth
         return old if fits else Layout(8, _INDEXED)
     read_as = Layout(max(old.depth, 8), old.colour_type + 4 * bool(old.key))
-    return old if read_as == new and picture.zoom == 1 and picture.nodata is None else new
+    return old if read_as == new and not picture.is_enlarged and picture.nodata is None else new
 
 
 def prepare(picture: Picture) -> Picture:

@@ -6,6 +6,7 @@ from xml.etree.ElementTree import Element, SubElement, fromstring, tostring
 
 import numpy as np
 
+from napari_gausstex._types import Zoom
 from napari_gausstex.files.picture import About, Extra, Picture, can_store
 from napari_gausstex.files.tiff.tags import Tag, by_page, text
 from napari_gausstex.files.units import Calibration, Step
@@ -30,28 +31,29 @@ def steps(picture: Picture) -> dict[str, Step]:
     return {a: Step(float(n), _UNITS.get(code or 0, "")) for a, n in zip("XY", sizes, strict=False)}
 
 
-def zoomed(tags: list[Tag], zoom: int) -> list[Tag]:
+def zoomed(tags: list[Tag], zoom: Zoom) -> list[Tag]:
     """A page's tags for the same ground in pixels `zoom` times finer."""
     keys = next((tag.value for tag in tags if tag.code == _KEYS), ())
     centred = any(list(keys[i : i + 4]) == _PIXEL_IS_POINT for i in range(0, len(keys), 4))
     # Where the old raster's origin lies in the new one: at its corner, or at a pixel's centre.
-    origin = (zoom - 1) / 2 if centred else 0
+    xy = np.array(zoom[::-1])
+    origin = (xy - 1) / 2 * centred
 
     def moved(tag: Tag) -> Tag:
         if tag.code not in (_SCALE, _TIE_POINTS, _TRANSFORM, _RPC):
             return tag
         values = np.array(tag.value, float)
         if tag.code == _SCALE:
-            values[:2] /= zoom
+            values[:2] /= xy
         elif tag.code == _TIE_POINTS:
             points = values.reshape(-1, 6)
-            points[:, :2] = points[:, :2] * zoom + origin
+            points[:, :2] = points[:, :2] * xy + origin
         elif tag.code == _TRANSFORM:
             matrix = values.reshape(4, 4)
-            matrix[:, :2] /= zoom
-            matrix[:, 3] -= origin * matrix[:, :2].sum(1)
+            matrix[:, :2] /= xy
+            matrix[:, 3] -= matrix[:, :2] @ origin
         else:  # The offsets and scales of line and sample, which always count from a centre.
-            values[2:4] = values[2:4] * zoom + (zoom - 1) / 2
+            values[2:4] = values[2:4] * zoom + np.subtract(zoom, 1) / 2
             values[7:9] *= zoom
         return tag._replace(dtype=12, value=values.tolist())
 

@@ -55,7 +55,7 @@ def tags(picture: Picture, byteorder: Any) -> list[Tag]:
     """The tags that make a file ImageJ's."""
     metadata = dict(picture.extras("imagej")) | _steps(picture)
     for key in {"xorigin", "yorigin"} & metadata.keys():  # in pixels, from the corner
-        metadata[key] *= picture.zoom
+        metadata[key] *= picture.zoom_of(key[0].upper())
     if (line := picture.calibration) and line.is_uniform:
         metadata |= {"cf": 0, "c0": line.offsets[0], "c1": line.scales[0]}
         metadata |= {"vunit": line.unit} if line.unit else {}

@@ -1,13 +1,14 @@
 """Carry a group's members, and move CF coordinates to the pixels of an enlargement."""
 
 import shutil
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import zarr
 
+from napari_gausstex._types import Zoom
 from napari_gausstex.files.cf.coordinates import can_refine, refined, refined_transform
 from napari_gausstex.files.zarrs import stores
 
@@ -19,11 +20,11 @@ def can_follow(member: Path, enlarged: Collection[str]) -> bool:
     return can_refine(zarr.open_array(member, mode="r"))
 
 
-def carry(member: Path, target: Path, enlarged: Collection[str], zoom: int) -> None:
+def carry(member: Path, target: Path, enlarged: Mapping[str, float], zoom: Zoom) -> None:
     """Copy a member's files, and mend what an enlargement makes untrue."""
-    attributes = stores.attributes(member) if zoom > 1 else {}
-    if {*enlarged} & {*stores.dimensions(member)}:
-        _refine(member, target, attributes, zoom)
+    attributes = stores.attributes(member) if zoom != (1, 1) else {}
+    if along := {*enlarged} & {*stores.dimensions(member)}:
+        _refine(member, target, attributes, enlarged[along.pop()])
     elif member.is_dir():
         shutil.copytree(member, target, ignore=shutil.ignore_patterns(stores.SCRATCH))
     else:
@@ -33,7 +34,7 @@ def carry(member: Path, target: Path, enlarged: Collection[str], zoom: int) -> N
         zarr.open_array(target, mode="r+").attrs["GeoTransform"] = moved
 
 
-def _refine(member: Path, target: Path, attributes: dict[str, Any], zoom: int) -> None:
+def _refine(member: Path, target: Path, attributes: dict[str, Any], zoom: float) -> None:
     centres, attributes = refined(zarr.open_array(member, mode="r"), attributes, zoom)
     version: Any = stores.version(member)
     new = zarr.create_array(

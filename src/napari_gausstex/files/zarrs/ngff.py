@@ -85,7 +85,7 @@ def new_pyramid(picture: Picture) -> dict[str, Any]:
 
 def resized(pyramid: Any, old: dict[str, Shape], picture: Picture) -> tuple[Any, dict[str, Shape]]:
     """A pyramid for a picture of another size or place, and the shape of each level."""
-    steps = [picture.steps.get(a, Step(1 / picture.zoom if a in "YX" else 1)) for a in picture.axes]
+    steps = [picture.steps.get(a, Step(1 / picture.zoom_of(a))) for a in picture.axes]
     sizes = np.array([step.size for step in steps], float)
     in_plane = np.array([axis in "YX" for axis in picture.axes])
     position = picture.extra("zarr-position", {})
@@ -96,7 +96,7 @@ def resized(pyramid: Any, old: dict[str, Shape], picture: Picture) -> tuple[Any,
         sizes = np.where(unknown, scale, sizes)
         centre = np.where(unknown & (unknown.sum() > 1), shift, centre)
     # A translation places the first pixel's centre, and the image's corner must stay put.
-    corner = centre - sizes * picture.zoom**in_plane / 2
+    corner = centre - sizes * [picture.zoom_of(axis) for axis in picture.axes] / 2
     datasets, shapes = [], {}
     named = dict(zip(old or ["0"], [1, *ratios(pyramid, old)], strict=True))
     for name, shape, ratio in _levels(named, picture, in_plane):

@@ -30,7 +30,7 @@ class Plan:
     """The node of that store which becomes the root."""
     same_axes: bool
     same_nodata: bool
-    enlarged: list[str]
+    enlarged: dict[str, float]
     """The names of the dimensions that have grown."""
     stale: list[Path]
     """The pyramids, not of OME's kind, whose other levels will not follow."""
@@ -83,7 +83,7 @@ def prepare(path: Path, picture: Picture) -> Picture:
     if groups and not (ome or (source and stores.members(source.root))):
         _check_lengths(target, dict(zip(names, picture.pixels.shape, strict=False)))
     sides = zip(names, picture.axes, strict=False)
-    enlarged = [name for name, axis in sides if axis in "YX" and picture.zoom > 1]
+    enlarged = {name: picture.zoom_of(axis) for name, axis in sides if picture.zoom_of(axis) > 1}
     picture = picture.without(
         lambda extra: extra.kind == "zarr-member" and not can_follow(extra.content, enlarged)
     )
@@ -128,7 +128,7 @@ def _check_lengths(target: Path, lengths: dict[str, int]) -> None:
 
 def _has_axes_of(source: Source, picture: Picture) -> bool:
     """Whether the axes are those read, whatever they are called now. A synthesis has its own."""
-    same_grid = picture.pixels.shape == source.array.shape or picture.zoom > 1
+    same_grid = picture.pixels.shape == source.array.shape or picture.is_enlarged
     return same_grid or picture.axes == source.picture.axes
 
 

@@ -1,5 +1,6 @@
 """Upscaling, from layers to layers."""
 
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ from napari.layers import Image, Layer
 
 import napari_gausstex as gt
 from napari_gausstex._progress import Progress, tracking
-from napari_gausstex._types import Shape
+from napari_gausstex._types import Shape, Zoom
 from napari_gausstex.inputs import checks
 from napari_gausstex.layers.grid import grid_shape, pixels
 from napari_gausstex.layers.masks.marks import REGION_KINDS, rasterize
@@ -15,15 +16,18 @@ from napari_gausstex.layers.outputs.blocks import BlockPlan
 from napari_gausstex.layers.outputs.results import Preview, ResultLayers, defaults
 from napari_gausstex.layers.reading.layer_slice import LayerSlice, class_keywords, require_image
 from napari_gausstex.layers.reading.training import ModelLike, TrainingImage, given_model, needs_fit
-from napari_gausstex.upscaling.upscale import MAX_FACTOR, MAX_KERNEL
+from napari_gausstex.numerics.box import Box
+from napari_gausstex.upscaling.blurs import MAX_KERNEL
+from napari_gausstex.upscaling.resizing import read_zoom, zoomed
 
 _DEFAULTS = defaults(gt.upscale)
 
 
 def upscale(
     image: Image,
-    factor: int,
+    factor: float | None = None,
     *,
+    shape: Shape | None = None,
     reference: Image | None = None,
     region: Layer | None = None,
     model: ModelLike = "learnt",
@@ -44,8 +48,10 @@ def upscale(
     image : napari.layers.Image or Labels
         The coarse image, grey or RGB. Its NaN pixels are not observed. Labels come back as Labels,
         with their own classes.
-    factor : int
-        From 2 to 16; or 1, with a blur, to deblur.
+    factor : float
+        Up to 16; or 1, with a blur, to deblur.
+    shape : (int, int), optional
+        The result's rows and columns, in place of `factor`.
     reference : napari.layers.Image, optional
         A sharp patch of the same material. Its pixels are taken to be the size of the result's,
         whatever its scale. Without it the grain is extrapolated from `image`.
@@ -79,7 +85,7 @@ def upscale(
     ((128, 128), [0.25, 0.25], [-0.375, -0.375])
     """
     layer_slice = LayerSlice.of(image, plane, options)
-    factor = checks.whole("factor", factor, 1, MAX_FACTOR)
+    zoom = read_zoom(factor, shape, tuple(grid_shape(image)[axis] for axis in layer_slice.axes))
     options |= class_keywords(image, model, options)
     if reference is image:
         raise ValueError(
@@ -97,29 +103,31 @@ def upscale(
     options |= layer_slice.keywords
     settings = {"image": image, "factor": factor, "reference": reference, "region": region}
     settings = _DEFAULTS | options | settings | {"model": model, "blur": blur, "draws": draws}
-    settings["within"] = within
-    corner, plan = _plan(layer_slice, factor, within)
+    settings |= {"within": within, "shape": shape}
+    corner, plan = _plan(layer_slice, zoom, within)
     if isinstance(blur, Layer):
         blur = _point_spread(blur)
 
     with tracking(progress):
-        data = layer_slice.lazily(draws) if plan else layer_slice.load(draws, factor)
+        data = layer_slice.lazily(draws) if plan else layer_slice.load(draws, ceil(max(zoom)))
         options["model"] = given_model(model)
         if needs_fit(model):
             options["model"] = TrainingImage.of(reference, region, 2).model(model)
         elif reference is not None:
             options["reference"] = pixels(reference)
             options["region"] = rasterize(region, reference, 2, REGION_KINDS)
-    fill = gt.upscale(data, factor, blur=blur, progress=progress, **options)
+    fill = gt.upscale(data, factor, shape=shape, blur=blur, progress=progress, **options)
     # An index names a pixel's centre, and it is the two grids' edges that must meet.
-    template = layer_slice.template(start=corner + (1 / factor - 1) / 2, step=1 / factor)
+    template = layer_slice.template(
+        start=(corner + 0.5) / np.array(zoom) - 0.5, step=1 / np.array(zoom)
+    )
     return ResultLayers(fill, template, settings, progress, preview, plan)
 
 
-def _plan(layer_slice: LayerSlice, factor: int, within: Any) -> tuple[Any, BlockPlan | None]:
-    """The first pixel to upscale, and how to keep a result that goes by blocks."""
+def _plan(layer_slice: LayerSlice, zoom: Zoom, within: Any) -> tuple[Any, BlockPlan | None]:
+    """The result's first pixel, and how to keep a result that goes by blocks."""
     if within is None:
-        return 0, BlockPlan(layer_slice.axes) if layer_slice.is_large(factor) else None
+        return 0, BlockPlan(layer_slice.axes) if layer_slice.is_large(ceil(max(zoom))) else None
     if np.shape(within) != (2, 2):
         raise ValueError(f"within must be (top, left), (bottom, right), not {within!r}.")
     shape = grid_shape(layer_slice.image)
@@ -127,8 +135,10 @@ def _plan(layer_slice: LayerSlice, factor: int, within: Any) -> tuple[Any, Block
     for axis, start, stop in zip(layer_slice.axes, *within, strict=True):
         checks.whole("The start of within", start, 0, shape[axis] - 1)
         checks.whole("The end of within", stop, start + 1, shape[axis])
-        crop[axis] = slice(start * factor, stop * factor)
-    return np.array(within[0]), BlockPlan(layer_slice.axes, crop=tuple(crop))
+    box = zoomed(Box(*within), zoom)
+    for axis, start, stop in zip(layer_slice.axes, *box, strict=True):
+        crop[axis] = slice(start, stop)
+    return np.array(box.start), BlockPlan(layer_slice.axes, crop=tuple(crop))
 
 
 def _point_spread(layer: Layer) -> np.ndarray:
