@@ -88,14 +88,16 @@ def _cheapest_cut(misfit: Array) -> Array:
     """Each column's row on a path of least misfit that ends where it starts."""
     rows, columns = misfit.shape
 
-    def lap(first: Array) -> Array:
+    def lap(first: Array, costs: Array) -> Array:
         totals = [first]
-        for column in misfit.T[1:]:
+        for column in costs.T[1:]:
             totals.append(ndimage.minimum_filter1d(totals[-1], 3) + column)
         return np.array(totals)
 
-    start = lap(np.zeros(rows))[-1].argmin()
-    totals, cut = lap(np.where(np.arange(rows) == start, 0, np.inf)), np.full(columns, start)
+    # The start suits both what leads up to it and what follows it.
+    start = (lap(np.zeros(rows), misfit)[-1] + lap(np.zeros(rows), misfit[:, ::-1])[-1]).argmin()
+    totals = lap(np.where(np.arange(rows) == start, 0, np.inf), misfit)
+    cut = np.full(columns, start)
     for column in range(columns - 2, 0, -1):
         first = max(cut[column + 1] - 1, 0)
         cut[column] = first + totals[column, first : cut[column + 1] + 2].argmin()

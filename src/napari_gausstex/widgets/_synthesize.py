@@ -34,7 +34,7 @@ _METHODS = {
     "spot_noise": "Spot noise",
     "random_phase": "Random phase",
     "patches": "Patches",
-    "photograph": "Make the photograph tile",
+    "photograph": "Tile the photo",
 }
 _OF_A_TILE = ("image", "sheet", "nodata", "seed")  # the controls that a photograph's tile takes
 
