@@ -75,3 +75,21 @@ def abandon(reason: BaseException) -> None:
     """Make the job's other threads stop at their next checkpoint."""
     if tracker := _current.get():
         tracker.failure = tracker.failure or reason
+
+
+_compiling = threading.Event()
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    """Enclose the compiling of a loop. There is one compiler, so it holds up every job."""
+    _compiling.set()
+    try:
+        yield
+    finally:
+        _compiling.clear()
+
+
+def delay() -> str:
+    """For whoever shows progress: why jobs stand still just now, if they do."""
+    return "Compiling for this computer, on first use only…" if _compiling.is_set() else ""

@@ -162,13 +162,11 @@ def test_the_diagnostics_read_a_specks_own_system(image):
 
 @pytest.mark.parametrize("size", [4, 12, 64])
 def test_the_compiled_factor_is_choleskys(size):
-    from numba import njit
-
     from napari_gausstex.fills.specks.factor import factorise
 
     root = np.tril(rng(0).normal(size=(size, size)), -1) / size + np.eye(size)
     matrix = root @ root.T
-    njit(factorise.py_func)(matrix)
+    factorise(matrix)
     assert_allclose(np.tril(matrix), root, atol=1e-12)
 
 

@@ -15,7 +15,7 @@ from napari_gausstex.fills.spikes import spikes, steep
 from napari_gausstex.fills.surfaces import CONTEXT, REACH, NearSurfaces, OnSurfaces, Sides
 from napari_gausstex.inputs.transforms import Transform
 from napari_gausstex.numerics.neighbourhood import Neighbourhood
-from napari_gausstex.numerics.neighbours import dilate
+from napari_gausstex.numerics.neighbours import dilate, indices
 from napari_gausstex.tiling.windows import Window
 
 
@@ -40,7 +40,7 @@ class Rim(NamedTuple):
             near = near.part(window.box)
             seen = near.as_floats()
             suspects, stepped = np.zeros(seen.box.shape, bool), np.zeros_like(window.is_cut)
-            screen(seen.values, seen.known.copy(), window, suspects, stepped)
+            screen(seen.values, seen.known.copy(), window.pixels, window.starts, suspects, stepped)
         else:
             # A part of a large hole is judged by all that it sees of that hole.
             box = window.group.grown(WIDEST_MARGIN // 2) if window.is_whole else near.box
@@ -60,18 +60,21 @@ class Rim(NamedTuple):
             numbers = np.repeat(np.arange(len(window.is_cut)), np.diff(window.starts))
             whole, holes = places, numbers
         else:
-            labels, _ = ndimage.label(seen.holes, np.ones((3,) * len(points)))
+            labels, count = ndimage.label(seen.holes, np.ones((3,) * len(points)))
             numbers = labels[tuple(places)]
             # The window's own pixels first, then the rest of their holes.
             labels[tuple(places)] = 0
-            rest = np.array(np.nonzero(np.isin(labels, np.unique(numbers)) & (labels > 0)))
+            rest = indices(labels > 0)
+            rest = rest[:, np.bincount(numbers, minlength=count + 1)[labels[tuple(rest)]] > 0]
             whole, holes = np.hstack([places, rest]), np.append(numbers, labels[tuple(rest)])
         flat, heights = surfaces.level(seen.values, seen.known, whole, holes)
-        chosen = np.unique(numbers) if self.stepped is None else np.flatnonzero(self.stepped)
+        chosen = np.flatnonzero(np.bincount(numbers) if self.stepped is None else self.stepped)
         found = []
-        for number in chosen[~np.isin(chosen, holes[flat])] if steps else ():
+        for number in sorted({*chosen.tolist()} - {*holes[flat].tolist()}) if steps else ():
             own = np.flatnonzero(numbers == number)
-            if sides := self._step(whole[:, holes == number], places[:, own], is_copied):
+            if sides := self._step(
+                whole.compress(holes == number, 1), places.take(own, 1), is_copied
+            ):
                 found.append((own, sides))
         if found:
             own = np.concatenate([own for own, _ in found])

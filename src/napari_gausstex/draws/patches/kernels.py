@@ -2,21 +2,15 @@
 
 Images are flat, with their features varying fastest, so one loop serves planes and volumes. Each
 call is serial and has its own random numbers, so no number of threads can change a draw.
-
-Numba's cache index is named by a function's line, and holds its arguments' classes by module. If
-`Target` or `Atlas` moves, these functions must change line, or an older index fails to load.
 """
 
 from typing import Any
 
-import numba
 import numpy as np
 
 from napari_gausstex._types import Array
 from napari_gausstex.draws.patches.sources import TURNED
-from napari_gausstex.numerics.compiling import compiled
-
-_inlined = numba.njit(inline="always", fastmath=True)
+from napari_gausstex.numerics.compiling import compiled, inlined, zeros
 
 _AGREEING = 0.95  # times the cost, for each neighbour that copies from the same piece
 _FIRST_RADIUS, _HALVINGS = 8, 4  # pixels round the best match so far, down to one
@@ -35,7 +29,7 @@ def search(
     """
     state, total = np.uint64(seed), 0.0
     features = len(target.pixels) // len(matches)
-    proposals = np.empty(1 + 2 * len(atlas.strides), np.int64)
+    proposals = zeros(1 + 2 * len(atlas.strides), np.int64)
     for centre in order:
         _propose(target, atlas, matches, centre, proposals)
         best, least = -1, _NO_MATCH
@@ -70,9 +64,8 @@ def search(
 def vote(target: Any, atlas: Any, matches: Array, holes: Array) -> None:
     """Give each of the `holes` the mean of what the patches that cover it say."""
     features = len(target.pixels) // len(matches)
-    sums = np.empty(features, np.float32)
+    sums = zeros(features, np.float32)
     for pixel in holes:
-        sums[:] = 0
         voters = 0
         for row in range(len(atlas.rows)):
             for column in range(atlas.side):
@@ -84,9 +77,10 @@ def vote(target: Any, atlas: Any, matches: Array, holes: Array) -> None:
                     voters += 1
         for feature in range(features):
             target.pixels[pixel * features + feature] = sums[feature] / max(voters, 1)
+            sums[feature] = 0
 
 
-@_inlined
+@inlined
 def _propose(target: Any, atlas: Any, matches: Array, centre: int, out: Array) -> None:
     """The patch's own match, then those that would continue its neighbours'."""
     out[0] = matches[centre]
@@ -96,7 +90,7 @@ def _propose(target: Any, atlas: Any, matches: Array, centre: int, out: Array) -
         out[1 + index] = -1 if beside < 0 else beside - sign * atlas.strides[axis]
 
 
-@_inlined
+@inlined
 def _preference(candidate: int, atlas: Any, proposals: Array) -> float:
     """The factor on a candidate's cost."""
     factor = 1.0 if candidate < atlas.upright else TURNED
@@ -105,7 +99,7 @@ def _preference(candidate: int, atlas: Any, proposals: Array) -> float:
     return factor
 
 
-@_inlined
+@inlined
 def _distance(
     target: Any, atlas: Any, centre: int, candidate: int, features: int, bound: float
 ) -> float:
@@ -123,7 +117,7 @@ def _distance(
     return total  # type: ignore[return-value]
 
 
-@_inlined
+@inlined
 def _random(state: Any, atlas: Any, home: int) -> tuple[Any, int]:
     """A place near `home`, or without one any whole patch."""
     if home < 0:
@@ -133,7 +127,7 @@ def _random(state: Any, atlas: Any, home: int) -> tuple[Any, int]:
     return _near(state, home, _HOME[0] + reach, atlas.strides)
 
 
-@_inlined
+@inlined
 def _near(state: Any, place: int, radius: int, strides: Array) -> tuple[Any, int]:
     for stride in strides:
         state, step = _below(state, 2 * radius + 1)
@@ -141,7 +135,7 @@ def _near(state: Any, place: int, radius: int, strides: Array) -> tuple[Any, int
     return state, place
 
 
-@_inlined
+@inlined
 def _below(state: Any, count: int) -> tuple[Any, int]:
     """Knuth's congruential generator: its next state, and a whole number under `count`."""
     state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)

@@ -11,7 +11,7 @@ from napari_gausstex.draws.noise import WhiteNoise
 from napari_gausstex.engine import report
 from napari_gausstex.engine.fill import Draw
 from napari_gausstex.fills.marginals import Marginals
-from napari_gausstex.fills.specks.cutting import Batch
+from napari_gausstex.fills.specks.cutting import DEPTH, Batch
 from napari_gausstex.fills.specks.texture import SpeckTexture
 from napari_gausstex.inputs.transforms import Transform
 from napari_gausstex.inputs.values import ValueRange
@@ -49,20 +49,28 @@ class Simulated(NamedTuple):
     models: Array
     """(specks, components, numbers)"""
     is_local: Array
-    residual: Array
-    """(1,): that of the largest speck's solve."""
+    residual: float
+    """That of the largest speck's solve."""
 
 
-class _Options(NamedTuple):
-    """How a batch is solved. The last four, with a pixel's place, select its noise."""
+class Borders(NamedTuple):
+    """A batch's conditioning sets."""
 
-    border: int
-    adapts: bool
-    largest: int
+    points: Array
+    """(n, 2): each speck's border from the outside in, then its holes in reading order."""
+    marks: Array
+    """(specks, 4): where it begins in `points`, then its innermost ring, its holes, its end."""
+
+
+class _Key(NamedTuple):
+    """With a pixel's place in the batch's box, it selects the pixel's noise."""
+
     streams: Array
     row: int
     column: int
-    periods: Array
+    height: int
+    width: int
+    """With `height`, the periods; see `Torus`."""
 
 
 @dataclass(eq=False)
@@ -92,7 +100,7 @@ class SpeckFill(Marginals):
         specks, local = len(out.is_local), int(out.is_local.sum())
         models, why = {"local": local, "shared": specks - local}, f"gaussian: {self.filler.why}"
         said = report.Report(warnings=self.filler.warnings, models=models, methods={why: specks})
-        solve = report.of_solve(Convergence("cholesky", 0, float(out.residual[0])))
+        solve = report.of_solve(Convergence("cholesky", 0, out.residual))
         said = report.merged([said, solve])
         return [Draw(innovation, said) for innovation in out.innovations]
 
@@ -101,14 +109,11 @@ class SpeckFill(Marginals):
 
         That is ``(points, components, points, components)``, as the speck was solved with it.
         """
-        from napari_gausstex.fills.specks.border import gather
         from napari_gausstex.fills.specks.local_model import covariance
 
-        batch, near, (*_, tables, coupled) = self.window, self.near, self.filler.texture
-        own = batch.pixels[batch.starts[speck] : batch.starts[speck + 1]]
-        points, seen, _ = gather(
-            near.known, near.holes, own, batch.is_cut[speck], self.filler.border
-        )
+        (points, marks), (*_, tables, coupled) = self._borders(), self.filler.texture
+        begin, _, holes, end = marks[speck]
+        points, seen = points[begin:end], int(holes - begin)
         joint = np.zeros((len(points), len(tables)) * 2)
         for c in range(0, len(tables), coupled):
             block = joint[:, c : c + coupled, :, c : c + coupled]
@@ -121,27 +126,41 @@ class SpeckFill(Marginals):
     def _solved(self) -> Simulated:
         return self._last or self._simulate([])
 
-    def _simulate(self, seeds: Sequence[int]) -> Simulated:
-        from napari_gausstex.fills.specks.simulation import simulate
+    @property
+    def _specks(self) -> tuple[Array, Array, Array]:
+        return self.window.pixels, self.window.starts, self.window.is_cut
 
-        batch, near, filler = self.window, self.near, self.filler
-        shape, specks = (len(near.values), len(batch.pixels)), len(batch.is_cut)
-        out = Simulated(
-            np.zeros(shape),
-            np.zeros(shape),
-            np.zeros((len(seeds), *shape)),
-            np.zeros((specks, len(filler.texture.tables), 6)),
-            np.zeros(specks, bool),
-            np.zeros(1),
-        )
-        noises = (WhiteNoise(seed, near.index).generator("specks") for seed in seeds)
-        streams = np.array([noise.integers(2**63) for noise in noises], np.int64)
-        largest = int(np.diff(batch.starts).argmax())
-        row, column = map(int, near.box.start)
-        periods = np.array(batch.periods)
-        options = _Options(filler.border, filler.adapts, largest, streams, row, column, periods)
+    def _borders(self) -> Borders:
+        from napari_gausstex.fills.specks.border import gather
+
+        (pixels, starts, is_cut), border = self._specks, self.filler.border
+        sides = np.maximum.reduceat(pixels, starts[:-1]) - np.minimum.reduceat(pixels, starts[:-1])
+        room = (sides + 1 + 2 * np.where(is_cut, max(border, DEPTH), border)[:, None]).prod(1).sum()
+        borders = Borders(np.empty((room, 2), np.int64), np.empty((len(is_cut), 4), np.int64))
+        gather(self.near.known, self.near.holes, self._specks, border, *borders)
+        return borders
+
+    def _simulate(self, seeds: Sequence[int]) -> Simulated:
+        # In three calls, so that a new install can compile them side by side.
+        from napari_gausstex.fills.specks.simulation import simulate
+        from napari_gausstex.fills.specks.surroundings import survey
+
+        batch, near, texture = self.window, self.near, self.filler.texture
         values = near.read(near.box)[0]
         scores = self.transform.forward(values) if self.transform else values
-        simulate((scores, near.known, near.holes), batch, filler.texture, options, out)
-        self._last = out._replace(innovations=np.zeros(0))
-        return out
+        shape, count, borders = (len(values), len(batch.pixels)), len(batch.is_cut), self._borders()
+        kriging, variance = np.zeros(shape), np.zeros(shape)
+        planes, models = (
+            np.zeros((count, len(values), 3)),
+            np.zeros((count, len(texture.tables), 6)),
+        )
+        is_local, innovations = np.zeros(count, bool), np.zeros((len(seeds), *shape))
+        shared, found = (texture.unmixing, texture.tables), (planes, kriging, models, is_local)
+        survey(scores, near.known, self._specks, borders, shared, self.filler.adapts, found)
+        noises = (WhiteNoise(seed, near.index).generator("specks") for seed in seeds)
+        streams = np.array([noise.integers(2**63) for noise in noises], np.int64)
+        key = _Key(streams, *map(int, (*near.box.start, *batch.periods)))
+        answers = kriging, variance, innovations
+        residual = simulate(scores, self._specks, borders, (planes, models), texture, key, answers)
+        self._last = Simulated(kriging, variance, np.zeros(0), models, is_local, residual)
+        return self._last._replace(innovations=innovations)

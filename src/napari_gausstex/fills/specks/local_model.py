@@ -10,7 +10,7 @@ from napari_gausstex._types import Array
 from napari_gausstex.fills.specks.border import corners
 from napari_gausstex.fills.specks.factor import PANEL
 from napari_gausstex.fills.surfaces import REACH
-from napari_gausstex.numerics.compiling import compiled, inner
+from napari_gausstex.numerics.compiling import compact, compiled, inlined, zeros
 
 SHARED, SMOOTH, WHITE, ROWS, MIXED, COLUMNS = range(6)
 """A model's numbers: three weights, and the metric in which the smooth part is round."""
@@ -19,21 +19,21 @@ SHARED, SMOOTH, WHITE, ROWS, MIXED, COLUMNS = range(6)
 _STEPS = np.array([(0, 1), (1, 0), (1, 1), (1, -1), (0, 2), (2, 0), (2, 2), (2, -2)])
 _FILTERS = len(_STEPS) + 1  # the last is the product of the first two, and sees mostly noise
 _NEARNESS = np.exp(-0.5 * (np.arange(REACH + 1) / 2.5) ** 2)
-_LENGTH = 4.0  # pixels, across the grain
+_TWICE_SQUARE = 2 * 4.0**2  # of the smooth part's length across the grain, in pixels
 _LONGEST = 1e-3  # the least ratio of the metric's axes, for a direction is known to two degrees
 _CHANCE = 6.0  # the misfit that a stationary texture seldom exceeds
 _ROUNDS = 12
 _JITTER = 1e-9
 
 
-@inner
+@compact
 def fit(patch: Array, known: Array, shared: Array, model: Array) -> bool:
     """Write the `model`, so far all 0, of a `patch` that is `REACH` wider than its speck.
 
     `shared` is the plane's table of lags. Returns whether it needed more than a factor on that.
     """
     energies, counts = _energies(patch, known)
-    responses = np.empty((3, _FILTERS))
+    responses = zeros((3, _FILTERS))
     _respond(shared, responses[SHARED])
     total = level = misfit = 0.0
     for f in range(_FILTERS):
@@ -45,7 +45,7 @@ def fit(patch: Array, known: Array, shared: Array, model: Array) -> bool:
     if not level or misfit / _FILTERS < _CHANCE:
         return False
     model[SHARED], model[WHITE] = 0, 1
-    table = np.empty((9, 9))
+    table = zeros((9, 9))
     _tabulate(model, shared, table)
     _respond(table, responses[WHITE])
     model[WHITE], model[SMOOTH] = 0, 1
@@ -64,15 +64,15 @@ def covariance(models: Array, tables: Array, start: int, stop: int, points: Arra
     """
     low, high = corners(points)
     rows, columns, middle = high[0] - low[0], high[1] - low[1], tables.shape[2] // 2
-    lags = np.empty((2 * rows - 1) * (2 * columns - 1))
-    table = lags.reshape(2 * rows - 1, 2 * columns - 1)
+    table = zeros((2 * rows - 1, 2 * columns - 1))
+    lags = table.ravel()
     # With the lags laid out flat, an entry's place is a difference of two indices.
-    places = np.empty(len(points), np.int64)
+    places = zeros(len(points), np.int64)
     for i in range(len(points)):
         places[i] = points[i, 0] * table.shape[1] + points[i, 1]
     count = stop - start
     size = -(-len(points) * count // PANEL) * PANEL
-    matrix = np.zeros((size, size))
+    matrix = zeros((size, size))
     for i in range(size):
         matrix[i, i] = 1
     for a in range(start, stop):
@@ -93,57 +93,58 @@ def covariance(models: Array, tables: Array, start: int, stop: int, points: Arra
     return matrix
 
 
-@inner
+@compiled
 def _tabulate(model: Array, shared: Array, table: Array) -> None:
     """Write a model's covariance to a `table` that, like `shared`, has lag 0 in the middle."""
     rows, columns, middle = len(table) // 2, table.shape[1] // 2, len(shared) // 2
+    level, smooth = model[SHARED], model[SMOOTH]
+    yy, yx, xx = model[ROWS], model[MIXED], model[COLUMNS]
     for y in range(-rows, rows + 1):
         line, plane = table[rows + y], shared[middle + y, middle - columns :]
         for i in range(len(line)):
             x = i - columns
-            square = model[ROWS] * y * y + 2 * model[MIXED] * y * x + model[COLUMNS] * x * x
-            line[i] = model[SHARED] * plane[i] + model[SMOOTH] / (1 + square) ** 2
+            fall = 1 + yy * y * y + 2 * yx * y * x + xx * x * x
+            line[i] = level * plane[i] + (smooth / (fall * fall) if smooth else 0.0)
     table[rows, columns] += model[WHITE] + _JITTER * table[rows, columns] + 1e-200
 
 
-@inner
+@compiled
 def _energies(patch: Array, known: Array) -> tuple[Array, Array]:
     """Each filter's mean square near the speck, and how many pixels that is worth."""
-    sums, counts = np.zeros(_FILTERS), np.zeros(_FILTERS)
+    sums, counts = zeros(_FILTERS), zeros(_FILTERS)
     rows, columns = patch.shape
     for y in range(1, rows - 1):
         for x in range(1, columns - 1):
             if not known[y, x]:
                 continue
-            weight, room = (
-                _weight(y, rows) * _weight(x, columns),
-                min(y, x, rows - 1 - y, columns - 1 - x),
-            )
+            weight = _weight(y, rows) * _weight(x, columns)
+            has_room = (y > 1) & (x > 1) & (y < rows - 2) & (x < columns - 2)
             whole, product = True, 4 * patch[y, x]
-            for f in range(len(_STEPS) if room > 1 else 4):
+            for f in range(len(_STEPS) if has_room else 4):
                 dy, dx = _STEPS[f, 0], _STEPS[f, 1]
                 seen, ends = (
                     known[y - dy, x - dx] & known[y + dy, x + dx],
                     patch[y - dy, x - dx] + patch[y + dy, x + dx],
                 )
-                sums[f] += seen * weight * (ends - 2 * patch[y, x]) ** 2
+                bend = ends - 2 * patch[y, x]
+                sums[f] += seen * weight * bend * bend
                 counts[f] += seen * weight
                 if f < 4:
                     whole &= seen
                     product += ends if f >= 2 else -2 * ends
-            sums[-1] += whole * weight * product**2
+            sums[-1] += whole * weight * product * product
             counts[-1] += whole * weight
     for f in range(_FILTERS):
         sums[f] /= max(counts[f], 1e-9)
     return sums, counts
 
 
-@inner
+@inlined
 def _weight(index: int, length: int) -> float:
     return _NEARNESS[max(REACH - min(index, length - 1 - index), 0)]
 
 
-@inner
+@compact
 def _respond(table: Array, energies: Array) -> None:
     """Write the energies that a covariance gives the filters."""
     m = len(table) // 2
@@ -161,7 +162,7 @@ def _respond(table: Array, energies: Array) -> None:
         energies[f] = max(energies[f], _JITTER * table[m, m])
 
 
-@inner
+@compact
 def _orient(patch: Array, known: Array, noise: float, model: Array) -> None:
     """Write the metric: the covariance of the slopes, less that of the `noise`."""
     total = sy = sx = yy = yx = xx = 0.0
@@ -181,13 +182,15 @@ def _orient(patch: Array, known: Array, noise: float, model: Array) -> None:
         (xx - sx * sx / total) / total,
     )
     middle, half = (yy + xx) / 2, np.hypot((yy - xx) / 2, yx)
-    ratio = min(max(middle - half - noise, 0) / max(middle + half - noise, 1e-300) + _LONGEST, 1)
-    even, uneven = (1 + ratio) / 2 / _LENGTH**2, (1 - ratio) / 2 / _LENGTH**2 / max(half, 1e-300)
+    ratio = min(
+        max(middle - half - noise, 0.0) / max(middle + half - noise, 1e-300) + _LONGEST, 1.0
+    )
+    even, uneven = (1 + ratio) / _TWICE_SQUARE, (1 - ratio) / _TWICE_SQUARE / max(half, 1e-300)
     model[ROWS], model[COLUMNS] = even + uneven * (yy - xx) / 2, even - uneven * (yy - xx) / 2
     model[MIXED] = uneven * yx
 
 
-@inner
+@compact
 def _weigh(energies: Array, counts: Array, responses: Array, weights: Array) -> None:
     """Write the likeliest positive weights, by multiplicative steps on Whittle's likelihood."""
     for k in range(len(weights)):
@@ -195,7 +198,7 @@ def _weigh(energies: Array, counts: Array, responses: Array, weights: Array) -> 
         for f in range(_FILTERS):
             seen, due = seen + counts[f] * energies[f], due + counts[f] * responses[k, f]
         weights[k] = seen / due / len(weights)
-    expected = np.empty(_FILTERS)
+    expected = zeros(_FILTERS)
     for _ in range(_ROUNDS):
         for f in range(_FILTERS):
             expected[f] = 1e-150

@@ -1,25 +1,25 @@
 """Find the few specks whose surroundings need a closer look, compiled. Import it lazily."""
 
-from typing import Any
-
 import numpy as np
 
 from napari_gausstex._types import Array
 from napari_gausstex.fills.specks.border import corners
 from napari_gausstex.fills.spikes import FAR
 from napari_gausstex.fills.surfaces import REACH, RING, STEP
-from napari_gausstex.numerics.compiling import compiled, inner
+from napari_gausstex.numerics.compiling import compact, compiled
 
 Span = tuple[int, int]
 
 _BINS, _GAP = 16, 5  # of the range round a speck, and how many in a row a step leaves empty
 
 
-@compiled
-def screen(image: Array, known: Array, batch: Any, suspects: Array, stepped: Array) -> None:
+@compact
+def screen(
+    image: Array, known: Array, pixels: Array, starts: Array, suspects: Array, stepped: Array
+) -> None:
     """Mark the `suspects` that may be spikes, and the specks that may lie at a step."""
     for speck in range(len(stepped)):
-        own = batch.pixels[batch.starts[speck] : batch.starts[speck + 1]]
+        own = pixels[starts[speck] : starts[speck + 1]]
         (top, left), (bottom, right) = corners(own)
         rows = max(top - REACH, 0), min(bottom + REACH, len(known))
         columns = max(left - REACH, 0), min(right + REACH, known.shape[1])
@@ -32,7 +32,7 @@ def screen(image: Array, known: Array, batch: Any, suspects: Array, stepped: Arr
                 stepped[speck] |= _has_gap(values, known, rows, columns)
 
 
-@inner
+@compiled
 def _steps(values: Array, known: Array, rows: Span, columns: Span) -> tuple[float, float, float]:
     """The mean and the largest step between neighbours, and the range of the values."""
     total = count = largest = 0.0
@@ -42,13 +42,13 @@ def _steps(values: Array, known: Array, rows: Span, columns: Span) -> tuple[floa
             if known[y, x]:
                 up = abs(values[y, x] - values[y - one, x]) * known[y - one, x]
                 back = abs(values[y, x] - values[y, x - one]) * known[y, x - one]
-                total, largest = total + up + back, max(largest, up, back)
+                total, largest = total + up + back, max(largest, max(up, back))  # noqa: PLW3301
                 count += 1.0 * known[y - one, x] + known[y, x - one]
                 low, high = min(low, values[y, x]), max(high, values[y, x])
     return total / max(count, 1.0), largest, high - low
 
 
-@inner
+@compiled
 def _mark_peaks(
     values: Array, known: Array, rows: Span, columns: Span, limit: float, peaks: Array
 ) -> None:
@@ -65,7 +65,7 @@ def _mark_peaks(
             peaks[y, x] |= near <= 1 and far > near
 
 
-@inner
+@compiled
 def _has_gap(values: Array, known: Array, rows: Span, columns: Span) -> bool:
     """Whether the values have a wide gap, with more than a spike on either side."""
     low, high = 1e300, -1e300
@@ -78,7 +78,7 @@ def _has_gap(values: Array, known: Array, rows: Span, columns: Span) -> bool:
     for y in range(np.uint64(rows[0]), np.uint64(rows[1])):
         for x in range(np.uint64(columns[0]), np.uint64(columns[1])):
             if known[y, x]:
-                place = int((values[y, x] - low) * scale)
+                place = np.int64((values[y, x] - low) * scale)
                 filled |= 1 << place
                 lower, upper = lower + (place < _GAP), upper + (place >= _BINS - _GAP)
     empty = ~filled & (2**_BINS - 1)
