@@ -245,3 +245,9 @@ def test_a_blur_that_wipes_out_frequencies_is_still_solved(factor):
     big = gt.upscale(small, factor, reference=sharp.T, blur="gaussian", width=2 * factor, seed=0)
     assert big.report.residual <= 1e-6
     assert big.result.std() == pytest.approx(1, rel=0.2)
+
+
+def test_many_channels_take_few_steps():
+    image = np.stack([texture((32, 32), seed=seed) for seed in range(6)], -1)
+    big = gt.upscale(image, 2, channel_axis=-1, seed=1)
+    assert big.report.iterations < 40

@@ -119,14 +119,17 @@ def test_a_retouched_layer_keeps_all_of_its_file(viewer, frame, ending):
     assert np.array_equal(opened(viewer, target).data, result.data)
 
 
-def test_an_upscaled_layer_lies_on_the_same_sky(viewer, frame):
-    big = layers.upscale(image := opened(viewer, frame), factor=2, seed=1)[0]
+@pytest.mark.parametrize(
+    ("size", "place"), [({"factor": 2}, (20.5, 8.5)), ({"shape": (60, 96)}, (15.25, 5.125))]
+)
+def test_an_upscaled_layer_lies_on_the_same_sky(viewer, frame, size, place):
+    big = layers.upscale(image := opened(viewer, frame), **size, seed=1)[0]
     big.metadata["source_file"] = image.metadata["source_file"]
     said = saved(big, target := frame.with_name("big.fits"))
     assert "the extension DQ" in said
     assert "translation" not in said
     old, new = (WCS(fits.getheader(path, "SCI")) for path in (frame, target))
-    assert np.allclose(new.pixel_to_world_values(20.5, 8.5), old.pixel_to_world_values(10, 4), 0)
+    assert np.allclose(new.pixel_to_world_values(*place), old.pixel_to_world_values(10, 4), 0)
 
 
 def test_variance_and_record_keep_coordinates_but_not_the_values_meaning(viewer, frame):

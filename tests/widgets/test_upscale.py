@@ -59,3 +59,16 @@ def test_a_stack_goes_whole_or_by_the_slice_on_show(empty_viewer, widget, finish
         widget.run()
         finish(widget)
         assert empty_viewer.layers["a result"].data.shape == (depth, 40, 40)
+
+
+def test_any_factor_or_size(empty_viewer, widget, finish, grain):
+    empty_viewer.add_image(grain[:20, :24], name="a")
+    widget.factor.value = 1.5
+    for height, shape in {None: (30, 36), 25: (25, 30)}.items():
+        widget.result_height.value = height
+        assert widget.factor.visible == (height is None)
+        widget.run()
+        finish(widget)
+        result = empty_viewer.layers["a result"]
+        assert result.data.shape == shape
+        assert_allclose(result.data_to_world(np.subtract(shape, 0.5)), (19.5, 23.5))

@@ -28,7 +28,7 @@ from ._job import JobWidget, without_proxy
 from ._summary import upscale_summary
 
 _HINT = "Choose a factor and, if you have one, a sharp reference, then press Run."
-_SIDES = "rows", "columns"
+_SIDES = "result_height", "result_width"
 _BLURS = {
     "bicubic": "Bicubic",
     "gaussian": "Gaussian",
@@ -103,8 +103,8 @@ class UpscaleWidget(JobWidget):
                 OptionalInteger(
                     nothing="by the factor",
                     name=name,
-                    label=name.title(),
-                    tooltip="The result's size, in place of the factor. One of Rows and Columns "
+                    label=name.removeprefix("result_").title(),
+                    tooltip="The result's size, in place of the factor. One of Height and Width "
                     "alone keeps the proportions.",
                 )
                 for name in _SIDES
@@ -127,9 +127,12 @@ class UpscaleWidget(JobWidget):
             hint=_HINT,
             together=True,
         )
+        for name in _SIDES:
+            getattr(self, name).native.textChanged.connect(self._show_what_applies)
 
     def _without_effect(self) -> dict[str, bool]:
         return super()._without_effect() | {
+            "factor": any(getattr(self, name).native.text().strip() for name in _SIDES),
             "region": self.reference.value is None,
             "blur_width": self.blur.value != "gaussian",
             "psf": self.blur.value != "psf",
