@@ -14,6 +14,7 @@ SUITES = (
     "flaws",
     "stripes",
     "synthesis",
+    "tiles",
     "upscaling",
     "enlarging",
     "degradations",

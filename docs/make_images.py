@@ -348,6 +348,25 @@ def save_healing(name):
     viewer.close()
 
 
+def save_tiles(name):
+    """Photographs lit from one side, each above 3 x 3 of its tile."""
+    (cloth, *_), (hole, *_) = _samples.cloth()
+    photographs = {
+        "brick": data.brick(),
+        "gravel": data.gravel()[:200, :200],
+        "wood": _samples.plank((200, 200), seed=1),
+        "a weave": gt.inpaint(cloth, hole, seed=1).result,
+    }
+    figure, grid = bare_panels(2, 4)
+    for panels, (title, image) in zip(grid.T, photographs.items(), strict=True):
+        lit = (image.T * np.linspace(0.65, 1, image.shape[1])[:, None]).T.astype(np.uint8)
+        sheet = np.tile(gt.make_tileable(lit, seed=1), (3, 3, 1)[: lit.ndim])
+        for panel, label, picture in zip(panels, (title, "3 x 3 tiles"), (lit, sheet), strict=True):
+            panel.imshow(picture, cmap="gray", vmin=lit.min(), vmax=lit.max())
+            panel.set_title(label)
+    figure.savefig(IMAGES / name, pil_kwargs={"quality": 60, "optimize": True})
+
+
 PICTURES = {
     "heal.gif": save_healing,
     "inpainting.jpg": save_overview,
@@ -359,6 +378,7 @@ PICTURES = {
     "viewer.jpg": lambda name: save_viewer(name, *open_demo("table", 1)),
     "methods.jpg": save_methods,
     "textons.jpg": save_textons,
+    "tiles.jpg": save_tiles,
     "mixes.jpg": save_mixes,
     "levels.jpg": save_levels,
     "synthesis-viewer.jpg": lambda name: save_viewer(name, *open_widget("Synthesize", "table")),

@@ -109,6 +109,9 @@ def test_what_is_missing_is_filled_and_has_no_effect():
     assert np.isfinite(tile).all()
     masked = np.ma.masked_array(np.where(hole, 1e9, NOISE[0]), hole)
     assert_array_equal(gt.make_tileable(masked, seed=0), tile)
+    with pytest.warns(gt.GausstexWarning, match="no known pixel"):
+        tile = gt.make_tileable(NOISE[:2] * [[[1]], [[np.nan]]], channel_axis=0, seed=0)
+    assert np.isnan(tile).mean((1, 2)).tolist() == [0, 1]
 
 
 def test_alpha_is_tiled_like_a_colour():

@@ -1,7 +1,5 @@
 """Even out the light: the brightness and the contrast that change slowly across a photograph."""
 
-from functools import reduce
-
 import numpy as np
 from scipy import linalg
 from scipy.interpolate import make_interp_spline
@@ -44,11 +42,11 @@ def _slow(values: Array, seen: Array, wavelength: float) -> Array:
     mean = totals.sum() / weights.sum()
 
     def bending(*orders: int) -> Array:
-        steps = (
+        down, across = (
             np.diff(np.eye(k), order, axis=0) * (wavelength * k / (2 * np.pi)) ** order
             for k, order in zip(counts, orders, strict=True)
         )
-        return reduce(np.kron, (x.T @ x for x in steps))
+        return np.kron(down.T @ down, across.T @ across)
 
     stiffness = bending(2, 0) + 2 * bending(1, 1) + bending(0, 2) + 1e-6 * bending(0, 0)
     system = np.diag(weights) + weights.mean() * stiffness

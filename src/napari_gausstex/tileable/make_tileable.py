@@ -20,6 +20,7 @@ from napari_gausstex.tileable.wrapping import are_pixels, taken, wrapped
 
 _SAMPLED = 128  # pixels along a side, for the channels' statistics
 _MISSING = 0.25  # the weight of missing pixels from which a resampled one is missing too
+_MOST_MISSING = 0.75  # of the values; the crop might hold none of the rest
 _OUTLIER = 8  # mean deviations; a highlight must not outweigh the pattern
 
 
@@ -111,7 +112,7 @@ def tile_of(
         for normals in find_normals(sound) if sound.size else ():
             tile = normals.restored(tile)  # now, so that the fill knows them too
         band, refilled = joins.band(guide)
-        tile = np.ma.masked_array(allowed.cast(tile), holes)
+        tile = _marked(allowed.cast(tile), holes, rules.nodata)
         # With the channels first, none is taken for alpha, which a fill would make opaque.
         fill = inpaint(tile, refilled, periodic=True, nodata=nodata, seed=seed, channel_axis=0)
         pixels = np.ascontiguousarray(checked.layout.outward(np.asarray(fill.result)))
@@ -135,13 +136,20 @@ def _loaded(image: images.Image, rules: Rules) -> tuple[Array, Array, Array]:
     values = np.asarray(image.values)
     marked = MarkedImage(image._replace(values=values, masked=masked), rules=rules)
     missing = rules.unusable(values, masked)
-    if missing.all():
-        raise ValueError("Every pixel of the image is missing, so there is nothing to tile.")
+    if missing.mean() > _MOST_MISSING:
+        raise ValueError("Most of the image is missing. Crop it to the texture, or use synthesize.")
     seen = ~missing
     if marked.opaque is not None:
         seen[:-1] &= values[-1] != 0
     floats = np.where(missing, 0, values).astype(np.result_type(values, np.float32), order="C")
     return floats, missing, seen
+
+
+def _marked(tile: Array, holes: Array, nodata: float | None) -> Array:
+    """Masked, with a mark under the mask, which a channel that no fill can reach will keep."""
+    if holes.any() and (nodata is not None or tile.dtype.kind == "f"):
+        tile[holes] = np.nan if nodata is None else nodata
+    return np.ma.masked_array(tile, holes)
 
 
 def _sample(channels: Array) -> Array:
@@ -152,7 +160,7 @@ def _sample(channels: Array) -> Array:
 
 def _guide(values: list[Array], seen: Array) -> Array:
     """The leading component of the channels, each in units of its own contrast."""
-    scores = np.zeros(seen.shape, np.float32)
+    scores: Array = np.zeros(seen.shape, np.float32)
     for score, channel, shown in zip(scores, values, seen, strict=True):
         checkpoint()
         if shown.any():

@@ -15,7 +15,7 @@ _SMOOTHING = 1.3  # pixels, before halving; the alias of a fine weave has anothe
 _TILTS = np.linspace(-0.25, 0.25, 9)  # the change of scale from the middle to an edge
 _BROAD = 4  # pixels; anything wider is too few periods to count
 _LEAST_GAIN = 1.5  # in sharpness; streaks gain less by chance
-_BLUNTEST = 0.01  # frequencies that share the power, per pixel; grain has more
+_BLUNTEST = 0.005  # frequencies that share the power, per pixel; grain and streaks have more
 
 
 def head_on(guide: Array) -> Array:

@@ -166,7 +166,7 @@ def sheet_layer(tile: Image, template: LayerTemplate) -> Image:
     if _is_large(tuple(3 * shape)):
         steps = 2 ** np.arange(max(int(np.log2(shape.max() / _COARSEST_TILE)), 1) + 1)
         levels = (da.from_array(tile.data[::n, ::n], _SHEET_BLOCK, name=False) for n in steps)
-        data = [da.tile(level, repeats) for level in levels]
+        data: Any = [da.tile(level, repeats) for level in levels]
     else:
         data = np.tile(tile.data, repeats)
     record = tile.metadata[METADATA_KEY]
