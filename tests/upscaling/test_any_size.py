@@ -90,3 +90,10 @@ def test_classes_keep_their_places():
 def test_refusals(options, said):
     with pytest.raises(ValueError, match=said):
         gt.upscale(GRASS[:20, :20], **options)
+
+
+def test_a_picture_too_sharp_for_its_bounds_gets_no_spikes():
+    small = data.camera()[150:230, 220:300]
+    big = gt.upscale(small, 1.3, seed=1)
+    assert abs(shrunk(big.result, small.shape) - small)[2:-2, 2:-2].max() < 20
+    assert len(big.report.warnings) == 1

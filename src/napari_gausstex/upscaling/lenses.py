@@ -12,6 +12,7 @@ from napari_gausstex.numerics import fourier
 from napari_gausstex.numerics.circulant import Circulant
 
 EXACT = 1e-7  # a `slack` that only lets an input which no image fits still have an answer
+LOOSE = 0.03  # one that leaves alone the patterns which the fine pixels can hardly make
 
 
 class Lens(Protocol):
@@ -44,6 +45,9 @@ class Lens(Protocol):
 
     def squared(self) -> "Lens":
         """With the squares of the weights."""
+
+    def loosened(self) -> "Lens | None":
+        """One with more `slack`, if an exact fit may be out of reach."""
 
     def binned(self) -> "Lens":
         """One that takes each coarse pixel's plain mean, which any input within bounds can have."""
@@ -85,6 +89,9 @@ class WholeLens:
     def squared(self) -> "WholeLens":
         """See `Lens`."""
         return self._with(self._blur**2)
+
+    def loosened(self) -> None:
+        """See `Lens`. Every coarse pixel has fine ones of its own."""
 
     def binned(self) -> "WholeLens":
         """See `Lens`."""

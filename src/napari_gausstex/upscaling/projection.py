@@ -9,6 +9,7 @@ from napari_gausstex._types import Array
 from napari_gausstex.upscaling.lenses import Lens
 
 _STEPS = 80  # an ordinary image needs 20; past this, only sharper spikes are gained
+_REACHED = 0.01  # of the first misfit, which a fit that can be exact gets under
 _BINNED_STEPS = 400  # where blurs do not overlap there are no spikes to gain
 
 
@@ -58,4 +59,9 @@ class Projection:
         steps = _BINNED_STEPS if lens.overlap <= 1 else _STEPS
         options: Any = {"maxiter": steps, "maxfun": 2 * steps, "ftol": 0, "gtol": enough}
         best = minimize(dual, np.zeros(len(misfit)), jac=True, method="L-BFGS-B", options=options)
-        return moved(best.x)[1]
+        held = moved(best.x)[1]
+        if (looser := lens.loosened()) is not None:
+            left = abs(lens.measure(held) - coarse)[where].max()
+            if left > max(2 * tolerance, _REACHED * abs(misfit).max()):  # and so it has spikes
+                return Projection(looser)(start, coarse, freedom, low, high, tolerance)
+        return held

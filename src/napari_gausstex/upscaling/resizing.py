@@ -18,6 +18,7 @@ from napari_gausstex.inputs import checks
 from napari_gausstex.learning.example import Example
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.upscaling import blurs
+from napari_gausstex.upscaling.lenses import LOOSE
 
 MAX_FACTOR = 16
 _LOBES = 4  # of Lanczos's kernel; fewer dull the finest grain, and more ring beside outlines
@@ -139,6 +140,10 @@ class ResizedLens:
     def squared(self) -> "ResizedLens":
         """See `Lens`."""
         return replace(self, shrinking=[x.power(2) for x in self.shrinking])
+
+    def loosened(self) -> "ResizedLens | None":
+        """See `Lens`. Black beside white cannot share a fine pixel within bounds."""
+        return replace(self, slack=LOOSE) if self.slack < LOOSE else None
 
     def binned(self) -> "ResizedLens":
         """See `Lens`."""

@@ -30,14 +30,13 @@ from napari_gausstex.upscaling.blurs import MAX_KERNEL, Camera
 from napari_gausstex.upscaling.calibrate import Calibrate
 from napari_gausstex.upscaling.class_maps import ClassSolver, CommonestClass
 from napari_gausstex.upscaling.highlights import Sky
-from napari_gausstex.upscaling.lenses import EXACT
+from napari_gausstex.upscaling.lenses import EXACT, LOOSE
 from napari_gausstex.upscaling.resizing import Resizing, read_zoom
 from napari_gausstex.upscaling.sharp_model import SharpLearner
 from napari_gausstex.upscaling.tiles import Denoiser, Enlargement, Tiles, TileSolver
 from napari_gausstex.upscaling.variants import by_channel, read_variant
 
 _CLOSE = 1.25  # a zoom below this leaves some patterns of the input no room
-_LOOSE = 0.05  # the slack that keeps a projection from amplifying them
 
 
 @labelled
@@ -250,7 +249,7 @@ def _read_camera(
         camera = camera._replace(noise=ROUNDING**0.5)  # else the rounding would be deblurred too
     if is_whole:
         return camera, None
-    slack = EXACT if min(zoom) >= _CLOSE and camera.weakest_gain() > 1e-3 else _LOOSE
+    slack = EXACT if min(zoom) >= _CLOSE and camera.weakest_gain() > 1e-3 else LOOSE
     return camera, Resizing(zoom, factor, blur, width, slack, aliases=True)
 
 
