@@ -72,5 +72,5 @@ def _off_plane(around: Array, offsets: Array, usable: Array) -> Array:
 def holds_events(level: Array, known: Array) -> bool:
     """Whether lone pixels off a `level` are the texture itself, as sparse counts are."""
     off = known & ~level
-    lone = off & (curvature(off.astype(np.int8), off.ndim) == 2 * off.ndim)
+    lone = curvature(np.pad(off, 1).astype(np.int8), off.ndim) == 2 * off.ndim
     return bool(lone.sum() > max(_FEW_EVENTS, _LONE_SHARE * (off & dilate(known & level, 1)).sum()))

@@ -114,8 +114,8 @@ def look_wrapped(sheets: Iterable[tuple[Array, Array]]) -> tuple[str, ...]:
 
 
 def _period(values: Array, known: Array) -> str:
-    lines = [(x[::_EVERY], ok[::_EVERY]) for x, ok in ((values, known), (values.T, known.T))]
-    pairs = np.hstack([np.stack([x[..., 1:], x[..., :-1]])[:, _both(ok)] for x, ok in lines])
+    lines = [(x[::_EVERY], _both(ok[::_EVERY])) for x, ok in ((values, known), (values.T, known.T))]
+    pairs = np.array([np.hstack([x[..., end][ok] for x, ok in lines]) for end in np.s_[1:, :-1]])
     if not (pairs.size and 0 < (span := float(pairs.max()) - float(pairs.min())) < np.inf):
         return ""
     first, second = (pairs - float(pairs.min())) / span

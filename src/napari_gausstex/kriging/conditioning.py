@@ -12,7 +12,7 @@ from napari_gausstex._types import Array, Shape
 from napari_gausstex.draws import gaussian
 from napari_gausstex.draws.gaussian import Noise
 from napari_gausstex.kriging.observation import Observation
-from napari_gausstex.kriging.solvers import quickest
+from napari_gausstex.kriging.solvers import Cholesky, quickest
 from napari_gausstex.kriging.system import Convergence, Solver, System
 from napari_gausstex.models.model import Embedding, Model
 from napari_gausstex.numerics.circulant import Circulant
@@ -86,8 +86,11 @@ class Conditioning:
             return np.zeros((*seen.shape[:2], *self.observation.extent)), Convergence(
                 "none", 0, 0.0
             )
-        system = self.system
-        weights, convergence = self.solver.solve(system.gather(seen))
+        system, solver, targets = self.system, self.solver, self.system.gather(seen)
+        if isinstance(solver, Cholesky) and system.covariance is self.covariance:
+            means = self.covariance(system.scatter(solver.weights(targets)))
+            return means, solver.convergence(system.gather(means), targets)
+        weights, convergence = solver.solve(targets)
         return self.observation.correlate(system.scatter(weights), self.covariance), convergence
 
     def simulate(self, draws: Sequence[Unconditional], data: Array | None = None) -> Simulation:

@@ -27,9 +27,16 @@ class Cholesky:
 
     def solve(self, targets: Array) -> tuple[Array, Convergence]:
         """See `Solver`."""
-        weights = self.factor.solve(np.array(targets, float, order="C"))
-        residual = relative(targets - self.system.multiply(weights), targets).max()
-        return weights, Convergence("cholesky", 0, float(residual))
+        weights = self.weights(targets)
+        return weights, self.convergence(self.system.multiply(weights), targets)
+
+    def weights(self, targets: Array) -> Array:
+        """Unchecked, for a caller that will have their product with the covariance anyway."""
+        return self.factor.solve(np.array(targets, float, order="C"))
+
+    def convergence(self, products: Array, targets: Array) -> Convergence:
+        """The check."""
+        return Convergence("cholesky", 0, float(relative(targets - products, targets).max()))
 
 
 class ConjugateGradient:

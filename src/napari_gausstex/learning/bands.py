@@ -57,8 +57,18 @@ def _alike(count: int) -> Array:
     return alike + 0.1 * np.eye(count)
 
 
+def _whitened(lower: Array, spectrum: Array) -> Array:
+    """The inverse of a `lower` root on both sides of a Hermitian spectrum, at each frequency."""
+    for _ in range(2):
+        rows: list[Array] = []
+        for i, row in enumerate(spectrum):
+            rows.append((row - sum(map(np.multiply, lower[i], rows))) / (lower[i, i] + 1e-12))
+        spectrum = np.conj(rows).swapaxes(0, 1)
+    return spectrum
+
+
 def fit(shared: Array, local: Array, torus: Shape, counts: Array | float) -> Bend:
-    """Compare a `local` spectrum with the `shared` root on one torus.
+    """Compare a `local` spectrum with the `shared` lower root on one torus.
 
     `counts` says how many pixels the local estimate is worth, at all frequencies or at each.
     """
@@ -67,11 +77,8 @@ def fit(shared: Array, local: Array, torus: Shape, counts: Array | float) -> Ben
     averaging = weights.reshape(len(weights), -1)
     averaging /= averaging.sum(1, keepdims=True).clip(1e-300)
     size = len(shared)
-    inverse = np.linalg.inv(matrices.stacked(shared).reshape(-1, size, size) + 1e-12 * np.eye(size))
-    ratios = (inverse @ matrices.stacked(local).reshape(inverse.shape) @ inverse.conj().mT).real
-    logs = matrices.map_eigenvalues(
-        np.tensordot(averaging, ratios, 1), lambda x: np.log(x.clip(1e-9))
-    )
+    ratios = _whitened(shared, local).real.reshape(size, size, -1) @ averaging.T
+    logs = matrices.map_eigenvalues(matrices.stacked(ratios), lambda x: np.log(x.clip(1e-9)))
     logs = logs.reshape(len(logs), -1)
     # Empirical Bayes: any overall level, and bands that depart from it by the likeliest amount.
     signal = 25 + _DEPARTURES[:, None, None] ** 2 * _alike(len(logs))

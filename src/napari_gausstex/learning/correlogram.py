@@ -1,5 +1,7 @@
 """An example's spectrum, smoothed by a lag window of any reach."""
 
+from functools import lru_cache, reduce
+
 import numpy as np
 
 from napari_gausstex._cached import cached_property
@@ -23,6 +25,13 @@ def bohman(reach: int) -> Array:
     """Bohman's positive-definite lag window, on the lags shorter than `reach`."""
     x = abs(np.arange(1 - reach, reach)) / reach
     return (1 - x) * np.cos(np.pi * x) + np.sin(np.pi * x) / np.pi
+
+
+@lru_cache(maxsize=16)
+def _lag_window(reach: Shape) -> Array:
+    window = fourier.outer([bohman(n) for n in reach])
+    window.flags.writeable = False
+    return window
 
 
 def is_sparse(known: Array, dims: int) -> bool:
@@ -52,17 +61,17 @@ class Correlogram:
         taper = np.sqrt(weights)
         self.products = self._lagged(components * taper, torus)
         self.pairs = self._lagged(taper[None], torus)[0, 0]
-        self.count = float(weights.sum() ** 2 / (weights**2).sum())
+        self.count = float(weights.sum() ** 2 / np.vdot(weights, weights))
 
     def _sharpen(self, components: Array, weights: Array, longest: int) -> tuple[Array, Array]:
         weights = weights * interior(weights > 0, self.dims)
         bent = curvature(components, self.dims)
-        level, rough = (np.tensordot(x * x, weights, weights.ndim) for x in (components, bent))
+        level, rough = ((x * x).reshape(len(x), -1) @ weights.ravel() for x in (components, bent))
         white = 2 * self.dims * (2 * self.dims + 1)  # the curvature's variance for white noise
         smoothness = np.sqrt(level / (rough + 1e-12 * level + 1e-300)) - white**-0.5
         self.sharpness = smoothness.clip(0, (longest / 3) ** 2)
         bent *= self.sharpness.reshape(-1, *[1] * weights.ndim)
-        return components + bent, weights
+        return np.add(components, bent, out=bent), weights
 
     def _lagged(self, values: Array, torus: Shape) -> Array:
         """The sums of lagged products ``(rows, rows, *lags)``, lag 0 in the middle."""
@@ -71,7 +80,7 @@ class Correlogram:
         start, extent = zip(*((1 - n, 2 * n - 1) for n in self.limit), strict=True)
         sums = np.empty((len(values), len(values), *extent))
         for row, spectrum in enumerate(spectra):
-            power = (spectra[row:] * spectrum.conj()).sum(1)
+            power = reduce(np.add, (spectra[row:] * spectrum.conj()).swapaxes(0, 1))
             sums[row:, row] = fourier.backward(power, torus, extent, start, scratch=True)
             sums[row, row + 1 :] = np.flip(sums[row + 1 :, row], tuple(range(-len(torus), 0)))
         return sums
@@ -135,8 +144,7 @@ class Correlogram:
         """The lag window, the lags that it covers, and a torus that holds them."""
         reach = tuple(min(longest, limit) for limit in self.limit)
         inner = tuple(slice(m - n, m + n - 1) for m, n in zip(self.limit, reach, strict=True))
-        window = fourier.outer([bohman(n) for n in reach])
-        return window, inner, fourier.fast_shape([2 * n for n in reach])
+        return _lag_window(reach), inner, fourier.fast_shape([2 * n for n in reach])
 
     def spectrum(self, longest: int, torus: Shape | None = None) -> tuple[Array, Shape]:
         """A positive spectrum ``(components, components, *half torus)``, and its torus."""

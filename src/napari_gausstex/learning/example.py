@@ -9,6 +9,7 @@ from napari_gausstex._types import Array, Shape, per_channel
 from napari_gausstex.learning import gaussianity
 from napari_gausstex.models.layout import Layout
 from napari_gausstex.models.model import Model
+from napari_gausstex.numerics import matrices
 
 # A mix of channels with less variance than this, in the channels' own units, is rounding error.
 _DEPENDENT = 1e-10
@@ -66,8 +67,10 @@ class Example:
 
     @cached_property
     def _axes(self) -> tuple[Array, Array]:
-        deviations, weights = self.deviations.reshape(len(self.values), -1), self.weights.ravel()
-        return principal_axes((deviations * weights) @ deviations.T / weights.sum(), self.mean)
+        flat, weights = self.values.reshape(len(self.values), -1), self.weights.ravel()
+        scaled = flat - self.mean[:, None]
+        scaled *= np.sqrt(weights)
+        return principal_axes(scaled @ scaled.T / weights.sum(), self.mean)
 
     @property
     def basis(self) -> Array:
@@ -82,7 +85,7 @@ class Example:
     @cached_property
     def components(self) -> Array:
         """(components, patches, *spatial): uncorrelated, of unit variance, 0 where hidden."""
-        return np.tensordot(self.unmixing, self.deviations, 1)
+        return matrices.mixed(self.unmixing, self.deviations)
 
     @cached_property
     def seen(self) -> Array:
@@ -109,7 +112,7 @@ class Example:
         """Whether its detail gathers in places, where a Gaussian draw would spread it evenly."""
         return bool(self.basis.size) and gaussianity.is_uneven(*self._fullest_patch)
 
-    @property
+    @cached_property
     def _fullest_patch(self) -> tuple[Array, Array]:
         """Its first component, and its weights."""
         patch = self.weights.reshape(len(self.weights), -1).sum(1).argmax()

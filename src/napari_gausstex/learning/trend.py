@@ -1,28 +1,30 @@
 """A smooth trend under the texture."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from itertools import combinations_with_replacement
 
 import numpy as np
 
-from napari_gausstex._types import Array, Shape, per_channel, trailing
+from napari_gausstex._types import Array, trailing
 from napari_gausstex.numerics.box import Box
 
 _POINTS = 1500  # enough for ten coefficients
 # The share of the remaining variance that a slope, and a curve, must explain to count half.
 _HALF_SHARES = (0.1, 0.3)
 _CARRIED = 1.5  # half-widths of the data; a slope adds no more than it would over this distance
+_SPREAD = np.arange(_POINTS) * 0.6180339887498949 % 1  # golden steps fall in with no weave or row
 
 
 @dataclass(frozen=True, eq=False)
 class Trend:
     """A quadratic in image coordinates for each channel; each degree shrunk unless it is clear."""
 
-    level: Array
     centre: Array
     radius: Array
     coefficients: Array
-    """(terms, channels)"""
+    """(channels, 4, 4[, 4]): of the products of one of each axis's `_profiles`."""
 
     @classmethod
     def fit(cls, points: Array, values: Array, weights: Array) -> "Trend":
@@ -30,10 +32,11 @@ class Trend:
         low, high = points.min(1), points.max(1)
         centre, radius = (low + high) / 2, (high - low) / 2 + 0.5
         level = values[:, 0]  # taken out first, so that a constant channel stays exact
-        root = np.sqrt(weights / weights.sum())[:, None]
-        terms = _terms(list((points - centre[:, None]) / radius[:, None]))
-        design = np.stack(np.broadcast_arrays(*terms), 1) * root
-        targets = (values.T - level) * root
+        root = np.sqrt(weights / weights.sum())
+        axes = (points - centre[:, None]) / radius[:, None]
+        terms = [1, *axes, *(x * y for x, y in combinations_with_replacement(axes, 2))]
+        design = np.array([term * root for term in terms]).T
+        targets = ((values - level[:, None]) * root).T
         # Orthogonal terms, so that each degree can be shrunk by itself.
         lower = np.linalg.cholesky(design.T @ design + np.diag([0] + [1e-4] * (len(terms) - 1)))
         inverse = np.linalg.inv(lower)
@@ -45,7 +48,10 @@ class Trend:
         chance = 4 * len(terms) / len(weights)
         for degree, share, half in zip((linear, quadratic), shares, _HALF_SHARES, strict=True):
             loadings[degree] *= share**2 / (share**2 + ((half + chance) * rest) ** 2)
-        return cls(level, centre, radius, inverse.T @ loadings)
+        coefficients = loadings.T @ inverse
+        coefficients[:, 0] += level
+        products = coefficients @ _monomials(len(points))
+        return cls(centre, radius, products.reshape(-1, *[4] * len(points)))
 
     @classmethod
     def fit_box(cls, values: Array, weights: Array, box: Box) -> "Trend":
@@ -54,55 +60,45 @@ class Trend:
 
     def __call__(self, box: Box) -> Array:
         """The trend ``(channels, *box)``."""
-        trend = self._sum(_terms(self._grid(box)), box)
-        trend += per_channel(self.level, trend)
-        return trend
+        return self._sum(box, _profiles)
 
     def doubt(self, box: Box) -> Array:
         """How far ``(channels, *box)`` it is from the quadratic that goes on; 0 amid the data."""
-        grid = self._grid(box)
-        pairs = combinations_with_replacement(grid, 2)
-        endless = [np.ones(1), *grid, *(x * y for x, y in pairs)]
-        return abs(self._sum([a - b for a, b in zip(endless, _terms(grid), strict=True)], box))
+        return abs(self._sum(box, lambda x: [np.ones_like(x), x, x * x, 0 * x]) - self(box))
 
-    def _grid(self, box: Box) -> list[Array]:
-        axes = zip(box.start, box.stop, self.centre, self.radius, strict=True)
-        lines = ((np.arange(a, b) - c) / r for a, b, c, r in axes)
-        return list(np.meshgrid(*lines, indexing="ij", sparse=True))
-
-    def _sum(self, terms: list[Array], box: Box) -> Array:
-        # Most terms vary along one axis, and are summed before they are spread over the box.
-        sums: dict[Shape, Array] = {}
-        for coefficients, term in zip(self.coefficients, terms, strict=True):
-            part = coefficients.reshape(-1, *[1] * len(box.shape)) * term
-            sums[part.shape] = sums[part.shape] + part if part.shape in sums else part
-        *parts, total = sorted(sums.values(), key=np.size)
-        total = total if total.shape[1:] == box.shape else total + np.zeros(box.shape)
-        for part in parts:
-            total += part
-        return total
+    def _sum(self, box: Box, profiles: Callable[[Array], list[Array]]) -> Array:
+        total = self.coefficients
+        for start, stop, centre, radius in zip(*box, self.centre, self.radius, strict=True):
+            line = np.array(profiles((np.arange(start, stop) - centre) / radius))
+            total = (total.reshape(len(total), 4, -1).mT @ line).reshape(len(total), -1)
+        return total.reshape(len(total), *box.shape)
 
 
 def thinned(values: Array, weights: Array, box: Box) -> tuple[Array, Array, Array]:
     """Some of the weighted pixels of a box: their points, values and weights."""
     index = np.flatnonzero(weights > 0)
     if len(index) > _POINTS:
-        # Steps of the golden ratio fall in with no weave and no row length.
-        index = index[(np.arange(_POINTS) * 0.6180339887498949 % 1 * len(index)).astype(int)]
+        index = index[(_SPREAD * len(index)).astype(int)]
     where = np.unravel_index(index, box.shape)
-    return np.add(np.array(where).T, box.start).T, values[trailing(*where)], weights[where]
+    points = np.array(where) + np.array(box.start)[:, None]
+    return points, values[trailing(*where)], weights[where]
 
 
-def _terms(coordinates: list[Array]) -> list[Array]:
-    """The monomials. Beyond the data they follow their tangents for a while, and level off."""
-    inside = [x.clip(-1, 1) for x in coordinates]
-    axes = [
-        (near, _CARRIED * np.tanh((x - near) / _CARRIED))
-        for x, near in zip(coordinates, inside, strict=True)
-    ]
-    pairs = combinations_with_replacement(axes, 2)
-    return [
-        np.ones(1),
-        *(x + dx for x, dx in axes),
-        *(x * (y + dy) + y * dx for (x, dx), (y, dy) in pairs),
-    ]
+def _profiles(x: Array) -> list[Array]:
+    """1, x, its square, and its part beyond the data. There they follow tangents, and level off."""
+    near = x.clip(-1, 1)
+    beyond = _CARRIED * np.tanh((x - near) / _CARRIED)
+    return [np.ones_like(x), near + beyond, near * (near + 2 * beyond), beyond]
+
+
+@cache
+def _monomials(dims: int) -> Array:
+    """Each monomial, as a sum of products of `_profiles`: ``(terms, 4 ** dims)``."""
+    axes = np.eye(dims, dtype=int)
+    powers = [0 * axes[0], *axes, *map(sum, combinations_with_replacement(axes, 2))]
+    table = np.zeros((len(powers), *[4] * dims))
+    for term, power in zip(table, powers, strict=True):
+        term[tuple(power)] = 1
+        if np.count_nonzero(power) == 2:  # a tangent has no product of two parts beyond the data
+            term[tuple(3 * power)] = -1
+    return table.reshape(len(table), -1)

@@ -71,12 +71,11 @@ class Model:
 
     def components(self, values: Array) -> Array:
         """The components of values ``(channels, ...)``."""
-        return np.tensordot(self.unmixing, values - per_channel(self.mean, values), 1)
+        return matrices.mixed(self.unmixing, values - per_channel(self.mean, values))
 
     def deviations(self, components: Array) -> Array:
         """The deviations from the mean that components ``(components, ...)`` stand for."""
-        basis = self.basis.astype(components.dtype)
-        return basis.item() * components if basis.size == 1 else np.tensordot(basis, components, 1)
+        return matrices.mixed(self.basis.astype(components.dtype), components)
 
     def values(self, components: Array) -> Array:
         """The values that components ``(components, ...)`` stand for."""

@@ -38,6 +38,8 @@ _trsm = {
     code: _routine(cython_blas, name, *[_LETTER] * 4, _NUMBER, _NUMBER, data, *[data, _NUMBER] * 2)
     for code, name, data in (("d", "dtrsm", _DOUBLES), ("f", "strsm", _SINGLES))
 }
+_trsv = _routine(cython_blas, "dtrsv", *[_LETTER] * 3, _NUMBER, *[_DOUBLES, _NUMBER] * 2)
+_FEW = 3  # vectors; the routine for many repacks the matrix, which takes longer than these do
 
 
 class Factor:
@@ -82,6 +84,10 @@ class Factor:
 def _divide(root: Array, vectors: Array, turn: bytes) -> Array:
     assert vectors.shape[-1] == len(root)
     size, count = _Integer(len(root)), _Integer(vectors.size // len(root))
+    if count.value <= _FEW and root.dtype == float:
+        for index in np.ndindex(vectors.shape[:-1]):
+            _trsv(b"L", turn, b"N", size, root, size, vectors[index], _Integer(1))
+        return vectors
     one = np.ones(1, root.dtype)
     _trsm[root.dtype.char](b"L", b"L", turn, b"N", size, count, one, root, size, vectors, size)
     return vectors

@@ -1,8 +1,8 @@
 """Real Fourier transforms on a torus. The spatial axes are always the last ones."""
 
 from collections.abc import Iterable, Sequence
-from functools import reduce
-from math import lcm
+from functools import lru_cache, reduce
+from math import lcm, prod
 
 import numpy as np
 from scipy import fft
@@ -88,11 +88,16 @@ def centred(table: Array, radius: Shape) -> Array:
 
 def forward_centred(values: Array, torus: Shape) -> Array:
     """The half spectrum of `values` whose middle pixel is the origin."""
-    sizes = values.shape[-len(torus) :]
     spectrum = forward(values, torus)
-    for frequency, size in zip(frequencies(torus), sizes, strict=True):
-        spectrum *= np.exp(2j * np.pi * (size // 2) * frequency)
+    for ramp in _ramps(values.shape[-len(torus) :], tuple(torus)):
+        spectrum *= ramp
     return spectrum
+
+
+@lru_cache(maxsize=64)
+def _ramps(sizes: Shape, torus: Shape) -> list[Array]:
+    axes = zip(frequencies(torus), sizes, strict=True)
+    return [np.exp(2j * np.pi * (size // 2) * frequency) for frequency, size in axes]
 
 
 def frequencies(torus: Shape) -> tuple[Array, ...]:
@@ -102,12 +107,17 @@ def frequencies(torus: Shape) -> tuple[Array, ...]:
 
 def laplacian_gain(torus: Shape) -> Array:
     """The transfer function of minus the discrete Laplacian."""
-    return reduce(np.add, (2 - 2 * np.cos(2 * np.pi * f) for f in frequencies(torus)))
+    return reduce(np.add, _bends(tuple(torus)), np.zeros(1))
+
+
+@lru_cache(maxsize=64)
+def _bends(torus: Shape) -> list[Array]:
+    return [2 - 2 * np.cos(2 * np.pi * frequency) for frequency in frequencies(torus)]
 
 
 def spectral_mean(half: Array, torus: Shape) -> Array:
     """The mean over all frequencies of a real, even function given on the half spectrum."""
-    return (half * multiplicities(torus)).sum(tuple(range(-len(torus), 0))) / np.prod(torus)
+    return (half @ multiplicities(torus)).sum(tuple(range(1 - len(torus), 0))) / prod(torus)
 
 
 def multiplicities(torus: Shape) -> Array:

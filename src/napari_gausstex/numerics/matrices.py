@@ -5,6 +5,7 @@ than a LAPACK call for each matrix.
 """
 
 from collections.abc import Callable
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,13 @@ def times(matrices: Array, vectors: Array) -> Array:
         for index in range(1, len(columns)):
             part += block[:, index] * columns[index]
     return product
+
+
+def mixed(matrix: Array, vectors: Array) -> Array:
+    """One matrix, the same everywhere, times vectors ``(columns, ...)``."""
+    flat = vectors.reshape(len(vectors), prod(vectors.shape[1:]))
+    product = matrix * flat if len(vectors) == 1 else matrix @ flat
+    return product.reshape(len(matrix), *vectors.shape[1:])
 
 
 def gram(roots: Array) -> Array:
@@ -81,4 +89,4 @@ def square_root(stack: Array) -> Array:
 
 def congruent(change: Array, matrices: Array) -> Array:
     """``change @ matrix @ change.T`` for each frequency."""
-    return np.tensordot(change, np.tensordot(change, matrices, (1, 1)), (1, 1))
+    return mixed(change, mixed(change, matrices.swapaxes(0, 1)).swapaxes(0, 1))

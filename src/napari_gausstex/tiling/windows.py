@@ -22,7 +22,7 @@ from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array, Shape, trailing
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.fourier import outer
-from napari_gausstex.numerics.neighbours import dilate
+from napari_gausstex.numerics.neighbours import dilate, indices
 from napari_gausstex.numerics.torus import Torus, folded
 
 
@@ -104,7 +104,7 @@ class Window:
     @cached_property
     def points(self) -> Array:
         """Its pixels ``(dims, n)``, in image coordinates."""
-        return (np.nonzero(self.share) + np.array(self.box.start)[:, None]).astype(np.int32)
+        return (indices(self.share) + np.array(self.box.start)[:, None]).astype(np.int32)
 
 
 @dataclass(frozen=True)

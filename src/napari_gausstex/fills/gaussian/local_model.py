@@ -51,8 +51,9 @@ class LocalTexture(NamedTuple):
             return False
         learnable = self.border.near.learnable
         objects = learnable & (self.texture.weights[0] == 0)
-        if objects.any():
-            objects &= ~outliers.isolated(learnable)
+        if not (objects & self.border.pixels).any():
+            return False
+        objects &= ~outliers.isolated(learnable)
         return outliers.has_line(objects, self.border.pixels)
 
 
