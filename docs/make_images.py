@@ -367,6 +367,28 @@ def save_tiles(name):
     figure.savefig(IMAGES / name, pil_kwargs={"quality": 60, "optimize": True})
 
 
+def save_material(name):
+    """Three maps made of one photograph, with a hole that is filled in all at once."""
+    grey = data.gravel()[:200, :200]
+    height = ndimage.gaussian_filter(grey / 255, 1.5)
+    vectors = np.dstack([*(-12 * np.array(np.gradient(height))[::-1]), np.ones(grey.shape)])
+    vectors /= np.linalg.norm(vectors, axis=2, keepdims=True)
+    maps = {
+        "colour": (grey[..., None] * [1, 0.85, 0.65]).astype(np.uint8),
+        "normal": np.rint(127.5 * (1 + vectors)).astype(np.uint8),
+        "height": (65535 * height).astype(np.uint16),
+    }
+    hole, images = disc(grey), [napari.layers.Image(x, name=key) for key, x in maps.items()]
+    filled = layers.together("inpaint", images, mask=napari.layers.Labels(hole), seed=1)
+    figure, grid = bare_panels(1, 6)
+    for before, after, image, fill in zip(grid[::2], grid[1::2], images, filled, strict=True):
+        before.imshow((image.data.T * ~hole.T).T, cmap="gray", vmin=0, vmax=image.data.max())
+        after.imshow(fill.data, cmap="gray", vmin=0, vmax=image.data.max())
+        before.set_title(image.name)
+        after.set_title("filled")
+    figure.savefig(IMAGES / name, pil_kwargs={"quality": 70, "optimize": True})
+
+
 PICTURES = {
     "heal.gif": save_healing,
     "inpainting.jpg": save_overview,
@@ -379,6 +401,7 @@ PICTURES = {
     "methods.jpg": save_methods,
     "textons.jpg": save_textons,
     "tiles.jpg": save_tiles,
+    "material.jpg": save_material,
     "mixes.jpg": save_mixes,
     "levels.jpg": save_levels,
     "synthesis-viewer.jpg": lambda name: save_viewer(name, *open_widget("Synthesize", "table")),

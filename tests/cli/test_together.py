@@ -59,6 +59,13 @@ def test_the_maps_come_back_in_register_as_the_files_that_they_were(
     assert np.corrcoef([x[new] for x in planes]).min() > 0.99
 
 
+def test_tiles_of_the_maps_are_cropped_and_lit_alike(run):
+    assert run("tile").count("Evened the light") == 1
+    colour, height, rough = (read(Path("out", name)).loaded().pixels for name in MAPS)
+    assert (colour.dtype, height.dtype, rough.dtype) == tuple(x.dtype for x in MAPS.values())
+    assert np.corrcoef([x.ravel() for x in (colour[..., 0], height, -rough)]).min() > 0.98
+
+
 def test_nothing_is_written_unless_all_fit(run):
     assert "--find is for one image" in run("inpaint --find", 2)
     Image.fromarray(GREY[1:]).save("height.png")

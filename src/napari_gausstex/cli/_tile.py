@@ -1,7 +1,8 @@
 """``gausstex tile``."""
 
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
+from typing import Any
 
 import typer
 
@@ -14,6 +15,7 @@ def tile(
     output: options.Output,
     seed: options.Seed = None,
     nodata: options.Nodata = None,
+    together: options.Together = False,
     channel_axis: options.ChannelAxis = "auto",
     ending: options.Ending = None,
     overwrite: options.Overwrite = False,
@@ -25,29 +27,39 @@ def tile(
     Examples:
       gausstex tile wall.jpg -o wall_tile.png
       gausstex tile photographs/ -o tiles/
+      gausstex tile colour.png normal.png height.png --together -o material/
     """  # noqa: D301
     flags = dict(locals(), scheduler=None)
     with command():
         from napari_gausstex.files.picture import Picture
-        from napari_gausstex.tileable.make_tileable import tile_of
+        from napari_gausstex.tileable.make_tileable import Tile, tile_of
 
-        from . import _batch, _inputs
+        from . import _batch, _inputs, _together
+
+        read = partial(_inputs.image, channel_axis=channel_axis, nodata=nodata)
+        last: list[Tile] = []
+
+        def tiled(pixels: Any, **settings: Any) -> Any:
+            last[:] = [tile_of(pixels, **settings)]
+            return last[0].pixels
 
         def job(task: _batch.Task) -> None:
-            image = _inputs.image(task.source, channel_axis, nodata)
-            picture = image.picture
-            settings = task.seed, image.channel_axis, task.progress, picture.nodata
-            made = cache(partial(tile_of, image.array(lazy=True), *settings))
+            image = read(task.source)
+            picture, tiling = image.picture, _together.sharing(tiled, task, read)
 
             def compute() -> list[Picture]:
-                pixels, filled = made().pixels, made().made
-                record = task.record.making(filled.sum())
-                cropped = replace(picture.reframed(*filled.shape), pixels=pixels, record=record)
-                return [image.restored(cropped)]
+                own = {"channel_axis": image.channel_axis, "nodata": picture.nodata}
+                pixels = tiling(
+                    image.array(lazy=True), seed=task.seed, progress=task.progress, **own
+                )
+                record = task.record.making(last[0].made.sum())
+                cropped = picture.reframed(*last[0].made.shape)
+                return [image.restored(replace(cropped, pixels=pixels, record=record))]
 
             # The crop is not known yet, and a format that holds the whole holds it too.
             whole = picture.reframed(*map(picture.length, "YX"))
             task.write({"result": image.restored(whole)}, compute)
-            typer.echo(made().summary)
+            if last:
+                typer.echo(last.pop().summary)
 
         _batch.run(job, images, {"result": output}, flags, of=tile, reads={})
