@@ -177,8 +177,9 @@ def inpaint(
         shared = _inputs.shared_marks(None if masks or own else mask, bits)
         spatial_dims = 3 if volume else 2
         numeric = (method == "gaussian", variant == "paper", kriging, innovation, variance, find)
-        numeric += (cycle, together)
-        classes = _inputs.classes(categorical, model, example, bounds, histogram, *numeric)
+        classes = _inputs.classes(
+            categorical, model, example, bounds, histogram, cycle, together, *numeric
+        )
         read = partial(_inputs.image, channel_axis=channel_axis, nodata=nodata, categorical=classes)
 
         labels, protected = _batch.one_or_each(measure), _batch.one_or_each(protect)

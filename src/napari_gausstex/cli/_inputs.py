@@ -137,7 +137,7 @@ def marks(path: Path | None, bits: int | None = None, on: Image | None = None) -
     if path is None:
         return None
     with saying(path):
-        return loaded(read_marks(path, bits, on and on.picture))
+        return loaded(read_marks(path, bits, on.picture if on else None))
 
 
 def shared_marks(path: Path | None, bits: int | None = None) -> Callable[[Image], Any]:

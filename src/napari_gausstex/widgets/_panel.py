@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import groupby
+from typing import TypeAlias
 
 from magicgui.widgets import CheckBox, Container, Label, PushButton, Widget
 from qtpy.QtCore import QEvent, QObject, QSize, Qt
@@ -16,7 +17,7 @@ _MOST_REPORT = 220  # pixels that a long report may take from the settings
 _ADVANCED_SPACING = 4
 _WIDTH = 312  # makes a new dock 320 wide
 
-Line = Widget | tuple[Widget, ...]
+Line: TypeAlias = Widget | tuple[Widget, ...]
 """A control, or small ones that stand side by side."""
 
 

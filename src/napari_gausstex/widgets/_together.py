@@ -15,6 +15,8 @@ from napari_gausstex.layers.outputs.publish import JobLayers
 class Together(CheckBox):
     """It shows while several images are selected. Once ticked, it holds on to those."""
 
+    value: bool
+
     def __init__(self, shown: LayerList) -> None:
         super().__init__(
             name="together",

@@ -161,8 +161,9 @@ class WorkingLayers:
         fills, layer = self.history.fills, self.layers[role]
         facts = (fills[-1].record if fills else {}) | {"role": role}
         facts["retouched"] = self.history.is_retouched or not fills
-        counts = [fill.record.get("pixels") for fill in fills]
-        facts |= {"steps": len(fills), "all_pixels": None if None in counts else sum(counts)}
+        counts = [fill.record["pixels"] for fill in fills if "pixels" in fill.record]
+        facts["steps"] = len(fills)
+        facts["all_pixels"] = sum(counts) if len(counts) == len(fills) else None
         if role == "record":
             facts["fills"] = [fill.record for fill in fills]
             layer.features = {
