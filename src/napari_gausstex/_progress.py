@@ -77,19 +77,19 @@ def abandon(reason: BaseException) -> None:
         tracker.failure = tracker.failure or reason
 
 
-_compiling = threading.Event()
+_compiling: list[None] = []
 
 
 @contextmanager
 def compiling() -> Iterator[None]:
-    """Enclose the compiling of a loop. There is one compiler, so it holds up every job."""
-    _compiling.set()
+    """Enclose a wait for the compiler. There is only one, so it holds up every job."""
+    _compiling.append(None)
     try:
         yield
     finally:
-        _compiling.clear()
+        _compiling.pop()
 
 
 def delay() -> str:
     """For whoever shows progress: why jobs stand still just now, if they do."""
-    return "Compiling for this computer, on first use only…" if _compiling.is_set() else ""
+    return "Compiling, on first use only…" if _compiling else ""

@@ -2,7 +2,10 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+
+from napari_gausstex.numerics.compiling import compact, compiled, inlined, zeros
 
 SOURCE = """
 from napari_gausstex.numerics.compiling import compiled
@@ -36,3 +39,28 @@ def test_a_change_beside_a_compiled_function_is_not_served_from_the_cache(tmp_pa
     for factor in (2, 30):
         (tmp_path / "factor.py").write_text(f"FACTOR = {factor}")
         assert int(subprocess.check_output([sys.executable, tmp_path / "loops.py"])) == 21 * factor
+
+
+@inlined
+def square(x):
+    return x * x
+
+
+@compact
+def table(rows, columns):
+    out = zeros((rows, columns), np.int32)
+    for i in range(rows):
+        out[i, i] += square(i)
+    return out
+
+
+@compiled
+def both(size):
+    return table(size, size + 1), zeros(size), square(1.5)
+
+
+def test_compiled_code_calls_compiled_code_and_makes_arrays():
+    squares, nothing, number = both(3)
+    assert (squares.dtype, nothing.dtype, number) == (np.int32, np.float64, 2.25)
+    assert squares.tolist() == [[0, 0, 0, 0], [0, 1, 0, 0], [0, 0, 4, 0]]
+    assert nothing.tolist() == [0, 0, 0]

@@ -4,6 +4,7 @@ import pytest
 from qtpy.QtWidgets import QWidget
 
 import napari_gausstex as gt
+from napari_gausstex._progress import compiling
 from napari_gausstex.widgets._runner import Runner
 
 
@@ -54,3 +55,19 @@ def test_deleting_the_owner_cancels(qtbot, slow_job):
     qtbot.waitUntil(slow_job.is_set)
     owner.deleteLater()
     qtbot.waitUntil(lambda: not slow_job.is_set())
+
+
+def test_a_wait_for_the_compiler_is_named_while_it_lasts(qtbot, runner):
+    compiled, finished = threading.Event(), threading.Event()
+
+    def job(progress):
+        with compiling():
+            compiled.wait(60)
+        finished.wait(60)
+
+    with qtbot.waitSignal(runner.delayed, check_params_cb=lambda text: "first use" in text):
+        runner.start(job)
+    with qtbot.waitSignal(runner.delayed, check_params_cb=lambda text: not text):
+        compiled.set()
+    with qtbot.waitSignal(runner.succeeded):
+        finished.set()

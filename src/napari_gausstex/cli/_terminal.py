@@ -12,6 +12,8 @@ from typing import Any
 
 import typer
 
+from napari_gausstex._progress import delay
+
 from ._flags import in_flags
 
 INTERRUPTED = 130
@@ -77,17 +79,32 @@ def saying(name: object) -> Iterator[None]:
         yield
 
 
+class _Delay:
+    """Asked at each redrawing of the bar, for a job that stands still sends no progress."""
+
+    def __rich__(self) -> str:
+        return delay()
+
+
 @contextmanager
 def watching(name: object) -> Iterator[Callable[[int, int], None]]:
     """Yield a ``progress(done, total)`` for one input, and print each of its warnings once."""
     from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+    from rich.progress import (
+        BarColumn,
+        Progress,
+        RenderableColumn,
+        TaskProgressColumn,
+        TextColumn,
+        TimeElapsedColumn,
+    )
 
     bar = Progress(
         TextColumn("{task.description}", markup=False),
         BarColumn(),
         TaskProgressColumn(),
         TimeElapsedColumn(),
+        RenderableColumn(_Delay()),
         console=Console(stderr=True),
         transient=True,
     )

@@ -7,8 +7,10 @@ for the function that Python calls.
 
 import gc
 import inspect
+import sys
 from collections.abc import Callable
-from functools import cache, cached_property, update_wrapper
+from contextvars import ContextVar
+from functools import cache, cached_property, partial, update_wrapper
 from pathlib import Path
 from typing import Any
 from zlib import crc32
@@ -19,9 +21,14 @@ from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
 from napari_gausstex._progress import compiling
+from napari_gausstex.numerics import second_compiler
+from napari_gausstex.numerics.threads import all_cores
 
 _OPTIONS = {"nopython": True, "fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _ALIGNMENT = 32  # bytes, as numba's own arrays
+_REHEARSED = ("napari_gausstex.fills.specks.", "napari_gausstex.draws.patches.")
+
+_noted: ContextVar[dict[str, Callable[[], object]] | None] = ContextVar("noted", default=None)
 
 
 def compiled(function: Callable[..., Any]) -> Any:
@@ -41,6 +48,16 @@ def compact(function: Callable[..., Any]) -> Any:
 def inlined(function: Callable[..., Any]) -> Any:
     """As `compiled`, for a step of an innermost loop. It may not make arrays, or call what does."""
     return _Kernel(function, "alwaysinline")
+
+
+def called_by(job: Callable[[], object]) -> dict[str, Callable[[], object]]:
+    """The loops that a `job` calls, and a way to compile each. They are not run, and return 0."""
+    token = _noted.set(noted := {})
+    try:
+        job()
+    finally:
+        _noted.reset(token)
+    return noted
 
 
 @intrinsic
@@ -74,9 +91,30 @@ class _Kernel:
         function.__qualname__ += f"_{_checksum(Path(inspect.getfile(function)).parent):08x}"
         update_wrapper(self, function)
         self._function, self._is_inlined = function, "alwaysinline" in attributes
+        self._name, self._is_claimed = f"{function.__module__}.{function.__qualname__}", False
 
     def __call__(self, *arguments: Any) -> Any:
+        if (noted := _noted.get()) is not None:
+            noted[self._name] = partial(self._whole.compile, tuple(map(numba.typeof, arguments)))
+            return 0
+        if not self._is_claimed:
+            if self._name.startswith(_REHEARSED) and all_cores() > 1 and not self.is_cached:
+                self.ask_for_help()
+            second_compiler.claim(self._name)
+            self._is_claimed = True
         return self._whole(*arguments)
+
+    @property
+    def is_cached(self) -> bool:
+        """Whether the cache seems to have its code."""
+        folder, version = self._whole.stats.cache_path, "{}{}".format(*sys.version_info)
+        index = f"*.{self._function.__qualname__}-*.py{version}*.nbi"
+        return folder is not None and any(Path(folder).glob(index))
+
+    def ask_for_help(self) -> None:
+        """Start the `second_compiler`, if there is a cache in which it can leave its work."""
+        if self._whole.stats.cache_path is not None:
+            second_compiler.start(numba.config.CACHE_DIR)  # type: ignore[attr-defined]
 
     @cached_property
     def _whole(self) -> Any:

@@ -37,9 +37,14 @@ class Pool(ThreadPoolExecutor):
         self.shutdown(cancel_futures=error is not None)
 
 
+def all_cores() -> int:
+    """The cores that the whole process may use: dask's setting."""
+    return dask.config.get("num_workers", None) or CPU_COUNT
+
+
 def cores() -> int:
-    """The threads that work started here may use: dask's setting, or 1 inside a task."""
-    return 1 if _in_task.get() else dask.config.get("num_workers", None) or CPU_COUNT
+    """The threads that work started here may use: all cores, or 1 inside a task."""
+    return 1 if _in_task.get() else all_cores()
 
 
 @contextmanager

@@ -23,7 +23,7 @@ from ._brush import Brush, see_through
 from ._choices import LayerChoice
 from ._controls import button
 from ._keys import REDO, UNDO, Keys, key_name
-from ._runner import Runner
+from ._runner import Runner, compile_ahead
 from ._summary import fill_summary
 
 _READY = "Paint over a flaw: it is filled as you lift the mouse. Hold H to see the original."
@@ -88,6 +88,7 @@ class RetouchControls:
             choice.changed.connect(self._follow_choices)
         owner.runner.busy_changed.connect(self._take_next)
         owner.runner.opened.connect(self._open)
+        owner.runner.opened.connect(compile_ahead)
         owner.runner.closed.connect(self._close)
         self._open()
 

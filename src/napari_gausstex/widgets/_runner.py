@@ -4,10 +4,12 @@ import logging
 import threading
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Future
+from functools import cache
 from typing import Any
 
 from qtpy.QtCore import QCoreApplication, QEvent, QObject, QTimer, Signal
 
+from napari_gausstex._progress import delay
 from napari_gausstex.layers.outputs.publish import Steps
 from napari_gausstex.numerics.threads import Pool
 
@@ -25,6 +27,7 @@ class Runner(QObject):
 
     busy_changed = Signal(bool)
     progressed = Signal(float)
+    delayed = Signal(str)  # why the job stands still, or "" once it goes on
     previewed = Signal(object)  # what the job has to show so far; None takes it back
     succeeded = Signal(object)
     stopped = Signal(str)  # a sentence for the user
@@ -36,7 +39,7 @@ class Runner(QObject):
         self._future: Future[Any] | None = None
         self._steps: Steps | None = None
         self._read_ahead: Future[Any] | None = None
-        self._fraction = 0.0
+        self._fraction, self._delay = 0.0, ""
         self._offered = self._shown = None
         self._cancelled = threading.Event()
         self._timer = QTimer(self, interval=_POLL_MILLISECONDS)
@@ -54,7 +57,7 @@ class Runner(QObject):
         if self.busy:
             return
         self._cancelled.clear()
-        self._fraction, self._offered = 0.0, None
+        self._fraction, self._delay, self._offered = 0.0, "", None
         self._future = _on_a_thread(job, progress=self._progress)
         self._timer.start()
         # A lambda, for this object's own slots are gone by the time it is destroyed.
@@ -106,6 +109,9 @@ class Runner(QObject):
                 self._conclude(self._future)
             else:
                 self.progressed.emit(self._fraction)
+                if (reason := delay()) != self._delay:
+                    self._delay = reason
+                    self.delayed.emit(reason)
                 self._show(None if self._cancelled.is_set() else self._offered)
         finally:
             if self.busy:
@@ -132,6 +138,18 @@ class Runner(QObject):
             self.stopped.emit(_explain(error))
         else:
             self.succeeded.emit(future.result())
+
+
+@cache
+def compile_ahead() -> None:
+    """On a new install, have a fill's loops compiled while the user is still painting."""
+
+    def look() -> None:
+        from napari_gausstex.inpainting import rehearsal
+
+        rehearsal.compile_ahead()
+
+    _on_a_thread(look)
 
 
 def _on_a_thread(job: Callable[..., Any], **keywords: Any) -> Future[Any]:
