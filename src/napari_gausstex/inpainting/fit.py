@@ -45,5 +45,5 @@ def _neighbourhood(split: Split, plane: Plane, textures: Textures, window: Windo
     if window.label is None:
         return near
     assert near.region is not None
-    known = near.known & own_pixels(near, textures, window.label)
+    known = own_pixels(near, textures, window.label)
     return replace(near, known=known, region=near.region == window.label)

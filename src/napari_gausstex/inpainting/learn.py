@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -24,6 +24,8 @@ from napari_gausstex.learning.sites import (
 )
 from napari_gausstex.models.model import Model
 from napari_gausstex.numerics.box import Box
+from napari_gausstex.tiling.graphs import is_lazy
+from napari_gausstex.tiling.groups import label_boxes
 
 Learnt = Texture | Model | Sources
 """A texture that follows the image, a model that does not, or the patches of a class map."""
@@ -57,7 +59,13 @@ class Learn:
         # A region that is painted on a few planes serves the others too.
         own = marked.region is None or (marked.region[index] != 0).any()
         planes = [index] if own else list(np.ndindex(marked.image.stack))
-        return {label: choose_sites(marked, planes, label) for label in self.options.labels}
+        bounds: dict[Any, Box] = {}
+        if self.options.by_label and own and not is_lazy(marked.region):
+            bounds = label_boxes(np.asarray(marked.region[index]))
+        return {
+            label: choose_sites(marked, planes, label, bounds=bounds.get(label))
+            for label in self.options.labels
+        }
 
     def __call__(self, pixels: SitePixels) -> Textures:
         """What is learnt there."""

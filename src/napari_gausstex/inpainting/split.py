@@ -21,6 +21,7 @@ from napari_gausstex.inpainting.learn import Textures
 from napari_gausstex.inputs.planes import Plane
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.neighbours import dilate
+from napari_gausstex.numerics.torus import Torus
 from napari_gausstex.tiling.windows import Grid, Window, hole_windows
 
 MAX_ONE_WINDOW = 2048**2  # pixels; a colour window's spectra then take several GB
@@ -109,7 +110,7 @@ class Split:
             band = replace(plane, known=plane.seen[c], holes=holes[c])
             batches, holes[c] = cutting.cut(band, box)
             yield from (OfChannels(batch, (c,)) for batch in batches)
-        for window in self._of_amounts(plane, box, holes.any(0)):
+        for window in self._of_amounts(holes.any(0), plane.box, box, plane.image):
             owns, alike = holes[window.group.within(plane.box)] & window.holes, defaultdict(list)
             for c, own in enumerate(owns):
                 alike[own.tobytes()].append(c)
@@ -121,10 +122,11 @@ class Split:
     def _of_pixels(self, plane: Plane, box: Box, textures: Textures) -> list[Window | Batch]:
         batches, others = cutting.cut(plane, box) if self.takes_specks else ([], plane.holes)
         find = self._of_classes if self.options.categorical else self._of_amounts
+        labelled = label_holes(plane, others, list(textures) or [None], box, self.halo)
         windows = [
             replace(window, label=label)
-            for label, holes in label_holes(plane, others, list(textures) or [None]).items()
-            for window in find(plane, box, holes)
+            for label, area, held, holes in labelled
+            for window in find(holes, held, area, plane.image)
         ]
         # The largest first, so that no thread is left alone with one at the end. While the first
         # window learns what all windows share, the other threads have batches to solve. Then
@@ -137,19 +139,19 @@ class Split:
         rest = (x for pair in zip_longest(windows[1:], batches[half:]) for x in pair)
         return [*windows[:1], *batches[:half], *(x for x in rest if x is not None)]
 
-    def _of_amounts(self, plane: Plane, box: Box, holes: Array) -> Iterator[Window]:
+    def _of_amounts(self, holes: Array, held: Box, box: Box, image: Torus) -> Iterator[Window]:
         if holes.any():
-            yield from hole_windows(holes, plane.box, box, plane.image, self.grid)
+            yield from hole_windows(holes, held, box, image, self.grid)
 
-    def _of_classes(self, plane: Plane, box: Box, holes: Array) -> Iterator[Window]:
+    def _of_classes(self, holes: Array, held: Box, box: Box, image: Torus) -> Iterator[Window]:
         wide, thin = holes, _VOTED[self.dims]
         if self.options.method != "patches":  # twice as far back, to take in a wide hole's corners
             wide = holes & dilate(~dilate(~holes, thin), 2 * thin)
         # Classes cannot be faded, and need not be: windows agree on the pieces that they share.
-        yield from (replace(x, share=x.inside) for x in self._of_amounts(plane, box, wide))
+        yield from (replace(x, share=x.inside) for x in self._of_amounts(wide, held, box, image))
         rest = holes & ~wide
-        first = plane.image.first
+        first = image.first
         for _, cell in () if (box & first).is_empty else (box & first).cells(self.grid.cell):
             tile = cell & first
-            if (own := rest[tile.within(plane.box)]).any():
+            if (own := rest[tile.within(held)]).any():
                 yield ThinHoles(tile, own, tile, own)

@@ -11,6 +11,7 @@ from napari_gausstex._types import Array
 from napari_gausstex.kriging.system import TOLERANCE, Convergence, Solver, System, relative
 from napari_gausstex.kriging.vecchia import Vecchia
 from napari_gausstex.numerics.cholesky import Factor
+from napari_gausstex.numerics.threads import cores, each
 
 _LARGEST_DENSE = 6000  # unknowns; their matrix takes 300 MB
 
@@ -69,16 +70,18 @@ class ConjugateGradient:
         """See `Solver`."""
         if self._dense:
             return self._dense.solve(targets)
-        goal = self.tolerance * np.linalg.norm(targets, axis=1)
-        weights, residuals, steps = _descend(
-            self.system.multiply, self.precondition, targets, goal, self.max_iterations
-        )
-        residual = float(relative(residuals, targets).max())
+        parts = np.array_split(targets, min(cores(), len(targets)))
+        weights, residuals, steps = zip(*each(self._descend, parts, steps=0), strict=True)
+        residual = float(relative(np.vstack(residuals), targets).max())
         if self.then_dense and not residual <= self.tolerance:
             self._dense = dense = Cholesky(self.system)
             self.nbytes += dense.nbytes
             return dense.solve(targets)
-        return weights, Convergence(self.name, steps, residual)
+        return np.vstack(weights), Convergence(self.name, max(steps), residual)
+
+    def _descend(self, targets: Array) -> tuple[Array, Array, int]:
+        goal = self.tolerance * np.linalg.norm(targets, axis=1)
+        return _descend(self.system.multiply, self.precondition, targets, goal, self.max_iterations)
 
 
 class Spectral(ConjugateGradient):

@@ -49,19 +49,29 @@ class Sample(NamedTuple):
 
 
 def choose_sites(
-    marked: MarkedImage, planes: Sequence[Shape], label: float | None = None, scale: int = 1
+    marked: MarkedImage,
+    planes: Sequence[Shape],
+    label: float | None = None,
+    scale: int = 1,
+    bounds: Box | None = None,
 ) -> list[Site]:
-    """A bounded number of equal boxes to learn from. Only the region is read to find them."""
+    """A bounded number of equal boxes to learn from.
+
+    Only the region is read to find them, and only within the label's `bounds` if they are known.
+    """
     dims = len(marked.image.shape)
     side = int(scale * _SIDE[dims] * min(_BANDS / marked.image.channels, 1) ** (1 / dims))
     if marked.region is None:
         boxes = sampling.lattice(marked.image.shape, side, 3)
     else:
-        planes = [index for index in planes if _chosen(marked.region[index], label).any()]
-        if not planes:
+        inner = (bounds or marked.box).within(marked.box)
+
+        def chosen(index: Shape) -> Array:
+            return _chosen(marked.region[index][inner], label)
+
+        if not (planes := [index for index in planes if chosen(index).any()]):
             raise ValueError("The region is empty. Mark where the texture is, or give no region.")
-        union = reduce(operator.or_, (_chosen(marked.region[index], label) for index in planes))
-        boxes = sampling.richest(union, side, 3)
+        boxes = sampling.richest(reduce(operator.or_, map(chosen, planes)), side, 3, bounds)
     found = [(index, box) for index in planes for box in boxes]
     most = max(len(boxes), 9 * side ** len(boxes[0].shape) // prod(boxes[0].shape))
     return [found[i] for i in np.linspace(0, len(found) - 1, min(most, len(found))).astype(int)]

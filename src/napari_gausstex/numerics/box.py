@@ -36,6 +36,11 @@ class Box(NamedTuple):
         )
 
     @classmethod
+    def of_slices(cls, slices: Sequence[slice]) -> "Box":
+        """As `scipy.ndimage.find_objects` gives them."""
+        return cls(tuple([x.start for x in slices]), tuple([x.stop for x in slices]))
+
+    @classmethod
     def around(cls, pixels: Array, origin: Shape | None = None) -> "Box":
         """The least box that holds the true `pixels`, the first of which lies at `origin`."""
         axes = range(pixels.ndim)
@@ -46,7 +51,7 @@ class Box(NamedTuple):
     @property
     def shape(self) -> Shape:
         """The number of pixels along each axis."""
-        return tuple([max(b - a, 0) for a, b in zip(*self, strict=True)])
+        return tuple([max(0, n) for n in map(sub, self.stop, self.start)])
 
     @property
     def is_empty(self) -> bool:

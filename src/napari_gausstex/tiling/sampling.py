@@ -22,11 +22,11 @@ def lattice(shape: Shape, side: int, per_axis: int) -> list[Box]:
     return [Box.at(start, size) for start in product(*starts)]
 
 
-def richest(usable: Any, side: int, per_axis: int) -> list[Box]:
-    """Equal boxes that hold as many `usable` pixels as a `lattice` of them could."""
-    image, axes = Box.whole(usable.shape), range(usable.ndim)
+def richest(usable: Any, side: int, per_axis: int, image: Box | None = None) -> list[Box]:
+    """Equal boxes that hold as many `usable` pixels ``(*image)`` as a `lattice` of them could."""
+    image, axes = image or Box.whole(usable.shape), range(usable.ndim)
     spans = (np.asarray(usable.any(tuple(set(axes) - {axis}))) for axis in axes)
-    ends = [np.flatnonzero(span) for span in spans]
+    ends = [np.flatnonzero(span) + start for span, start in zip(spans, image.start, strict=True)]
     bounds = Box(tuple(int(e[0]) for e in ends), tuple(int(e[-1]) + 1 for e in ends))
     if len(lattice(bounds.shape, side, per_axis)) == 1:
         return [bounds]

@@ -24,6 +24,7 @@ from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.fourier import outer
 from napari_gausstex.numerics.neighbours import dilate, indices
 from napari_gausstex.numerics.torus import Torus, folded
+from napari_gausstex.tiling.groups import clusters
 
 
 class Placement(NamedTuple):
@@ -194,22 +195,26 @@ def _ramp(length: int) -> Array:
 
 def hole_windows(holes: Array, held: Box, area: Box, image: Torus, grid: Grid) -> list[Window]:
     """The windows that fill `area`, from the `holes` of a box `held` that includes its halo."""
-    labels, _ = ndimage.label(dilate(holes, grid.link), np.ones((3,) * holes.ndim))
-    windows, large, periods = [], [], image.periods
+    windows: list[Window] = []
+    large, periods = np.zeros(holes.shape, bool), image.periods
     largest = [grid.widest(period) for period in periods]
-    for label, slices in enumerate(ndimage.find_objects(labels), 1):
-        shape = [s.stop - s.start for s in slices]
-        if any(map(gt, shape, largest)):
-            large.append(label)
-            continue
-        group = Box.at([a + s.start for a, s in zip(held.start, slices, strict=True)], shape)
-        if not (group & area).is_empty and image.owns(np.add(*group) // 2):
-            own = holes[slices] & (labels[slices] == label)
-            box = Box.around(own, group.start)
-            windows.append(Window(box, own[box.within(group)], group, own, periods=periods))
-    for tile, share in grid.tiles(area, image) if large else ():
+    for part, cluster in clusters(holes, grid.link):
+        labels, _ = ndimage.label(dilate(cluster, grid.link), np.ones((3,) * holes.ndim))
+        too_large = []
+        for label, slices in enumerate(ndimage.find_objects(labels), 1):
+            group = Box.of_slices(slices).moved(part.start).moved(held.start)
+            if any(map(gt, group.shape, largest)):
+                too_large.append(label)
+            elif not (group & area).is_empty and image.owns(np.add(*group) // 2):
+                own = cluster[slices] & (labels[slices] == label)
+                box = Box.around(own, group.start)
+                windows.append(Window(box, own[box.within(group)], group, own, periods=periods))
+        if too_large:
+            large[tuple(map(slice, *part))] |= cluster & np.isin(labels, too_large)
+    windows.sort(key=lambda window: window.group.start)
+    for tile, share in grid.tiles(area, image) if large.any() else ():
         around = tile.grown(grid.margin) & image
-        own = holes[around.within(held)] & np.isin(labels[around.within(held)], large)
+        own = large[around.within(held)].copy()
         if (inside := own[tile.within(around)]).any():
             box = Box.around(inside, tile.start)
             near = box.grown(grid.margin) & image
