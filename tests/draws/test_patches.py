@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from napari_gausstex.draws.patches import kernels
-from napari_gausstex.draws.patches.draw import Effort, draw
+from napari_gausstex.draws.patches.draw import Effort, drawer
 from napari_gausstex.draws.patches.levels import Level
-from napari_gausstex.draws.patches.shifts import best_shifts
+from napari_gausstex.draws.patches.shifts import shifter
 from napari_gausstex.draws.patches.sources import TURNED, Sources
 from napari_gausstex.kriging.seams import Seam
 from napari_gausstex.models.texture_model import TextureModel
@@ -78,7 +78,7 @@ def test_the_best_shift_is_the_twin_of_the_holes_surroundings():
     image[8:44, 58:94] = image[20:56, 6:42]
     near, sources = problem(image, disc(image.shape, 6, (38, 24)))
     level = Level.finest(near, sources, 7, 1)
-    (places,) = best_shifts(level, 1, np.random.default_rng(0), turned=True)
+    (places,) = shifter(level, 1, turned=True)(np.random.default_rng(0))
     moved = np.subtract(
         sources.locate(places)[1:], np.unravel_index(level.centres, level.holes.shape)
     )
@@ -88,7 +88,7 @@ def test_the_best_shift_is_the_twin_of_the_holes_surroundings():
 def test_the_seam_is_removed_by_dense_kriging_of_the_light_and_of_the_detail():
     holes = disc((48, 48), 6)
     near, sources = problem(texture((48, 48)), holes)
-    drawn, seam = draw(near, sources, np.random.default_rng(0), Effort()), Seam(near)
+    drawn, seam = drawer(near, sources, Effort())(np.random.default_rng(0)), Seam(near)
     residual, seen = (near.values - drawn.values)[0], ring(holes, 2)
     usual = residual.clip(*np.array([-2, 2]) * np.median(abs(residual[seen])))
     kriged = sum(

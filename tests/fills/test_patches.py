@@ -9,7 +9,8 @@ from scipy import ndimage
 from skimage import data
 
 import napari_gausstex as gt
-from napari_gausstex.fills.patches import filler
+from napari_gausstex.draws.patches import draw
+from napari_gausstex.engine import stages
 from napari_gausstex.inpainting import split
 
 SHAPE = (128, 128)
@@ -135,8 +136,8 @@ def test_a_seed_gives_one_fill_on_any_number_of_threads_and_seeds_differ():
 
 
 def test_the_parts_add_up_and_further_draws_wait_until_they_are_asked_for(monkeypatch):
-    calls, draw = [], filler.draw
-    monkeypatch.setattr(filler, "draw", lambda *a: calls.append(1) or draw(*a))
+    calls, painted = [], draw.painted
+    monkeypatch.setattr(draw, "painted", lambda *a: calls.append(1) or painted(*a))
     fill = gt.inpaint(CELLS, HOLE, seed=0)
     assert (fill.report.residual < 1e-6, fill.source.shape, len(calls)) == (True, (*SHAPE, 2), 1)
     np.testing.assert_allclose(fill.kriging + fill.innovation, fill.result)
@@ -205,6 +206,52 @@ def test_a_large_hole_is_filled_in_stages_and_lazily_alike(monkeypatch):
     result, source = dask.compute(lazy.result, lazy.source)
     np.testing.assert_allclose(result, fill.result[:1], atol=1e-9)
     np.testing.assert_array_equal(source, fill.source[:1])
+
+
+def test_windows_share_their_joints_and_that_changes_no_pixel(monkeypatch):
+    monkeypatch.setattr(split, "_PLANE", (64, 16, 8))
+    calls, painted = [], draw.painted
+    monkeypatch.setattr(draw, "painted", lambda *a: calls.append(1) or painted(*a))
+    stack = np.stack([cells((64, 200), size=3, seed=seed) for seed in (0, 1)])
+    hole = np.zeros((64, 200), bool)
+    hole[24:40, 20:180] = True
+    shared = gt.inpaint(stack, hole, method="patches", seed=0).result
+    assert len(calls) == 2 * (3 + 2)  # in each plane, three spans and the joints between them
+    monkeypatch.setattr(stages, "_KEPT_BYTES", 0)
+    np.testing.assert_array_equal(gt.inpaint(stack, hole, method="patches", seed=0).result, shared)
+    assert len(calls) == 2 * (3 + 2) + 2 * (3 + 4)
+
+
+def test_a_joint_whose_maker_was_cancelled_is_made_by_the_next_to_ask():
+    joints = stages.Joints()
+    with pytest.raises(ZeroDivisionError):
+        joints.begun("wall", 8, lambda: 1 / 0)
+    assert [joints.begun("wall", 8, make)() for make in (lambda: 1, lambda: 2)] == [1, 1]
+
+
+def test_a_long_scratch_and_specks_are_mended_from_nearby(monkeypatch):
+    monkeypatch.setattr(split, "_PLANE", (64, 16, 8))
+    wall, (y, x) = bricks((200, 200)), np.indices((200, 200))
+    specks = disc(wall.shape, 2, (30, 160)) | disc(wall.shape, 2, (170, 40))
+    holes = (abs(y - x) < 2) | specks
+    fill = gt.inpaint(np.where(holes, np.nan, wall), method="patches", seed=0)
+    assert rms((fill.result - wall)[holes]) < 2 * 2
+    assert (fill.source[holes] >= 0).all()
+    assert abs(fill.source - np.stack([y, x], -1))[specks].max() < 36
+
+
+def test_the_rough_draws_of_a_large_hole_vary_as_its_own_do(monkeypatch):
+    image, hole = data.gravel()[:160, :160], disc((160, 160), 38)
+
+    def spread_and_miss():
+        fill = gt.inpaint(image, hole, method="patches", seed=0)
+        return fill.kriging[hole].std(), rms((fill.kriging - image)[hole])
+
+    rough = spread_and_miss()
+    monkeypatch.setattr(draw, "_ROUGH", ())
+    exact = spread_and_miss()
+    assert rough != exact
+    assert rough == pytest.approx(exact, rel=0.15)
 
 
 def test_a_lone_line_on_grain_calls_for_patches_and_a_star_does_not():

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from dask.system import CPU_COUNT
 
+from napari_gausstex.engine.stages import Joints
 from napari_gausstex.kriging.conditioning import Conditioning
 
 _RECENT, _RECENT_BYTES = 6, 32 << 20  # like holes are solved one after another, and are small
@@ -34,10 +35,10 @@ class Budget:
 
 
 class SolverCache:
-    """A job's budget, and its last few conditionings by their shape."""
+    """A job's budget, its patch fills' joints, and its last few conditionings by their shape."""
 
     def __init__(self, nbytes: int = 256 << 20) -> None:
-        self.budget = Budget(nbytes)
+        self.budget, self.joints = Budget(nbytes), Joints()
         self._lock = threading.Lock()
         self._recent: OrderedDict[Hashable, Conditioning] = OrderedDict()
         self._guidance: OrderedDict[Hashable, Any] = OrderedDict()

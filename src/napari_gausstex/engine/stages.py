@@ -5,14 +5,48 @@ filled first, each by itself; then the walls between corners; then the cells bet
 piece depends on any but its neighbours, and any two windows agree on the pieces that they share.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from itertools import product
-from typing import TypeVar
+from threading import Lock
+from typing import Any, TypeVar
 
 from napari_gausstex._types import Shape
 from napari_gausstex.numerics.threads import each
 
 Filled = TypeVar("Filled")
+
+_KEPT_BYTES = 64 << 20  # a row of windows shares its joints with the next
+
+
+class Joints:
+    """The pieces that a job's windows last made, so that neighbours need not make them again."""
+
+    def __init__(self) -> None:
+        self._slots: OrderedDict[Hashable, tuple[Lock, list[Any], int]] = OrderedDict()
+        self._lock, self._nbytes = Lock(), 0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Joints, ()
+
+    def begun(self, key: Hashable, nbytes: int, make: Callable[[], Filled]) -> Callable[[], Filled]:
+        """Make a piece, unless another thread has or is about to. Returns what waits for it."""
+        with self._lock:
+            self._nbytes += nbytes * (key not in self._slots)
+            lock, made, _ = self._slots.setdefault(key, (Lock(), [], nbytes))
+            self._slots.move_to_end(key)
+            while self._nbytes > _KEPT_BYTES:
+                self._nbytes -= self._slots.popitem(last=False)[1][2]
+
+        def piece() -> Filled:
+            with lock:
+                if not made:  # also if the other thread was cancelled
+                    made.append(make())
+            return made[0]  # type: ignore[no-any-return]
+
+        if not lock.locked():
+            piece()
+        return piece
 
 
 def fill_in_stages(

@@ -96,7 +96,7 @@ class Texture:
         """Not normal scores: they jump at a tied value, which a speck would take for grain."""
         return None if isinstance(self.transform, NormalScores) else self.transform
 
-    @cached_property
+    @shared_property
     def sources(self) -> Sources:
         """The sample as it was, to copy patches from."""
         example, boxes = self.sample

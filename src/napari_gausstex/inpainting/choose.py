@@ -8,6 +8,7 @@ from scipy import ndimage
 from napari_gausstex._types import Array
 from napari_gausstex.draws.patches.sources import FEWEST, RADIUS, Sources
 from napari_gausstex.engine.solver_cache import SolverCache
+from napari_gausstex.engine.stages import Joints
 from napari_gausstex.fills.filler import Filler
 from napari_gausstex.fills.gaussian.filler import Gaussian
 from napari_gausstex.fills.gaussian.local_model import LocalTexture
@@ -52,7 +53,7 @@ def choose(
         learnt = texture.specks, texture.speck_transform, texture.values
         return Specks(*learnt, split.border, options.adapt != "shared", why, texture.warnings)
     if isinstance(texture, Sources):
-        return _for_classes(split, texture, near, window, image)
+        return _for_classes(split, texture, near, window, image, cache.joints)
     solver = NormalEquations if options.variant == "paper" else quickest
     gaussian = Gaussian(
         texture, options.values, options.adapt, split.border, split.grid.link, solver, cache
@@ -76,7 +77,8 @@ def choose(
         return replace(gaussian, border=border, with_kernel=pattern.needs_kernel, why=why)
     if not copies:
         return replace(gaussian, why=why)
-    patches = Patches(texture.sources, options.in_place, values, split.grid, image, why, warnings)
+    place = split.grid, image, cache.joints
+    patches = Patches(texture.sources, options.in_place, values, *place, why, warnings)
     if _can_fill(split, patches, near, window):
         return patches
     return replace(gaussian, why=_TOO_FEW, warnings=(*warnings, NOT_GAUSSIAN))
@@ -96,12 +98,13 @@ def _has_shapes(window: Window, like: Example, local: LocalTexture | None) -> tu
 
 
 def _for_classes(
-    split: Split, sample: Sources, near: Neighbourhood, window: Window, image: Torus
+    split: Split, sample: Sources, near: Neighbourhood, window: Window, image: Torus, joints: Joints
 ) -> Filler:
     options = split.options
     if isinstance(window, ThinHoles):
         return Vote(sample, options.values, _TOO_SMALL)
-    patches = Patches(sample, options.in_place, options.values, split.grid, image, "a class map")
+    place = split.grid, image, joints
+    patches = Patches(sample, options.in_place, options.values, *place, "a class map")
     if _can_fill(split, patches, near, window):
         return patches
     return Vote(sample, options.values, _TOO_FEW, (_FEW_CLASS_PATCHES,))

@@ -1,5 +1,6 @@
 """Condition a patch draw on the hole's border, which removes its seam."""
 
+from copy import copy
 from functools import cache
 
 import numpy as np
@@ -38,6 +39,12 @@ class Seam:
             Conditioning(_exponential(lengths, dims), Observation(self.ring))
             for lengths in (_LIGHT, _DETAIL)
         )
+
+    def on(self, near: Neighbourhood) -> "Seam":
+        """The same border among other values."""
+        other = copy(self)
+        other.near = near
+        return other
 
     def removed(self, draw: PatchDraw) -> tuple[Array, Convergence]:
         """The draw plus the kriging of its residual, ``(channels, *shape)``."""

@@ -6,6 +6,8 @@ texture features of Newson and others (2014). Several starts compete, and the be
 
 from collections.abc import Callable
 from functools import partial
+from itertools import pairwise
+from operator import ge
 from typing import NamedTuple
 
 import numpy as np
@@ -15,15 +17,17 @@ from napari_gausstex._progress import checkpoint
 from napari_gausstex._types import Array
 from napari_gausstex.draws.patches.levels import Level, Quota
 from napari_gausstex.draws.patches.paint import PatchDraw, painted
-from napari_gausstex.draws.patches.shifts import best_shifts
-from napari_gausstex.draws.patches.sources import COARSEST, FEWEST, RADIUS, Sources
+from napari_gausstex.draws.patches.shifts import shifter
+from napari_gausstex.draws.patches.sources import COARSEST, FEWEST, RADIUS, Atlas, Sources
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.neighbourhood import Neighbourhood
+from napari_gausstex.numerics.neighbours import dilate
 from napari_gausstex.numerics.threads import each
 
 _ROUNDS = (4, 6, 8, 8)  # of search and vote, by level; coarse ones are cheap and settle the layout
 _TRIES, _FIRST_TRIES = 4, 60  # random patches; the second where there is no match to start from
 _STEERING = 1.0  # of the shortfall in a feature's mean, made up in each round
+_ROUGH = (1000, 600)  # pixels of holes that levels 1 and 2 need, to settle a rough draw
 _SHORTFALL = 4.0  # its weight in the cost, beside the misfit of a pixel
 
 
@@ -36,6 +40,8 @@ class Effort(NamedTuple):
     """Copied in one piece."""
     turned: bool = False
     """Whether those pieces are also sought turned and mirrored, at eight times the cost."""
+    rough: bool = False
+    """Whether a large hole's layout is settled at a coarse level; finer ones only mend it."""
 
 
 class _Matches(NamedTuple):
@@ -44,30 +50,40 @@ class _Matches(NamedTuple):
     """For each of a level's centres, the pixel of the atlas that its patch is centred on."""
 
 
-def draw(
-    near: Neighbourhood, sources: Sources, generator: np.random.Generator, effort: Effort
-) -> PatchDraw:
-    """Lay patches of `sources` over some holes, among values that are 0 where not known."""
+def drawer(
+    near: Neighbourhood, sources: Sources, effort: Effort
+) -> Callable[[np.random.Generator], PatchDraw]:
+    """What lays patches of `sources` over some holes, among values that are 0 where not known."""
     margin, levels = _pyramid(near, sources)
     finest = levels[0]
+    inner = Box.at([margin] * sources.dims, near.holes.shape).within(Box.whole(finest.holes.shape))
+    sizes = (np.count_nonzero(level.holes) for level in levels[1:])
+    last = sum(map(ge, sizes, _ROUGH)) if effort.rough else 0
     # A flat background fits itself perfectly, and left alone it crowds out all else.
     quota = finest.quota() if sources.skewed or sources.categorical else None
-    settled = partial(_settled, quota=quota)
-    seeds = generator.integers(2**63, size=effort.peeled + effort.shifted + 1).tolist()
+    settled = partial(_settled, quota=quota, last=last)
+    best_shifts = shifter(levels[last], effort.shifted, turned=effort.turned)
 
-    def peeled() -> _Matches:
-        rivals = [settled(levels[-1], None, seeds.pop()) for _ in range(effort.peeled)]
-        matches = min(rivals, key=lambda rival: rival.cost)
-        for coarse, fine in zip(levels[:0:-1], levels[-2::-1], strict=True):
-            matches = settled(fine, _doubled(matches.places, coarse, fine), seeds[-1] + fine.index)
-        return matches
+    def draw(generator: np.random.Generator) -> PatchDraw:
+        seeds = generator.integers(2**63, size=effort.peeled + effort.shifted + 1).tolist()
 
-    shifts = best_shifts(finest, effort.shifted, generator, turned=effort.turned)
-    starts: list[Callable[[], _Matches]] = [peeled]
-    starts += [partial(settled, finest, places, seeds.pop()) for places in shifts]
-    best = min(each(lambda start: start(), starts, steps=0), key=lambda matches: matches.cost)
-    inner = Box.at([margin] * sources.dims, near.holes.shape).within(Box.whole(finest.holes.shape))
-    return PatchDraw(*(x[inner] for x in painted(finest, best.places)))
+        def peeled() -> _Matches:
+            rivals = [settled(levels[-1], None, seeds.pop()) for _ in range(effort.peeled)]
+            matches = min(rivals, key=lambda rival: rival.cost)
+            for coarse, fine in pairwise(reversed(levels[last:])):
+                start = _doubled(matches.places, coarse, fine)
+                matches = settled(fine, start, seeds[-1] + fine.index)
+            return matches
+
+        starts: list[Callable[[], _Matches]] = [peeled]
+        starts += [partial(settled, levels[last], x, seeds.pop()) for x in best_shifts(generator)]
+        best = min(each(lambda start: start(), starts, steps=0), key=lambda matches: matches.cost)
+        places = best.places
+        for coarse, fine in pairwise(levels[last::-1]):
+            places = _mended(fine, _doubled(places, coarse, fine), seeds[-1] + fine.index)
+        return PatchDraw(*(x[inner] for x in painted(finest, places)))
+
+    return draw
 
 
 def _pyramid(near: Neighbourhood, sources: Sources) -> tuple[int, list[Level]]:
@@ -78,17 +94,22 @@ def _pyramid(near: Neighbourhood, sources: Sources) -> tuple[int, list[Level]]:
     coarsest = int(np.clip(np.ceil(np.log2(depth / radius)), 0, COARSEST))
     while coarsest and len(sources.atlas(coarsest).centres) < 4 * FEWEST:
         coarsest -= 1
-    margin = (2 * radius + 1) << coarsest
+    holes = Box.around(near.holes)
+    room = min(*holes.start, *np.subtract(near.holes.shape, holes.stop))
+    margin = max(2 * radius + 1 - (int(room) >> coarsest), 0) << coarsest
     levels = [Level.finest(near, sources, margin, 1 << coarsest)]
     for _ in range(coarsest):
         levels.append(levels[-1].coarser())
     return margin, levels
 
 
-def _settled(level: Level, start: Array | None, seed: int, quota: Quota | None) -> _Matches:
+def _settled(
+    level: Level, start: Array | None, seed: int, quota: Quota | None, last: int
+) -> _Matches:
     """Alternate search and vote, from the matches `start`, or from a hole peeled like an onion.
 
-    The holes' features are steered to meet the `quota`, if there is one.
+    The holes' features are steered to meet the `quota`, if there is one. `last` is the finest
+    level that will be settled.
     """
     from napari_gausstex.draws.patches.kernels import search, vote
 
@@ -99,12 +120,11 @@ def _settled(level: Level, start: Array | None, seed: int, quota: Quota | None) 
         inward = centres[np.argsort(level.depth.ravel()[centres] + generator.random(len(centres)))]
         search(level.target(blank=True), atlas, matches, inward, _FIRST_TRIES, True, seed >> 1)
     else:
-        # A patch that is not whole has no vote, until the search has replaced it.
-        matches[centres] = np.where(atlas.whole.take(start, mode="clip"), start, -1)
+        matches[centres] = _if_whole(start, atlas)
     target, cost = level.target(), 0.0
     pixels = target.pixels.reshape(level.holes.size, -1)
     push = np.zeros(pixels.shape[1], pixels.dtype)
-    for turn, own in enumerate(generator.integers(2**63, size=_ROUNDS[level.index])):
+    for turn, own in enumerate(generator.integers(2**63, size=_ROUNDS[level.index - last])):
         checkpoint()
         vote(target, atlas, matches, holes)
         if quota:
@@ -121,6 +141,30 @@ def _settled(level: Level, start: Array | None, seed: int, quota: Quota | None) 
         )
         cost += _SHORTFALL * compared * (quota.unmet(quota.mean - pixels[holes].mean(0)) ** 2).sum()
     return _Matches(cost, matches[centres])
+
+
+def _mended(level: Level, start: Array, seed: int) -> Array:
+    """The matches `start`, after one search for those that are not whole or meet known pixels."""
+    from napari_gausstex.draws.patches.kernels import search, vote
+
+    checkpoint()
+    atlas, centres, target = level.sources.atlas(level.index), level.centres, level.target()
+    matches = np.full(level.holes.size, -1)
+    matches[centres] = _if_whole(start, atlas)
+    lost = matches[centres] < 0
+    rim = level.depth.ravel()[centres] <= RADIUS[level.holes.ndim]
+    sought = np.zeros(level.holes.shape, bool)
+    sought.flat[centres[lost | rim]] = True
+    compared = level.holes & dilate(sought, RADIUS[level.holes.ndim])
+    vote(target, atlas, matches, np.flatnonzero(compared))
+    search(target, atlas, matches, centres[lost], _FIRST_TRIES, False, seed >> 1)
+    search(target, atlas, matches, centres[rim], _TRIES, False, seed)
+    return matches[centres]
+
+
+def _if_whole(places: Array, atlas: Atlas) -> Array:
+    """A patch that is not whole has no vote, until a search has replaced it."""
+    return np.where(atlas.whole.take(places, mode="clip"), places, -1)
 
 
 def _doubled(places: Array, coarse: Level, fine: Level) -> Array:

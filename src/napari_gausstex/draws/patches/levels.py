@@ -101,21 +101,27 @@ class Level:
         return Quota(mean, np.sign(mean - np.median(self.pixels[near], 0)))
 
     def target(self, *, blank: bool = False) -> Target:
-        """A copy to work on; in a `blank` one the holes count for nothing yet."""
-        guessed = 0 if blank else (_FIRST_WEIGHT * _FALLOFF**-self.depth).clip(_LEAST_WEIGHT)
-        weights = np.where(self.holes, guessed, self.known).astype(np.float32)
-        weights = np.stack([weights] * self.pixels.shape[-1], -1)
-        if not self.index:
-            # Beside a hole, the roughness lacks whatever begins just inside it.
-            beside = self.known & dilate(self.holes, ROUGHNESS_SIDE // 2)
-            weights[beside, -self.holes.ndim :] = 0
+        """Pixels to work on. A `blank` one has weights of its own, 0 in the holes."""
         return Target(
             self.pixels.flatten(),
-            weights.ravel(),
+            self._weights(0) if blank else self._guessing,
             self.holes.ravel(),
             self._homes,
             *patch_layout(self.holes.shape),
         )
+
+    @cached_property
+    def _guessing(self) -> Array:
+        return self._weights((_FIRST_WEIGHT * _FALLOFF**-self.depth).clip(_LEAST_WEIGHT))
+
+    def _weights(self, guessed: Array | float) -> Array:
+        weights = np.where(self.holes, guessed, self.known).astype(np.float32)
+        weights = weights[..., None].repeat(self.pixels.shape[-1], -1)
+        if not self.index:
+            # Beside a hole, the roughness lacks whatever begins just inside it.
+            beside = self.known & dilate(self.holes, ROUGHNESS_SIDE // 2)
+            weights[beside, -self.holes.ndim :] = 0
+        return weights.ravel()
 
     @cached_property
     def _homes(self) -> Array:

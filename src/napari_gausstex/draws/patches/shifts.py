@@ -1,6 +1,9 @@
 """Whole pieces of the sources that would fit a hole: starts that keep a large shape intact."""
 
+from collections.abc import Callable
+
 import numpy as np
+from numpy.random import Generator
 
 from napari_gausstex._types import Array
 from napari_gausstex.draws.patches.levels import Level
@@ -18,35 +21,39 @@ _JITTER = 0.1  # of a misfit; within it, the seed chooses
 _APART = 6  # pixels between the pieces offered, which would else be one piece
 
 
-def best_shifts(
-    level: Level, count: int, generator: np.random.Generator, *, turned: bool
-) -> list[Array]:
-    """For up to `count` pieces, the pixel of the atlas that each of the level's centres takes."""
+def shifter(level: Level, count: int, *, turned: bool) -> Callable[[Generator], list[Array]]:
+    """What draws up to `count` pieces: the pixel of the atlas that each of the centres takes."""
+    if not count:
+        return lambda _: []
     atlas, (copies, *sheet) = level.sources.atlas(level.index), level.sources.shape(level.index)
     ring = np.where(dilate(level.holes, _RING), 1, _WIDER_WEIGHT * dilate(level.holes, _WIDER))
     ring, upright = ring * level.known, len(level.sources.usable)
     box = Box.around((ring > 0) | level.holes)
-    if not count or any(size > n for size, n in zip(box.shape, sheet, strict=True)):
-        return []
+    if any(size > n for size, n in zip(box.shape, sheet, strict=True)):
+        return lambda _: []
     inner, used = box.within(Box.whole(ring.shape)), slice(None if turned else upright)
     colours = slice(-ring.ndim)
-    misfit = _misfits(
+    misfits = _misfits(
         np.moveaxis(atlas.pixels.reshape(copies, *sheet, -1)[used, ..., colours], -1, 1),
         atlas.whole.reshape(copies, *sheet)[used],
         np.moveaxis(level.pixels[..., colours], -1, 0)[inner],
         ring[inner],
         level.holes[inner],
     )
-    misfit[upright:] *= TURNED
-    misfit *= np.exp(_JITTER * generator.standard_normal(misfit.shape, np.float32))
+    misfits[upright:] *= TURNED
     places = np.unravel_index(level.centres, ring.shape)
     offsets = atlas.strides @ np.subtract(places, np.array(box.start)[:, None])
-    shifts: list[Array] = []
-    while len(shifts) < count and misfit.flat[best := misfit.argmin()] < np.inf:
-        copy, *corner = np.unravel_index(best, misfit.shape)
-        shifts.append(np.ravel_multi_index((copy, *corner), (copies, *sheet)) + offsets)
-        misfit[copy][tuple(slice(max(n - _APART, 0), n + _APART + 1) for n in corner)] = np.inf
-    return shifts
+
+    def best_shifts(generator: Generator) -> list[Array]:
+        misfit = misfits * np.exp(_JITTER * generator.standard_normal(misfits.shape, np.float32))
+        shifts: list[Array] = []
+        while len(shifts) < count and misfit.flat[best := misfit.argmin()] < np.inf:
+            copy, *corner = np.unravel_index(best, misfit.shape)
+            shifts.append(np.ravel_multi_index((copy, *corner), (copies, *sheet)) + offsets)
+            misfit[copy][tuple(slice(max(n - _APART, 0), n + _APART + 1) for n in corner)] = np.inf
+        return shifts
+
+    return best_shifts
 
 
 def _misfits(sheets: Array, whole: Array, ours: Array, ring: Array, holes: Array) -> Array:

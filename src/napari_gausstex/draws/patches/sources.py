@@ -57,6 +57,7 @@ class Sources:
     turns: bool = True
     """Whether a patch may be turned and mirrored. One of normals would then point wrongly."""
     _atlases: dict[int, Atlas] = field(default_factory=dict, init=False, repr=False)
+    _scales: dict[int, tuple[Array, Array]] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def dims(self) -> int:
@@ -88,16 +89,10 @@ class Sources:
     def atlas(self, level: int) -> Atlas:
         """The sheets, halved `level` times."""
         if level not in self._atlases:
-            pixels, usable = self._upright
-            for _ in range(level):
-                pixels, share = halved(pixels, usable, self.dims)
-                usable = share >= 0.5  # so that scattered flaws leave some coarse patches whole
-            whole = _whole(usable)
-            whole = np.concatenate([self._turned(whole, *turn) for turn in self._turns])
-            swapped = pixels[..., [*range(pixels.shape[-1] - 2), -1, -2]]
-            turned = [self._turned(swapped if turn[0] else pixels, *turn) for turn in self._turns]
+            pixels, usable = self._scaled(level)
+            whole = self._oriented(_whole(usable)[..., None])
             self._atlases[level] = Atlas(
-                np.concatenate(turned).ravel(),
+                self._oriented(pixels).ravel(),
                 whole.ravel(),
                 np.flatnonzero(whole),
                 usable.size,
@@ -142,10 +137,33 @@ class Sources:
         widths = [(0, 0), *((0, padded - n) for padded, n in sizes)]
         return np.pad(pixels, [*widths, (0, 0)]), np.pad(self.usable, widths)
 
-    @staticmethod
-    def _turned(sheets: Array, transposed: bool, upside_down: bool, mirrored: bool) -> Array:
-        sheets = sheets.swapaxes(1, 2) if transposed else sheets
-        return sheets[:, :: -1 if upside_down else 1, :: -1 if mirrored else 1]
+    def _scaled(self, level: int) -> tuple[Array, Array]:
+        """As `_upright`, halved `level` times."""
+        if level and level not in self._scales:
+            pixels, share = halved(*self._scaled(level - 1), self.dims)
+            # Half, so that scattered flaws leave some coarse patches whole.
+            self._scales[level] = pixels, share >= 0.5
+        return self._scales[level] if level else self._upright
+
+    def _oriented(self, sheets: Array) -> Array:
+        """``(sheets, *shape, features)`` in each of the `_turns`."""
+        out = np.empty((len(self._turns), *sheets.shape), sheets.dtype)
+        # Copying whole pixels is several times quicker than copying their features.
+        pixels = out.view(f"V{sheets.itemsize * sheets.shape[-1]}")
+        for index, (transposed, upside_down, mirrored) in enumerate(self._turns):
+            if upside_down:
+                out[index] = out[index - 2, :, ::-1]
+            elif mirrored:
+                pixels[index] = pixels[index - 1, :, :, ::-1]
+            elif transposed:
+                pixels[index] = pixels[0].swapaxes(1, 2)
+                if sheets.shape[-1] > 1:  # the roughness along each axis
+                    out[index, ..., -2], out[index, ..., -1] = (
+                        sheets[..., k].swapaxes(1, 2) for k in (-1, -2)
+                    )
+            else:
+                out[index] = sheets
+        return out
 
 
 def patch_layout(shape: Shape) -> tuple[Array, Array]:
@@ -158,7 +176,8 @@ def patch_layout(shape: Shape) -> tuple[Array, Array]:
 
 def halved(pixels: Array, known: Array, dims: int) -> tuple[Array, Array]:
     """The means of the known features in blocks of two a side, and the share that is known."""
-    total, count = pixels * known[..., None], known.astype(np.float32)
+    total, count = pixels.copy(), known.astype(np.float32)
+    total[~known] = 0
     for axis in range(known.ndim - dims, known.ndim):
         total, count = (
             (x[::2] + x[1::2]).swapaxes(0, axis)

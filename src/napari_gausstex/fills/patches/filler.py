@@ -1,8 +1,10 @@
 """Fill a window with patches. Its best guess and its variance come from several draws."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
+from hashlib import blake2b
+from math import prod
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -10,12 +12,12 @@ import numpy as np
 from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.draws.noise import WhiteNoise
-from napari_gausstex.draws.patches.draw import Effort, draw
+from napari_gausstex.draws.patches.draw import Effort, drawer
 from napari_gausstex.draws.patches.paint import PatchDraw
-from napari_gausstex.draws.patches.sources import FEWEST, PLENTY, Sources
+from napari_gausstex.draws.patches.sources import FEWEST, PLENTY, RADIUS, Sources
 from napari_gausstex.engine import report
 from napari_gausstex.engine.fill import Draw
-from napari_gausstex.engine.stages import fill_in_stages
+from napari_gausstex.engine.stages import Joints, fill_in_stages
 from napari_gausstex.fills.marginals import DRAWS, Marginals
 from napari_gausstex.fills.patches import ensemble
 from napari_gausstex.fills.patches.bounds import BoundedSeam, crowds_a_bound
@@ -35,9 +37,15 @@ _FRAME = {2: 48, 3: 16}  # pixels round a hole that the coarsest patches, or a l
 _LOOKAHEAD = {2: 32, 3: 8}  # pixels; a joint leaves the next stage at least this much room
 _WHOLE = Effort(peeled=2, shifted=3, turned=True)
 _IN_STAGES = Effort(peeled=1, shifted=1)  # a large hole has many pieces, and little to fit
-_TRIAL_DRAWS = 3  # each costs as much as a fill
+# Every patch over a scratch or a speck holds known pixels, so a small search finds as good a one.
+_THIN = Effort(peeled=1, shifted=0)
+_THIN_SEARCH = {2: 32, 3: 10}  # pixels
+_THIN_PLENTY = 10 * FEWEST
+_SPECK = 128  # pixels; a longer scratch in one window is worth that window's full search
+_TRIAL = Effort(peeled=1, shifted=2)  # it misses by as much as `_WHOLE` does, at half the cost
+_TRIAL_DRAWS = 3
 
-Finish = Callable[[PatchDraw, np.random.Generator], tuple[Array, Convergence]]
+Finish = Callable[[Neighbourhood, PatchDraw, np.random.Generator], tuple[Array, Convergence]]
 """Makes a frame's values of a draw on it."""
 
 
@@ -52,6 +60,7 @@ class Patches:
     values: ValueRange
     grid: Grid
     image: Torus
+    joints: Joints
     why: str = "asked for"
     warnings: tuple[str, ...] = ()
 
@@ -64,13 +73,14 @@ class Patches:
         searched = self.grid.spanned(window, self.image).grown(SEARCH[self.sample.dims])
         return PatchFill(self, near.part(searched, copy=True), window, self.values)
 
-    def sources(self, near: Neighbourhood, box: Box) -> Sources:
+    def sources(self, near: Neighbourhood, box: Box, *, thin: bool = False) -> Sources:
         """The patches for the holes in `box`."""
-        if self.searches:
-            near = near.part(box.grown(SEARCH[self.sample.dims]))
-            sheet = near.values[:, None], near.known[None], np.array([near.box.start])
+        reaches = [(_THIN_SEARCH, _THIN_PLENTY)] * thin + [(SEARCH, PLENTY)]
+        for reach, plenty in reaches if self.searches else ():
+            part = near.part(box.grown(reach[self.sample.dims]))
+            sheet = part.values[:, None], part.known[None], np.array([part.box.start])
             nearby = Sources(*sheet, self.sample.categorical, self.skewed, True, self.sample.turns)
-            if nearby.count >= min(PLENTY, self.sample.count):
+            if nearby.count >= min(plenty, self.sample.count):
                 return nearby
         return _in_use(self.sample, self.skewed)
 
@@ -93,6 +103,15 @@ class _Piece(NamedTuple):
     convergence: Convergence
     values: Array
     source: Array
+
+
+class _Stage(NamedTuple):
+    """A piece of a large hole, which another thread may still be filling."""
+
+    key: Hashable
+    """All that decides it."""
+    pieces: Callable[[], list[_Piece]]
+    """One for each seed."""
 
 
 @dataclass(eq=False)
@@ -126,7 +145,7 @@ class PatchFill(Marginals):
 
     def trial(self) -> tuple[Array, ...]:
         """See `Marginals`."""
-        drawn = self._stacked(_TRIAL_DRAWS)
+        drawn = self._stacked(_TRIAL_DRAWS, _TRIAL)
         mean, (variance, _) = ensemble.moments(drawn, self.window)
         detail = ensemble.detail(mean, variance, self.window)
         # The mean of fewer draws misses by more.
@@ -158,9 +177,9 @@ class PatchFill(Marginals):
             return ensemble.likeliest(drawn, self._own_frame(), self.filler.sample, self.values)
         return ensemble.moments(drawn, self.window)
 
-    def _stacked(self, count: int) -> Array:
+    def _stacked(self, count: int, whole: Effort = _WHOLE) -> Array:
         # A stream of their own: these draws are the same for every seed, and none is the result.
-        drawn = self._draws(range(count), "ensemble")
+        drawn = self._draws(range(count), "ensemble", whole)
         return np.stack([self.values.bounded(self._joined(x, "values")) for x in drawn])
 
     def _frame(self, box: Box) -> Neighbourhood:
@@ -177,66 +196,110 @@ class PatchFill(Marginals):
         frame.holes[self.window.index(frame.box)] = True
         return frame
 
-    def _finish(self, frame: Neighbourhood) -> Finish:
+    def _finish(self, first: Neighbourhood) -> Finish:
+        """For frames that have the holes of the `first`."""
         if self.filler.sample.categorical:  # classes are laid as they are
-            return lambda patches, _: (patches.values, Convergence("none", 0, 0.0))
-        seam = Seam(frame)
+            return lambda _, patches, __: (patches.values, Convergence("none", 0, 0.0))
+        seam = Seam(first)
         if self.filler.skewed:
-            return BoundedSeam(seam, self.values).removed
-        return lambda patches, _: seam.removed(patches)
+            return lambda frame, *drawn: BoundedSeam(seam.on(frame), self.values).removed(*drawn)
+        return lambda frame, patches, _: seam.on(frame).removed(patches)
 
-    def _draws(self, seeds: Sequence[int], stream: str) -> list[list[_Piece]]:
-        grid, image = self.filler.grid, self.filler.image
+    def _draws(
+        self, seeds: Sequence[int], stream: str, whole: Effort = _WHOLE
+    ) -> list[Sequence[_Piece]]:
+        """For each seed, the pieces that cover the window."""
+        if self.window.is_whole:
+            box, frame = self.window.box, self._own_frame()
+            thin = self.window.holes.sum() <= _SPECK and _is_thin(frame.holes)
+            filled = self._filler(box, frame, _THIN if thin else whole, stream)
+            return [[piece] for piece in each(lambda seed: filled(seed, frame), seeds)]
+        wanted = self.filler.grid.pieces(self.window.box, self.filler.image)
+        stages = fill_in_stages(wanted, partial(self._stage, tuple(seeds), stream), steps=0)
+        return list(zip(*(stage.pieces() for stage in stages), strict=True))
 
-        def filler(box: Box, frame: Neighbourhood, effort: Effort) -> Callable[[int], _Piece]:
-            sources, finish = self.filler.sources(self.near, box), self._finish(frame)
+    def _stage(
+        self, seeds: Shape, stream: str, index: Shape, bounds: Sequence[_Stage]
+    ) -> _Stage | None:
+        """One piece for all `seeds`, which share its atlases."""
+        box = self.filler.grid.piece(index, self.filler.image)
+        if box.is_empty or not (own := self.near.holes[box.within(self.near.box)]).any():
+            return None
 
-            def filled(seed: int) -> _Piece:
-                start = folded(np.array(box.start), image.periods)
-                generator = WhiteNoise(seed, frame.index).generator(stream, tuple(start))
-                patches = draw(frame, sources, generator, effort)
-                values, convergence = finish(patches, generator)
-                parts = (
-                    values,
-                    folded(patches.source, image.periods if self.filler.searches else ()),
-                )
-                return _Piece(box, convergence, *(x[box.within(frame.box)].copy() for x in parts))
+        def pieces() -> list[_Piece]:
+            thin = _is_thin(self.near.part(box.grown(_FRAME[own.ndim])).holes)
+            # A scratch may cross only a corner of the piece.
+            tight = Box.around(own, box.start) if thin else box
+            ahead = 0 if thin else _LOOKAHEAD[own.ndim]
+            before = [bound.pieces() for bound in bounds]
 
-            return filled
+            def frame(n: int) -> Neighbourhood:
+                return _between(self._frame(tight), index, tight, ahead, [x[n] for x in before])
 
-        def staged(seed: int, index: Shape, bounds: Sequence[_Piece]) -> _Piece | None:
-            box = grid.piece(index, image)
-            if box.is_empty or not self.near.holes[box.within(self.near.box)].any():
-                return None
-            return filler(box, _between(self._frame(box), index, box, bounds), _IN_STAGES)(seed)
+            first = frame(0)
+            filled = self._filler(tight, first, _THIN if thin else _IN_STAGES, stream)
+            return each(
+                lambda n: filled(seeds[n], frame(n) if n and bounds else first), range(len(seeds))
+            )
 
-        if not self.window.is_whole:
-            wanted = grid.pieces(self.window.box, image)
-            return [fill_in_stages(wanted, partial(staged, seed)) for seed in seeds]
-        whole = filler(self.window.box, self._own_frame(), _WHOLE)
-        return [[piece] for piece in each(whole, seeds)]
+        key = seeds, stream, index, self._fingerprint(box), *(bound.key for bound in bounds)
+        if all(i % 2 for i in index):  # a cell lies in one window alone
+            return _Stage(key, pieces().copy)
+        nbytes = len(seeds) * prod(box.shape) * (8 * len(self.near.values) + 4 * own.ndim)
+        return _Stage(key, self.filler.joints.begun(key, nbytes, pieces))
+
+    def _fingerprint(self, box: Box) -> Hashable:
+        """Windows may see a piece differently, for each leaves out the spikes on its own rim."""
+        filler, near = self.filler, self.near.part(box.grown(SEARCH[len(box.shape)]))
+        digest, limits = blake2b(), (filler.values.low, filler.values.high) * filler.skewed
+        for part in near.values, near.known, near.holes, *limits:
+            digest.update(np.asarray(part).tobytes())
+        return filler.sample, filler.skewed, near.index, near.box, digest.digest()
+
+    def _filler(
+        self, box: Box, first: Neighbourhood, effort: Effort, stream: str
+    ) -> Callable[[int, Neighbourhood], _Piece]:
+        """What fills `box` for a seed, in a frame that has the holes of the `first`."""
+        sources = self.filler.sources(self.near, box, thin=effort is _THIN)
+        effort, periods = effort._replace(rough=stream == "ensemble"), self.filler.image.periods
+        start, finish = tuple(folded(np.array(box.start), periods)), self._finish(first)
+        shared = drawer(first, sources, effort)
+
+        def filled(seed: int, frame: Neighbourhood) -> _Piece:
+            generator = WhiteNoise(seed, frame.index).generator(stream, start)
+            patches = (shared if frame is first else drawer(frame, sources, effort))(generator)
+            values, convergence = finish(frame, patches, generator)
+            parts = values, folded(patches.source, periods if self.filler.searches else ())
+            return _Piece(box, convergence, *(x[box.within(frame.box)].copy() for x in parts))
+
+        return filled
 
     def _joined(self, pieces: Sequence[_Piece], part: str) -> Array:
         first, box = getattr(pieces[0], part), self.window.box
         joined = np.zeros((len(first), *box.shape), first.dtype)
         for piece in pieces:
-            common = piece.box & box
-            joined[common.within(box)] = getattr(piece, part)[common.within(piece.box)]
+            if not (common := piece.box & box).is_empty:
+                joined[common.within(box)] = getattr(piece, part)[common.within(piece.box)]
         return joined[self.window.index(box)]
 
 
+def _is_thin(holes: Array) -> bool:
+    """Whether no patch fits inside the holes."""
+    return bool(dilate(~holes, RADIUS[holes.ndim]).all())
+
+
 def _between(
-    frame: Neighbourhood, index: Shape, box: Box, bounds: Sequence[_Piece]
+    frame: Neighbourhood, index: Shape, box: Box, ahead: int, bounds: Sequence[_Piece]
 ) -> Neighbourhood:
     """One piece's holes, between the pieces that bound it."""
-    ahead = _LOOKAHEAD[len(index)]
     # A joint also fills, and then drops, the holes between itself and known pixels nearby.
     own, beyond = np.zeros((2, *frame.box.shape), bool)
     own[box.within(frame.box)] = True
     beyond[(box.grown([0 if i % 2 else ahead for i in index]) & frame.box).within(frame.box)] = True
     holes = frame.holes & (own | beyond & dilate(frame.known, ahead))
     for piece in bounds:
-        common = piece.box & frame.box
+        if (common := piece.box & frame.box).is_empty:
+            continue
         place = common.within(frame.box)
         np.copyto(
             frame.values[place], piece.values[common.within(piece.box)], where=frame.holes[place]
