@@ -14,6 +14,7 @@ from napari_gausstex._types import Array, Shape
 from napari_gausstex.engine.area import Area, Quantity, layout_of
 from napari_gausstex.engine.fill import Draw, Fill
 from napari_gausstex.engine.lazy import LazySolution
+from napari_gausstex.engine.sketch import Sketch
 from napari_gausstex.engine.solver_cache import SolverCache
 from napari_gausstex.engine.steps import Plan, Steps
 from napari_gausstex.inputs.planes import MarkedImage
@@ -50,17 +51,23 @@ def run(steps: Steps, marked: MarkedImage, seed: int) -> Solution:
         return LazySolution.of(steps, marked, seed)
     stack, cache, areas = marked.image.stack, SolverCache(), []
     held = marked.torus.held(marked.box, steps.split.halo, steps.lap)
+    sketch, plane_of = Sketch(marked), dict[Callable[[], Fill], Shape]()
 
     def plan(index: Shape) -> Plan:
         plane, learnt = marked.plane(index, held), None
+        sketch.cover(index, plane)
         if steps.backdrop.has_work(plane):
             sites = steps.learn.sites(marked, index).items()
             learnt = steps.learnt(stack, {label: read_sites(marked, at) for label, at in sites})
-        return steps.plan(plane, marked.box, learnt, cache)
+        planned = steps.plan(plane, marked.box, learnt, cache)
+        plane_of.update(dict.fromkeys(planned.fits, index))
+        return planned
 
     def solve(fit: Callable[[], Fill]) -> tuple[Fill, list[Draw]]:
         fill = fit()  # and draw at once, for a fill may not keep its factorisation
-        return fill, fill.sample([seed])
+        draws = fill.sample([seed])
+        sketch.lay(plane_of.pop(fit), fill, draws[0])
+        return fill, draws
 
     planes, count = list(np.ndindex(stack)), _PLANES_A_CORE * cores()
     for first in range(0, len(planes), count):

@@ -11,9 +11,10 @@ import napari_gausstex as gt
 from napari_gausstex._progress import Progress, tracking
 from napari_gausstex._types import Shape
 from napari_gausstex.engine.lazy_parts import one_slice
+from napari_gausstex.engine.sketch import sketching
 from napari_gausstex.layers.masks.marks import REGION_KINDS, marks_on_grid
 from napari_gausstex.layers.outputs.blocks import BlockPlan, compute_blocks
-from napari_gausstex.layers.outputs.results import Preview, ResultLayers, defaults
+from napari_gausstex.layers.outputs.results import LayerTemplate, Preview, ResultLayers, defaults
 from napari_gausstex.layers.reading.layer_slice import LayerSlice, class_keywords, require_image
 from napari_gausstex.layers.reading.others import Guides, along_axis, guide_arrays, timed
 from napari_gausstex.layers.reading.training import (
@@ -86,6 +87,8 @@ def inpaint(
         Called as ``progress(done, total)``, anew for each stage. An exception raised in it cancels.
     preview : callable, optional
         Called with a layer of the result as soon as there is one, before the variance is computed.
+        Before that, a large fill in memory gives it a layer ``<image> rough preview`` every second
+        or so: the holes as a blur, and the parts that are finished.
     **options
         Passed on to `napari_gausstex.inpaint`, such as ``method``, ``missing``, ``max_hole``,
         ``periodic``, ``seed`` and ``spatial_dims``.
@@ -127,14 +130,27 @@ def inpaint(
 
     large = layer_slice.is_large()
     job = gt.inpaint if margin is None else gt.extend
-    fill, marks = solved(job, layer_slice, mask, options, progress, region, example, model, draws)
-    before = 0 if margin is None else np.broadcast_to(margin.astype(int), (dims, 2))[:, 0]
+
+    def template() -> LayerTemplate:  # once the job has checked the margin
+        before = 0 if margin is None else np.broadcast_to(margin.astype(int), (dims, 2))[:, 0]
+        return layer_slice.template(-before)
+
+    def show(values: np.ndarray) -> None:
+        if preview:
+            preview(template().rough_preview(values, settings))
+
+    # Angles are filled as points on a circle, which no layer shows.
+    watched = preview is not None and options.get("cycle") is None
+    with sketching(show if watched else None, blurs=not options.get("categorical")):
+        fill, marks = solved(
+            job, layer_slice, mask, options, progress, region, example, model, draws
+        )
     plan = None
     if large and margin is None:
         plan = layer_slice.overlay(marks, options.get("grow", 0), options.get("periodic", False))
     elif large:
         plan = BlockPlan(layer_slice.axes[-2:])
-    return ResultLayers(fill, layer_slice.template(-before), settings, progress, preview, plan)
+    return ResultLayers(fill, template(), settings, progress, preview, plan)
 
 
 def extend(image: Image, margin: Any, mask: Layer | None = None, **options: Any) -> ResultLayers:

@@ -77,6 +77,12 @@ class LayerTemplate:
             **place | keywords,
         )
 
+    def rough_preview(self, data: Any, settings: dict[str, Any]) -> Image:
+        """The layer ``<image> rough preview``, of a fill that is still being made."""
+        layer = self.layer("preview", data, settings | {"rough": True}, **self.look)
+        layer.name = f"{self.name} rough preview"
+        return layer
+
     def locked_labels(
         self, role: str, data: Any, record: dict[str, Any], **keywords: Any
     ) -> Labels:
