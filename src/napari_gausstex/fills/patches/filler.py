@@ -42,8 +42,7 @@ _THIN = Effort(peeled=1, shifted=0)
 _THIN_SEARCH = {2: 32, 3: 10}  # pixels
 _THIN_PLENTY = 10 * FEWEST
 _SPECK = 128  # pixels; a longer scratch in one window is worth that window's full search
-_TRIAL = Effort(peeled=1, shifted=2)  # it misses by as much as `_WHOLE` does, at half the cost
-_TRIAL_DRAWS = 3
+_TRIAL_DRAWS = 3  # each costs as much as a fill
 
 Finish = Callable[[Neighbourhood, PatchDraw, np.random.Generator], tuple[Array, Convergence]]
 """Makes a frame's values of a draw on it."""
@@ -145,7 +144,7 @@ class PatchFill(Marginals):
 
     def trial(self) -> tuple[Array, ...]:
         """See `Marginals`."""
-        drawn = self._stacked(_TRIAL_DRAWS, _TRIAL)
+        drawn = self._stacked(_TRIAL_DRAWS)
         mean, (variance, _) = ensemble.moments(drawn, self.window)
         detail = ensemble.detail(mean, variance, self.window)
         # The mean of fewer draws misses by more.
@@ -177,9 +176,9 @@ class PatchFill(Marginals):
             return ensemble.likeliest(drawn, self._own_frame(), self.filler.sample, self.values)
         return ensemble.moments(drawn, self.window)
 
-    def _stacked(self, count: int, whole: Effort = _WHOLE) -> Array:
+    def _stacked(self, count: int) -> Array:
         # A stream of their own: these draws are the same for every seed, and none is the result.
-        drawn = self._draws(range(count), "ensemble", whole)
+        drawn = self._draws(range(count), "ensemble")
         return np.stack([self.values.bounded(self._joined(x, "values")) for x in drawn])
 
     def _frame(self, box: Box) -> Neighbourhood:
@@ -205,14 +204,12 @@ class PatchFill(Marginals):
             return lambda frame, *drawn: BoundedSeam(seam.on(frame), self.values).removed(*drawn)
         return lambda frame, patches, _: seam.on(frame).removed(patches)
 
-    def _draws(
-        self, seeds: Sequence[int], stream: str, whole: Effort = _WHOLE
-    ) -> list[Sequence[_Piece]]:
+    def _draws(self, seeds: Sequence[int], stream: str) -> list[Sequence[_Piece]]:
         """For each seed, the pieces that cover the window."""
         if self.window.is_whole:
             box, frame = self.window.box, self._own_frame()
             thin = self.window.holes.sum() <= _SPECK and _is_thin(frame.holes)
-            filled = self._filler(box, frame, _THIN if thin else whole, stream)
+            filled = self._filler(box, frame, _THIN if thin else _WHOLE, stream)
             return [[piece] for piece in each(lambda seed: filled(seed, frame), seeds)]
         wanted = self.filler.grid.pieces(self.window.box, self.filler.image)
         stages = fill_in_stages(wanted, partial(self._stage, tuple(seeds), stream), steps=0)
