@@ -78,6 +78,8 @@ def test_what_has_no_meaning_on_a_circle_is_refused(options):
 def test_only_wrapped_values_are_told_of_the_keyword():
     with pytest.warns(gt.GausstexWarning, match="cycle=360"):
         gt.inpaint(WIND, HOLE)
+    with pytest.warns(gt.GausstexWarning, match="cosine and sine"):
+        gt.upscale(WIND, 2, blur="box", bounds=(None, None))
     with warnings.catch_warnings(action="error"):
         gt.inpaint(WIND, HOLE, cycle=360)
     noise, edges = grain((96, 96), 0, 3), grain((96, 96), 4) > 0

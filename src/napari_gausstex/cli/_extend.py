@@ -28,6 +28,7 @@ def extend(
     innovation: options.Innovation = None,
     variance: options.Variance = None,
     bounds: options.Bounds = None,
+    cycle: options.Cycle = None,
     categorical: options.Categorical = None,
     nodata: options.Nodata = None,
     channel_axis: options.ChannelAxis = "auto",
@@ -54,7 +55,7 @@ def extend(
 
         texture, where, holes = _inputs.model(model), *map(_inputs.shared_marks, (region, mask))
         numeric = (method == "gaussian", kriging, innovation, variance)
-        classes = _inputs.classes(categorical, model, example, bounds, *numeric)
+        classes = _inputs.classes(categorical, model, example, bounds, cycle, *numeric)
 
         def job(task: _batch.Task) -> None:
             image = _inputs.image(task.source, channel_axis, nodata, classes)
@@ -70,7 +71,8 @@ def extend(
                 model=texture,
                 example=_inputs.example_for(example, image),
                 method=method,
-                bounds=bounds or image.bounds(),
+                bounds=bounds or (None if cycle else image.bounds()),
+                cycle=cycle,
                 **image.keywords,
             )
             _outputs.write_result(task, image, grown, grow, None)

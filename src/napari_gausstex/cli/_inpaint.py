@@ -109,10 +109,7 @@ def inpaint(
     ] = False,
     histogram: options.Histogram = False,
     bounds: options.Bounds = None,
-    cycle: Annotated[
-        float | None,
-        Option(metavar="PERIOD", help="The values wrap round at this, as degrees do at 360."),
-    ] = None,
+    cycle: options.Cycle = None,
     categorical: options.Categorical = None,
     nodata: options.Nodata = None,
     missing: Annotated[

@@ -82,6 +82,10 @@ Bounds = Annotated[
         "upscale keep to the file's own range, such as 0 to 4095 for 12 bits.",
     ),
 ]
+Cycle = Annotated[
+    float | None,
+    Option(metavar="PERIOD", help="The values wrap round at this, as degrees do at 360."),
+]
 Categorical = Annotated[
     bool | None,
     Option(

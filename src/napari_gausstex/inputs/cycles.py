@@ -21,8 +21,8 @@ _USUAL = {360: "360", 180: "180", 24: "24", 2 * np.pi: "6.2832", np.pi: "3.1416"
 _FEWEST_JUMPS = 8
 _CHANNELS, _EVERY = 3, 4  # the channels that are looked at, and one line in so many
 _WRAPPED = (
-    "The values jump from their greatest to their least as angles do, and a fill across such a "
-    "jump is wrong. If they are directions, phases or hues, give cycle={}, their period."
+    "The values jump from their greatest to their least as angles do, and new values across "
+    "such a jump are wrong. If they are directions, phases or hues, "
 )
 
 
@@ -107,10 +107,12 @@ def _cast(values: ValueRange, least: float, period: float, angles: Array) -> Arr
     return values.cast(((angles - least) % period + least)[None])[0]
 
 
-def look_wrapped(sheets: Iterable[tuple[Array, Array]]) -> tuple[str, ...]:
+def look_wrapped(
+    sheets: Iterable[tuple[Array, Array]], remedy: str = "give cycle={}, their period."
+) -> tuple[str, ...]:
     """A warning, if a channel of some ``(values, known)`` is smooth but for jumps of its range."""
     periods = (_period(x, known) for values, known in sheets for x in values[:_CHANNELS])
-    return tuple(map(_WRAPPED.format, islice(filter(None, periods), 1)))
+    return tuple(map((_WRAPPED + remedy).format, islice(filter(None, periods), 1)))
 
 
 def _period(values: Array, known: Array) -> str:

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from napari_gausstex._types import Array, Shape, Zoom, per_channel
+from napari_gausstex.inputs.cycles import look_wrapped
 from napari_gausstex.inputs.planes import MarkedImage
 from napari_gausstex.inputs.rounding import ROUNDING
 from napari_gausstex.inputs.transforms import Stabiliser
@@ -127,7 +128,11 @@ class SharpLearner:
                 self._as_given(sample) if self.kind in ("given", "paper") else self._fit(sample)
             )
             classes = looks_like_classes(sample.example, self.values.layout.dtype)
-            fitted = fitted._replace(warnings=classes + fitted.warnings)
+            sheets = zip(
+                sample.example.values.swapaxes(0, 1), sample.example.weights > 0, strict=True
+            )
+            angles = look_wrapped(sheets, "enlarge their cosine and sine instead.")
+            fitted = fitted._replace(warnings=classes + angles + fitted.warnings)
         # A model's own period need not suit the factor, so only the image's counts.
         return fitted._replace(model=replace(fitted.model, period=self.period))
 
