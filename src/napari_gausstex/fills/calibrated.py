@@ -48,6 +48,10 @@ class Calibrated:
 
     def variance(self) -> Variance:
         """See `Fill`."""
+        return self._variance
+
+    @cached_property
+    def _variance(self) -> Variance:
         (variance, error), (detail, local) = self.fill.normal_variance(), self._detail
         trend = self._trend_variance
         # A transform bends a wide draw more than a narrow one.

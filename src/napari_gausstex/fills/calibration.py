@@ -45,17 +45,41 @@ class Trial(NamedTuple):
         """The field's standard deviation, for a `Calibration.lacking` of 1."""
         return np.sqrt(self.variance if self.local_variance is None else self.local_variance)
 
+
+class _Pool(NamedTuple):
+    """Trials laid end to end, for there may be hundreds."""
+
+    pixels: Trial
+    sizes: Array
+
+    @classmethod
+    def of(cls, trials: Sequence[Trial]) -> Self:
+        whole = (
+            x._replace(detail=x.detail + np.zeros_like(x.mean), local_variance=x.scale**2)
+            for x in trials
+        )
+        parts = (np.concatenate(part, -1) for part in zip(*whole, strict=True))
+        return cls(Trial(*parts), np.array([x.points.shape[1] for x in trials]))
+
+    def sums(self, values: Array) -> Array:
+        """From ``(..., pixels)`` to ``(..., trials)``."""
+        return np.add.reduceat(values, self.sizes.cumsum() - self.sizes, -1, float)
+
     def roughness(self, values: Array) -> Array:
-        """The mean square step between neighbours, in units of `scale`."""
-        points = self.points - self.points.min(1, keepdims=True)
-        order = np.full(points.max(1) + 2, -1)
-        order[tuple(points)] = range(points.shape[1])
-        units = np.eye(len(points), dtype=int)[..., None]
-        after = np.hstack([order[tuple(points + step)] for step in units])
-        before = np.tile(np.arange(points.shape[1]), len(points))[after >= 0]
-        steps = values[..., after[after >= 0]] - values[..., before]
-        steps = _over(steps, np.sqrt((self.scale**2).mean(1, keepdims=True)))
-        return (steps**2).sum((-2, -1)) / max(steps.shape[-2] * len(before), 1)
+        """Each trial's mean square step between neighbours, in units of its `scale`."""
+        points, numbers = self.pixels.points, np.arange(len(self.sizes)).repeat(self.sizes)
+        points = np.vstack([numbers, points - points.min(1, keepdims=True)])
+        shape, squares, pairs = points.max(1) + 2, np.zeros(values.shape), np.zeros(len(numbers))
+        places = np.ravel_multi_index(points, shape)
+        order = places.argsort()
+        for axis in range(1, len(shape)):
+            wanted = places + shape[axis + 1 :].prod()
+            after = order.take(places.searchsorted(wanted, sorter=order), mode="clip")
+            is_pair = places[after] == wanted
+            squares += (values[..., after] - values) ** 2 * is_pair
+            pairs += is_pair
+        steps = _over(self.sums(squares), self.sums(self.pixels.scale**2) / self.sizes)
+        return steps.mean(-2) / self.sums(pairs).clip(1)
 
 
 class Calibration(NamedTuple):
@@ -97,13 +121,14 @@ class Calibration(NamedTuple):
         trials = [trial for trial in trials if trial.scale.any()]
         if len(trials) < _FEWEST:
             return cls()
+        pool = _Pool.of(trials)
         # A few holes hide a star, which no band should hold: the variance that the holes call for
         # may be twice that of the pixels, and no more.
-        most = max(1 + cls()._lacking_in_pixels(trials), 1)
-        contrast, spread = _contrast(trials)
+        most = max(1 + cls()._lacking_in_pixels(pool.pixels), 1)
+        contrast, spread = _contrast(pool)
         spread = min(spread, np.sqrt(max(np.log(2 * most / contrast**2), 0) / 2))
-        learnt = cls(contrast, spread, correlation=_correlation(trials))
-        pixels, sums = learnt._lacking_in_pixels(trials), learnt._lacking_in_sums(trials)
+        learnt = cls(contrast, spread, correlation=_correlation(pool.pixels))
+        pixels, sums = learnt._lacking_in_pixels(pool.pixels), learnt._lacking_in_sums(pool)
         # The longer the field, the more of its variance is left in a disc's mean.
         lengths = np.geomspace(_FINEST, max(radius, _FINEST), 16)
         left = (1 + (radius / lengths) ** 2 / 4) ** (-len(trials[0].points) / 2)
@@ -112,53 +137,48 @@ class Calibration(NamedTuple):
         spread = max(learnt.spread, _UNSEEN_SPREAD * np.sqrt(lacking / (1 + lacking)))
         learnt = learnt._replace(spread=float(spread), lacking=float(lacking), length=float(length))
         # Where that is more than the pixels call for, the contrast gives way, within its doubt.
-        surplus = lacking - learnt._lacking_in_pixels(trials)
+        surplus = lacking - learnt._lacking_in_pixels(pool.pixels)
         narrowing = np.clip(1 - surplus / learnt.factor, np.exp(-spread), 1) ** 0.5
         return learnt._replace(contrast=float(contrast * narrowing))
 
-    def _lacking_in_pixels(self, trials: Sequence[Trial]) -> float:
-        needs = []
-        for trial in trials:
-            needed = ((trial.truth - trial.mean) / special.ndtri((1 + _BAND) / 2)) ** 2
-            present = self.widened(trial.variance, 0, trial.detail) + trial.trend_variance
-            needs.append(_over(needed - present, trial.scale**2)[trial.scale > 0])
-        return float(np.quantile(np.hstack(needs), _BAND))
+    def _lacking_in_pixels(self, trial: Trial) -> float:
+        needed = ((trial.truth - trial.mean) / special.ndtri((1 + _BAND) / 2)) ** 2
+        present = self.widened(trial.variance, 0, trial.detail) + trial.trend_variance
+        return float(np.quantile(_over(needed - present, trial.scale**2)[trial.scale > 0], _BAND))
 
-    def _lacking_in_sums(self, trials: Sequence[Trial]) -> float:
+    def _lacking_in_sums(self, pool: _Pool) -> float:
         """Taken from the mean size of the misses, which one star sways less than their square."""
-        misses, present, contrast = [], [], np.mean(self.contrasts(RANKS))
-        for trial in trials:
-            total, trend = trial.scale.sum(1), np.sqrt(trial.trend_variance).sum(1)
-            drawn = np.mean((contrast * trial.innovations.sum(-1)) ** 2, 0)
-            misses += [*abs(_over((trial.truth - trial.mean).sum(1), total))[total > 0]]
-            present += [*np.sqrt(_over(drawn + trend**2, total**2))[total > 0]]
+        trial, count, contrast = pool.pixels, len(pool.sizes), np.mean(self.contrasts(RANKS))
+        total, trend = pool.sums(trial.scale), pool.sums(np.sqrt(trial.trend_variance))
+        drawn = np.mean((contrast * pool.sums(trial.innovations)) ** 2, 0)
+        misses = abs(_over(pool.sums(trial.truth - trial.mean), total))[total > 0]
+        present = np.sqrt(_over(drawn + trend**2, total**2))[total > 0]
         # So few trials leave their own mean in doubt.
-        needed = np.pi / 2 * np.mean(misses) ** 2 * (1 + 1 / len(trials))
-        lacking, chance = needed - np.mean(present) ** 2, np.mean(present) ** 4 * 2 / len(trials)
+        needed = np.pi / 2 * np.mean(misses) ** 2 * (1 + 1 / count)
+        lacking, chance = needed - np.mean(present) ** 2, np.mean(present) ** 4 * 2 / count
         return float(lacking**3 / (lacking**2 + chance + 1e-300))  # less, if chance explains it
 
 
-def _contrast(trials: Sequence[Trial]) -> tuple[float, float]:
+def _contrast(pool: _Pool) -> tuple[float, float]:
     """The median and the spread of the factor that would make draws as rough as the truth."""
-    logs, chance = [], []
-    for trial in trials:
-        true = trial.roughness(trial.truth - trial.mean + trial.detail)
-        if true and (drawn := trial.roughness(trial.innovations + trial.detail)).all():
-            logs.append(np.log(true) / 2 - np.log(drawn).mean() / 2)
-            chance.append(np.log(drawn).var(ddof=1) / 4)
+    trial = pool.pixels
+    misses = np.concatenate([[trial.truth - trial.mean], trial.innovations])
+    rough = pool.roughness(misses + trial.detail)
+    rough = np.log(rough[:, rough.all(0)]) / 2
+    logs, chance = rough[0] - rough[1:].mean(0), rough[1:].var(0, ddof=1)
     if len(logs) < _FEWEST:
         return 1.0, 0.0
     middle = np.median(logs)
     # This quantile is the one that a further trial stays under, as often as it says.
-    reach = np.quantile(abs(np.subtract(logs, middle)), _INTERVAL, method="weibull")
+    reach = np.quantile(abs(logs - middle), _INTERVAL, method="weibull")
     spread = reach / special.ndtri((1 + _INTERVAL) / 2)
     beyond_chance = spread**2 * (1 + 2 / len(logs)) - np.mean(chance)
     return float(np.exp(middle)), float(np.sqrt(max(beyond_chance, 0)))
 
 
-def _correlation(trials: Sequence[Trial]) -> float:
+def _correlation(trial: Trial) -> float:
     """The mean correlation between the misses of two channels."""
-    scores = np.hstack([_over(trial.truth - trial.mean, trial.scale) for trial in trials])
+    scores = _over(trial.truth - trial.mean, trial.scale)
     scores = scores[scores.any(1)]
     if (count := len(scores)) < 2:
         return 1.0

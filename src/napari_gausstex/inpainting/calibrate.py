@@ -60,6 +60,6 @@ class Calibrate:
 
     @cached_property
     def _is_rounded(self) -> bool:
-        seen = np.hstack([x.values[:, x.known] for sites in self.sites.values() for x in sites])
-        is_free = seen.dtype.kind == "f" and not self.split.options.values.is_stated
-        return is_free and bool((seen == np.rint(seen)).all())
+        seen = (x.values[:, x.known] for sites in self.sites.values() for x in sites)
+        is_whole = (x.dtype.kind == "f" and (x == np.rint(x)).all() for x in seen)
+        return not self.split.options.values.is_stated and all(is_whole)

@@ -1,6 +1,8 @@
 """Fit: hand one window, and the pixels round it, to the filler that suits them."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from napari_gausstex.draws.patches.sources import Sources
 from napari_gausstex.engine.fill import Fill
@@ -8,12 +10,15 @@ from napari_gausstex.engine.solver_cache import SolverCache
 from napari_gausstex.fills.patches.filler import PatchFill
 from napari_gausstex.fills.rim import Rim
 from napari_gausstex.fills.specks.cutting import Batch
+from napari_gausstex.fills.specks.filler import Specks
 from napari_gausstex.fills.texture import Texture
+from napari_gausstex.inpainting.check import Options
 from napari_gausstex.inpainting.choose import choose
 from napari_gausstex.inpainting.labels import own_pixels
 from napari_gausstex.inpainting.learn import Textures
 from napari_gausstex.inpainting.split import Split, ThinHoles
 from napari_gausstex.inputs.planes import Plane
+from napari_gausstex.inputs.transforms import Transform
 from napari_gausstex.numerics.neighbourhood import Neighbourhood
 from napari_gausstex.tiling.windows import Window
 
@@ -24,13 +29,34 @@ def fit(
     """The law of a window's pixels."""
     label = window.label if isinstance(window, Window) else None
     near = plane if isinstance(window, Batch) else _neighbourhood(split, plane, textures, window)
-    texture, options = textures[label], split.options
-    # A texture that was asked for, from elsewhere or unadapted, is drawn whatever the rim shows.
-    adapts = options.in_place and near.region is None and options.adapt not in ("none", "shared")
-    if not (adapts and isinstance(texture, Texture)):
+    texture = textures[label]
+
+    def fitted(near: Neighbourhood) -> Fill:
         return choose(split, texture, near, window, plane.image, cache).fit(near, window)
-    rim = Rim.of(near, window, texture.speck_transform)
-    fill = choose(split, texture, rim.near, window, plane.image, cache).fit(rim.near, window)
+
+    if not isinstance(texture, Texture):
+        return fitted(near)
+    return _heeding_rim(split.options, near, window, texture.speck_transform, fitted)
+
+
+def fit_specks(split: Split, plane: Plane, filler: Specks, batch: Batch) -> Fill:
+    """As `fit`, by a filler that was already chosen."""
+    fitted = partial(filler.fit, batch=batch)
+    return _heeding_rim(split.options, plane, batch, filler.transform, fitted)
+
+
+def _heeding_rim(
+    options: Options,
+    near: Neighbourhood,
+    window: Window | Batch,
+    transform: Transform | None,
+    fitted: Callable[[Neighbourhood], Fill],
+) -> Fill:
+    # A texture that was asked for, from elsewhere or unadapted, is drawn whatever the rim shows.
+    if not options.in_place or near.region is not None or options.adapt in ("none", "shared"):
+        return fitted(near)
+    rim = Rim.of(near, window, transform)
+    fill = fitted(rim.near)
     return rim.settled(fill, steps=options.method == "auto", is_copied=isinstance(fill, PatchFill))
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,18 +14,19 @@ from napari_gausstex.fills.calibration import Trial
 from napari_gausstex.fills.marginals import Marginals
 from napari_gausstex.fills.specks import cutting
 from napari_gausstex.fills.specks.cutting import Batch
+from napari_gausstex.fills.specks.filler import SpeckFill, Specks
 from napari_gausstex.fills.surfaces import OnSurfaces
-from napari_gausstex.inpainting.fit import fit
+from napari_gausstex.inpainting.fit import fit, fit_specks
 from napari_gausstex.inpainting.learn import Learn, Textures
 from napari_gausstex.inpainting.split import Split
 from napari_gausstex.inputs.planes import Plane
-from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.threads import each
 from napari_gausstex.tiling.windows import Window, hole_windows
 
 _APART = 12  # pixels between trial holes at least, so that each has its own surroundings
 _SPARSEST = 0.25  # where a smaller share is known, trials are not multiplied further
 _ROUNDS = 4  # of trial holes, where one has no room for enough
+_AMPLE = 200**2  # known pixels; among more, the few that specks hide don't sway what is learnt
 
 
 def label_of(window: Window | Batch) -> float | None:
@@ -45,6 +47,8 @@ def try_out(
         label_of(like.window),
     )
     trials: list[Trial] = []
+    is_ample = sum(np.count_nonzero(site.known) for site in sites[label]) > _AMPLE
+    ready = like.filler if is_ample and isinstance(like, SpeckFill) else None
     for turn in range(_ROUNDS):
         if len(trials) >= like.trials:
             break
@@ -53,7 +57,7 @@ def try_out(
         if not any(plane.holes.any() for plane in hidden):
             continue
         try:
-            textures = learn(
+            textures = ready or learn(
                 {k: [(x, x.box) for x in v] for k, v in {**sites, label: hidden}.items()}
             )
         except ValueError:  # too little is left
@@ -68,8 +72,10 @@ def try_out(
     return trials
 
 
-def _tried(split: Split, textures: Textures, cache: SolverCache, task: Any) -> list[Trial]:
+def _tried(split: Split, textures: Textures | Specks, cache: SolverCache, task: Any) -> list[Trial]:
     site, plane, numbers, window = task
+    if isinstance(textures, Specks):
+        return _scored(fit_specks(split, plane, textures, window), site, numbers)
     try:
         fill = fit(split, plane, textures, window, cache)
     except ValueError:  # too few patches are left
@@ -84,22 +90,31 @@ def _trial_holes(
     dims, step = sites[0].known.ndim, 2 * radius + max(2 * radius, _APART)
     disc = ((np.indices((2 * radius - 1,) * dims) - radius + 1) ** 2).sum(0) < radius**2
     shift = [(turn >> axis % 2 & 1) * step // 2 for axis in range(dims)]
-    places = []
+    places, shares = [], []
     for which, site in enumerate(sites):
         usable = site.learnable if label is None else site.known & (site.region == label)
-        whole = Box.whole(usable.shape)
-        for _, cell in whole.cells(step):
-            box = Box.at(np.add(cell.start, shift) + radius // 2 + 3, disc.shape)
-            if box.grown(1) & whole == box.grown(1):
-                places.append((usable[(box.grown(3) & whole).within(whole)].mean(), which, box))
-    best = max((share for share, *_ in places), default=0)
-    places = [place for place in places if place[0] > 0.8 * best]
+        ends = zip(shift, usable.shape, strict=True)
+        starts = [np.arange(a + radius // 2 + 3, n - len(disc), step) for a, n in ends]
+        places += product([which], *(along.tolist() for along in starts))
+        shares += _shares(usable, starts, len(disc)).ravel().tolist()
+    best = max(shares, default=0)
+    places = [place for place, share in zip(places, shares, strict=True) if share > 0.8 * best]
     count = round(count / max(best, _SPARSEST))
     holes = [np.zeros(site.known.shape, np.int32) for site in sites]
     for number in np.random.default_rng(turn).permutation(len(places))[:count]:
-        _, which, box = places[number]
-        holes[which][box.within(Box.whole(holes[which].shape))] = (number + 1) * disc
+        which, *start = places[number]
+        holes[which][tuple(slice(a, a + len(disc)) for a in start)] = (number + 1) * disc
     return holes
+
+
+def _shares(usable: Array, starts: list[Array], side: int) -> Array:
+    """How much is `usable` in and round each square, given their `starts` along each axis."""
+    sums, sizes = usable.astype(np.float32), np.ones(())
+    for along in starts:
+        steps = np.arange(len(sums))[:, None] - along
+        near = (steps >= -3) & (steps < side + 3)
+        sums, sizes = np.tensordot(sums, near, (0, 0)), np.multiply.outer(sizes, near.sum(0))
+    return sums / sizes
 
 
 def _hiding(site: Plane, numbers: Array) -> Plane:
@@ -115,11 +130,12 @@ def _windows(split: Split, plane: Plane, like: Any) -> list[Any]:
 
 def _scored(fill: Any, site: Plane, numbers: Array) -> list[Trial]:
     """A trial for each disc that a fill covers."""
-    place = fill.window.placed(site.box).place
-    truth, known = (x[place] for x in site.read(site.box))
+    box = fill.window.box
+    truth, known = (x[fill.window.placed(box).place] for x in site.read(box))
+    numbers = numbers[fill.window.placed(site.box).place]
     while isinstance(fill, OnSurfaces):  # those pixels say nothing about the texture
         known[fill.own], fill = False, fill.rest
-    truth, numbers = fill.transform.forward(truth) if fill.transform else truth, numbers[place]
+    truth = fill.transform.forward(truth) if fill.transform else truth
     parts = fill.window.points, truth, *fill.trial()
-    own = (known & (numbers == number) for number in np.unique(numbers[known]))
-    return [Trial(*(part[..., pixels] for part in parts)) for pixels in own]
+    own = (np.flatnonzero(known & (numbers == number)) for number in np.unique(numbers[known]))
+    return [Trial(*(part.take(pixels, -1) for part in parts)) for pixels in own]
