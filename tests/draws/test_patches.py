@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from napari_gausstex.draws.patches import kernels
-from napari_gausstex.draws.patches.draw import Effort, drawer
+from napari_gausstex.draws.patches.draw import Drawer, Effort
 from napari_gausstex.draws.patches.levels import Level
 from napari_gausstex.draws.patches.shifts import shifter
 from napari_gausstex.draws.patches.sources import TURNED, Sources
@@ -88,7 +88,7 @@ def test_the_best_shift_is_the_twin_of_the_holes_surroundings():
 def test_the_seam_is_removed_by_dense_kriging_of_the_light_and_of_the_detail():
     holes = disc((48, 48), 6)
     near, sources = problem(texture((48, 48)), holes)
-    drawn, seam = drawer(near, sources, Effort())(np.random.default_rng(0)), Seam(near)
+    drawn, seam = Drawer.of(near, sources, Effort())(np.random.default_rng(0)), Seam(near)
     residual, seen = (near.values - drawn.values)[0], ring(holes, 2)
     usual = residual.clip(*np.array([-2, 2]) * np.median(abs(residual[seen])))
     kriged = sum(

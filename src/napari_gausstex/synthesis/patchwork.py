@@ -12,7 +12,7 @@ from math import prod
 import numpy as np
 
 from napari_gausstex._types import Array, Shape, per_channel
-from napari_gausstex.draws.patches.draw import Effort, drawer
+from napari_gausstex.draws.patches.draw import Drawer, Effort
 from napari_gausstex.draws.patches.sources import COARSEST, FEWEST, RADIUS
 from napari_gausstex.engine.stages import fill_in_stages
 from napari_gausstex.kriging.seams import Seam
@@ -95,7 +95,7 @@ class Patchwork:
         if holes.any():
             near = Neighbourhood(frame, values, known, holes)
             generator = corners.noise.generator("patches", corners.grid.original(index))
-            patches = drawer(near, corners.crops.sources, _EFFORT)(generator)
+            patches = Drawer.of(near, corners.crops.sources, _EFFORT)(generator)
             if self.swatch.verbatim:
                 drawn = patches.copied
             else:

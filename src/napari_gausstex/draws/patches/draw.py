@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 from operator import ge
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import ndimage
@@ -18,7 +18,7 @@ from napari_gausstex._types import Array
 from napari_gausstex.draws.patches.levels import Level, Quota
 from napari_gausstex.draws.patches.paint import PatchDraw, painted
 from napari_gausstex.draws.patches.shifts import shifter
-from napari_gausstex.draws.patches.sources import COARSEST, FEWEST, RADIUS, Atlas, Sources
+from napari_gausstex.draws.patches.sources import COARSEST, FEWEST, RADIUS, Atlas, Sources, halved
 from napari_gausstex.numerics.box import Box
 from napari_gausstex.numerics.neighbourhood import Neighbourhood
 from napari_gausstex.numerics.neighbours import dilate
@@ -50,21 +50,38 @@ class _Matches(NamedTuple):
     """For each of a level's centres, the pixel of the atlas that its patch is centred on."""
 
 
-def drawer(
-    near: Neighbourhood, sources: Sources, effort: Effort
-) -> Callable[[np.random.Generator], PatchDraw]:
-    """What lays patches of `sources` over some holes, among values that are 0 where not known."""
-    margin, levels = _pyramid(near, sources)
-    finest = levels[0]
-    inner = Box.at([margin] * sources.dims, near.holes.shape).within(Box.whole(finest.holes.shape))
-    sizes = (np.count_nonzero(level.holes) for level in levels[1:])
-    last = sum(map(ge, sizes, _ROUGH)) if effort.rough else 0
-    # A flat background fits itself perfectly, and left alone it crowds out all else.
-    quota = finest.quota() if sources.skewed or sources.categorical else None
-    settled = partial(_settled, quota=quota, last=last)
-    best_shifts = shifter(levels[last], effort.shifted, turned=effort.turned)
+class Drawer:
+    """Lays patches over some holes. Its draws share its pyramid and its search for pieces."""
 
-    def draw(generator: np.random.Generator) -> PatchDraw:
+    def __init__(self, levels: list[Level], inner: tuple[Any, ...], effort: Effort) -> None:
+        self._levels, self._inner, self._effort = levels, inner, effort
+        finest, sizes = levels[0], (np.count_nonzero(level.holes) for level in levels[1:])
+        self._last = sum(map(ge, sizes, _ROUGH)) if effort.rough else 0
+        # A flat background fits itself perfectly, and left alone it crowds out all else.
+        quota = finest.quota() if finest.sources.skewed or finest.sources.categorical else None
+        self._settled = partial(_settled, quota=quota, last=self._last)
+        self._shifts = shifter(levels[self._last], effort.shifted, turned=effort.turned)
+
+    @classmethod
+    def of(cls, near: Neighbourhood, sources: Sources, effort: Effort) -> Self:
+        """For patches of `sources`, among values that are 0 where they are not known."""
+        margin, levels = _pyramid(near, sources)
+        inner = Box.at([margin] * sources.dims, near.holes.shape)
+        return cls(levels, inner.within(Box.whole(levels[0].holes.shape)), effort)
+
+    def on(self, near: Neighbourhood) -> "Drawer":
+        """For the same holes among other values."""
+        finest = self._levels[0]
+        pixels = np.zeros_like(finest.pixels)
+        pixels[(*self._inner, slice(None))] = finest.sources.features(near.values, near.known)
+        levels = [finest.showing(pixels)]
+        for fine, coarse in pairwise(self._levels):
+            levels.append(coarse.showing(halved(levels[-1].pixels, fine.known, fine.known.ndim)[0]))
+        return Drawer(levels, self._inner, self._effort)
+
+    def __call__(self, generator: np.random.Generator) -> PatchDraw:
+        """One draw."""
+        levels, effort, last, settled = self._levels, self._effort, self._last, self._settled
         seeds = generator.integers(2**63, size=effort.peeled + effort.shifted + 1).tolist()
 
         def peeled() -> _Matches:
@@ -76,14 +93,12 @@ def drawer(
             return matches
 
         starts: list[Callable[[], _Matches]] = [peeled]
-        starts += [partial(settled, levels[last], x, seeds.pop()) for x in best_shifts(generator)]
+        starts += [partial(settled, levels[last], x, seeds.pop()) for x in self._shifts(generator)]
         best = min(each(lambda start: start(), starts, steps=0), key=lambda matches: matches.cost)
         places = best.places
         for coarse, fine in pairwise(levels[last::-1]):
             places = _mended(fine, _doubled(places, coarse, fine), seeds[-1] + fine.index)
-        return PatchDraw(*(x[inner] for x in painted(finest, places)))
-
-    return draw
+        return PatchDraw(*(x[self._inner] for x in painted(levels[0], places)))
 
 
 def _pyramid(near: Neighbourhood, sources: Sources) -> tuple[int, list[Level]]:
@@ -128,7 +143,7 @@ def _settled(
         checkpoint()
         vote(target, atlas, matches, holes)
         if quota:
-            push = quota.unmet(push + _STEERING * (quota.mean - pixels[holes].mean(0)))
+            push = quota.unmet(push + _STEERING * (quota.mean - pixels[holes].mean(0, float)))
             pixels[holes] += push
         search(target, atlas, matches, centres[matches[centres] < 0], _FIRST_TRIES, False, own >> 1)
         order = centres[::-1].copy() if turn % 2 else centres
@@ -139,7 +154,11 @@ def _settled(
         compared = (
             target.weights.reshape(pixels.shape)[holes, 0].sum() * atlas.side**level.holes.ndim
         )
-        cost += _SHORTFALL * compared * (quota.unmet(quota.mean - pixels[holes].mean(0)) ** 2).sum()
+        cost += (
+            _SHORTFALL
+            * compared
+            * (quota.unmet(quota.mean - pixels[holes].mean(0, float)) ** 2).sum()
+        )
     return _Matches(cost, matches[centres])
 
 

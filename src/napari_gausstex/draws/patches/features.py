@@ -76,4 +76,4 @@ def roughness(grey: Array, known: Array, axis: int, slope: np.ufunc = np.subtrac
     total, count = (
         ndimage.uniform_filter(x, ROUGHNESS_SIDE, mode="constant") for x in (slopes * pairs, pairs)
     )
-    return _ROUGHNESS_WEIGHT * known * total / count.clip(1e-3)
+    return _ROUGHNESS_WEIGHT * total * known / count.clip(1e-3)

@@ -1,5 +1,6 @@
 """The pixels that patches are laid on, at every scale."""
 
+from copy import copy
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -69,6 +70,13 @@ class Level:
         home = None if self.home is None else self.home // 2
         return Level(self.index + 1, pixels, (share > 0) & ~holes, holes, home, self.sources)
 
+    def showing(self, pixels: Array) -> "Level":
+        """With other pixels, and all the work done on the holes' shape."""
+        _ = self._guessing, self._homes
+        other = copy(self)
+        vars(other).update(pixels=pixels)
+        return other
+
     @cached_property
     def centres(self) -> Array:
         """The patches that touch a hole."""
@@ -97,7 +105,7 @@ class Level:
         )
         if (total / count).var(0).sum() > _UNEVEN * colours[near].var(0).sum():
             return None
-        mean = self.pixels[near].mean(0)
+        mean = self.pixels[near].mean(0, float)
         return Quota(mean, np.sign(mean - np.median(self.pixels[near], 0)))
 
     def target(self, *, blank: bool = False) -> Target:

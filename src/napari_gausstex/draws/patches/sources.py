@@ -176,8 +176,7 @@ def patch_layout(shape: Shape) -> tuple[Array, Array]:
 
 def halved(pixels: Array, known: Array, dims: int) -> tuple[Array, Array]:
     """The means of the known features in blocks of two a side, and the share that is known."""
-    total, count = pixels.copy(), known.astype(np.float32)
-    total[~known] = 0
+    total, count = pixels * known[..., None], known.astype(np.float32)
     for axis in range(known.ndim - dims, known.ndim):
         total, count = (
             (x[::2] + x[1::2]).swapaxes(0, axis)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_gausstex._types import Array, per_channel
+from napari_gausstex._types import Array, per_channel, trailing
 from napari_gausstex.draws.patches.paint import PatchDraw
 from napari_gausstex.draws.patches.sources import Sources
 from napari_gausstex.inputs.values import ValueRange
@@ -25,8 +25,9 @@ def crowds_a_bound(sample: Sources, values: ValueRange) -> bool:
     """Whether most values lie far nearer to a bound than the rest, as sparse counts do."""
     if not values.is_bounded:
         return False
-    seen = sample.values[:, sample.usable]
-    room = _room(seen[:, :: 1 + seen.shape[1] // _MOST_PIXELS], values)
+    usable = np.flatnonzero(sample.usable)
+    some = np.unravel_index(usable[:: 1 + len(usable) // _MOST_PIXELS], sample.usable.shape)
+    room = _room(sample.values[trailing(*some)], values)
     room = room[np.isfinite(room).all(1)]
     return bool((room.std(1) > _CROWDED * room.mean(1)).any())
 

@@ -12,7 +12,7 @@ import numpy as np
 from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.draws.noise import WhiteNoise
-from napari_gausstex.draws.patches.draw import Effort, drawer
+from napari_gausstex.draws.patches.draw import Drawer, Effort
 from napari_gausstex.draws.patches.paint import PatchDraw
 from napari_gausstex.draws.patches.sources import FEWEST, PLENTY, RADIUS, Sources
 from napari_gausstex.engine import report
@@ -260,11 +260,11 @@ class PatchFill(Marginals):
         sources = self.filler.sources(self.near, box, thin=effort is _THIN)
         effort, periods = effort._replace(rough=stream == "ensemble"), self.filler.image.periods
         start, finish = tuple(folded(np.array(box.start), periods)), self._finish(first)
-        shared = drawer(first, sources, effort)
+        drawer = Drawer.of(first, sources, effort)
 
         def filled(seed: int, frame: Neighbourhood) -> _Piece:
             generator = WhiteNoise(seed, frame.index).generator(stream, start)
-            patches = (shared if frame is first else drawer(frame, sources, effort))(generator)
+            patches = (drawer if frame is first else drawer.on(frame))(generator)
             values, convergence = finish(frame, patches, generator)
             parts = values, folded(patches.source, periods if self.filler.searches else ())
             return _Piece(box, convergence, *(x[box.within(frame.box)].copy() for x in parts))
