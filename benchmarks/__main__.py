@@ -9,6 +9,7 @@ from pathlib import Path
 SUITES = (
     "inpainting",
     "shapes",
+    "patches",
     "scale",
     "specks",
     "flaws",
@@ -21,6 +22,7 @@ SUITES = (
     "kernels",
     "published",
     "startup",
+    "first_use",
     "memory",
     "frames",
     "viewer",

@@ -13,9 +13,11 @@ def tiled(model, side, **options):
 
 def run(arguments):
     example = next(iter(inputs.textures(arguments.images, "L").values()))
+    skewed = (example.astype("f4") / 255) ** 4  # no normal law is so near 0
     methods = {
         "bare noise and FFTs, one core": (peers.bare_filtering, 8192),
         "**gausstex**, float32": (partial(tiled, gt.estimate(example.astype("f4"))), 8192),
+        "**gausstex**, skewed positive float32": (partial(tiled, gt.estimate(skewed)), 8192),
         "**gausstex**, 8-bit": (partial(tiled, gt.estimate(example)), 8192),
         "spot noise from a texton": (
             partial(tiled, gt.texton(example, seed=0), method="spot_noise"),

@@ -8,6 +8,8 @@ from napari_gausstex._types import Array, Shape, per_channel, trailing
 from napari_gausstex.models.model import Embedding
 from napari_gausstex.numerics import fourier, matrices
 
+_GATHERED = 1 << 17  # numbers at a time, which stay in the cache
+
 Noise = Callable[[str, int, Shape, Shape], Array]
 """White noise as a function of (stream, channels, origin, shape)."""
 Convolve = Callable[[Embedding, Array, Shape], Array]
@@ -17,8 +19,11 @@ Convolve = Callable[[Embedding, Array, Shape], Array]
 def by_fourier(embedding: Embedding, white: Array, start: Shape) -> Array:
     """See `Convolve`."""
     spectrum = fourier.forward(white.astype(embedding.dtype, copy=False), embedding.torus)
-    filtered = matrices.times(embedding.gain, spectrum)
-    return fourier.backward(filtered, embedding.torus, embedding.extent, start, scratch=True)
+    if embedding.gain.shape[:2] == (1, 1):
+        spectrum *= embedding.gain[0]
+    else:
+        spectrum = matrices.times(embedding.gain, spectrum)
+    return fourier.backward(spectrum, embedding.torus, embedding.extent, start, scratch=True)
 
 
 def draw(
@@ -46,8 +51,10 @@ def draw_at(embedding: Embedding, noise: Noise, origin: Shape, pixels: tuple[Arr
     under = np.lib.stride_tricks.sliding_window_view(white, model.root.shape[2:], axes)
     spots = np.flip(model.root, tuple(axis + 1 for axis in axes)).reshape(len(model.root), -1)
     field = np.empty((len(spots), len(pixels[0])))
-    for index, pixel in enumerate(np.transpose(pixels).tolist()):
-        field[:, index] = spots @ under[:, *pixel].astype(float).ravel()
+    under, step = np.moveaxis(under, 0, len(axes)), max(_GATHERED // spots.shape[1], 1)
+    for start in range(0, field.shape[1], step):
+        some = under[tuple(axis[start : start + step] for axis in pixels)]
+        field[:, start : start + step] = spots @ some.reshape(len(some), -1).astype(float).T
     if model.nugget.any():
         grain = _grain(embedding, noise, origin)[trailing(*pixels)]
         field += np.sqrt(model.nugget)[:, None] * grain

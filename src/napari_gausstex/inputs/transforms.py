@@ -10,6 +10,7 @@ from napari_gausstex._cached import cached_property
 from napari_gausstex._types import Array, per_channel
 
 _TAIL = 16  # quantiles at each end, whose mean slope carries on beyond it
+_RUN = 1 << 16  # scores at a time, which stay in the cache
 _GAUSS_HERMITE = np.polynomial.hermite_e.hermegauss(9)
 
 
@@ -80,9 +81,40 @@ class NormalScores(Transform):
 
     def backward(self, scores: Array) -> Array:
         """See `Transform`."""
-        pairs = zip(scores, self.quantiles, strict=True)
-        values = np.stack([np.interp(z, self.scores, quantiles) for z, quantiles in pairs])
-        return values + per_channel(self.slopes, scores) * (scores - self.scores[-1]).clip(0)
+        return self.unranked(np.array(scores, float, order="C"))
+
+    def unranked(self, scores: Array) -> Array:
+        """`backward` in place, and so in the precision of the contiguous `scores`.
+
+        It is `numpy.interp` without a search: an even grid tells each score's nearest knot.
+        """
+        most = np.finfo(scores.dtype).max
+        knots = self._knots.clip(-most, most).astype(scores.dtype, copy=False)
+        end, cells = float(self.scores[-1]), knots.shape[1]
+        for flat, table in zip(scores.reshape(len(scores), -1), knots, strict=True):
+            for start in range(0, len(flat), _RUN):
+                part = flat[start : start + _RUN]
+                with np.errstate(invalid="ignore"):  # NaN may have any cell
+                    cell = (part * (cells / 2 / end) + cells / 2).clip(0, cells).astype(np.intp)
+                score, value, slope, bend = table.take(cell, 0, mode="clip").T
+                part -= score
+                kink = abs(part) * bend
+                part *= slope
+                part += kink
+                part += value
+        return scores
+
+    @cached_property
+    def _knots(self) -> Array:
+        """``(channels, cells, 4)``: the nearest knot's score, value, mean slope and bend."""
+        steps, end = np.diff(self.scores), self.scores[-1]
+        cells = int(2.5 * end / steps.min())  # so narrow that none reaches a second knot
+        middles = ((np.arange(cells) + 0.5) * 2 / cells - 1) * end
+        nearest = np.searchsorted(self.scores[1:] - steps / 2, middles)
+        slopes = np.c_[0 * self.slopes, np.diff(self.quantiles) / steps, self.slopes]
+        below, above = slopes[:, :-1] / 2, slopes[:, 1:] / 2
+        columns = np.broadcast_arrays(self.scores, self.quantiles, above + below, above - below)
+        return np.stack(columns, -1).take(nearest, 1)
 
     def _quadrature(self) -> tuple[Array, Array]:
         # Even steps, not Gauss-Hermite nodes: the map of counts is a staircase.

@@ -183,7 +183,8 @@ class EndlessTexture:
     def _latent(self) -> Model:
         """What a single model is drawn as. A spot, or a Fourier modulus, is kept as it is."""
         kept = self.histogram or self.method != "gaussian"
-        return self.models[0] if kept else self._marginals[0].latent(self.models[0])
+        model = self.models[0]
+        return model if kept else self._marginals[0].latent(model, self.layout.dtype)
 
     @cached_property
     def _intensity(self) -> float:

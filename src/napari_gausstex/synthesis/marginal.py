@@ -1,7 +1,7 @@
 """From a Gaussian draw to values that the example could hold."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
@@ -18,6 +18,7 @@ _OVERSHOOT = 0.002  # of a normal law; so much beyond a limit that the data keep
 _PICTURE = 4  # grey levels of contrast, from which bytes are a photograph and not counts
 _SCORES = np.linspace(-6, 6, 6001)  # a grid to integrate a staircase on
 _CHANCES = special.softmax(-(_SCORES**2) / 2)
+_ROUNDING = 4  # epsilons of the standard deviation, which the transforms lose anyway
 _HERMITE_TERMS = 40  # the rest matter only at correlations of nearly 1
 
 
@@ -74,12 +75,13 @@ class Marginal:
     def values(self, deviations: Array, variance: Array) -> Array:
         """The values for a draw ``(channels, ...)`` of this variance, which this may overwrite."""
         if self.ranks is not None:
-            deviations = deviations / per_channel(np.sqrt(variance).clip(1e-300), deviations)
+            std = per_channel(np.sqrt(np.where(variance > 0, variance, 1)), deviations)
+            deviations = np.divide(deviations, std.astype(deviations.dtype), order="C")
         deviations += per_channel(self.level, deviations).astype(deviations.dtype)
-        return deviations if self.ranks is None else self.ranks.backward(deviations)
+        return deviations if self.ranks is None else self.ranks.unranked(deviations)
 
-    def latent(self, model: Model) -> Model:
-        """The field to draw so that the values have a grey model's correlations.
+    def latent(self, model: Model, dtype: Any) -> Model:
+        """The field to draw so that values of `dtype` have a grey model's correlations.
 
         A map to a histogram takes a correlation ``r`` to ``sum(a[k]**2 * r**k)``, where ``a`` are
         its Hermite coefficients. That is weaker, and is undone beforehand.
@@ -101,7 +103,19 @@ class Marginal:
         covariance = fourier.backward(model.circulant(torus).spectrum, torus)
         wanted = np.interp(covariance / covariance.max(), after, before)
         spectrum = fourier.forward(wanted, torus).real.clip(0)
-        return from_spectrum(model.mean, model.basis, spectrum, torus)
+        wide = from_spectrum(model.mean, model.basis, spectrum, torus)
+        return _trimmed(wide, _ROUNDING * np.finfo(float if dtype == np.float64 else "f").eps)
+
+
+def _trimmed(model: Model, error: float) -> Model:
+    """Without its root's outer taps, whose sum in a draw is under `error` standard deviations."""
+    root, energy = model.root, model.root**2
+    for axis in range(2, root.ndim):
+        profile = np.moveaxis(energy, axis, 0).reshape(root.shape[axis], -1).sum(1)
+        outer = np.cumsum(profile + profile[::-1])[: len(profile) // 2]
+        cut = np.count_nonzero(outer < float(error) ** 2 * energy.sum())
+        root = root.take(range(cut, len(profile) - cut), axis)
+    return replace(model, root=root)
 
 
 def _level_for_rate(ranks: NormalScores, rate: Array) -> Array:
