@@ -60,6 +60,8 @@ def run(arguments):
     print()
     header("Texture", *textures)
     row("Our time over biharmonic's", *np.divide(measured[0].times, blur.times))
+    again = measured[list(METHODS).index("another draw")]
+    row("Another draw over the first", *np.divide(again.times, measured[0].times))
     row("Solver steps", *(report.iterations for report in reports))
     residual = max(report.residual for report in reports)
     print(f"\nWorst relative residual of the default: {residual:.1e}")

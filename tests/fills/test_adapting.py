@@ -9,6 +9,7 @@ from skimage import data
 
 import napari_gausstex as gt
 from napari_gausstex.fills import outliers
+from napari_gausstex.inpainting import labels
 
 SHAPE = (160, 160)
 GRAIN = texture(SHAPE)
@@ -125,6 +126,18 @@ def test_labelled_holes_do_not_take_on_their_neighbours_texture():
     assert rms(result[mask == 2] - 50) == pytest.approx(4, rel=0.2)
     with pytest.raises(ValueError, match="label 14, but the region"):
         gt.inpaint(image, mask + 12 * (mask == 2), region=region, by_label=True)
+
+
+def test_among_many_labels_a_hole_is_kept_from_its_unpainted_neighbours(monkeypatch):
+    rows, columns = np.indices((48, 24 * 20))
+    label = 1 + columns // 24
+    image = texture(rows.shape) + 20 * label
+    mask, region = label * ((abs(rows - 36) < 3) & (columns % 24 > 19)), label * (rows < 20)
+    scored, misfit = [], labels._misfit
+    monkeypatch.setattr(labels, "_misfit", lambda *given: scored.append(1) or misfit(*given))
+    result = gt.inpaint(image, mask, region=region, by_label=True, seed=0).result
+    assert rms((result - 20 * label)[mask > 0]) == pytest.approx(1, rel=0.3)
+    assert len(scored) <= 20 * 13
 
 
 def test_the_histogram_can_be_kept():

@@ -1,12 +1,16 @@
 """Fit: hand one window, and the pixels round it, to the filler that suits them."""
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
+from math import prod
 
 from napari_gausstex.draws.patches.sources import Sources
 from napari_gausstex.engine.fill import Fill
 from napari_gausstex.engine.solver_cache import SolverCache
+from napari_gausstex.fills.gaussian.border import WIDEST_MARGIN
+from napari_gausstex.fills.gaussian.filler import Gaussian
 from napari_gausstex.fills.patches.filler import PatchFill
 from napari_gausstex.fills.rim import Rim
 from napari_gausstex.fills.specks.cutting import Batch
@@ -20,7 +24,10 @@ from napari_gausstex.inpainting.split import Split, ThinHoles
 from napari_gausstex.inputs.planes import Plane
 from napari_gausstex.inputs.transforms import Transform
 from napari_gausstex.numerics.neighbourhood import Neighbourhood
+from napari_gausstex.numerics.threads import turn
 from napari_gausstex.tiling.windows import Window
+
+_SMALL = 40_000  # values round a window, up to which fitting it is mostly the interpreter's work
 
 
 def fit(
@@ -31,12 +38,24 @@ def fit(
     near = plane if isinstance(window, Batch) else _neighbourhood(split, plane, textures, window)
     texture = textures[label]
 
+    alone = ExitStack()
+
     def fitted(near: Neighbourhood) -> Fill:
-        return choose(split, texture, near, window, plane.image, cache).fit(near, window)
+        filler = choose(split, texture, near, window, plane.image, cache)
+        if not isinstance(filler, Gaussian) or filler.with_kernel:  # the others make long calls
+            alone.close()
+        return filler.fit(near, window)
 
     if not isinstance(texture, Texture):
         return fitted(near)
-    return _heeding_rim(split.options, near, window, texture.speck_transform, fitted)
+    with alone:
+        if isinstance(window, Window) and _is_small(window, len(near.values)):
+            alone.enter_context(turn(texture))
+        return _heeding_rim(split.options, near, window, texture.speck_transform, fitted)
+
+
+def _is_small(window: Window, channels: int) -> bool:
+    return channels * prod(window.group.grown(WIDEST_MARGIN // 2).shape) <= _SMALL
 
 
 def fit_specks(split: Split, plane: Plane, filler: Specks, batch: Batch) -> Fill:

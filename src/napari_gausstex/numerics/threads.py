@@ -1,10 +1,13 @@
 """Independent tasks on threads, with progress and cancelling."""
 
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, as_completed
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar, copy_context
+from threading import Lock
 from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
 import dask.base
 import dask.config
@@ -19,6 +22,8 @@ Output = TypeVar("Output")
 
 _MOST_FFT_THREADS = 4  # more only wait for memory
 _in_task = ContextVar("in_task", default=False)
+_HAS_GIL = getattr(sys, "_is_gil_enabled", lambda: True)()
+_turns: WeakKeyDictionary[Any, Lock] = WeakKeyDictionary()
 
 
 class Pool(ThreadPoolExecutor):
@@ -70,6 +75,17 @@ def inside_task() -> Iterator[None]:
             yield
     finally:
         _in_task.reset(token)
+
+
+@contextmanager
+def turn(owner: Any) -> Iterator[None]:
+    """Keep other threads from their turns on one `owner`, during work on many small arrays.
+
+    Each of numpy's calls hands the interpreter to a waiting thread, which takes longer than a
+    small call does. Two such threads are no quicker than one; one beside longer calls is.
+    """
+    with _turns.setdefault(owner, Lock()) if _HAS_GIL else nullcontext():
+        yield
 
 
 def each(work: Callable[[Item], Output], items: Iterable[Item], steps: int = 1) -> list[Output]:

@@ -43,7 +43,9 @@ class LocalTexture(NamedTuple):
     @property
     def least(self) -> Array:
         """Each channel's least value on the border."""
-        return self.border.near.values[:, self.border.pixels].min(1, initial=np.inf)
+        near, _, pixels, _ = self.border
+        values = near.values.reshape(len(near.values), -1)
+        return values.compress(pixels.ravel(), 1).min(1, initial=np.inf)
 
     def has_line(self) -> bool:
         """Whether a line that was taken off as an object runs into the holes."""
