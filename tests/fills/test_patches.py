@@ -240,6 +240,20 @@ def test_a_long_scratch_and_specks_are_mended_from_nearby(monkeypatch):
     assert abs(fill.source - np.stack([y, x], -1))[specks].max() < 36
 
 
+@pytest.mark.parametrize("periodic", [False, True])
+def test_specks_share_windows_and_lazily_alike(monkeypatch, periodic):
+    monkeypatch.setattr(split, "_PLANE", (96, 16, 8))
+    monkeypatch.setitem(split._BLOCK, 2, 96)
+    wall, holes = bricks((64, 160)), np.zeros((64, 160), bool)
+    holes[::13, 3::13] = holes[1::13, 3::13] = True
+    options = {"method": "patches", "periodic": periodic, "seed": 0}
+    fill = gt.inpaint(image := np.where(holes, np.nan, wall), **options)
+    assert fill.report.models["patches"] == 2 * 5  # tiles, for 65 specks
+    assert np.median(abs(fill.result - wall)[holes]) < 2 * 2
+    lazy = gt.inpaint(da.from_array(image, (64, 80)), **options).result
+    np.testing.assert_allclose(lazy, fill.result, atol=1e-9, equal_nan=False)
+
+
 def test_the_rough_draws_of_a_large_hole_vary_as_its_own_do(monkeypatch):
     image, hole = data.gravel()[:160, :160], disc((160, 160), 38)
 

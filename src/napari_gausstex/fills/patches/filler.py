@@ -14,13 +14,14 @@ from napari_gausstex._types import Array, Shape
 from napari_gausstex.draws.noise import WhiteNoise
 from napari_gausstex.draws.patches.draw import Drawer, Effort
 from napari_gausstex.draws.patches.paint import PatchDraw
-from napari_gausstex.draws.patches.sources import FEWEST, PLENTY, RADIUS, Sources
+from napari_gausstex.draws.patches.sources import FEWEST, PLENTY, Sources
 from napari_gausstex.engine import report
 from napari_gausstex.engine.fill import Draw
 from napari_gausstex.engine.stages import Joints, fill_in_stages
 from napari_gausstex.fills.marginals import DRAWS, Marginals
 from napari_gausstex.fills.patches import ensemble
 from napari_gausstex.fills.patches.bounds import BoundedSeam, crowds_a_bound
+from napari_gausstex.fills.patches.thin import are_specks, is_thin
 from napari_gausstex.inputs.values import ValueRange
 from napari_gausstex.kriging.seams import Seam
 from napari_gausstex.kriging.system import Convergence
@@ -37,11 +38,9 @@ _FRAME = {2: 48, 3: 16}  # pixels round a hole that the coarsest patches, or a l
 _LOOKAHEAD = {2: 32, 3: 8}  # pixels; a joint leaves the next stage at least this much room
 _WHOLE = Effort(peeled=2, shifted=3, turned=True)
 _IN_STAGES = Effort(peeled=1, shifted=1)  # a large hole has many pieces, and little to fit
-# Every patch over a scratch or a speck holds known pixels, so a small search finds as good a one.
 _THIN = Effort(peeled=1, shifted=0)
 _THIN_SEARCH = {2: 32, 3: 10}  # pixels
 _THIN_PLENTY = 10 * FEWEST
-_SPECK = 128  # pixels; a longer scratch in one window is worth that window's full search
 _TRIAL_DRAWS = 3  # each costs as much as a fill
 
 Finish = Callable[[Neighbourhood, PatchDraw, np.random.Generator], tuple[Array, Convergence]]
@@ -208,7 +207,7 @@ class PatchFill(Marginals):
         """For each seed, the pieces that cover the window."""
         if self.window.is_whole:
             box, frame = self.window.box, self._own_frame()
-            thin = self.window.holes.sum() <= _SPECK and _is_thin(frame.holes)
+            thin = are_specks(self.window)
             filled = self._filler(box, frame, _THIN if thin else _WHOLE, stream)
             return [[piece] for piece in each(lambda seed: filled(seed, frame), seeds)]
         wanted = self.filler.grid.pieces(self.window.box, self.filler.image)
@@ -224,7 +223,7 @@ class PatchFill(Marginals):
             return None
 
         def pieces() -> list[_Piece]:
-            thin = _is_thin(self.near.part(box.grown(_FRAME[own.ndim])).holes)
+            thin = is_thin(self.near.part(box.grown(_FRAME[own.ndim])).holes)
             # A scratch may cross only a corner of the piece.
             tight = Box.around(own, box.start) if thin else box
             ahead = 0 if thin else _LOOKAHEAD[own.ndim]
@@ -278,11 +277,6 @@ class PatchFill(Marginals):
             if not (common := piece.box & box).is_empty:
                 joined[common.within(box)] = getattr(piece, part)[common.within(piece.box)]
         return joined[self.window.index(box)]
-
-
-def _is_thin(holes: Array) -> bool:
-    """Whether no patch fits inside the holes."""
-    return bool(dilate(~holes, RADIUS[holes.ndim]).all())
 
 
 def _between(
