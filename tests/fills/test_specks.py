@@ -2,6 +2,7 @@
 
 from itertools import pairwise
 
+import dask
 import dask.array as da
 import numpy as np
 import pytest
@@ -12,7 +13,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
 import napari_gausstex as gt
-from napari_gausstex.fills.specks.filler import SpeckFill
+from napari_gausstex.fills.specks import cutting
+from napari_gausstex.fills.specks.fill import SpeckFill
 from napari_gausstex.inpainting.split import Split
 
 rng = np.random.default_rng
@@ -162,12 +164,14 @@ def test_the_diagnostics_read_a_specks_own_system(image):
 
 @pytest.mark.parametrize("size", [4, 12, 64])
 def test_the_compiled_factor_is_choleskys(size):
-    from napari_gausstex.fills.specks.factor import factorise
+    from napari_gausstex.fills.specks.factor import SPARE, factorise
 
     root = np.tril(rng(0).normal(size=(size, size)), -1) / size + np.eye(size)
-    matrix = root @ root.T
+    white = rng(1).normal(size=size)
+    matrix = np.column_stack([root @ root.T, root @ white, np.zeros((size, SPARE - 1))])
     factorise(matrix)
-    assert_allclose(np.tril(matrix), root, atol=1e-12)
+    assert_allclose(np.triu(matrix[:, :size]), root.T, atol=1e-12)
+    assert_allclose(matrix[:, size], white, atol=1e-12)
 
 
 def test_the_pieces_of_a_scratch_join():
@@ -182,3 +186,68 @@ def test_the_pieces_of_a_scratch_join():
 def test_the_residual_is_measured():
     report = gt.inpaint(texture((64, 64)), specks((64, 64), 9), seed=0).report
     assert 0 < report.residual < 1e-12
+
+
+def test_frames_with_one_mask_are_cut_once(monkeypatch):
+    cuts, cut = [], cutting.cut
+    monkeypatch.setattr(cutting, "cut", lambda *a: cuts.append(1) or cut(*a))
+    stack, masks = rng(0).normal(size=(4, 48, 48)), np.stack([specks((48, 48), 9)] * 4)
+    masks[3] = specks((48, 48), 9, seed=1)
+    with dask.config.set(num_workers=1):
+        result = gt.inpaint(stack, masks, seed=0).result
+    assert len(cuts) == 2
+    assert_array_equal(result != stack, masks)
+
+
+def volume(shape, share=0.004):
+    image = ndimage.gaussian_filter(rng(0).normal(size=shape), (0.5, 0.8, 1), mode="wrap")
+    mask = rng(1).random(shape) < share
+    mask[5:7, 5:7, 5:8] = mask[0, 0, 0] = True
+    return image, mask
+
+
+@pytest.mark.parametrize("coupled", [1, 2])
+def test_a_bad_voxel_is_the_dense_conditional_of_its_own_model(coupled):
+    image, mask = volume((16, 16, 16))
+    image = np.stack([image, np.roll(image, 1 if coupled == 2 else 8, 2) + image[::-1] / 9], -1)
+    fill = gt.inpaint(image, mask, spatial_dims=3, channel_axis=-1, bounds=(None, None), seed=0)
+    (window,) = windows(fill)
+    assert window.filler.texture.coupled == coupled
+    basis, unmixing = window.filler.texture.basis, window.filler.texture.unmixing
+    for speck, (first, last) in enumerate(pairwise(window.window.starts)):
+        points, seen, joint = window.system(speck)
+        design = np.column_stack([np.ones(len(points)), points])
+        known = image[tuple(points[:seen].T)]
+        plane = design @ np.linalg.lstsq(design[:seen], known)[0]
+        joint, n = joint.reshape(2 * len(points), -1), 2 * seen
+        weights = np.linalg.solve(joint[:n, :n], joint[:n, n:]).T
+        mean = (weights @ ((known - plane[:seen]) @ unmixing.T).ravel()).reshape(-1, 2) @ basis.T
+        posterior = (joint[n:, n:] - weights @ joint[:n, n:]).reshape(mean.shape * 2)
+        variance = np.einsum("ca,iaib,cb->ic", basis, posterior, basis)
+        assert_allclose(fill.kriging[tuple(points[seen:].T)], plane[seen:] + mean, atol=1e-6)
+        assert_allclose(window.variance().values[:, first:last].T, variance, rtol=1e-6)
+    drawn = np.stack([draw.values for draw in window.sample(range(1000))])
+    assert_allclose(drawn.var(0), window.variance().values, rtol=0.2)
+    assert fill.report.residual < 1e-9
+
+
+def test_the_variance_of_bad_voxels_follows_the_local_noise():
+    image, mask = volume((32, 32, 32), 0.01)
+    image[16:] *= 10
+    fill = gt.inpaint(image, mask, spatial_dims=3, seed=0)
+    scores = (image - fill.kriging) / np.sqrt(fill.variance + ~mask)
+    faint, strong = (rms(scores[half][mask[half]]) for half in np.s_[:12, 20:])
+    assert faint == pytest.approx(strong, rel=0.2)
+    assert 0.5 < faint < 1.1
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+def test_blocks_of_a_lazy_volume_agree_with_the_whole(monkeypatch, periodic):
+    monkeypatch.setattr(Split, "block", 48)
+    image, mask = volume((12, 12, 130))
+    mask[5:7, 5:7, 47:50] = mask[3, 3, [0, -1]] = True
+    whole, lazy = (
+        gt.inpaint(x, mask, spatial_dims=3, periodic=periodic, seed=0).result
+        for x in (np.where(mask, 1e6, image), da.from_array(image, 40))
+    )
+    assert_allclose(lazy, whole, atol=1e-9)

@@ -8,7 +8,7 @@ import numpy as np
 from napari_gausstex._types import Array
 from napari_gausstex.engine.fill import Fill
 from napari_gausstex.fills.gaussian.filler import GaussianFill
-from napari_gausstex.fills.specks.filler import SpeckFill
+from napari_gausstex.fills.specks.fill import SpeckFill
 from napari_gausstex.fills.surfaces import OnSurfaces
 from napari_gausstex.kriging.conditioning import Conditioning
 from napari_gausstex.numerics.box import Box

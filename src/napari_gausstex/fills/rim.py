@@ -35,15 +35,18 @@ class Rim(NamedTuple):
         """Find the spikes."""
         stepped = None
         if isinstance(window, Batch):
+            near = near.part(window.box)
+        if isinstance(window, Batch) and near.known.ndim == 2:
             from napari_gausstex.fills.specks.screening import screen
 
-            near = near.part(window.box)
             seen = near.as_floats()
             suspects, stepped = np.zeros(seen.box.shape, bool), np.zeros_like(window.is_cut)
             screen(seen.values, seen.known.copy(), window.pixels, window.starts, suspects, stepped)
         else:
             # A part of a large hole is judged by all that it sees of that hole.
-            box = window.group.grown(WIDEST_MARGIN // 2) if window.is_whole else near.box
+            box = near.box
+            if isinstance(window, Window) and window.is_whole:
+                box = window.group.grown(WIDEST_MARGIN // 2)
             seen = near.part(box).as_floats()
             suspects = steep(seen.values, seen.known & dilate(seen.holes, REACH))
         if (found := spikes(seen.values, seen.known, suspects, transform)).any():

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from math import prod
 from typing import Any, Self
@@ -13,6 +13,7 @@ from napari_gausstex._types import Array, Shape
 from napari_gausstex.fills.gaussian.border import WIDEST_MARGIN
 from napari_gausstex.fills.guided import OfChannels
 from napari_gausstex.fills.patches.filler import SEARCH
+from napari_gausstex.fills.patches.thin import gathered
 from napari_gausstex.fills.specks import cutting
 from napari_gausstex.fills.specks.cutting import Batch
 from napari_gausstex.inpainting.check import Options
@@ -45,6 +46,7 @@ class Split:
     grid: Grid
     border: int
     dims: int
+    cut: cutting.Cutter = field(default_factory=cutting.Cutter, compare=False, repr=False)
 
     @classmethod
     def of(cls, options: Options, shape: Shape) -> Self:
@@ -92,7 +94,7 @@ class Split:
         options = self.options
         is_plain = not (options.categorical or options.histogram or options.by_label)
         follows = not options.is_fixed and not options.has_example and options.adapt != "none"
-        suits = self.dims == 2 and self.border <= cutting.WIDEST_BORDER and self.grid.margin > 0
+        suits = self.border <= cutting.WIDEST_BORDER and self.grid.margin > 0
         return is_plain and follows and suits and options.method != "patches"
 
     def __call__(self, plane: Plane, box: Box, textures: Textures) -> list[Any]:
@@ -106,7 +108,7 @@ class Split:
     def _of_bands(self, plane: Plane, box: Box) -> Iterator[OfChannels]:
         """For holes in some channels. Those that have the same holes in a window go together."""
         holes = plane.holes & ~plane.seen
-        for c in np.flatnonzero(holes.any((1, 2))).tolist() if self.takes_specks else ():
+        for c in [c for c, own in enumerate(holes) if own.any()] if self.takes_specks else ():
             band = replace(plane, known=plane.seen[c], holes=holes[c])
             batches, holes[c] = cutting.cut(band, box)
             yield from (OfChannels(batch, (c,)) for batch in batches)
@@ -120,7 +122,7 @@ class Split:
                     yield OfChannels(replace(window, share=share, holes=own), tuple(channels))
 
     def _of_pixels(self, plane: Plane, box: Box, textures: Textures) -> list[Window | Batch]:
-        batches, others = cutting.cut(plane, box) if self.takes_specks else ([], plane.holes)
+        batches, others = self.cut(plane, box) if self.takes_specks else ([], plane.holes)
         find = self._of_classes if self.options.categorical else self._of_amounts
         labelled = label_holes(plane, others, list(textures) or [None], box, self.halo)
         windows = [
@@ -140,7 +142,11 @@ class Split:
         return [*windows[:1], *batches[:half], *(x for x in rest if x is not None)]
 
     def _of_amounts(self, holes: Array, held: Box, box: Box, image: Torus) -> Iterator[Window]:
-        if holes.any():
+        if holes.any() and self.options.method == "patches":
+            side = self.grid.cell // 3
+            found = hole_windows(holes, held, box.grown(2 * side), image, self.grid)
+            yield from (x for x in gathered(found, side) if not (x.box & box).is_empty)
+        elif holes.any():
             yield from hole_windows(holes, held, box, image, self.grid)
 
     def _of_classes(self, holes: Array, held: Box, box: Box, image: Torus) -> Iterator[Window]:

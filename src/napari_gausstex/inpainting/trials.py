@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from napari_gausstex._types import Array
+from napari_gausstex._types import Array, Shape
 from napari_gausstex.engine.solver_cache import SolverCache
 from napari_gausstex.fills.calibration import Trial
 from napari_gausstex.fills.marginals import Marginals
 from napari_gausstex.fills.specks import cutting
 from napari_gausstex.fills.specks.cutting import Batch
-from napari_gausstex.fills.specks.filler import SpeckFill, Specks
+from napari_gausstex.fills.specks.filler import Specks
 from napari_gausstex.fills.surfaces import OnSurfaces
 from napari_gausstex.inpainting.fit import fit, fit_specks
 from napari_gausstex.inpainting.learn import Learn, Textures
@@ -48,7 +48,8 @@ def try_out(
     )
     trials: list[Trial] = []
     is_ample = sum(np.count_nonzero(site.known) for site in sites[label]) > _AMPLE
-    ready = like.filler if is_ample and isinstance(like, SpeckFill) else None
+    filler = getattr(like, "filler", None)
+    ready = filler if is_ample and isinstance(filler, Specks) else None
     for turn in range(_ROUNDS):
         if len(trials) >= like.trials:
             break
@@ -90,7 +91,8 @@ def _trial_holes(
     dims, step = sites[0].known.ndim, 2 * radius + max(2 * radius, _APART)
     disc = ((np.indices((2 * radius - 1,) * dims) - radius + 1) ** 2).sum(0) < radius**2
     shift = [(turn >> axis % 2 & 1) * step // 2 for axis in range(dims)]
-    places, shares = [], []
+    places: list[Shape] = []
+    shares: list[float] = []
     for which, site in enumerate(sites):
         usable = site.learnable if label is None else site.known & (site.region == label)
         ends = zip(shift, usable.shape, strict=True)
@@ -109,7 +111,8 @@ def _trial_holes(
 
 def _shares(usable: Array, starts: list[Array], side: int) -> Array:
     """How much is `usable` in and round each square, given their `starts` along each axis."""
-    sums, sizes = usable.astype(np.float32), np.ones(())
+    sums: Array = usable.astype(np.float32)
+    sizes = np.ones(())
     for along in starts:
         steps = np.arange(len(sums))[:, None] - along
         near = (steps >= -3) & (steps < side + 3)

@@ -18,12 +18,12 @@ from zlib import crc32
 import numba
 from numba.core import cgutils, codegen, compiler, types
 from numba.core.registry import cpu_target
-from numba.extending import intrinsic
 
 from napari_gausstex._progress import compiling
 from napari_gausstex.numerics import second_compiler
 from napari_gausstex.numerics.threads import all_cores
 
+intrinsic: Any = numba.extending.intrinsic  # its annotations take the context for an argument
 _OPTIONS = {"nopython": True, "fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _ALIGNMENT = 32  # bytes, as numba's own arrays
 _REHEARSED = ("napari_gausstex.fills.specks.", "napari_gausstex.draws.patches.")

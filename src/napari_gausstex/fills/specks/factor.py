@@ -1,60 +1,66 @@
 """The Cholesky factor of a small matrix, compiled. Import it lazily: it loads the compiler.
 
-At these sizes LAPACK takes 1.5 times as long, and it gives up where rounding leaves a pivot at 0.
+At these sizes LAPACK is far slower, and it gives up where rounding leaves a pivot at 0.
 """
 
 import numpy as np
 
 from napari_gausstex._types import Array
-from napari_gausstex.numerics.compiling import compact, compiled
+from napari_gausstex.fills.specks.lanes import WIDTH, load, store
+from napari_gausstex.numerics.compiling import compact
 
-PANEL = 4  # columns at a time; a matrix's size must be a multiple of it
+PANEL = 4  # rows at a time; a matrix's height must be a multiple of it
+SPARE = WIDTH  # columns that a matrix must have beyond its square
 _LEAST_PIVOT = 1e-11  # of the diagonal
 
 
-@compiled
+@compact
 def factorise(matrix: Array) -> None:
-    """Overwrite the lower triangle with its factor, and spoil the upper one."""
-    for first in range(0, len(matrix), PANEL):
-        least = _LEAST_PIVOT * matrix[first, first]
-        _subtract_earlier(matrix, first)
-        _factorise_panel(matrix[first:, first:], least)
+    """Overwrite the upper triangle with its factor, and spoil the lower one.
+
+    The first spare column is whitened on the way: it is divided by the factor's transpose.
+    """
+    for top in range(0, len(matrix), PANEL):
+        least = _LEAST_PIVOT * matrix[top, top]
+        _subtract_earlier(matrix, top)
+        _factorise_panel(matrix, top, least)
 
 
 @compact
-def _factorise_panel(panel: Array, least: float) -> None:
-    """Factorise the first four rows, and divide the others by them, all in registers."""
-    p0 = np.sqrt(max(panel[0, 0], least))
-    b0, c0, d0 = panel[1, 0] / p0, panel[2, 0] / p0, panel[3, 0] / p0
-    p1 = np.sqrt(max(panel[1, 1] - b0 * b0, least))
-    c1, d1 = (panel[2, 1] - c0 * b0) / p1, (panel[3, 1] - d0 * b0) / p1
-    p2 = np.sqrt(max(panel[2, 2] - c0 * c0 - c1 * c1, least))
-    d2 = (panel[3, 2] - d0 * c0 - d1 * c1) / p2
-    p3 = np.sqrt(max(panel[3, 3] - d0 * d0 - d1 * d1 - d2 * d2, least))
-    for row in range(len(panel)):
-        x0 = panel[row, 0] * (1 / p0)
-        x1 = (panel[row, 1] - x0 * b0) * (1 / p1)
-        x2 = (panel[row, 2] - x0 * c0 - x1 * c1) * (1 / p2)
-        x3 = (panel[row, 3] - x0 * d0 - x1 * d1 - x2 * d2) * (1 / p3)
-        panel[row, 0], panel[row, 1], panel[row, 2], panel[row, 3] = x0, x1, x2, x3
-    panel[0, 0], panel[1, 1], panel[2, 2], panel[3, 3] = p0, p1, p2, p3
+def _subtract_earlier(matrix: Array, top: int) -> None:
+    """Take the earlier rows off a panel, a tile at a time, which stays in registers."""
+    r0, r1, r2, r3 = top, top + 1, top + 2, top + 3
+    for left in range(top, len(matrix) + 1, WIDTH):
+        a, b = load(matrix, r0, left), load(matrix, r1, left)
+        c, d = load(matrix, r2, left), load(matrix, r3, left)
+        for k in range(top):
+            above = load(matrix, k, left)
+            a, b = a - above * matrix[k, r0], b - above * matrix[k, r1]
+            c, d = c - above * matrix[k, r2], d - above * matrix[k, r3]
+        store(matrix, r0, left, a)
+        store(matrix, r1, left, b)
+        store(matrix, r2, left, c)
+        store(matrix, r3, left, d)
 
 
-@compiled
-def _subtract_earlier(matrix: Array, first: int) -> None:
-    """Take the earlier columns off a panel, eight sums at once, so that they stay in registers."""
-    for row in range(first, len(matrix), 2):
-        a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = 0.0
-        for k in range(np.uint64(first)):  # unsigned, it needs no check for wrapping
-            a, b = matrix[row, k], matrix[row + 1, k]
-            p0, p1, p2, p3 = (
-                matrix[first, k],
-                matrix[first + 1, k],
-                matrix[first + 2, k],
-                matrix[first + 3, k],
-            )
-            a0, a1, a2, a3 = a0 + a * p0, a1 + a * p1, a2 + a * p2, a3 + a * p3
-            b0, b1, b2, b3 = b0 + b * p0, b1 + b * p1, b2 + b * p2, b3 + b * p3
-        for column, (upper, lower) in enumerate(((a0, b0), (a1, b1), (a2, b2), (a3, b3))):
-            matrix[row, first + column] -= upper
-            matrix[row + 1, first + column] -= lower
+@compact
+def _factorise_panel(matrix: Array, top: int, least: float) -> None:
+    """Factorise a panel's first square, and divide the rest by that."""
+    r0, r1, r2, r3 = top, top + 1, top + 2, top + 3
+    p0 = np.sqrt(max(matrix[r0, r0], least))
+    b0, c0, d0 = matrix[r0, r1] / p0, matrix[r0, r2] / p0, matrix[r0, r3] / p0
+    p1 = np.sqrt(max(matrix[r1, r1] - b0 * b0, least))
+    c1, d1 = (matrix[r1, r2] - c0 * b0) / p1, (matrix[r1, r3] - d0 * b0) / p1
+    p2 = np.sqrt(max(matrix[r2, r2] - c0 * c0 - c1 * c1, least))
+    d2 = (matrix[r2, r3] - d0 * c0 - d1 * c1) / p2
+    p3 = np.sqrt(max(matrix[r3, r3] - d0 * d0 - d1 * d1 - d2 * d2, least))
+    for left in range(top, len(matrix) + 1, WIDTH):
+        a = load(matrix, r0, left) * (1 / p0)
+        b = (load(matrix, r1, left) - a * b0) * (1 / p1)
+        c = (load(matrix, r2, left) - a * c0 - b * c1) * (1 / p2)
+        d = (load(matrix, r3, left) - a * d0 - b * d1 - c * d2) * (1 / p3)
+        store(matrix, r0, left, a)
+        store(matrix, r1, left, b)
+        store(matrix, r2, left, c)
+        store(matrix, r3, left, d)
+    matrix[r0, r0], matrix[r1, r1], matrix[r2, r2], matrix[r3, r3] = p0, p1, p2, p3

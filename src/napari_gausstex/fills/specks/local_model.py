@@ -8,7 +8,8 @@ import numpy as np
 
 from napari_gausstex._types import Array
 from napari_gausstex.fills.specks.border import corners
-from napari_gausstex.fills.specks.factor import PANEL
+from napari_gausstex.fills.specks.factor import PANEL, SPARE
+from napari_gausstex.fills.specks.lanes import WIDTH, load, summed
 from napari_gausstex.fills.surfaces import REACH
 from napari_gausstex.numerics.compiling import compact, compiled, inlined, zeros
 
@@ -17,7 +18,11 @@ SHARED, SMOOTH, WHITE, ROWS, MIXED, COLUMNS = range(6)
 
 # Second differences: along the axes and the diagonals, and the same at twice the step.
 _STEPS = np.array([(0, 1), (1, 0), (1, 1), (1, -1), (0, 2), (2, 0), (2, 2), (2, -2)])
-_FILTERS = len(_STEPS) + 1  # the last is the product of the first two, and sees mostly noise
+# A filter is a span of those, with gains. The last is the product of the first two differences,
+# and sees mostly noise.
+_SPANS = np.array([*((f, f + 1) for f in range(len(_STEPS))), (0, 4)])
+_GAINS = np.vstack([np.eye(len(_STEPS)), (-2, -2, 1, 1, 0, 0, 0, 0)])
+_FILTERS = len(_SPANS)
 _NEARNESS = np.exp(-0.5 * (np.arange(REACH + 1) / 2.5) ** 2)
 _TWICE_SQUARE = 2 * 4.0**2  # of the smooth part's length across the grain, in pixels
 _LONGEST = 1e-3  # the least ratio of the metric's axes, for a direction is known to two degrees
@@ -58,9 +63,9 @@ def fit(patch: Array, known: Array, shared: Array, model: Array) -> bool:
 
 @compiled
 def covariance(models: Array, tables: Array, start: int, stop: int, points: Array) -> Array:
-    """The lower triangle of the covariance of some components at `points`, point after point.
+    """The upper triangle of the covariance of some components at `points`, point after point.
 
-    An identity pads it for `factorise`.
+    An identity and spare columns pad it for `factorise`.
     """
     low, high = corners(points)
     rows, columns, middle = high[0] - low[0], high[1] - low[1], tables.shape[2] // 2
@@ -72,7 +77,7 @@ def covariance(models: Array, tables: Array, start: int, stop: int, points: Arra
         places[i] = points[i, 0] * table.shape[1] + points[i, 1]
     count = stop - start
     size = -(-len(points) * count // PANEL) * PANEL
-    matrix = zeros((size, size))
+    matrix = zeros((size, size + SPARE))
     for i in range(size):
         matrix[i, i] = 1
     for a in range(start, stop):
@@ -84,12 +89,13 @@ def covariance(models: Array, tables: Array, start: int, stop: int, points: Arra
                 for y in range(len(table)):
                     for x in range(table.shape[1]):
                         table[y, x] = (
-                            weight * tables[a, b, middle - rows + 1 + y, middle - columns + 1 + x]
+                            weight * tables[b, a, middle - rows + 1 + y, middle - columns + 1 + x]
                         )
             for i in range(len(points)):
-                line, place = matrix[i * count + a - start], places[i] + len(lags) // 2
-                for j in range(i + 1):
-                    line[np.uint64(j * count + b - start)] = lags[np.uint64(place - places[j])]
+                row, place = np.uint64(i * count + a - start), len(lags) // 2 - places[i]
+                for j in range(i, len(points)):
+                    lag = np.uint64(place + places[np.uint64(j)])
+                    matrix[row, np.uint64(j * count + b - start)] = lags[lag]
     return matrix
 
 
@@ -108,35 +114,35 @@ def _tabulate(model: Array, shared: Array, table: Array) -> None:
     table[rows, columns] += model[WHITE] + _JITTER * table[rows, columns] + 1e-200
 
 
-@compiled
+@compact
 def _energies(patch: Array, known: Array) -> tuple[Array, Array]:
     """Each filter's mean square near the speck, and how many pixels that is worth."""
-    sums, counts = zeros(_FILTERS), zeros(_FILTERS)
     rows, columns = patch.shape
-    for y in range(1, rows - 1):
-        for x in range(1, columns - 1):
-            if not known[y, x]:
-                continue
-            weight = _weight(y, rows) * _weight(x, columns)
-            has_room = (y > 1) & (x > 1) & (y < rows - 2) & (x < columns - 2)
-            whole, product = True, 4 * patch[y, x]
-            for f in range(len(_STEPS) if has_room else 4):
-                dy, dx = _STEPS[f, 0], _STEPS[f, 1]
-                seen, ends = (
-                    known[y - dy, x - dx] & known[y + dy, x + dx],
-                    patch[y - dy, x - dx] + patch[y + dy, x + dx],
-                )
-                bend = ends - 2 * patch[y, x]
-                sums[f] += seen * weight * bend * bend
-                counts[f] += seen * weight
-                if f < 4:
-                    whole &= seen
-                    product += ends if f >= 2 else -2 * ends
-            sums[-1] += whole * weight * product * product
-            counts[-1] += whole * weight
+    # Wider copies, so that lanes may run past the end of a row.
+    values, seen = zeros((rows, columns + WIDTH)), zeros((rows, columns + WIDTH))
+    weights = zeros((2, columns + WIDTH))
+    for x in range(columns):
+        for step in range(1, 3):
+            weights[step - 1, x] = _weight(x, columns) * (step <= x < columns - step)
+        for y in range(rows):
+            values[y, x], seen[y, x] = patch[y, x], known[y, x]
+    energies, counts = zeros(_FILTERS), zeros(_FILTERS)
     for f in range(_FILTERS):
-        sums[f] /= max(counts[f], 1e-9)
-    return sums, counts
+        step = max(_STEPS[_SPANS[f, 0], 0], _STEPS[_SPANS[f, 0], 1])
+        squares = count = load(weights, 0, 0) * 0.0
+        for y in range(step, rows - step):
+            for x in range(step, columns - step, WIDTH):
+                weight = load(weights, step - 1, x) * load(seen, y, x) * _weight(y, rows)
+                bend = load(values, y, x) * 0.0
+                for part in range(_SPANS[f, 0], _SPANS[f, 1]):
+                    dy, dx = _STEPS[part, 0], _STEPS[part, 1]
+                    weight = weight * load(seen, y - dy, x - dx) * load(seen, y + dy, x + dx)
+                    ends = load(values, y - dy, x - dx) + load(values, y + dy, x + dx)
+                    bend = bend + (ends - load(values, y, x) * 2.0) * _GAINS[f, part]
+                squares, count = squares + weight * bend * bend, count + weight
+        counts[f] = summed(count)
+        energies[f] = summed(squares) / max(counts[f], 1e-9)
+    return energies, counts
 
 
 @inlined

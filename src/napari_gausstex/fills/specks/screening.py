@@ -1,5 +1,7 @@
 """Find the few specks whose surroundings need a closer look, compiled. Import it lazily."""
 
+from typing import Any
+
 import numpy as np
 
 from napari_gausstex._types import Array
@@ -73,7 +75,8 @@ def _has_gap(values: Array, known: Array, rows: Span, columns: Span) -> bool:
         for x in range(np.uint64(columns[0]), np.uint64(columns[1])):
             if known[y, x]:
                 low, high = min(low, values[y, x]), max(high, values[y, x])
-    filled = lower = upper = 0
+    filled: Any = 0
+    lower = upper = filled
     scale = (_BINS - 0.01) / (high - low)
     for y in range(np.uint64(rows[0]), np.uint64(rows[1])):
         for x in range(np.uint64(columns[0]), np.uint64(columns[1])):

@@ -13,7 +13,7 @@ from napari_gausstex.fills.specks.border import corners, rows_of
 from napari_gausstex.fills.specks.factor import factorise
 from napari_gausstex.fills.specks.local_model import WHITE, covariance
 from napari_gausstex.fills.specks.surroundings import residuals
-from napari_gausstex.numerics.compiling import compact, compiled, inlined, zeros
+from napari_gausstex.numerics.compiling import compact, inlined, zeros
 
 _WORD = 2**32
 _PRIOR = 12.0  # pixels that the fitted level is worth, against the border's own kriging errors
@@ -41,7 +41,6 @@ def simulate(
         for c in range(0, len(tables), coupled):
             stop = c + coupled
             root = covariance(models, tables, c, stop, points)
-            factorise(root)
             white, level = _whitened(root, data, c, stop, nearest)
             if speck == largest:
                 matrix = covariance(models, tables, c, stop, points)
@@ -89,29 +88,37 @@ def _residual(
     for i in range(size - 1, -1, -1):
         weights[i] = white[i]
         for j in range(i + 1, size):
-            weights[i] -= root[j, i] * weights[j]
+            weights[i] -= root[i, j] * weights[j]
         weights[i] /= root[i, i]
     missed = total = 0.0
     for i in range(size):
         miss = value = data[i // count, start + i % count]
         for j in range(size):
-            miss -= matrix[max(i, j), min(i, j)] * weights[j]
+            miss -= matrix[min(i, j), max(i, j)] * weights[j]
         missed, total = missed + miss * miss, total + value * value
     return np.sqrt(missed / total) if total else 0.0
 
 
-@compiled
+@compact
 def _whitened(root: Array, data: Array, start: int, stop: int, nearest: int) -> tuple[Array, float]:
-    """The border's standardised errors, and the factor on the model that its innermost call for."""
+    """Turn a covariance into its `root`.
+
+    Returns the standardised errors of the border, then those of holes of 0; and the factor on the
+    model that the innermost of the border call for.
+    """
     count, white = stop - start, zeros(len(root))
     seen, nearest = len(data) * count, nearest * count
-    for i in range(seen):
-        white[i] = (data[i // count, start + i % count] - _dot(root[i], white, 0, i)) / root[i, i]
+    for i in range(len(data)):
+        for c in range(count):
+            root[i * count + c, len(root)] = data[i, start + c]
+    factorise(root)
+    for i in range(len(root)):
+        white[i] = root[i, len(root)]
     prior = _PRIOR * count
     return white, (prior + _dot(white, white, nearest, seen)) / (prior + seen - nearest)
 
 
-@compiled
+@compact
 def _write(
     root: Array,
     white: Array,
@@ -130,18 +137,18 @@ def _write(
     kriging, variance, innovations = out
     for i in range(len(rows)):
         row = rows[i]
-        end = (row + 1) * count
+        begin, end = seen * count, (row + 1) * count
         for channel in range(len(basis)):
-            for j in range(end):
+            for j in range(begin, end):
                 line[j] = 0
             for c in range(count):
-                for j in range(row * count + c + 1):
-                    line[j] += basis[channel, start + c] * root[row * count + c, j]
-            kriging[channel, first + i] += _dot(line, white, 0, seen * count)
+                for j in range(begin, row * count + c + 1):
+                    line[j] += basis[channel, start + c] * root[j, row * count + c]
+            kriging[channel, first + i] -= _dot(line, white, begin, end)  # by which 0 misses it
             for k in range(len(noise)):
-                drawn = _dot(line, noise[k], seen * count, end)
+                drawn = _dot(line, noise[k], begin, end)
                 innovations[k, channel, first + i] += np.sqrt(level) * drawn
-            variance[channel, first + i] += level * _dot(line, line, seen * count, end)
+            variance[channel, first + i] += level * _dot(line, line, begin, end)
 
 
 @inlined
