@@ -42,7 +42,7 @@ class Joints:
             with lock:
                 if not made:  # also if the other thread was cancelled
                     made.append(make())
-            return made[0]  # type: ignore[no-any-return]
+            return made[0]
 
         if not lock.locked():
             piece()
