@@ -52,7 +52,8 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 def called_by(job: Callable[[], object]) -> dict[str, Callable[[], object]]:
     """The loops that a `job` calls, and a way to compile each. They are not run, and return 0."""
-    token = _noted.set(noted := {})
+    noted: dict[str, Callable[[], object]] = {}
+    token = _noted.set(noted)
     try:
         job()
     finally:
@@ -60,9 +61,7 @@ def called_by(job: Callable[[], object]) -> dict[str, Callable[[], object]]:
     return noted
 
 
-@intrinsic
-def zeros(_: Any, shape: Any, dtype: Any = None) -> Any:
-    """`numpy.zeros` for compiled code. numba's own compiles three functions for each type."""
+def _zeros(_: Any, shape: Any, dtype: Any = None) -> Any:
     shape, is_tuple = types.unliteral(shape), isinstance(shape, types.BaseTuple)
     kind = types.Array(getattr(dtype, "dtype", types.float64), len(shape) if is_tuple else 1, "C")
 
@@ -82,6 +81,10 @@ def zeros(_: Any, shape: Any, dtype: Any = None) -> Any:
         return array._getvalue()
 
     return kind(shape, dtype or types.none), emit
+
+
+zeros: Any = intrinsic(_zeros)
+"""`numpy.zeros` for compiled code. numba's own compiles three functions for each type."""
 
 
 class _Kernel:
@@ -118,7 +121,7 @@ class _Kernel:
 
     @cached_property
     def _whole(self) -> Any:
-        options = _OPTIONS | {"nogil": True, "pipeline_class": _Compiler}
+        options: dict[str, Any] = _OPTIONS | {"nogil": True, "pipeline_class": _Compiler}
         try:
             return numba.jit(self._function, cache=True, **options)
         except RuntimeError:  # no cache can be written, so each process compiles anew

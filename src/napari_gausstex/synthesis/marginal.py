@@ -104,7 +104,8 @@ class Marginal:
         wanted = np.interp(covariance / covariance.max(), after, before)
         spectrum = fourier.forward(wanted, torus).real.clip(0)
         wide = from_spectrum(model.mean, model.basis, spectrum, torus)
-        return _trimmed(wide, _ROUNDING * np.finfo(float if dtype == np.float64 else "f").eps)
+        epsilon = float(np.finfo(dtype if dtype == np.float64 else np.float32).eps)
+        return _trimmed(wide, _ROUNDING * epsilon)
 
 
 def _trimmed(model: Model, error: float) -> Model:
@@ -113,7 +114,7 @@ def _trimmed(model: Model, error: float) -> Model:
     for axis in range(2, root.ndim):
         profile = np.moveaxis(energy, axis, 0).reshape(root.shape[axis], -1).sum(1)
         outer = np.cumsum(profile + profile[::-1])[: len(profile) // 2]
-        cut = np.count_nonzero(outer < float(error) ** 2 * energy.sum())
+        cut = np.count_nonzero(outer < error**2 * energy.sum())
         root = root.take(range(cut, len(profile) - cut), axis)
     return replace(model, root=root)
 

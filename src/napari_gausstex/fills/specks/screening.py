@@ -81,7 +81,7 @@ def _has_gap(values: Array, known: Array, rows: Span, columns: Span) -> bool:
     for y in range(np.uint64(rows[0]), np.uint64(rows[1])):
         for x in range(np.uint64(columns[0]), np.uint64(columns[1])):
             if known[y, x]:
-                place = np.int64((values[y, x] - low) * scale)
+                place = int((values[y, x] - low) * scale)
                 filled |= 1 << place
                 lower, upper = lower + (place < _GAP), upper + (place >= _BINS - _GAP)
     empty = ~filled & (2**_BINS - 1)
