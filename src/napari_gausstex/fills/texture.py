@@ -1,11 +1,11 @@
 """The texture that a whole plane shares, and from which each window's model starts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from napari_gausstex._cached import cached_property, shared_property
+from napari_gausstex._cached import shared_property
 from napari_gausstex._types import Array
 from napari_gausstex.draws.patches.sources import Sources
 from napari_gausstex.fills.outliers import separate
@@ -56,7 +56,7 @@ class Texture:
         cls, sample: Sample, values: ValueRange, *, detrend: bool, in_place: bool, histogram: bool
     ) -> "Texture":
         """Learn which values the sample holds, and how to transform them."""
-        example = sample.example
+        example = replace(sample.example)  # a twin, whose cached copies are not kept
         held = values.learnt(example.seen)
         transform = (
             NormalScores(example.quantiles) if histogram else choose_transform(example, held)
@@ -106,7 +106,7 @@ class Texture:
     @shared_property
     def estimate(self) -> Windowed:
         """What the model of a window starts from."""
-        return learn(self.field.texture)
+        return learn(replace(self.field.texture))  # a twin, whose components are not kept
 
     @property
     def trend(self) -> Trend | None:

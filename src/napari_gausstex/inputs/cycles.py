@@ -122,9 +122,10 @@ def _period(values: Array, known: Array) -> str:
         return ""
     first, second = (pairs - float(pairs.min())) / span
     steps = abs(first - second)
-    jumps, small = steps > 0.7, steps[steps < 0.3]
-    count = np.count_nonzero(jumps)
-    if not _FEWEST_JUMPS <= count <= len(small) / 4 or count < 0.8 * np.sum(steps >= 0.3):
+    if (count := np.count_nonzero(jumps := steps > 0.7)) < _FEWEST_JUMPS:
+        return ""
+    small = steps[steps < 0.3]
+    if count > len(small) / 4 or count < 0.8 * np.sum(steps >= 0.3):
         return ""
     # Hot pixels and drawn outlines jump to the very end, and a noisy edge falls far short of it.
     saturated = np.mean(np.maximum(first, second)[jumps] == 1) > 0.5

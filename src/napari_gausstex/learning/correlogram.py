@@ -59,24 +59,26 @@ class Correlogram:
         sizes = zip(weights.shape[1:], self.limit, strict=True)
         torus = fourier.fast_shape(n + reach for n, reach in sizes)
         taper = np.sqrt(weights)
-        self.products = self._lagged(components * taper, torus)
-        self.pairs = self._lagged(taper[None], torus)[0, 0]
+        self.products = self._lagged(components, taper, torus)
+        self.pairs = self._lagged(taper[None], 1, torus)[0, 0]
         self.count = float(weights.sum() ** 2 / np.vdot(weights, weights))
 
     def _sharpen(self, components: Array, weights: Array, longest: int) -> tuple[Array, Array]:
         weights = weights * interior(weights > 0, self.dims)
         bent = curvature(components, self.dims)
-        level, rough = ((x * x).reshape(len(x), -1) @ weights.ravel() for x in (components, bent))
+        flat = (x.reshape(len(x), -1) for x in (components, bent))
+        level, rough = (np.einsum("ci,ci,i->c", x, x, weights.ravel()) for x in flat)
         white = 2 * self.dims * (2 * self.dims + 1)  # the curvature's variance for white noise
         smoothness = np.sqrt(level / (rough + 1e-12 * level + 1e-300)) - white**-0.5
         self.sharpness = smoothness.clip(0, (longest / 3) ** 2)
         bent *= self.sharpness.reshape(-1, *[1] * weights.ndim)
         return np.add(components, bent, out=bent), weights
 
-    def _lagged(self, values: Array, torus: Shape) -> Array:
-        """The sums of lagged products ``(rows, rows, *lags)``, lag 0 in the middle."""
+    def _lagged(self, values: Array, taper: Array | float, torus: Shape) -> Array:
+        """The sums of tapered, lagged products ``(rows, rows, *lags)``, lag 0 in the middle."""
         # Sharpening has left a range of power that single precision holds with ease.
-        spectra = fourier.forward(values.astype(np.float32), torus)
+        tapered = np.multiply(values, taper, out=np.empty(values.shape, np.float32))
+        spectra = fourier.forward(tapered, torus)
         start, extent = zip(*((1 - n, 2 * n - 1) for n in self.limit), strict=True)
         sums = np.empty((len(values), len(values), *extent))
         for row, spectrum in enumerate(spectra):
