@@ -1,9 +1,7 @@
 """Fit: hand one window, and the pixels round it, to the filler that suits them."""
 
-from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
 from math import prod
 
 from napari_gausstex.draws.patches.sources import Sources
@@ -36,22 +34,16 @@ def fit(
     """The law of a window's pixels."""
     label = window.label if isinstance(window, Window) else None
     near = plane if isinstance(window, Batch) else _neighbourhood(split, plane, textures, window)
-    texture = textures[label]
-
-    alone = ExitStack()
-
-    def fitted(near: Neighbourhood) -> Fill:
+    texture, rim = textures[label], None
+    with ExitStack() as alone:
+        if isinstance(texture, Texture):
+            if isinstance(window, Window) and _is_small(window, len(near.values)):
+                alone.enter_context(turn(texture))
+            near, rim = _at_rim(split.options, near, window, texture.speck_transform)
         filler = choose(split, texture, near, window, plane.image, cache)
         if not isinstance(filler, Gaussian) or filler.with_kernel:  # the others make long calls
             alone.close()
-        return filler.fit(near, window)
-
-    if not isinstance(texture, Texture):
-        return fitted(near)
-    with alone:
-        if isinstance(window, Window) and _is_small(window, len(near.values)):
-            alone.enter_context(turn(texture))
-        return _heeding_rim(split.options, near, window, texture.speck_transform, fitted)
+        return _settled(split.options, rim, filler.fit(near, window))
 
 
 def _is_small(window: Window, channels: int) -> bool:
@@ -60,22 +52,24 @@ def _is_small(window: Window, channels: int) -> bool:
 
 def fit_specks(split: Split, plane: Plane, filler: Specks, batch: Batch) -> Fill:
     """As `fit`, by a filler that was already chosen."""
-    fitted = partial(filler.fit, batch=batch)
-    return _heeding_rim(split.options, plane, batch, filler.transform, fitted)
+    near, rim = _at_rim(split.options, plane, batch, filler.transform)
+    return _settled(split.options, rim, filler.fit(near, batch))
 
 
-def _heeding_rim(
-    options: Options,
-    near: Neighbourhood,
-    window: Window | Batch,
-    transform: Transform | None,
-    fitted: Callable[[Neighbourhood], Fill],
-) -> Fill:
+def _at_rim(
+    options: Options, near: Neighbourhood, window: Window | Batch, transform: Transform | None
+) -> tuple[Neighbourhood, Rim | None]:
+    """The pixels to fit to, and the rim if it is heeded."""
     # A texture that was asked for, from elsewhere or unadapted, is drawn whatever the rim shows.
     if not options.in_place or near.region is not None or options.adapt in ("none", "shared"):
-        return fitted(near)
+        return near, None
     rim = Rim.of(near, window, transform)
-    fill = fitted(rim.near)
+    return rim.near, rim
+
+
+def _settled(options: Options, rim: Rim | None, fill: Fill) -> Fill:
+    if rim is None:
+        return fill
     return rim.settled(fill, steps=options.method == "auto", is_copied=isinstance(fill, PatchFill))
 
 

@@ -95,7 +95,7 @@ def _profiles(x: Array) -> list[Array]:
 def _monomials(dims: int) -> Array:
     """Each monomial, as a sum of products of `_profiles`: ``(terms, 4 ** dims)``."""
     axes = np.eye(dims, dtype=int)
-    powers = [0 * axes[0], *axes, *map(sum, combinations_with_replacement(axes, 2))]
+    powers = [0 * axes[0], *axes, *(a + b for a, b in combinations_with_replacement(axes, 2))]
     table = np.zeros((len(powers), *[4] * dims))
     for term, power in zip(table, powers, strict=True):
         term[tuple(power)] = 1
