@@ -14,7 +14,13 @@ from qtpy.QtWidgets import QApplication
 import napari_gausstex as gt
 from napari_gausstex import layers
 from napari_gausstex._progress import Progress, checkpoint, tracking
-from napari_gausstex.layers.outputs.publish import JobLayers, Steps, is_output, publishing
+from napari_gausstex.layers.outputs.publish import (
+    METADATA_KEY,
+    JobLayers,
+    Steps,
+    is_output,
+    publishing,
+)
 from napari_gausstex.layers.reading.changes import fingerprint
 from napari_gausstex.viewer_files.adopting import adopt
 
@@ -31,6 +37,9 @@ from ._together import Together
 _MODEL_FILES = "Texture models (*.gausstex);;All files (*)"
 _LEARNT_FROM = ("region", "reference")  # a model file takes their place
 _PROGRESS_STEPS = 1000
+_WORKING = "Working…"
+_ROUGH = "Showing a rough preview, which is not the result. Still filling…"
+_PREVIEW = "Showing a preview. Working on the other layers…"
 _NO_IMAGE = "Open an image, or try File > Open Sample > Gaussian textures."
 
 
@@ -133,6 +142,7 @@ class JobWidget(Panel):
         self.runner = Runner(self.native)
         self.runner.busy_changed.connect(self._show_busy)
         self.runner.progressed.connect(self._show_progress)
+        self.runner.delayed.connect(self._show_delay)
         self.runner.previewed.connect(self._show_preview)
         self.runner.stopped.connect(self._say)
         self.runner.succeeded.connect(self._finish)
@@ -297,7 +307,7 @@ class JobWidget(Panel):
     ) -> None:
         if not self.runner.busy:
             self._running, self._then = call, then or self._publish
-            self._say("Working…")
+            self._say(_WORKING)
             self.runner.start(job)
 
     def _cancel_if_input(self, event: Any) -> None:
@@ -336,7 +346,7 @@ class JobWidget(Panel):
         self._preview = layer
         if layer is not None:
             shown.append(layer)
-            self._say("Showing a preview. Working on the other layers…")
+            self._say(_ROUGH if layer.metadata[METADATA_KEY].get("rough") else _PREVIEW)
         shown.selection = selected
 
     def _offer_hint(self) -> None:
@@ -388,6 +398,9 @@ class JobWidget(Panel):
 
     def _offer_saving(self) -> None:
         self.save_result_button.enabled = not self.runner.busy and self._result() is not None
+
+    def _show_delay(self, reason: str) -> None:
+        self._say(reason or _WORKING)
 
     def _show_progress(self, fraction: float) -> None:
         self.progress_bar.native.setValue(round(fraction * _PROGRESS_STEPS))
