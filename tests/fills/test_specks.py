@@ -13,9 +13,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
 import napari_gausstex as gt
+from napari_gausstex.fills.calibration import Calibration
 from napari_gausstex.fills.specks import cutting
+from napari_gausstex.fills.specks.cutting import Batch
 from napari_gausstex.fills.specks.fill import SpeckFill
 from napari_gausstex.inpainting.split import Split
+from napari_gausstex.numerics.box import Box
+from napari_gausstex.numerics.neighbourhood import Neighbourhood
 
 rng = np.random.default_rng
 
@@ -197,6 +201,25 @@ def test_frames_with_one_mask_are_cut_once(monkeypatch):
         result = gt.inpaint(stack, masks, seed=0).result
     assert len(cuts) == 2
     assert_array_equal(result != stack, masks)
+
+
+def test_trials_in_a_mosaic_miss_as_they_do_in_place(monkeypatch):
+    image, mask = texture((300, 400)) * np.linspace(1, 5, 400), specks((300, 400), 60)
+    tried, of = [], Calibration.of
+    monkeypatch.setattr(Calibration, "of", lambda *a: tried.append(a[0]) or of(*a))
+    fill = gt.inpaint(image, mask, bounds=(None, None), seed=0)
+    assert fill.variance.any()
+    (trials,) = tried
+    assert len(trials) >= SpeckFill.trials
+    filler = windows(fill)[0].filler
+    for trial in trials[::16]:
+        hole = np.isin(image, trial.truth) & ~mask
+        near = Neighbourhood(Box.whole(image.shape), image[None], ~(hole | mask), hole)
+        alone = filler.fit(
+            near, Batch(near.box, np.argwhere(hole), np.array([0, hole.sum()]), np.array([False]))
+        )
+        assert_allclose(trial.mean, alone.normal_mean, atol=1e-6)
+        assert_allclose(trial.variance, alone.normal_variance().values, rtol=1e-6)
 
 
 def volume(shape, share=0.004):

@@ -15,6 +15,7 @@ from napari_gausstex.fills.marginals import Marginals
 from napari_gausstex.fills.specks import cutting
 from napari_gausstex.fills.specks.cutting import Batch
 from napari_gausstex.fills.specks.filler import Specks
+from napari_gausstex.fills.specks.mosaic import mosaic
 from napari_gausstex.fills.surfaces import OnSurfaces
 from napari_gausstex.inpainting.fit import fit, fit_specks
 from napari_gausstex.inpainting.learn import Learn, Textures
@@ -53,10 +54,14 @@ def try_out(
     for turn in range(_ROUNDS):
         if len(trials) >= like.trials:
             break
-        holes = _trial_holes(sites[label], label, radius, turn, like.trials - len(trials))
-        hidden = list(map(_hiding, sites[label], holes))
-        if not any(plane.holes.any() for plane in hidden):
+        own = sites[label]
+        holes = _trial_holes(own, label, radius, turn, like.trials - len(trials))
+        if not any(numbers.any() for numbers in holes):
             continue
+        if ready and split.dims == 2:
+            site, numbers = mosaic(own, holes, radius)
+            own, holes = [site], [numbers]
+        hidden = list(map(_hiding, own, holes))
         try:
             textures = ready or learn(
                 {k: [(x, x.box) for x in v] for k, v in {**sites, label: hidden}.items()}
@@ -65,7 +70,7 @@ def try_out(
             continue
         tasks = [
             (site, plane, numbers, window)
-            for site, plane, numbers in zip(sites[label], hidden, holes, strict=True)
+            for site, plane, numbers in zip(own, hidden, holes, strict=True)
             for window in _windows(split, plane, like.window)
         ]
         for found in each(partial(_tried, split, textures, SolverCache(0)), tasks):
