@@ -1,6 +1,7 @@
 """Choose: the filler for one window."""
 
 from dataclasses import replace
+from math import ceil
 
 import numpy as np
 from scipy import ndimage
@@ -126,6 +127,10 @@ def _is_small(holes: Array) -> bool:
     """Whether none of the holes has both the area and the width to hold a shape."""
     if np.count_nonzero(holes) < _SMALL[holes.ndim]:
         return True
+    radius = ceil(_SMALL[holes.ndim] ** (1 / holes.ndim)) // 2
+    middle = holes[tuple(slice(n // 2 - radius, n // 2 + radius + 1) for n in holes.shape)]
+    if min(holes.shape) > 2 * radius and middle.all():  # a shortcut: that square alone will do
+        return False
     deep = ~dilate(np.pad(~holes, 1, constant_values=True), _THIN)[(slice(1, -1),) * holes.ndim]
     areas = np.bincount(ndimage.label(dilate(deep, _THIN))[0].ravel())[1:]
     return not (areas >= _SMALL[holes.ndim]).any()

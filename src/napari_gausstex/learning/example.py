@@ -88,6 +88,11 @@ class Example:
         return matrices.mixed(self.unmixing, self.deviations)
 
     @cached_property
+    def count(self) -> int:
+        """How many pixels are not hidden."""
+        return int(np.count_nonzero(self.weights > 0))
+
+    @cached_property
     def seen(self) -> Array:
         """(channels, n): the values that are not hidden."""
         return self.values.reshape(len(self.values), -1).compress(self.weights.ravel() > 0, 1)

@@ -49,7 +49,7 @@ def has_shapes(texture: Array, weights: Array) -> bool:
     """Whether a texture has edges, or outlines between two tones, that are worth copying."""
     known = weights > 0
     measure, count = edginess(texture, known)
-    if count <= _FEWEST_SLOPES:
+    if count <= _FEWEST_SLOPES or 2 * measure <= _OUTLINED:  # `two_toned` is at most 2
         return False
     values = texture[known] - texture[known].mean(dtype=float)
     squares = values**2

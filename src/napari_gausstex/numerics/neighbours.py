@@ -63,7 +63,13 @@ def curvature(values: Array, dims: int) -> Array:
 
 def block_sums(values: Array, side: int) -> Array:
     """The sums over blocks of `side` pixels along every axis."""
-    for axis in range(values.ndim):
+    # Whole rows first: that is much the quickest, and leaves little for the other axes.
+    count = len(values) // side
+    rows, rest = values[: count * side], values[count * side :]
+    values = np.add.reduce(rows.reshape(count, side, *values.shape[1:]), 1)
+    if len(rest):
+        values = np.concatenate([values, np.add.reduce(rest, keepdims=True)])
+    for axis in range(1, values.ndim):
         values = np.add.reduceat(values, np.arange(0, values.shape[axis], side), axis)
     return values
 

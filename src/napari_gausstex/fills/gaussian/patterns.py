@@ -46,8 +46,7 @@ def find_pattern(border: Border, shared: Texture, estimate: Windowed | None) -> 
     if estimate is None and shared.sources.count >= PLENTY:
         return None
     lasts = estimate is not None and estimate.long_range_share >= WEAVE
-    known = np.count_nonzero(shared.sample.example.weights > 0)
-    bridged = np.sqrt(known / _SCARCE)  # by the learnt model
+    bridged = np.sqrt(shared.sample.example.count / _SCARCE)  # by the learnt model
     if not lasts and min(holes.shape) < 2 * bridged - 1:
         return None
     depth = ndimage.distance_transform_cdt(np.pad(holes, 1)).max()
