@@ -64,3 +64,14 @@ def test_compiled_code_calls_compiled_code_and_makes_arrays():
     assert (squares.dtype, nothing.dtype, number) == (np.int32, np.float64, 2.25)
     assert squares.tolist() == [[0, 0, 0, 0], [0, 1, 0, 0], [0, 0, 4, 0]]
     assert nothing.tolist() == [0, 0, 0]
+
+
+def test_a_numba_that_was_never_tried_compiles_in_its_own_way(tmp_path):
+    program = f"""
+import numba, runpy, sys
+numba.version_info = numba.version_info._replace(short=(99, 0))
+runpy.run_path({__file__!r})["test_compiled_code_calls_compiled_code_and_makes_arrays"]()
+assert "napari_gausstex.numerics.linking" not in sys.modules
+"""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", program], env=environment, check=True)

@@ -1,11 +1,5 @@
-"""How hot loops are compiled. Import it lazily: it loads the compiler.
+"""How hot loops are compiled. Import it lazily: it loads the compiler."""
 
-A new install waits for this, so it does less than `numba.njit`, which optimises a function and
-makes its machine code once for itself and again for each caller above it. Here that happens once,
-for the function that Python calls.
-"""
-
-import gc
 import inspect
 import sys
 from collections.abc import Callable
@@ -16,16 +10,18 @@ from typing import Any
 from zlib import crc32
 
 import numba
-from numba.core import cgutils, codegen, compiler, types
-from numba.core.registry import cpu_target
+import numpy as np
 
-from napari_gausstex._progress import compiling
 from napari_gausstex.numerics import second_compiler
 from napari_gausstex.numerics.threads import all_cores
 
+# A later numba may have moved what `linking` leans on, so it compiles in its own, slower way.
+_IS_TRIED = numba.version_info.short <= (0, 68)
+if _IS_TRIED:
+    from napari_gausstex.numerics import linking
+
 intrinsic: Any = numba.extending.intrinsic  # its annotations take the context for an argument
 _OPTIONS = {"nopython": True, "fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_ALIGNMENT = 32  # bytes, as numba's own arrays
 _REHEARSED = ("napari_gausstex.fills.specks.", "napari_gausstex.draws.patches.")
 
 _noted: ContextVar[dict[str, Callable[[], object]] | None] = ContextVar("noted", default=None)
@@ -61,29 +57,7 @@ def called_by(job: Callable[[], object]) -> dict[str, Callable[[], object]]:
     return noted
 
 
-def _zeros(_: Any, shape: Any, dtype: Any = None) -> Any:
-    shape, is_tuple = types.unliteral(shape), isinstance(shape, types.BaseTuple)
-    kind = types.Array(getattr(dtype, "dtype", types.float64), len(shape) if is_tuple else 1, "C")
-
-    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        sides = cgutils.unpack_tuple(builder, arguments[0]) if is_tuple else arguments[:1]
-        steps = [cgutils.intp_t(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
-        for side in reversed(sides):
-            steps.insert(0, builder.mul(steps[0], side))
-        memory = context.nrt.meminfo_alloc_aligned(builder, steps[0], _ALIGNMENT)
-        start = context.nrt.meminfo_data(builder, memory)
-        cgutils.memset(builder, start, steps[0], 0)
-        array = context.make_array(kind)(context, builder)
-        data = builder.bitcast(start, array.data.type)
-        context.populate_array(
-            array, data=data, shape=sides, strides=steps[1:], itemsize=steps[-1], meminfo=memory
-        )
-        return array._getvalue()
-
-    return kind(shape, dtype or types.none), emit
-
-
-zeros: Any = intrinsic(_zeros)
+zeros: Any = intrinsic(linking.zeros) if _IS_TRIED else np.zeros
 """`numpy.zeros` for compiled code. numba's own compiles three functions for each type."""
 
 
@@ -121,7 +95,9 @@ class _Kernel:
 
     @cached_property
     def _whole(self) -> Any:
-        options: dict[str, Any] = _OPTIONS | {"nogil": True, "pipeline_class": _Compiler}
+        options: dict[str, Any] = _OPTIONS | {"nogil": True}
+        if _IS_TRIED:
+            options["pipeline_class"] = linking.Compiler
         try:
             return numba.jit(self._function, cache=True, **options)
         except RuntimeError:  # no cache can be written, so each process compiles anew
@@ -130,78 +106,12 @@ class _Kernel:
     @cached_property
     def _numba_type_(self) -> Any:
         """What compiled code calls."""
-        part_for = cache(self._part)
-
-        @intrinsic
-        def call(_: Any, *given: Any) -> Any:
-            part = part_for(tuple(map(types.unliteral, given)))
-
-            def emit(context: Any, builder: Any, _: Any, packed: Any) -> Any:
-                context.add_linking_libs([part.library])
-                arguments = cgutils.unpack_tuple(builder, packed[0], len(given))
-                return context.call_internal(builder, part.fndesc, part.signature, arguments)
-
-            packed = types.StarArgTuple.from_types(part.signature.args)
-            return part.signature.return_type(packed), emit
-
-        cpu_target.typing_context.refresh()
-        return cpu_target.typing_context.resolve_value_type(call)
-
-    def _part(self, given: tuple[Any, ...]) -> Any:
-        flags = cpu_target.options.parse_as_flags(compiler.Flags(), _OPTIONS)
-        flags.no_compile = flags.no_cpython_wrapper = True
-        flags.nrt = not self._is_inlined  # counting references to arrays would cost atomic steps
-        contexts = cpu_target.typing_context, cpu_target.target_context
-        library = _Part(self._function)
-        return compiler.compile_extra(*contexts, self._function, given, None, flags, {}, library)
-
-
-class _Compiler(compiler.Compiler):
-    """Runs only if the cache has no code, and under numba's lock."""
-
-    def compile_extra(self, function: Callable[..., Any]) -> Any:
-        self.state.library = _Whole(function)
-        self.state.library.enable_object_caching()
-        collects = gc.isenabled()
-        gc.disable()  # its sweeps take a tenth of the time, and stop every thread
-        try:
-            with compiling():
-                return super().compile_extra(function)
-        finally:
-            if collects:
-                gc.enable()
-
-
-class _Whole(codegen.JITCodeLibrary):
-    """Code that is optimised only once all of its parts are linked."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(cpu_target.target_context.codegen(), function.__name__)
-        self._attributes = function.llvm_attributes  # type: ignore[attr-defined]
-
-    def add_ir_module(self, module: Any) -> None:
-        unpacks = module.name == "wrapper"  # Python's arguments, once in a call
-        for function in module.functions:
-            if not function.is_declaration:
-                for attribute in ("noinline", "optnone") if unpacks else self._attributes:
-                    function.attributes.add(attribute)
-        super().add_ir_module(module)
-
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self.codegen._data_layout
-
-
-class _Part(_Whole):
-    """Code that is only ever linked into its caller's."""
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
+        if not _IS_TRIED:
+            return numba.typeof(self._whole)
+        return linking.as_part(self._function, _OPTIONS, is_inlined=self._is_inlined)
 
 
 @cache
 def _checksum(folder: Path) -> int:
-    sources = [*sorted(folder.glob("*.py")), Path(__file__)]
+    sources = [*sorted(folder.glob("*.py")), Path(__file__), Path(__file__).with_stem("linking")]
     return crc32(b"".join(path.read_bytes() for path in sources))
