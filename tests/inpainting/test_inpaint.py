@@ -179,7 +179,8 @@ def test_a_plain_fill_is_shallow():
 
     def count(frame, event, _):
         files = (above.f_code.co_filename for above, _ in traceback.walk_stack(frame))
-        depths.append(event == "call" and sum("napari_gausstex" in name for name in files))
+        below = (name for name in files if not name.endswith("labelled.py"))  # which wraps it
+        depths.append(event == "call" and sum("napari_gausstex" in name for name in below))
 
     image, mask = texture((96, 96)), disc((96, 96), 20)
     gt.inpaint(image, mask)  # imports

@@ -58,14 +58,15 @@ def conditional_covariance(fill: Result, pixel: Sequence[int], channel: int = 0)
     Returns
     -------
     ndarray of the image's shape
-        0 outside the hole; at `pixel` it is the variance.
+        0 outside the hole; at `pixel` it is the model's variance, which the fill's own
+        calibrates unless the model was given.
 
     Examples
     --------
     >>> import numpy as np, napari_gausstex as gt
     >>> image = np.random.default_rng(0).normal(size=(64, 64))
     >>> image[28:32, 28:32] = np.nan
-    >>> fill = gt.inpaint(image, seed=0)
+    >>> fill = gt.inpaint(image, model=gt.estimate(image), seed=0)
     >>> covariance = gt.diagnostics.conditional_covariance(fill, (30, 30))
     >>> bool(np.isclose(covariance[30, 30], fill.variance[30, 30]))
     True

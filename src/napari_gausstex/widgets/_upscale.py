@@ -103,9 +103,9 @@ class UpscaleWidget(JobWidget):
                 OptionalInteger(
                     nothing="by the factor",
                     name=name,
-                    label=name.removeprefix("result_").title(),
-                    tooltip="The result's size, in place of the factor. One of Height and Width "
-                    "alone keeps the proportions.",
+                    label=name.replace("result_", "New "),
+                    tooltip="The result's size, in place of the factor. One side alone "
+                    "keeps the proportions.",
                 )
                 for name in _SIDES
             ),
