@@ -8,17 +8,14 @@ from typing import Any
 import napari_gausstex as gt
 from napari_gausstex.files.record import Record
 
-_JOBS = {"margin": "extend", "factor": "upscale", "shape": "synthesize", "angle": "destripe"}
-_JOBS |= {"threshold": "find_flaws", "grow": "inpaint"}  # by an option that those before lack
 _UNSAID = {"image", "plane", "channel_axis", "progress"}
 _RESULTS = ("result", "synthesis", "tile")
 
 
 def record_of(facts: Mapping[str, Any]) -> Record | None:
     """From ``metadata["gausstex"]``. None for a layer that no job made."""
-    if "seed" not in facts and "angle" not in facts:
+    if (job := facts.get("job")) is None:
         return None
-    job = facts.get("job") or next((_JOBS[x] for x in _JOBS if x in facts), "make_tileable")
     jobs = (job, "inpaint") if job == "extend" else (job,)
     defaults = {
         k: x.default for one in jobs for k, x in signature(getattr(gt, one)).parameters.items()

@@ -72,7 +72,7 @@ def destripe(
     layer_slice = LayerSlice.of(image, plane, options)
     template, is_large = layer_slice.template(), layer_slice.is_large()
     record: dict[str, Any] = {"image": image, "mask": mask, "angle": angle, "nodata": nodata}
-    record |= layer_slice.keywords
+    record |= layer_slice.keywords | {"job": "destripe"}
 
     with tracking(progress):
         data = layer_slice.lazily(1) if is_large else layer_slice.load(1)

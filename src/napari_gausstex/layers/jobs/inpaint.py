@@ -27,7 +27,7 @@ from napari_gausstex.numerics.threads import running
 
 ADJUSTMENTS = ("adapt", "by_label", "histogram")  # of the learnt model alone
 
-DEFAULTS = defaults(gt.inpaint)
+DEFAULTS = defaults(gt.inpaint) | {"job": "inpaint"}
 
 
 def inpaint(
@@ -130,6 +130,7 @@ def inpaint(
 
     large = layer_slice.is_large()
     job = gt.inpaint if margin is None else gt.extend
+    settings["job"] = "inpaint" if margin is None else "extend"
 
     def template() -> LayerTemplate:  # once the job has checked the margin
         before = 0 if margin is None else np.broadcast_to(margin.astype(int), (dims, 2))[:, 0]

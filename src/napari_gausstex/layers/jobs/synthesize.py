@@ -134,7 +134,7 @@ def synthesize(
         sampler = _Sampler(examples, given or model, mix, shares, texton_size)
     settings = {"image": image, "shape": shape, "region": region, "second": second, "mix": mix}
     settings |= {"variation": variation, "softness": softness, "texton_size": texton_size}
-    settings = plain(settings | options | {"model": model})
+    settings = plain(settings | options | {"model": model, "job": "synthesize"})
 
     def draw(seed: int) -> list[Image]:
         record = settings | {"seed": seed}

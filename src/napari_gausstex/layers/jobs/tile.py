@@ -56,7 +56,7 @@ def make_tileable(
     layer_slice, place = LayerSlice.one_plane(image, plane), upright(image, 2)
     template, data = LayerTemplate.of(image, place(0)), layer_slice.load(1)
     settings: dict[str, Any] = {"image": image, "plane": layer_slice.index, "nodata": nodata}
-    settings = plain(settings)
+    settings = plain(settings | {"job": "make_tileable"})
 
     def draw(seed: int) -> list[Image]:
         tile = tile_of(data, seed, layer_slice.channel_axis, None, nodata)

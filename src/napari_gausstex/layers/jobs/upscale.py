@@ -20,7 +20,7 @@ from napari_gausstex.numerics.box import Box
 from napari_gausstex.upscaling.blurs import MAX_KERNEL
 from napari_gausstex.upscaling.resizing import read_zoom, zoomed
 
-_DEFAULTS = defaults(gt.upscale)
+_DEFAULTS = defaults(gt.upscale) | {"job": "upscale"}
 
 
 def upscale(
