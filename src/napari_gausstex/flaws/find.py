@@ -12,8 +12,8 @@ from napari_gausstex.flaws import frames
 from napari_gausstex.flaws.detector import Channel, Detector
 from napari_gausstex.flaws.sizes import LARGEST, Census, census
 from napari_gausstex.inputs import checks, images
-from napari_gausstex.inputs.others import read_along
 from napari_gausstex.inputs.labelled import labelled
+from napari_gausstex.inputs.others import read_along
 from napari_gausstex.inputs.planes import MarkedImage, Plane, Rules
 from napari_gausstex.inputs.soft_masks import hardened
 from napari_gausstex.inputs.warning import warn

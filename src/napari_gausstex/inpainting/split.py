@@ -7,8 +7,6 @@ from itertools import zip_longest
 from math import prod
 from typing import Any, Self
 
-import numpy as np
-
 from napari_gausstex._types import Array, Shape
 from napari_gausstex.fills.gaussian.border import WIDEST_MARGIN
 from napari_gausstex.fills.guided import OfChannels
