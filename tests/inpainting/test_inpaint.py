@@ -175,12 +175,14 @@ def test_bad_input_is_refused_with_its_cause(image, options, cause):
 
 def test_a_plain_fill_is_shallow():
     """A reader can follow any call of it from `inpaint` down."""
-    depths = []
+    # The door wraps it. Python 3.11 has frames for comprehensions, and needs our cached property.
+    depths, apart = [], ("labelled.py", *["_cached.py"] * (sys.version_info < (3, 12)))
 
     def count(frame, event, _):
-        files = (above.f_code.co_filename for above, _ in traceback.walk_stack(frame))
-        below = (name for name in files if not name.endswith("labelled.py"))  # which wraps it
-        depths.append(event == "call" and sum("napari_gausstex" in name for name in below))
+        codes = (above.f_code for above, _ in traceback.walk_stack(frame))
+        names = (code.co_filename for code in codes if not code.co_name.endswith("comp>"))
+        own = (name for name in names if "napari_gausstex" in name and not name.endswith(apart))
+        depths.append(event == "call" and len([*own]))
 
     image, mask = texture((96, 96)), disc((96, 96), 20)
     gt.inpaint(image, mask)  # imports
@@ -189,4 +191,4 @@ def test_a_plain_fill_is_shallow():
         gt.inpaint(image, mask)
     finally:
         sys.setprofile(None)
-    assert max(depths) <= (14 if sys.version_info >= (3, 12) else 17)  # comprehensions had frames
+    assert max(depths) <= 14
