@@ -220,7 +220,7 @@ def test_a_cluster_gives_the_same_pixels(run):
             "inpaint stack.tif hole.png --seed 1 -o out.tif --variance v.zarr "
             f"--scheduler {cluster.scheduler_address}"
         )
-        assert any(task.key[0].startswith("work") for task in cluster.scheduler.transition_log)
+        assert any("work" in task.key[0] for task in cluster.scheduler.transition_log)  # or fused
     fill = gt.inpaint(STACK, HOLE, seed=1)
     np.testing.assert_allclose(pixels("out.tif"), fill.result, atol=1e-5)
     np.testing.assert_allclose(pixels("v.zarr"), fill.variance, atol=1e-5)
