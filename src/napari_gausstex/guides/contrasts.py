@@ -8,7 +8,7 @@ from scipy import ndimage
 from napari_gausstex._types import Array
 
 FOLDS = 4
-_COUNT = 7000
+_COUNT = 14_000
 _LONGEST = 20  # pixels; beyond, few trials are independent
 _NEAR = 8  # pixels from a hole, at which a trial is half as likely
 

@@ -16,7 +16,7 @@ from napari_gausstex.guides.scales import scale_of, stamp
 from napari_gausstex.guides.terms import terms
 from napari_gausstex.numerics.neighbourhood import Neighbourhood
 
-_WORTH = 0.05  # the share of the error that guides must take off
+_WORTH = 0.02  # the share of the error that guides must take off
 _REFUTED = 1.5  # times the trials' error without it: the planes are of another kind or unit
 _FAR = 30  # pixels from what is known, at which a hole's doubt is mostly that of a blind guess
 

@@ -17,6 +17,7 @@ _PENALTIES = np.array(
     ]
 )
 _SURE = 2.5  # standard errors, by which a gain must exceed 0
+_CLOSE = 2.0  # standard errors, within which a fit may be the best
 _OUTLIER = 3.0  # typical errors, beyond which a trial counts for less
 
 
@@ -59,7 +60,7 @@ def ridge(design: Array, target: Array, kinds: Array, trials: Contrasts) -> Ridg
     losses = np.array([np.bincount(blocks, trust * x**2) for x in errors])
     excess = losses - losses[losses.sum(1).argmin()]
     # The mean of all that may be the best is steadier than any one. The plainest gives the verdict.
-    good = excess.sum(1) <= _luck(excess, losses[0])
+    good = excess.sum(1) <= _CLOSE * _luck(excess, losses[0])
     weights = np.linalg.solve(whole[:-1, :-1] + ridges[good, 0], whole[None, :-1, -1:])
     weights, best = weights.mean(0)[:, 0], good.argmax()
     sizes = np.bincount(blocks, trust * target**2)

@@ -1,11 +1,14 @@
 """The terms of the regression: the guides, their blurs and slopes, and curves of their values."""
 
+from itertools import accumulate, pairwise
+
 import numpy as np
 
 from napari_gausstex._types import Array
 from napari_gausstex.guides.gaps import blur
 
 _SAMPLE = 2000  # pixels that give the components
+_BLURS = 3, 7, 15  # pixels, each on top of the last, between the bands that get weights
 _BUMPS = 20
 _SLOPED = 3  # layers
 
@@ -25,8 +28,7 @@ def terms(layers: Array, curved: int, known: Array) -> tuple[Array, Array]:
 
     Curves are of the first `curved` layers, about their values at the flat indices `known`.
     """
-    soft = blur(layers)
-    filters = [layers - soft, soft - blur(soft, 7)]
+    filters = [a - b for a, b in pairwise(accumulate(_BLURS, blur, initial=layers))]
     axes = [axis for axis in range(1, layers.ndim) if layers.shape[axis] > 1]
     filters += [np.gradient(layers[:_SLOPED], axis=axis) for axis in axes]
     kinds = [[layers], filters, [_bumps(layers[:curved], known)] if curved else []]

@@ -16,12 +16,10 @@ def grey(view: View) -> View:
     """One channel, in which each has a like share whatever its units."""
     if not view.known.any():
         return View(view.values[:1], view.known)
-    seen = view.values[:, view.known]
+    seen = np.array([channel[view.known] for channel in view.values])  # quicker than all at once
     weights = 1 / np.where((spread := seen.std(1)) > 0, spread, np.inf)
-    return View(
-        (np.tensordot(weights, view.values, 1) - weights @ seen.mean(1))[None] * view.known,
-        view.known,
-    )
+    values = np.einsum("c,cyx->yx", weights, view.values) - weights @ seen.mean(1)
+    return View(values[None] * view.known, view.known)
 
 
 def detail(view: View) -> View:
@@ -33,7 +31,7 @@ def detail(view: View) -> View:
 def misfit(a: View, b: View) -> float:
     """The share of one `detail` that another leaves unexplained."""
     both = a.known & b.known
-    x, y = a.values[0, both], b.values[0, both]
+    x, y = a.values[0][both], b.values[0][both]
     return float(1 - max(float(x @ y), 0) ** 2 / ((x @ x) * (y @ y) + 1e-12))
 
 
@@ -87,7 +85,7 @@ def flow(
             break
         slope = np.array(np.gradient(p.values[0] + q.values[0])) / 2
         gap = (p.values - q.values) * both
-        noise = View(gap**2, both).mean_over(5)[0] + np.mean(gap[0, both] ** 2) / 4 + 1e-4
+        noise = View(gap**2, both).mean_over(5)[0] + np.mean(gap[0][both] ** 2) / 4 + 1e-4
         found *= span
         steep = np.square(np.gradient(found, axis=(1, 2))).sum((0, 1))
         bond = stiffness / np.sqrt(1 + steep / _EDGE**2)

@@ -39,8 +39,10 @@ class View(NamedTuple):
 
     def mean_over(self, side: int) -> Array:
         """The mean of the known pixels in a square round each pixel."""
-        share = ndimage.uniform_filter(self.known.astype(float), side)
-        return ndimage.uniform_filter(self.values, (1, side, side)) / share.clip(0.5 / side**2)
+        mean = ndimage.uniform_filter(self.values, (1, side, side))
+        if self.known.all():
+            return mean
+        return mean / ndimage.uniform_filter(self.known, side, float).clip(0.5 / side**2)
 
     def completed(self) -> Array:
         """The values, carried smoothly through the gaps."""
