@@ -130,6 +130,19 @@ def test_intervals_hold_where_the_contrast_is_uneven(radius):
     assert np.median(draws[:, mask].var(0) / fill.variance[mask]) == pytest.approx(1, abs=0.25)
 
 
+def test_a_whole_hole_shows_the_doubt_about_its_contrast(monkeypatch):
+    """Contrasts that differ within a hole would average out in its roughness."""
+    labels, count = ndimage.label(mask := np.tile(disc((25, 25), 4), (8, 8)))
+
+    def logs(spread):
+        monkeypatch.setattr(Calibration, "of", lambda *_: Calibration(spread=spread))
+        fill = gt.inpaint(GRAIN, mask, method="gaussian", seed=0)
+        squares = (fill.draws(33)[1:] - fill.kriging) ** 2
+        return np.log([ndimage.mean(x, labels, range(1, count + 1)) for x in squares]) / 2
+
+    assert np.std(logs(0.3) - logs(0)) == pytest.approx(0.3, rel=0.07)
+
+
 def test_a_patch_fills_draws_are_as_wide_as_its_variance_says():
     mask = disc((96, 96), 9)
     fill = gt.inpaint(cells((96, 96), size=3), mask, method="patches", bounds=(None, None), seed=0)

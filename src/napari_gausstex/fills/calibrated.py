@@ -71,8 +71,7 @@ class Calibrated:
         noises = [WhiteNoise(seed, self.plane) for seed in seeds]
         lengths, periods = (2 * self.radius, learnt.length), self.fill.window.periods
         wide, fine = (SmoothField(points, length, periods) for length in lengths)
-        start = special.ndtr(wide([WhiteNoise(0, self.plane)], "rank", 1))
-        ranks = abs(2 * ((start + turns(seeds)[:, None, None]) % 1) - 1)
+        ranks = abs(2 * ((self._start + turns(seeds)[:, None, None]) % 1) - 1)
         field = np.sqrt(learnt.correlation) * fine(noises, "lacking", 1)
         if learnt.correlation < 1:
             field = field + np.sqrt(1 - learnt.correlation) * fine(noises, "apart", len(local))
@@ -87,6 +86,16 @@ class Calibrated:
             innovation * np.sqrt(1 - ROUNDING / np.where(rounds, variance, np.inf))
         )
         return np.where(rounds, np.rint(values), values)
+
+    @cached_property
+    def _start(self) -> Array:
+        """Where each pixel's ranks begin, from 0 to 1.
+
+        A trial shows the contrast of a whole hole. Ranks that differed within one would average
+        its doubt away, so they change only over the distance from one trial hole to the next.
+        """
+        field = SmoothField(self.window.points, 4 * self.radius, self.window.periods)
+        return special.ndtr(field([WhiteNoise(0, self.plane)], "rank", 1))
 
     @cached_property
     def _detail(self) -> tuple[Array, Array]:

@@ -14,7 +14,6 @@ from napari_gausstex._types import Array
 
 _FEWEST = 3  # trials; fewer have no spread
 _FINEST = 3.0  # pixels; a field of a shorter length would roughen the draws
-_UNSEEN_SPREAD = 0.25  # the least, where the fill's own variance explains none of the misses
 RANKS = (np.arange(32) + 0.5) / 32
 _SCORES = special.ndtri(RANKS)
 _BAND, _INTERVAL = 0.95, 0.9  # the shares of pixels, and of holes, that are to be covered
@@ -127,15 +126,14 @@ class Calibration(NamedTuple):
         most = max(1 + cls()._lacking_in_pixels(pool.pixels), 1)
         contrast, spread = _contrast(pool)
         spread = min(spread, np.sqrt(max(np.log(2 * most / contrast**2), 0) / 2))
-        learnt = cls(contrast, spread, correlation=_correlation(pool.pixels))
+        learnt = cls(contrast, float(spread), correlation=_correlation(pool.pixels))
         pixels, sums = learnt._lacking_in_pixels(pool.pixels), learnt._lacking_in_sums(pool)
         # The longer the field, the more of its variance is left in a disc's mean.
         lengths = np.geomspace(_FINEST, max(radius, _FINEST), 16)
         left = (1 + (radius / lengths) ** 2 / 4) ** (-len(trials[0].points) / 2)
         lacking = max(pixels, min(sums / left[-1], most + max(pixels, 0)), 0)
         length = np.interp(sums / lacking, left, lengths) if lacking else _FINEST
-        spread = max(learnt.spread, _UNSEEN_SPREAD * np.sqrt(lacking / (1 + lacking)))
-        learnt = learnt._replace(spread=float(spread), lacking=float(lacking), length=float(length))
+        learnt = learnt._replace(lacking=float(lacking), length=float(length))
         # Where that is more than the pixels call for, the contrast gives way, within its doubt.
         surplus = lacking - learnt._lacking_in_pixels(pool.pixels)
         narrowing = np.clip(1 - surplus / learnt.factor, np.exp(-spread), 1) ** 0.5
