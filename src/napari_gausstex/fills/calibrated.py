@@ -94,7 +94,7 @@ class Calibrated:
         A trial shows the contrast of a whole hole. Ranks that differed within one would average
         its doubt away, so they change only over the distance from one trial hole to the next.
         """
-        field = SmoothField(self.window.points, 4 * self.radius, self.window.periods)
+        field = SmoothField(self.fill.window.points, 4 * self.radius, self.fill.window.periods)
         return special.ndtr(field([WhiteNoise(0, self.plane)], "rank", 1))
 
     @cached_property
