@@ -6,6 +6,7 @@ from typing import Any
 
 from napari_gausstex.engine.together import run_together
 from napari_gausstex.inputs.materials import Map
+from napari_gausstex.tiling.graphs import is_lazy
 
 from ._batch import Task
 from ._inputs import Image
@@ -19,7 +20,7 @@ def sharing(job: Callable[..., Any], task: Task, read: Callable[[Path], Image]) 
 
     def share(own: Any, *arguments: Any, **options: Any) -> Any:
         if not group.answers:
-            lazy, stated = hasattr(own, "dask"), task.record.options.get("bounds")
+            lazy, stated = is_lazy(own), task.record.options.get("bounds")
             maps = {str(source): _map(read(source), stated, lazy) for source in group.sources}
             group.answers.extend(run_together(job, maps, *arguments, **options))
         return group.answers[group.sources.index(task.source)]

@@ -62,8 +62,7 @@ class Texture:
             NormalScores(example.quantiles) if histogram else choose_transform(example, held)
         )
         warnings = looks_like_classes(example, values.layout.dtype) + held.warnings(example.seen)
-        sheets = zip(example.values.swapaxes(0, 1), example.weights > 0, strict=True)
-        warnings += look_wrapped(sheets)
+        warnings += look_wrapped(example.each_patch())
         return cls(sample, held, transform, detrend, in_place, warnings)
 
     @shared_property

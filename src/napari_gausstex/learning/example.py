@@ -1,5 +1,6 @@
 """The pixels that a model is learnt from."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -96,6 +97,10 @@ class Example:
     def seen(self) -> Array:
         """(channels, n): the values that are not hidden."""
         return self.values.reshape(len(self.values), -1).compress(self.weights.ravel() > 0, 1)
+
+    def each_patch(self) -> Iterator[tuple[Array, Array]]:
+        """A patch's values ``(channels, *spatial)``, and which of its pixels are known."""
+        return zip(self.values.swapaxes(0, 1), self.weights > 0, strict=True)
 
     @cached_property
     def quantiles(self) -> Array:

@@ -65,7 +65,7 @@ class Calibrate:
         box, solve = Box.whole(small.shape), replace(self.solve, learn=learn, denoiser=None)
         planes = [
             Plane(box, values, known, ~known, None, Torus.round(box), ())
-            for values, known in zip(small.values.swapaxes(0, 1), small.weights > 0, strict=True)
+            for values, known in small.each_patch()
         ]
         fitted = learn({None: [(plane, box) for plane in planes]})
         truths = fitted.transform.forward(example.values) if fitted.transform else example.values

@@ -52,7 +52,7 @@ class Sky(NamedTuple):
     def of(cls, example: Example, *, is_whole: bool, is_blurred: bool = False) -> "Sky":
         """Measure an example."""
         sky = cls._measured(example, is_whole)._replace(is_blurred=is_blurred)
-        patches = zip(example.values.swapaxes(0, 1), example.weights > 0, strict=True)
+        patches = example.each_patch()
         if not any(sky.objects(*patch).any() for patch in patches):
             return sky
         clear = cls._measured(sky.hidden(example), is_whole)
@@ -90,7 +90,7 @@ class Sky(NamedTuple):
 
     def hidden(self, example: Example) -> Example:
         """An example without its highlights."""
-        patches = zip(example.values.swapaxes(0, 1), example.weights > 0, strict=True)
+        patches = example.each_patch()
         found = np.stack([_grown(self.objects(*patch), 2) for patch in patches])
         weights = example.weights * ~found
         return Example(example.values, weights) if found.any() and weights.any() else example

@@ -128,10 +128,8 @@ class SharpLearner:
                 self._as_given(sample) if self.kind in ("given", "paper") else self._fit(sample)
             )
             classes = looks_like_classes(sample.example, self.values.layout.dtype)
-            sheets = zip(
-                sample.example.values.swapaxes(0, 1), sample.example.weights > 0, strict=True
-            )
-            angles = look_wrapped(sheets, "enlarge their cosine and sine instead.")
+            remedy = "enlarge their cosine and sine instead."
+            angles = look_wrapped(sample.example.each_patch(), remedy)
             fitted = fitted._replace(warnings=classes + angles + fitted.warnings)
         # A model's own period need not suit the factor, so only the image's counts.
         return fitted._replace(model=replace(fitted.model, period=self.period))

@@ -1,14 +1,14 @@
 """The record of a job, from a layer's own account of how it was made."""
 
 from collections.abc import Mapping
-from inspect import signature
 from pathlib import PurePath
 from typing import Any
 
 import napari_gausstex as gt
 from napari_gausstex.files.record import Record
+from napari_gausstex.layers.outputs.results import defaults
 
-_UNSAID = {"image", "plane", "channel_axis", "progress"}
+_UNSAID = {"image", "plane", "channel_axis"}
 _RESULTS = ("result", "synthesis", "tile")
 
 
@@ -16,13 +16,10 @@ def record_of(facts: Mapping[str, Any]) -> Record | None:
     """From ``metadata["gausstex"]``. None for a layer that no job made."""
     if (job := facts.get("job")) is None:
         return None
-    jobs = (job, "inpaint") if job == "extend" else (job,)
-    defaults = {
-        k: x.default for one in jobs for k, x in signature(getattr(gt, one)).parameters.items()
-    }
+    unset = defaults(getattr(gt, job)) | (defaults(gt.inpaint) if job == "extend" else {})
     options = {
         name: PurePath(value) if name == "model" else value
-        for name, default in defaults.items()
+        for name, default in unset.items()
         if name not in _UNSAID and (value := facts.get(name)) not in (None, default, "learnt")
     }
     if (steps := facts.get("steps", 1)) > 1:
